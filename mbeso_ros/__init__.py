@@ -1,0 +1,33 @@
+"""Model-based extended state observers: a robot's state and the unknown torques on it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mbeso_ros.errors import MbesoError
+
+if TYPE_CHECKING:
+    from mbeso_ros.core.design import ObserverDesign, design_observer
+    from mbeso_ros.core.observer import Estimate, Observer
+    from mbeso_ros.core.plant import Plant
+
+__version__ = "0.1.0"
+__all__ = ["Estimate", "MbesoError", "Observer", "ObserverDesign", "Plant", "design_observer"]
+
+_MODULES = {
+    "Estimate": "observer",
+    "Observer": "observer",
+    "ObserverDesign": "design",
+    "Plant": "plant",
+    "design_observer": "design",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that an executable can limit BLAS threads before NumPy loads.
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"mbeso_ros.core.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
