@@ -1,0 +1,1 @@
+"""The ``mbeso`` command: arguments in, text and plots out."""

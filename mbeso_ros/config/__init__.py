@@ -1,0 +1,1 @@
+"""One table of parameters, and the objects built from it."""

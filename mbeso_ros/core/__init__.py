@@ -1,0 +1,1 @@
+"""Plants, their structure, gain design, the observer and its guarantees."""

@@ -1,0 +1,77 @@
+"""Step and noise responses of an observer's real error system."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.realisation import Realisation
+
+
+@dataclass(frozen=True)
+class Response:
+    """Sums and extremes of the error kernel ``h``. Rows are estimates.
+
+    Attributes:
+        absolute_sum: Sum of ``|h|``, per disturbance that changes.
+        lag: Sum of the diagonal of ``h``: samples by which a ramp is trailed.
+        highest: Largest ``h``, per disturbance that steps.
+        lowest: Smallest ``h``, likewise.
+        noise_power: Variance of the state, then the disturbance, per unit variance of each sensor.
+    """
+
+    absolute_sum: Array
+    lag: Array
+    highest: Array
+    lowest: Array
+    noise_power: Array
+
+
+def _free_motion(transition: Array, readout: Array, start: Array, samples: int) -> Iterator[Array]:
+    """Yield ``readout transition^k start`` for ``k < samples``, a stack of them at a time."""
+    stride = int(np.clip(2**20 // start.size if start.size else 1, 1, samples**0.5 + 1))
+    states = [start]
+    for _ in range(stride - 1):
+        states.append(transition @ states[-1])
+    stack = np.array(states)
+    # Repeated squaring would lose digits on a matrix as far from normal as an observer's.
+    leap = transition
+    for _ in range(stride - 1):
+        leap = transition @ leap
+    for done in range(0, samples, stride):
+        yield (readout @ stack)[: samples - done]
+        stack = leap @ stack
+
+
+def kernel_chunks(observer: Realisation, samples: int) -> Iterator[Array]:
+    """Yield the error ``f - estimate`` after a unit step of each disturbance."""
+    readout = observer.readout[observer.from_state.shape[1] :]
+    return _free_motion(observer.transition, readout, observer.from_disturbance, samples)
+
+
+def measure_response(observer: Realisation, horizon: int) -> Response:
+    """Follow the error system for ``horizon`` samples."""
+    q = observer.from_disturbance.shape[1]
+    absolute, signed, highest, lowest = np.zeros((4, q, q))
+    for chunk in kernel_chunks(observer, horizon):
+        absolute += np.abs(chunk).sum(0)
+        signed += chunk.sum(0)
+        highest, lowest = np.maximum(highest, chunk.max(0)), np.minimum(lowest, chunk.min(0))
+    power = observer.direct**2
+    for chunk in _free_motion(observer.transition, observer.readout, observer.from_y, horizon):
+        power += (chunk**2).sum(0)
+    return Response(absolute, np.diag(signed), highest, lowest, power)
+
+
+def settling_samples(observer: Realisation, horizon: int, band: float) -> Array:
+    """Samples after a step from which each disturbance's own error stays within ``band``."""
+    settled, done = np.zeros(observer.from_disturbance.shape[1], dtype=int), 0
+    for chunk in kernel_chunks(observer, horizon):
+        outside = np.abs(np.diagonal(chunk, axis1=1, axis2=2)) > band
+        after = done + np.arange(1, len(chunk) + 1)[:, None]
+        settled = np.maximum(settled, (outside * after).max(0))
+        done += len(chunk)
+    return settled

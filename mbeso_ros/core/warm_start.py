@@ -1,0 +1,135 @@
+"""Starting an observer on a plant that is already somewhere, and moving.
+
+A fixed gain turns a wrong first guess of position or velocity into a spike of false disturbance.
+So the first samples are fitted instead, by recursive least squares for the state and a constant
+disturbance, which needs no guess. The observer takes over once that fit is about as quiet as it.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+
+import numpy as np
+
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.design import ObserverDesign
+from mbeso_ros.core.parts import Part
+from mbeso_ros.core.scaling import power_of_two
+from mbeso_ros.core.structure import chain_rows
+
+_TIME_CONSTANTS = 4
+# Prior spread in sensor units: it biases the fit by 1e-12 and leaves the square root ten digits.
+_IGNORANCE = 1e6
+
+
+class _Batch:
+    """Parts of one shape, stacked so that a sample costs the same few calls for any number."""
+
+    def __init__(self, parts: list[Part], state_count: int) -> None:
+        self.where = np.array([np.r_[p.states, state_count + p.disturbances] for p in parts])
+        self.sensors = np.array([part.sensors for part in parts])
+        distinct = {id(part.solution): part for part in parts}
+        prepared = {key: _prepare(part) for key, part in distinct.items()}
+        columns = zip(*(prepared[id(part.solution)] for part in parts), strict=True)
+        self.A, self.C, self.unit, self.prior, self.at_rest = (np.array(each) for each in columns)
+
+
+def _prepare(part: Part) -> tuple[Array, ...]:
+    solution = part.solution
+    sensors = solution.synthesis.plan.sensors
+    system = solution.system.with_sensors(sensors)
+    F, C = system.augmented()
+    A = F + system.shift * np.eye(len(F))
+    size = np.r_[solution.units.state, solution.units.disturbance]
+    unit = solution.units.output[sensors]
+    rows = chain_rows(F, C, np.full(len(C), solution.order))
+    weights = power_of_two(np.abs(rows).max(1))
+    prior = _IGNORANCE * np.linalg.pinv(rows / weights[:, None]) / weights
+    n = len(system.A)
+    at_rest = np.linalg.pinv(np.vstack([(A - np.eye(len(A)))[:n], C]))
+    return (
+        A * np.outer(size, 1 / size),
+        C / size,
+        unit,
+        size[:, None] * prior,
+        at_rest * np.outer(size, 1 / np.r_[size[:n], unit]),
+    )
+
+
+class WarmStart:
+    """Estimates ``[x; f]`` for the first samples after ``begin``.
+
+    The disturbance it reports moves from a prior value to the fit as the fit earns trust, so a
+    right prior is never left and a wrong one is corrected like a step.
+    """
+
+    def __init__(self, design: ObserverDesign) -> None:
+        self._plant = design.plant
+        self._n = design.plant.state_count
+        shapes: dict[tuple[int, ...], list[Part]] = {}
+        for part in design.parts:
+            shape = (len(part.states), len(part.sensors), len(part.disturbances))
+            shapes.setdefault((*shape, part.solution.order), []).append(part)
+        self._batches = [_Batch(parts, self._n) for parts in shapes.values()]
+        self._order = max(part.solution.order for part in design.parts)
+        slowest = max(part.solution.slowest for part in design.parts)
+        self.length = self._order + math.ceil(_TIME_CONSTANTS * slowest / (1 - slowest))
+        self._seen = 0
+        self._roots: list[Array] = []
+        self.fit: Array = np.zeros(self._n + design.plant.disturbance_count)
+        self._prior = self.fit[self._n :]
+
+    @property
+    def done(self) -> bool:
+        """Whether the observer should take over."""
+        return self._seen >= self.length
+
+    def begin(self, y: Array, u: Array, previous: Array) -> WarmStart:
+        """Return a fresh start at measurement ``y``, which must then be passed to ``update``.
+
+        The prior is the ``previous`` disturbance, as far as the static balance still supports it.
+        """
+        start = copy.copy(self)
+        start.fit = np.zeros_like(self.fit)
+        pushed = self._plant.B @ u
+        for batch in self._batches:
+            states = batch.where[:, batch.where[0] < self._n]
+            known = np.hstack([-pushed[states], y[batch.sensors]])
+            start.fit[batch.where] = (batch.at_rest @ known[..., None])[..., 0]
+        start._prior = np.clip(start.fit[self._n :], previous.clip(max=0), previous.clip(min=0))
+        start._roots, start._seen = [batch.prior for batch in self._batches], 0
+        return start
+
+    def update(self, y: Array) -> Array:
+        """Fit one more measurement (Potter's square-root update) and return the estimate."""
+        self.fit, roots = self.fit.copy(), []
+        for batch, root in zip(self._batches, self._roots, strict=True):
+            fit, measured = self.fit[batch.where][..., None], y[batch.sensors] / batch.unit
+            for sensor in range(measured.shape[1]):
+                row = batch.C[:, sensor : sensor + 1]
+                seen = row @ root
+                variance = 1 + (seen**2).sum(2, keepdims=True)
+                gain = root @ seen.transpose(0, 2, 1) / variance
+                fit = fit + gain * (measured[:, sensor, None, None] - row @ fit)
+                root = root - gain * seen / (1 + variance**-0.5)
+            self.fit[batch.where] = fit[..., 0]
+            roots.append(root)
+        self._roots = roots
+        self._seen += 1
+        return self.estimate()
+
+    def estimate(self) -> Array:
+        """Return the state, and the disturbance weighted by the trust it has earned."""
+        trust = (self._seen / self.length) ** 3 if self._seen >= self._order else 0.0
+        disturbance = self._prior + min(trust, 1.0) * (self.fit[self._n :] - self._prior)
+        return np.concatenate([self.fit[: self._n], disturbance])
+
+    def predict(self, u: Array) -> None:
+        """Advance by one sample under input ``u``."""
+        fit = np.empty_like(self.fit)
+        for batch in self._batches:
+            fit[batch.where] = (batch.A @ self.fit[batch.where][..., None])[..., 0]
+        fit[: self._n] += self._plant.B @ u
+        self.fit = fit
+        self._roots = [b.A @ root for b, root in zip(self._batches, self._roots, strict=True)]

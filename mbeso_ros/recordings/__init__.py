@@ -1,0 +1,1 @@
+"""Bags and CSV files, read into the stream and written from it."""

@@ -1,0 +1,1 @@
+"""Stamped signals in, estimates and health out. No I/O and no clock."""

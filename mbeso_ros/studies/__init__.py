@@ -1,0 +1,1 @@
+"""The paper's six studies and the baselines they compare with."""

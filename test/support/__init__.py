@@ -1,0 +1,1 @@
+"""What the tests share: plants, oracles and ROS harnesses."""
