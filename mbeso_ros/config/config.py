@@ -1,0 +1,137 @@
+"""Everything that the parameters describe, checked and ready to use."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from mbeso_ros.config.files import OBSERVER, load_settings
+from mbeso_ros.config.model import build_model
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.design import ObserverDesign, design_observer
+from mbeso_ros.errors import MbesoError, listing, suggestion
+
+FIELDS = ("position", "velocity", "effort")
+_TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Signals on a topic: ``value = scale * reading + offset``.
+
+    ``whole_array`` marks a Float64MultiArray of which every element is a signal.
+    """
+
+    key: str
+    topic: str
+    is_array: bool
+    signals: list[str]
+    scale: Array
+    offset: Array
+    whole_array: bool = False
+
+
+class Config:
+    """The model, where its signals come from, and the observer's design."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.model = build_model(settings)
+        self.sample_time: float = settings["sample_time"]
+        self.measurement = _source(settings, "measurement", self.model.measurement_signals)
+        self.input = _source(settings, "input", [f"{n}/effort" for n in self.model.input_names])
+        self.wrap = self.per_measurement("measurement.wrap") * np.abs(self.measurement.scale)
+        self.noise = self.per_measurement("measurement.noise")
+        self.resolution = self.per_measurement("measurement.resolution")
+        self.timeout: float = settings["measurement.timeout"] or max(0.1, 10 * self.sample_time)
+        if self.timeout < 1.5 * self.sample_time:
+            raise MbesoError(
+                f"measurement.timeout is {self.timeout:g} s, so every sample would restart the "
+                f"observer. Give at least {1.5 * self.sample_time:g}."
+            )
+        if self.input.is_array and self.input.topic == self.measurement.topic:
+            raise MbesoError(
+                "input.type is float64_multi_array, but input.topic is the measurement's "
+                "JointState topic. Change one of the two."
+            )
+
+    def per_measurement(self, name: str) -> Array:
+        """Return a parameter that has one value, or one per measurement."""
+        return self.settings.each(name, len(self.measurement.signals), "measurement signal")
+
+    @cached_property
+    def design(self) -> ObserverDesign:
+        """The observer that ``observer.bandwidth`` or ``observer.eigenvalue`` asks for."""
+        given = [k for k in ("bandwidth", "eigenvalue") if f"observer.{k}" in self.settings.given]
+        if len(given) != 1:
+            problem = "are both set. Keep one" if given else "are both missing. Set one"
+            raise MbesoError(
+                f"observer.bandwidth and observer.eigenvalue {problem}, for instance "
+                f"observer.bandwidth: {0.05 / self.sample_time:.2g} (rad/s)."
+            )
+        name = f"observer.{given[0]}"
+        speed = np.array(self.settings[name])
+        if self.model.type == "sea" and speed.size == len(self.model.joints):
+            speed = np.repeat(speed, 2)
+        try:
+            return design_observer(self.model.plant, **{given[0]: speed})
+        except MbesoError as error:
+            prefix = "observer." if str(error).startswith(given[0]) else "model: "
+            raise MbesoError(f"{prefix}{error}") from None
+
+    def with_bandwidth(self, bandwidth: float | list[float]) -> Config:
+        """Return the same configuration at another speed."""
+        speed = {"observer.bandwidth": bandwidth, "observer.eigenvalue": None}
+        return Config(self.settings.changed(speed))
+
+
+def load_config(path: str | Path, node: str = OBSERVER) -> Config:
+    """Read a parameter file as the node of this name would."""
+    return Config(load_settings(path, node))
+
+
+def checked_topic(settings: Settings, name: str) -> str:
+    """Return a topic parameter that ROS will accept."""
+    topic: str = settings[name]
+    if not _TOPIC.fullmatch(topic):
+        raise MbesoError(
+            f"{name} is '{topic}'. A topic is made of letters, digits and underscores between "
+            "single slashes, and no part starts with a digit."
+        )
+    return topic
+
+
+def _source(settings: Settings, key: str, defaults: list[str]) -> Source:
+    count, name = len(defaults), f"{key}.signals"
+    is_array = key == "input" and settings["input.type"] == "float64_multi_array"
+    signals = settings[name] or ([str(i) for i in range(count)] if is_array else defaults)
+    if len(signals) != count:
+        raise MbesoError(
+            f"{name} has {len(signals)} entries, but the model has {count}. Give one for each of: "
+            f"{listing(defaults)}."
+        )
+    for signal in signals:
+        joint, _, field = signal.rpartition("/")
+        if is_array and not (signal.isascii() and signal.isdigit()):
+            raise MbesoError(f"{name} holds '{signal}'. For an array, give indices from 0.")
+        if not is_array and (not joint or field not in FIELDS):
+            raise MbesoError(
+                f"{name} holds '{signal}'. Write <joint>/<field>, with a field from "
+                f"{listing(FIELDS)}.{suggestion(field, FIELDS)}"
+            )
+        if key == "measurement" and signals.count(signal) > 1:
+            raise MbesoError(f"{name} holds '{signal}' twice. Name a sensor for each output.")
+    return Source(
+        key=key,
+        topic=checked_topic(settings, f"{key}.topic"),
+        is_array=is_array,
+        signals=signals,
+        scale=settings.each(f"{key}.scale", count, "signal"),
+        offset=settings.each(f"{key}.offset", count, "signal"),
+        whole_array=is_array and not settings[name],
+    )

@@ -1,0 +1,215 @@
+"""Every parameter, declared once. Validation, ROS descriptors and the reference come from here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mbeso_ros.config.values import Kind, boolean, integer, matrix, number, numbers, text, texts
+from mbeso_ros.errors import MbesoError, listing, suggestion
+
+SEA, RIGID, MATRIX = ("sea",), ("rigid",), ("discrete", "continuous")
+JOINTS = SEA + RIGID
+SENSORS = ("link_position", "motor_position", "deflection", "spring_torque")
+_LIMITS = {
+    "positive": lambda value: value > 0,
+    "zero or positive": lambda value: value >= 0,
+    "non-zero": lambda value: value != 0,
+    "from -1 to 1000": lambda value: -1 <= value <= 1000,
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter. ``models`` limits it to some model types; ``live`` ones change at run time."""
+
+    name: str
+    kind: Kind
+    description: str
+    default: Any = None
+    limit: str = ""
+    choices: tuple[str, ...] = ()
+    models: tuple[str, ...] = ()
+    live: bool = False
+
+    def read(self, given: Any) -> Any:
+        """Return the value in its plain form, or refuse it by name."""
+        try:
+            value = self.kind(given)
+        except MbesoError as error:
+            raise MbesoError(f"{self.name}: {error}") from None
+        for item in value if isinstance(value, list) else [value]:
+            if self.limit and not _LIMITS[self.limit](item):
+                raise MbesoError(f"{self.name} is {item:g}. Give a value that is {self.limit}.")
+            if self.choices and item not in self.choices:
+                raise MbesoError(
+                    f"{self.name} is '{item}'. Choose from {listing(self.choices)}."
+                    + suggestion(item, self.choices)
+                )
+        return value
+
+
+def _size(name: str, description: str, models: tuple[str, ...]) -> Parameter:
+    return Parameter(f"model.{name}", numbers, description, limit="positive", models=models)
+
+
+def _optional(name: str, description: str, models: tuple[str, ...] = ()) -> Parameter:
+    return Parameter(name, numbers, description, 0.0, "zero or positive", models=models)
+
+
+_PHYSICS = [
+    _size("motor_inertia", "Motor inertia seen from the joint side of the gear, kg m^2.", SEA),
+    _size("link_inertia", "Link inertia, kg m^2.", SEA),
+    _size("stiffness", "Spring stiffness, N m/rad.", SEA),
+    _optional("model.motor_damping", "Viscous friction of the motor, N m s/rad.", SEA),
+    _optional("model.link_damping", "Viscous friction of the link, N m s/rad.", SEA),
+    _size("inertia", "Inertia in kg m^2, or mass in kg.", RIGID),
+    _optional("model.damping", "Viscous friction, N m s/rad or N s/m.", RIGID),
+    _optional("model.coulomb_friction", "Known dry friction on the motor, N m or N.", JOINTS),
+    _optional("model.gravity_torque", "Known pendulum load on the link: m g l, N m.", JOINTS),
+    Parameter("model.gravity_angle", numbers, "Angle at which it hangs, rad.", 0.0, models=JOINTS),
+    Parameter("model.A", matrix, "State matrix, n by n.", models=MATRIX),
+    Parameter("model.B", matrix, "Input matrix, n by m. Unset: no input.", models=MATRIX),
+    Parameter("model.C", matrix, "Output matrix, p by n.", models=MATRIX),
+    Parameter("model.E", matrix, "Disturbance matrix, n by q.", models=MATRIX),
+]
+
+_TABLE = [
+    Parameter("sample_time", number, "Seconds between measurements.", limit="positive"),
+    Parameter("config_file", text, "A parameter file for the node to read; other sources win."),
+    Parameter("autostart", boolean, "Whether the observer configures and activates itself.", True),
+    Parameter(
+        "executor",
+        text,
+        "What spins the node. `auto` takes `events` where rclpy has it.",
+        "auto",
+        choices=("auto", "events", "single_threaded"),
+    ),
+    Parameter("model.type", text, "The kind of plant.", choices=JOINTS + MATRIX),
+    Parameter("model.joints", texts, "Joint names.", models=JOINTS),
+    Parameter(
+        "model.sensors",
+        texts,
+        "The two sensors of each joint, in the order of its signals.",
+        list(SENSORS[:2]),
+        choices=SENSORS,
+        models=SEA,
+    ),
+    *_PHYSICS,
+    Parameter(
+        "model.friction_velocity",
+        numbers,
+        "Speed at which dry friction is fully compensated; none is below half of it. rad/s or m/s.",
+        0.01,
+        "positive",
+        models=JOINTS,
+    ),
+    Parameter("model.state_names", texts, "Unset: x1, x2, ...", models=MATRIX),
+    Parameter("model.disturbance_names", texts, "Unset: f1, f2, ...", models=MATRIX),
+    Parameter(
+        "model.discretization",
+        text,
+        "How the observer samples a continuous model.",
+        "zoh",
+        choices=("zoh", "euler"),
+        models=(*JOINTS, "continuous"),
+    ),
+    Parameter(
+        "observer.bandwidth",
+        numbers,
+        "Speed of the estimate in rad/s: one value, one per joint or one per measurement.",
+        limit="positive",
+        live=True,
+    ),
+    Parameter(
+        "observer.eigenvalue",
+        numbers,
+        "In place of the bandwidth: the discrete eigenvalue, from 0 (deadbeat) to below 1.",
+        live=True,
+    ),
+    Parameter(
+        "observer.trigger",
+        text,
+        "Step in a timer at the sample rate, or as each measurement arrives (least latency).",
+        "timer",
+        choices=("timer", "measurement"),
+    ),
+    Parameter("measurement.topic", text, "A JointState topic.", "joint_states"),
+    Parameter("measurement.signals", texts, "`<joint>/<field>` per output. Unset: the model's."),
+    Parameter("measurement.scale", numbers, "Value = scale * reading + offset.", 1.0, "non-zero"),
+    Parameter("measurement.offset", numbers, "Added after scaling.", 0.0),
+    _optional("measurement.wrap", "Period of a reading that wraps around, unscaled. 0: none."),
+    _optional("measurement.noise", "Standard deviation after scaling, for noise predictions."),
+    _optional("measurement.resolution", "Encoder step after scaling, for noise predictions."),
+    Parameter(
+        "measurement.timeout",
+        number,
+        "Seconds of gap beyond which the observer restarts. Unset: 0.1, or 10 samples if longer.",
+        limit="positive",
+    ),
+    Parameter(
+        "measurement.rate_tolerance",
+        number,
+        "Fraction by which the rate may miss 1/sample_time. Five times this without stamps.",
+        0.02,
+        "positive",
+    ),
+    Parameter("measurement.queue_size", integer, "Messages queued per topic.", 2000, "positive"),
+    Parameter("input.topic", text, "May be the measurement topic.", "joint_commands"),
+    Parameter(
+        "input.type",
+        text,
+        "The message type of the input topic.",
+        "joint_state",
+        choices=("joint_state", "float64_multi_array"),
+    ),
+    Parameter("input.signals", texts, "`<joint>/<field>` or an index, per input."),
+    Parameter("input.scale", numbers, "Value = scale * reading + offset.", 1.0, "non-zero"),
+    Parameter("input.offset", numbers, "Added after scaling.", 0.0),
+    Parameter(
+        "input.delay",
+        integer,
+        "Samples before an input acts. -1: it reports the interval that has just ended.",
+        0,
+        "from -1 to 1000",
+    ),
+    Parameter(
+        "input.timeout",
+        number,
+        "Seconds of silence after which the input is zero. 0: it is held for ever.",
+        0.0,
+        "zero or positive",
+    ),
+    Parameter(
+        "input.max_wait",
+        number,
+        "Seconds that a measurement may wait for an overdue input of the interval before it.",
+        0.01,
+        "zero or positive",
+    ),
+    Parameter("simulation.inputs", texts, "Scripts: `<input> = <term> + <term> ...`."),
+    Parameter("simulation.disturbances", texts, "Scripts: `<disturbance> = <term> + ...`."),
+    Parameter("simulation.command_topic", text, "Where a controller's commands come from."),
+    Parameter("simulation.initial_state", numbers, "One value, or one per state.", 0.0),
+    _optional("simulation.noise", "Standard deviation of white noise on each measurement."),
+    _optional("simulation.resolution", "Encoder step of each measurement. 0: none."),
+    Parameter("simulation.seed", integer, "Seed of the noise.", 0, "zero or positive"),
+    Parameter("simulation.duration", number, "Seconds to run. 0: no end.", 0.0, "zero or positive"),
+    Parameter(
+        "simulation.wait_for_subscribers",
+        integer,
+        "Subscribers to the measurement and the input that must be there before time starts.",
+        0,
+        "zero or positive",
+    ),
+    *(
+        replace(
+            each,
+            name=f"simulation.{each.name}",
+            description=f"The true `{each.name}`, where it differs from the observer's.",
+            default=None,
+        )
+        for each in _PHYSICS
+    ),
+]
+PARAMETERS = {parameter.name: parameter for parameter in _TABLE}

@@ -1,0 +1,89 @@
+"""The kinds of value that parameters take, read from text or from ROS's own types."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+from mbeso_ros.errors import MbesoError
+
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def number(value: Any) -> float:
+    """A finite number, however it was typed."""
+    try:
+        if isinstance(value, bool):
+            raise ValueError
+        text = value.replace("\u2212", "-") if isinstance(value, str) else value
+        result = float(re.sub(r"(?i)\.(?=nan|inf)", "", text) if isinstance(text, str) else text)
+    except (TypeError, ValueError):
+        raise MbesoError(
+            f"{value!r} is not a number. Write one like 0.25 or 1e-3, with a point and no unit."
+        ) from None
+    if not math.isfinite(result):
+        raise MbesoError(f"{result} is a NaN or an infinity. Give a finite number.")
+    return result
+
+
+def numbers(value: Any) -> float | list[float]:
+    """One number, or a list of them."""
+    return [number(item) for item in value] if isinstance(value, list) else number(value)
+
+
+def integer(value: Any) -> int:
+    """A whole number."""
+    result = number(value)
+    if not result.is_integer():
+        raise MbesoError(f"{value!r} is not a whole number. Round it.")
+    return int(result)
+
+
+def boolean(value: Any) -> bool:
+    """True or false."""
+    if str(value).strip().lower() not in _TRUTH:
+        raise MbesoError(f"{value!r} is neither true nor false. Write one of the two.")
+    return _TRUTH[str(value).strip().lower()]
+
+
+def text(value: Any) -> str:
+    """One name."""
+    if isinstance(value, (list, dict, bool)) or not str(value).strip():
+        raise MbesoError(f"{value!r} is not a name. Write one name, in quotes if need be.")
+    return str(value).strip()
+
+
+def texts(value: Any) -> list[str]:
+    """A list of names. A single name stands for a list of one."""
+    return [text(item) for item in (value if isinstance(value, list) else [value])]
+
+
+def matrix(value: Any) -> list[float] | list[list[float]]:
+    """Rows, or a flat row-major list whose shape the other matrices settle."""
+    if isinstance(value, str):
+        body = re.sub(r"\]\s*,?\s*\[", ";", value.strip())
+        rows = [row for row in re.split("[;]" if "[[" in value else "[;\n]", body) if row.strip()]
+        cells = [re.findall(r"[^\s,\[\]]+", row) for row in rows]
+        value = cells if len(cells) > 1 or "[[" in value else [c for row in cells for c in row]
+    if not isinstance(value, list):
+        return [number(value)]
+    if not any(isinstance(row, list) for row in value):
+        return [number(item) for item in value]
+    lengths = [len(row) if isinstance(row, list) else 1 for row in value]
+    if len(set(lengths)) > 1 or not all(isinstance(row, list) for row in value):
+        raise MbesoError(f"its rows have {lengths} entries. Give every row the same number.")
+    return [[number(item) for item in row] for row in value]
+
+
+Kind = Callable[[Any], Any]
+KIND_NAMES: dict[Kind, str] = {
+    number: "number",
+    numbers: "number or list",
+    integer: "integer",
+    boolean: "bool",
+    text: "string",
+    texts: "string list",
+    matrix: "matrix",
+}

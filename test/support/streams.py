@@ -1,0 +1,96 @@
+"""Configurations, simulated runs and messages for the stream. rosbags does the serialising."""
+
+from pathlib import Path
+
+import numpy as np
+from rosbags.typesys import Stores, get_typestore
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.stream.stream import Stream
+from support.plants import SEA, sea_plant, simulate
+
+ROOT = Path(__file__).resolve().parents[2]
+STORE = get_typestore(Stores.ROS2_HUMBLE)
+EPOCH = 1_800_000_000 * 10**9
+T = 10**6
+SEA_VALUES = {
+    "sample_time": 0.001,
+    "model.type": "sea",
+    "model.joints": ["knee"],
+    **{f"model.{key}": value for key, value in SEA.items()},
+    "observer.bandwidth": 80.0,
+}
+
+
+def dotted(changes):
+    return {key.replace("__", "."): value for key, value in changes.items()}
+
+
+def sea_config(**changes):
+    return Config(Settings({**SEA_VALUES, **dotted(changes)}))
+
+
+def sea_run(samples=1500, disturbance=(1.5, -0.5), U=None):
+    """The SEA from rest at 1.2 rad under a changing input. Returns Y, U and the disturbance."""
+    t = np.arange(samples)[:, None] / 1000
+    U = 5 + 5 * np.sin(12 * np.pi * t) if U is None else U
+    F = np.tile(disturbance, (samples, 1))
+    return simulate(sea_plant(), F, U, [1.2, 0, 1.2, 0])[1], U, np.array(disturbance)
+
+
+def message(kind, **fields):
+    return STORE.types[kind](**fields)
+
+
+def joint_state(stamp, names, position=(), velocity=(), effort=(), frame="", **options):
+    time = message("builtin_interfaces/msg/Time", sec=stamp // 10**9, nanosec=stamp % 10**9)
+    made = message(
+        "sensor_msgs/msg/JointState",
+        header=message("std_msgs/msg/Header", stamp=time, frame_id=frame),
+        name=list(names),
+        position=np.array(position, dtype=float),
+        velocity=np.array(velocity, dtype=float),
+        effort=np.array(effort, dtype=float),
+    )
+    return bytes(STORE.serialize_cdr(made, made.__msgtype__, **options))
+
+
+def float_array(data, labels=()):
+    dim = [message("std_msgs/msg/MultiArrayDimension", label=s, size=1, stride=1) for s in labels]
+    layout = message("std_msgs/msg/MultiArrayLayout", dim=dim, data_offset=0)
+    made = message(
+        "std_msgs/msg/Float64MultiArray", layout=layout, data=np.array(data, dtype=float)
+    )
+    return bytes(STORE.serialize_cdr(made, made.__msgtype__))
+
+
+class Rig:
+    """A stream, and what it has answered."""
+
+    def __init__(self, config=None, **changes):
+        self.stamps, self.values = [], []
+        self.stream = Stream(config or sea_config(**changes), self._keep)
+        self.counts = self.stream.counts
+
+    def _keep(self, stamp, estimator):
+        self.stamps.append(stamp)
+        self.values.append(estimator.values.copy())
+
+    def send(self, k, y, u, stamp=None, arrival=None):
+        """Measurement, then input, as a driver would for sample k. None sends nothing."""
+        stamp = EPOCH + k * T if stamp is None else int(stamp)
+        arrival = EPOCH + k * T if arrival is None else int(arrival)
+        if y is not None:
+            self.stream.measurement(stamp, arrival, arrival, list(y))
+        if u is not None:
+            self.stream.input(stamp, arrival + 1000, list(u))
+
+    def play(self, Y, U, stamps=None, first=0):
+        for k, (y, u) in enumerate(zip(Y, U, strict=True)):
+            self.send(first + k, y, u, None if stamps is None else stamps[k])
+        return self
+
+    @property
+    def torques(self):
+        return np.array(self.values)[:, -len(self.stream.config.model.disturbance_names) :]
