@@ -25,7 +25,7 @@ class Estimate:
 
     __slots__ = ("_values", "_where")
 
-    def __init__(self, values: Array, where: tuple[Any, Any]) -> None:
+    def __init__(self, values: Array, where: tuple[Any, Any, Any]) -> None:
         self._values = values
         self._where = where
 
@@ -38,6 +38,11 @@ class Estimate:
     def disturbance(self) -> Array:
         """The estimate of ``f``, from measurements up to ``y(k)``."""
         return np.asarray(self._values[self._where[1]])
+
+    @property
+    def values(self) -> Array:
+        """The state followed by the disturbance."""
+        return np.asarray(self._values[self._where[2]])
 
     def __repr__(self) -> str:
         return f"Estimate(state={self.state!r}, disturbance={self.disturbance!r})"
@@ -67,7 +72,7 @@ class Observer:
         width = size + self._p + self._m
         self._s, self._y = slice(size), slice(size, size + self._p)
         self._u, self._operand = slice(size + self._p, width), slice(width)
-        self._where = (slice(width, width + n), slice(width + n, -1))
+        self._where = (slice(width, width + n), slice(width + n, -1), slice(width, -1))
         sensed = np.arange(size, width)
         fused = [(np.array([width + n + q]), sensed, np.ones((1, len(sensed))))]
         expected, driven = [], []
@@ -88,6 +93,7 @@ class Observer:
         self._advance = _product(fused, (self._length, width))
         self._expected = _product(expected, (self._p, size))
         self._driven = _product(driven, (size, self._m))
+        self._no_input = np.zeros(self._m)
         self.reset()
 
     def reset(self) -> None:
@@ -138,10 +144,15 @@ class Observer:
         if self._updated is None:
             self.step(None, u)
             return
-        applied = self._input(u)
-        self._work = self._updated.copy()
-        self._work[self._s] += self._driven(applied)
-        self._updated = None
+        work = self._updated.copy()
+        try:
+            if len(u) != self._m or not isfinite(sum(u)):  # type: ignore[arg-type]
+                raise ValueError
+            work[self._u] = u
+        except (TypeError, ValueError):
+            work[self._u] = self._input(u)
+        work[self._s] += self._driven(work[self._u])
+        self._work, self._updated = work, None
 
     def run(self, Y: ArrayLike, U: ArrayLike | None = None) -> Estimate:
         """Step through a record, carrying on from the present state. Returns a row per sample.
@@ -161,12 +172,13 @@ class Observer:
         for k in lost:
             pieces.append(self._run(measured[start:k], applied[start:k]))
             estimate = self.step(None, applied[k])
-            pieces.append(np.concatenate([estimate.state, estimate.disturbance])[None])
+            pieces.append(estimate.values[None])
             start = k + 1
         values = self._run(measured[start:], applied[start:])
         n = self.design.plant.state_count
         return Estimate(
-            np.vstack([*pieces, values]) if pieces else values, (np.s_[:, :n], np.s_[:, n:])
+            np.vstack([*pieces, values]) if pieces else values,
+            (np.s_[:, :n], np.s_[:, n:], np.s_[:]),
         )
 
     def assume(self, state: ArrayLike, disturbance: ArrayLike) -> None:
@@ -206,10 +218,6 @@ class Observer:
     def expected_measurement(self) -> Array:
         """Return the prediction of the coming measurement; 0 for a sensor that is not used."""
         return self._expected(self._work[self._s])
-
-    @property
-    def _no_input(self) -> tuple[float, ...]:
-        return (0.0,) * self._m
 
     def _run(self, measured: Array, applied: Array) -> Array:
         n, parts = self.design.plant.state_count, self.design.parts

@@ -24,8 +24,10 @@ def explain(system: System, states: Array, deviation: float) -> MbesoError:
         return unobservable(states[unseen])
     n, q = system.E.shape
     at_rest = np.block([[system.A - np.eye(n), system.E], [system.C, np.zeros((len(system.C), q))]])
-    at_rest = at_rest / np.maximum(np.abs(at_rest).max(1, keepdims=True), 1e-300)
-    if np.linalg.matrix_rank(at_rest, tol=1e-11) < n + q:
+    sizes = np.maximum(np.abs(at_rest).max(1, keepdims=True), 1e-300)
+    # A small row of A - I keeps the rounding error of the 1 that was subtracted.
+    tolerance = float(np.clip(1e-15 / sizes.min(), 1e-11, 1e-6))
+    if np.linalg.matrix_rank(at_rest / sizes, tol=tolerance) < n + q:
         return MbesoError(
             "The plant has an invariant zero at 1: some constant disturbance leaves no lasting "
             "trace in the sensors. Add a sensor that it does move (a position, not only a "

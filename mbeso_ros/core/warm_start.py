@@ -90,14 +90,19 @@ class WarmStart:
 
         The prior is the ``previous`` disturbance, as far as the static balance still supports it.
         """
-        start = copy.copy(self)
-        start.fit = np.zeros_like(self.fit)
+        start = self.resume(np.zeros_like(self.fit))
         pushed = self._plant.B @ u
         for batch in self._batches:
             states = batch.where[:, batch.where[0] < self._n]
             known = np.hstack([-pushed[states], y[batch.sensors]])
             start.fit[batch.where] = (batch.at_rest @ known[..., None])[..., 0]
         start._prior = np.clip(start.fit[self._n :], previous.clip(max=0), previous.clip(min=0))
+        return start
+
+    def resume(self, guess: Array) -> WarmStart:
+        """Return a fresh start from a guess of ``[x; f]``. A right guess is never left."""
+        start = copy.copy(self)
+        start.fit, start._prior = guess, guess[self._n :]
         start._roots, start._seen = [batch.prior for batch in self._batches], 0
         return start
 

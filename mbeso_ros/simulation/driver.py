@@ -1,0 +1,65 @@
+"""The messages that a robot's driver would send for the configured signals."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mbeso_ros.config.config import FIELDS, Config, Source
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.stream.cdr import Template
+
+
+class _Message:
+    """Holds the given signals. A field that only some joints have is zero for the others."""
+
+    def __init__(self, signals: list[str], *, is_array: bool) -> None:
+        if is_array:
+            places = [(0, int(signal)) for signal in signals]
+            self._template = Template(None, [max(at for _, at in places) + 1])
+        else:
+            split = [signal.rpartition("/") for signal in signals]
+            names = list(dict.fromkeys(joint for joint, _, _ in split))
+            places = [(FIELDS.index(field), names.index(joint)) for joint, _, field in split]
+            used = {field for field, _ in places}
+            self._template = Template(names, [len(names) * (i in used) for i in range(3)])
+        field, at = np.array(places).T
+        self._copies = [
+            (self._template.arrays[i], at[field == i], np.flatnonzero(field == i))
+            for i in set(field.tolist())
+        ]
+
+    def pack(self, stamp: int, readings: Array) -> bytes:
+        for array, at, source in self._copies:
+            array[at] = readings[source]
+        return self._template.pack(stamp)
+
+
+class Driver:
+    """Undoes scale and offset, wraps the encoders, and serialises."""
+
+    def __init__(self, config: Config, *, shared: bool) -> None:
+        """With ``shared``, the input travels in the measurement message."""
+        self._config, self._shared = config, shared
+        measured, commanded = config.measurement.signals, config.input.signals
+        self._measurement = _Message(measured + commanded * shared, is_array=False)
+        self._input = None
+        if commanded and not shared:
+            self._input = _Message(commanded, is_array=config.input.is_array)
+        self._wrapping = np.flatnonzero(config.wrap)
+        self._period = config.per_measurement("measurement.wrap")[self._wrapping]
+
+    def messages(self, stamp: int, y: Array, u: Array) -> tuple[bytes, bytes | None]:
+        """Return the measurement message, and the input's if it has its own."""
+        measured, commanded = _raw(self._config.measurement, y), _raw(self._config.input, u)
+        if self._wrapping.size:
+            measured[self._wrapping] -= self._period * np.round(
+                measured[self._wrapping] / self._period
+            )
+        if self._shared:
+            measured = np.concatenate([measured, commanded])
+        command = self._input.pack(stamp, commanded) if self._input else None
+        return self._measurement.pack(stamp, measured), command
+
+
+def _raw(source: Source, values: Array) -> Array:
+    return np.asarray((values - source.offset) / source.scale)

@@ -1,0 +1,91 @@
+"""The simulated robot: true dynamics, scripts and imperfect sensors."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.model import Model, build_model, physical_keys
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.simulation.dynamics import Dynamics
+from mbeso_ros.simulation.scripts import Script
+
+
+class Instant(NamedTuple):
+    """One sample. ``u`` is what a driver would report: it acts ``input.delay`` samples later."""
+
+    y: Array
+    u: Array
+    state: Array
+    disturbance: Array
+
+
+class Simulator:
+    """The plant that ``simulation.*`` describes, one sample per ``step``."""
+
+    def __init__(self, config: Config) -> None:
+        settings = config.settings
+        self.model = _true_model(config)
+        self._period = config.sample_time
+        self._dynamics = Dynamics(self.model)
+        self._inputs, self._disturbances = (
+            Script(name, settings[name], names)
+            for name, names in (
+                ("simulation.inputs", self.model.input_names),
+                ("simulation.disturbances", self.model.disturbance_names),
+            )
+        )
+        self._noise = config.per_measurement("simulation.noise")
+        self._resolution = config.per_measurement("simulation.resolution")
+        self._coarse = np.flatnonzero(self._resolution)
+        self._random = np.random.default_rng(settings["simulation.seed"])
+        self._delay: int = settings["input.delay"]
+        self._pipeline = deque([np.zeros(len(self.model.input_names))] * abs(self._delay))
+        states = self.model.matrices.state_count
+        self._state = settings.each("simulation.initial_state", states, "state")
+        self.samples = 0
+
+    def step(self, command: Array | None = None) -> Instant:
+        """Measure, then move on under the scripted input plus ``command``."""
+        time, state = self.samples * self._period, self._state
+        y = self.model.matrices.C @ state
+        if not np.abs(state).max() < 1e100:
+            raise MbesoError(
+                f"The simulated plant diverged after {time:g} s. It, or the loop around it, is "
+                "unstable: check the model and the controller."
+            )
+        if self._noise.any():
+            y += self._noise * self._random.standard_normal(len(y))
+        if self._coarse.size:
+            tick = self._resolution[self._coarse]
+            y[self._coarse] = tick * np.round(y[self._coarse] / tick)
+        u, f = self._inputs(time), self._disturbances(time)
+        u = u if command is None else u + command
+        self._pipeline.append(u)
+        older = self._pipeline.popleft()
+        reported, applied = (older, u) if self._delay < 0 else (u, older)
+        self._state = self._dynamics.advance(state, applied, f)
+        self.samples += 1
+        return Instant(y, reported, state, f)
+
+
+def _true_model(config: Config) -> Model:
+    truth = {
+        f"model.{key}": config.settings[f"simulation.model.{key}"]
+        for key in physical_keys(config.model.type)
+        if config.settings[f"simulation.model.{key}"] is not None
+    }
+    try:
+        model = build_model(config.settings.changed(truth))
+    except MbesoError as error:
+        raise MbesoError(str(error).replace("model.", "simulation.model.", 1)) from None
+    if (model.measurement_signals, model.input_names) != (
+        config.model.measurement_signals,
+        config.model.input_names,
+    ):
+        raise MbesoError("simulation.model must have as many inputs and outputs as model.")
+    return model

@@ -1,0 +1,118 @@
+"""JointState and Float64MultiArray as they travel: CDR bytes.
+
+Building a Python message costs more than the observer does. A publisher's layout hardly ever
+changes, so it is worked out once, and each later message is one ``struct`` call.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mbeso_ros.config.config import FIELDS
+
+JOINT_STATE = "sensor_msgs/msg/JointState"
+FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"
+_PREAMBLE = 4
+_STAMP = struct.Struct("<iI")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where things stand in one message.
+
+    Attributes:
+        order: The byte order, as ``struct`` spells it.
+        names: Joint names; none for an array.
+        arrays: Offset and length of position, velocity and effort, or of an array's data.
+        fixed: The byte ranges that another message must share to have this layout.
+    """
+
+    order: str
+    names: list[str]
+    arrays: list[tuple[int, int]]
+    fixed: list[tuple[int, int]]
+
+
+class _Cursor:
+    def __init__(self, raw: bytes) -> None:
+        if raw[:2] not in (b"\0\0", b"\0\1"):
+            raise ValueError("not plain CDR")
+        self.raw, self.order, self.at = raw, "<" if raw[1] else ">", _PREAMBLE
+        self.fixed = [(0, 2)]
+
+    def take(self, size: int, alignment: int = 1, *, fixed: bool = True) -> int:
+        start = self.at + -(self.at - _PREAMBLE) % alignment
+        self.at = start + size
+        if self.at > len(self.raw):
+            raise ValueError("cut short")
+        if fixed:
+            joined = self.fixed[-1][1] == start
+            self.fixed.append((self.fixed.pop()[0] if joined else start, self.at))
+        return start
+
+    def count(self) -> int:
+        return int(struct.unpack_from(f"{self.order}I", self.raw, self.take(4, 4))[0])
+
+    def string(self) -> str:
+        start = self.take(self.count())
+        return self.raw[start : self.at].rstrip(b"\0").decode(errors="replace")
+
+    def doubles(self) -> tuple[int, int]:
+        count = self.count()
+        return self.take(8 * count, 8 if count else 1, fixed=False), count
+
+
+def find_layout(raw: bytes, *, is_array: bool) -> Layout:
+    """Walk through a message. Raises ValueError if it is not one."""
+    cursor = _Cursor(raw)
+    if is_array:
+        for _ in range(cursor.count()):
+            cursor.string()
+            cursor.take(8, 4, fixed=False)
+        cursor.count()
+        return Layout(cursor.order, [], [cursor.doubles()], cursor.fixed)
+    cursor.take(_STAMP.size, fixed=False)
+    cursor.string()
+    names = [cursor.string() for _ in range(cursor.count())]
+    return Layout(cursor.order, names, [cursor.doubles() for _ in FIELDS], cursor.fixed)
+
+
+class Template:
+    """A message to send again and again with other numbers.
+
+    Attributes:
+        arrays: Views of its position, velocity and effort, or of an array's data, to write into.
+    """
+
+    def __init__(self, names: Sequence[str] | None, lengths: Sequence[int]) -> None:
+        """Lay out a JointState or, without ``names``, a Float64MultiArray."""
+        data = bytearray(b"\0\1\0\0" + bytes(8))
+
+        def append(count: int, body: bytes = b"", alignment: int = 1) -> int:
+            data.extend(bytes(-len(data) % 4) + struct.pack("<I", count))
+            data.extend(bytes(-(len(data) - _PREAMBLE) % alignment) + body)
+            return len(data) - len(body)
+
+        if names is not None:
+            append(1, b"\0")
+            append(len(names))
+            for name in names:
+                append(len(name.encode()) + 1, name.encode() + b"\0")
+        starts = [append(count, bytes(8 * count), 8 if count else 1) for count in lengths]
+        self._data, self._stamped = data, names is not None
+        self.arrays = [
+            np.frombuffer(memoryview(data)[start : start + 8 * count], dtype="<f8")
+            if count
+            else np.zeros(0)
+            for start, count in zip(starts, lengths, strict=True)
+        ]
+
+    def pack(self, stamp: int) -> bytes:
+        """Return the message as it stands, stamped in nanoseconds."""
+        if self._stamped:
+            _STAMP.pack_into(self._data, _PREAMBLE, *divmod(stamp, 1_000_000_000))
+        return bytes(self._data)

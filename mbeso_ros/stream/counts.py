@@ -1,0 +1,34 @@
+"""What became of the messages."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Counts:
+    """Totals since the stream was made.
+
+    Attributes:
+        measurements: Samples that arrived with all their signals.
+        estimates: Samples that were answered.
+        lost: Samples that the stamps show to be missing.
+        invalid: Samples with a NaN, an infinity or a short array. They are bridged like lost ones.
+        duplicate: Samples dropped for repeating the last stamp.
+        late: Samples dropped for an older or a wild stamp.
+        wrong_rate: Samples left unanswered while the rate was wrong.
+        restarts: Starts after the first.
+        inputs: Input messages that were used.
+        late_inputs: Of those, the ones that came after their interval was stepped.
+        invalid_inputs: Input messages with a reading that had to be held over.
+    """
+
+    measurements: int = 0
+    estimates: int = 0
+    lost: int = 0
+    invalid: int = 0
+    duplicate: int = 0
+    late: int = 0
+    wrong_rate: int = 0
+    restarts: int = 0
+    inputs: int = 0
+    late_inputs: int = 0
+    invalid_inputs: int = 0

@@ -1,0 +1,30 @@
+"""Friction and gravity, computed from the estimated state and given to the observer as inputs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mbeso_ros.config.model import Model
+from mbeso_ros.core.arrays import Array
+
+
+class KnownTorques:
+    """The modelled torque on each body over the coming sample."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._half_step = model.matrices.sample_time / 2
+        self._friction = model.physics["coulomb_friction"]
+        # The compensation feeds back on the estimated velocity. Were its slope steeper than the
+        # inertia per sample, that loop would chatter.
+        stable = 8 * self._friction * self._half_step / model.motor_inertia
+        self._speed = np.maximum(model.physics["friction_velocity"], stable)
+
+    def __call__(self, state: Array) -> Array:
+        model, velocity = self._model, state[1::2]
+        torques = np.zeros(len(velocity))
+        torques[model.links] = model.gravity(state[::2] + self._half_step * velocity)
+        turning = velocity[model.motors]
+        share = np.minimum(np.maximum(2 * np.abs(turning) / self._speed - 1, 0), 1)
+        torques[model.motors] -= np.copysign(self._friction * share, turning)
+        return torques

@@ -1,0 +1,153 @@
+"""Picking the configured signals out of messages."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+from mbeso_ros.config.config import FIELDS, Source
+from mbeso_ros.errors import listing, suggestion
+from mbeso_ros.stream.cdr import Layout, find_layout
+
+_MAX_LAYOUTS = 64
+_MAX_NAMES = 1000
+
+# A stamp in nanoseconds (0 if none), the readings, and the signals they are for (None if all).
+Reading = tuple[int, Sequence[float], "Sequence[int] | None"]
+
+
+@dataclass(frozen=True)
+class _Plan:
+    unpack: Callable[[bytes], tuple[Any, ...]]
+    fixed: Callable[[tuple[Any, ...]], Any]
+    expected: Any
+    values: Callable[[tuple[Any, ...]], Sequence[float]]
+    held: list[int]
+    partial: list[int] | None
+
+
+class Picker:
+    """Reads one source's signals by name, whatever else a message holds.
+
+    A signal whose joint is there but whose array is too short reads as NaN.
+
+    Attributes:
+        messages: How many it has seen.
+        names: The joint names that have arrived.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.messages = 0
+        self.names: dict[str, None] = {}
+        self._plans: dict[int, list[_Plan]] = {}
+        self._found: set[int] = set()
+        self._faults: dict[int, str] = {}
+
+    def pick(self, raw: bytes) -> Reading | None:
+        """Return what a message holds for this source, or None if it holds nothing."""
+        self.messages += 1
+        for plan in self._plans.get(len(raw), ()):
+            items = plan.unpack(raw)
+            if plan.fixed(items) == plan.expected:
+                break
+        else:
+            try:
+                plan = self._learn(raw)
+            except ValueError:
+                self._faults[0] = "its messages cannot be decoded"
+                return None
+            items = plan.unpack(raw)
+        if not plan.held:
+            return None
+        stamp = 0 if self.source.is_array else items[1] * 1_000_000_000 + items[2]
+        return stamp, plan.values((*items, math.nan)), plan.partial
+
+    def problem(self) -> str:
+        """Say why some signal has never been read, or nothing if all have."""
+        source = self.source
+        missing = [i for i in range(len(source.signals)) if i not in self._found]
+        if not missing:
+            return ""
+        if not self.messages:
+            return f"No message has arrived on {source.key}.topic '{source.topic}'."
+        fault = self._faults.get(missing[0])
+        if fault is None:
+            joint = source.signals[missing[0]].rpartition("/")[0]
+            fault = f"the joints that arrive are: {listing(self.names)}"
+            fault += f".{suggestion(joint, self.names)}"
+        return (
+            f"'{source.topic}' has not carried {listing(source.signals[i] for i in missing)}: "
+            f"{fault}{'' if fault[-1] in '.?' else '.'} Check {source.key}.signals."
+        )
+
+    def _learn(self, raw: bytes) -> _Plan:
+        layout = find_layout(raw, is_array=self.source.is_array)
+        if len(self.names) < _MAX_NAMES:
+            self.names.update(dict.fromkeys(layout.names))
+        offsets = self._offsets(layout)
+        fields = {start: f"{end - start}s" for start, end in layout.fixed}
+        fields.update({offset: "d" for offset in offsets.values() if offset})
+        if not self.source.is_array:
+            fields.update({4: "i", 8: "I"})
+        pattern, end, place = layout.order, 0, {}
+        for number, start in enumerate(sorted(fields)):
+            pattern += f"{start - end}x{fields[start]}"
+            end, place[start] = start + struct.calcsize(f"<{fields[start]}"), number
+        unpack = struct.Struct(pattern).unpack_from
+        fixed = itemgetter(*(place[start] for start, _ in layout.fixed))
+        held = list(offsets)
+        plan = _Plan(
+            unpack,
+            fixed,
+            fixed(unpack(raw)),
+            _getter([place[offset] if offset else len(place) for offset in offsets.values()]),
+            held,
+            None if len(held) == len(self.source.signals) else held,
+        )
+        if sum(map(len, self._plans.values())) >= _MAX_LAYOUTS:
+            self._plans.clear()
+        self._plans.setdefault(len(raw), []).append(plan)
+        return plan
+
+    def _offsets(self, layout: Layout) -> dict[int, int]:
+        """Return the byte offset of each signal that the message is about; 0 if it lacks it."""
+        source, offsets = self.source, {}
+        places = {name: at for at, name in enumerate(layout.names)}
+        for i, signal in enumerate(source.signals):
+            joint, _, field = signal.rpartition("/")
+            if source.is_array:
+                (start, count), at = layout.arrays[0], int(signal)
+                usable = count == len(source.signals) if source.whole_array else at < count
+                fault = f"its arrays have {count} elements, for {len(source.signals)} input(s)"
+            elif joint in places:
+                (start, count), at = layout.arrays[FIELDS.index(field)], places[joint]
+                # A shorter array cannot be matched to the names, even where it reaches this one.
+                usable = count == len(layout.names)
+                fault = f"its {field} array has {count} values for {len(layout.names)} names"
+            else:
+                continue
+            offsets[i] = start + 8 * at if usable else 0
+            if usable:
+                self._found.add(i)
+            else:
+                self._faults[i] = fault
+        return offsets
+
+
+def _getter(places: list[int]) -> Callable[[tuple[Any, ...]], Sequence[float]]:
+    if len(places) > 1:
+        return itemgetter(*places)
+    return itemgetter(slice(places[0], places[0] + 1) if places else slice(0))
+
+
+def calibration(source: Source) -> Callable[[Sequence[float]], Sequence[float]] | None:
+    """Return what applies a source's scale and offset, or None if they change nothing."""
+    pairs = list(zip(source.scale.tolist(), source.offset.tolist(), strict=True))
+    if all(pair == (1, 0) for pair in pairs):
+        return None
+    return lambda readings: [a * r + b for r, (a, b) in zip(readings, pairs, strict=True)]
