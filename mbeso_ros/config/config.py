@@ -95,6 +95,14 @@ def load_config(path: str | Path, node: str = OBSERVER) -> Config:
     return Config(load_settings(path, node))
 
 
+def resolve_topic(topic: str, node: str) -> str:
+    """Return the absolute name that a topic has for a node."""
+    node = "/" + node.lstrip("/")
+    if topic.startswith("~"):
+        return node + topic[1:]
+    return topic if topic.startswith("/") else f"{node.rpartition('/')[0]}/{topic}"
+
+
 def checked_topic(settings: Settings, name: str) -> str:
     """Return a topic parameter that ROS will accept."""
     topic: str = settings[name]

@@ -170,14 +170,16 @@ class ObserverDesign:
             sensor_noise: Standard deviation of white noise, per output or one value for all.
             resolution: Step of each encoder, taken as white noise of ``resolution / sqrt(12)``.
         """
-        p = self.plant.output_count
-        variance = _sizes("sensor_noise", sensor_noise, p, "output") ** 2
-        variance += _sizes("resolution", resolution, p, "output") ** 2 / 12
-        result = np.zeros(self.plant.disturbance_count)
-        for part in self.parts:
-            power = part.solution.response.noise_power[len(part.states) :]
-            result[part.disturbances] = np.sqrt(power @ variance[part.sensors])
-        return result
+        return self._noise(sensor_noise, resolution)[self.plant.state_count :]
+
+    def state_noise(self, *, sensor_noise: ArrayLike = 0.0, resolution: ArrayLike = 0.0) -> Array:
+        """Return the standard deviation of each state estimate.
+
+        Args:
+            sensor_noise: As for ``noise``.
+            resolution: As for ``noise``.
+        """
+        return self._noise(sensor_noise, resolution)[: self.plant.state_count]
 
     @property
     def lag(self) -> Array:
@@ -220,6 +222,16 @@ class ObserverDesign:
             for name, values in effects.items()
             if values[inexact].max(initial=0.0) > _NOTICEABLE
         ]
+
+    def _noise(self, sensor_noise: ArrayLike, resolution: ArrayLike) -> Array:
+        n, p = self.plant.state_count, self.plant.output_count
+        variance = _sizes("sensor_noise", sensor_noise, p, "output") ** 2
+        variance += _sizes("resolution", resolution, p, "output") ** 2 / 12
+        result = np.zeros(n + self.plant.disturbance_count)
+        for part in self.parts:
+            power = part.solution.response.noise_power @ variance[part.sensors]
+            result[np.concatenate([part.states, n + part.disturbances])] = np.sqrt(power)
+        return result
 
     def _per_disturbance(self, value: Callable[[Solution], Array]) -> Array:
         result = np.zeros(self.plant.disturbance_count)

@@ -28,11 +28,10 @@ class Estimator:
     """
 
     def __init__(self, config: Config) -> None:
-        self._model, plant = config.model, config.model.plant
+        self._config, self._model, plant = config, config.model, config.model.plant
         self._n = plant.state_count
         self._observer = Observer(config.design)
         self._adopt(config.design)
-        self._known = KnownTorques(config.model) if config.model.has_known_torques else None
         self._wrapping = np.flatnonzero(config.wrap)
         self._wrap = config.wrap
         self._warm: WarmStart | None = None
@@ -108,6 +107,7 @@ class Estimator:
         return float(np.abs(self.innovation(y)) @ self._weights)
 
     def _adopt(self, design: ObserverDesign) -> None:
+        self._known = KnownTorques(self._config, design) if self._model.has_known_torques else None
         self._starter = WarmStart(design)
         self._short_gap = max(_SHORT_GAP, self._starter.length // 2)
         self._weights = np.zeros(design.plant.output_count)

@@ -66,6 +66,8 @@ class Health:
             "measurement_rate_hz": new.measurements / seconds,
             "input_rate_hz": new.inputs / seconds,
             "estimate_rate_hz": new.estimates / seconds,
+            "measurement_messages": stream.measured.messages,
+            "input_messages": stream.commanded.messages,
             **totals,
             "latency_median_ms": latencies[len(latencies) // 2] / 1e6,
             "latency_max_ms": latencies[-1] / 1e6,
@@ -79,7 +81,7 @@ class Health:
         stream, config = self._stream, self._stream.config
         overdue = now - self._born > _GRACE * 1e9
         causes = []
-        if problem := measurement_problem(stream):
+        if problem := _measurement_problem(stream):
             starting = not overdue and not stream.timeline.rate.error
             causes.append((WARN, "Waiting for measurements.") if starting else (ERROR, problem))
         elif not new.measurements and now - self._heard > config.timeout * 1e9:
@@ -95,13 +97,9 @@ class Health:
         return causes
 
 
-def measurement_problem(stream: Stream) -> str:
+def _measurement_problem(stream: Stream) -> str:
     """Say what keeps a stream from estimating at all, or nothing."""
-    problem = stream.timeline.rate.error
-    if not problem and stream.measured.messages + stream.counts.measurements == 0:
-        return stream.measured.problem()
-    if not problem and not stream.counts.estimates and stream.measured.messages:
-        problem = stream.measured.problem()
+    problem = stream.timeline.rate.error or stream.measured.problem()
     if not problem and not stream.counts.measurements:
         problem = (
             f"The signals on '{stream.config.measurement.topic}' come in separate messages that "

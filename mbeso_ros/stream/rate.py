@@ -15,6 +15,8 @@ class RateMonitor:
 
     Attributes:
         error: What is wrong, naming both rates; empty while the rate is right.
+        last_error: The same, but kept afterwards.
+        was_right: Whether any window has passed.
     """
 
     def __init__(self, sample_time: float, tolerance: float) -> None:
@@ -22,7 +24,8 @@ class RateMonitor:
         self._intervals: list[float] = []
         self._window = _FIRST_WINDOW
         self._unstamped_window = max(_FIRST_WINDOW, round(_UNSTAMPED_SECONDS / sample_time))
-        self.error = ""
+        self.error = self.last_error = ""
+        self.was_right = False
 
     def add(self, interval: float, stamped: bool) -> None:
         """Note the time from one measurement to the next, in sample times."""
@@ -40,6 +43,7 @@ class RateMonitor:
         intervals, self._intervals = np.array(self._intervals), []
         count, mean = len(intervals), float(intervals.mean())
         if abs(mean - 1) <= tolerance and not self.error:
+            self.was_right = True
             return
         single = intervals[np.abs(intervals - 1) < 0.5]
         # Jitter cancels along a run of intervals, and is left only where a run ends.
@@ -50,12 +54,12 @@ class RateMonitor:
         # A burst may straddle the window's edge. That excuses a window, but clears no error.
         edge = 0.0 if self.error else np.ptp(intervals) / count
         if steady or abs(mean - 1) <= tolerance + edge:
-            self.error = ""
+            self.error, self.was_right = "", True
             return
         median = float(np.median(intervals))
         usual = intervals[np.abs(intervals - median) <= median / 2]
         period = (usual.mean() if stamped and usual.any() else mean) * self._sample_time
-        self.error = (
+        self.error = self.last_error = (
             f"Measurements come at {1 / max(period, 1e-9):.4g} Hz by their "
             f"{'stamps' if stamped else 'arrival times'}, but sample_time {self._sample_time:g} s "
             f"means {1 / self._sample_time:.4g} Hz. Set sample_time to {period:.3g}, or fix the "

@@ -1,0 +1,37 @@
+"""Settings as a commented parameter file that ROS's own parser accepts too."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.config.table import PARAMETERS
+
+
+def parameter_file(settings: Settings, heading: list[str], remarks: Mapping[str, str]) -> str:
+    """Return the text. Each value has its description above it, and its remark if it has one."""
+    lines = [*(f"# {' '.join(line.split())}" for line in heading), "/**:", "  ros__parameters:"]
+    lines += [f"    {name}: {value}" for name, value in settings.for_ros.items()]
+    section = ""
+    for name, parameter in PARAMETERS.items():
+        if name not in settings.given or name == "config_file":
+            continue
+        start, _, key = name.partition(".") if "." in name else ("", "", name)
+        if start != section:
+            section = start
+            lines.append(f"    {section}:")
+        indent = " " * (6 if section else 4)
+        comments = [parameter.description, *remarks.get(name, "").splitlines()]
+        lines += [f"{indent}# {comment}" for comment in comments]
+        lines.append(f"{indent}{key}: {_text(settings[name])}")
+    return "\n".join(lines) + "\n"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]"
+    text = json.dumps(value, ensure_ascii=False)
+    # YAML 1.1 takes 1e-05 for a string.
+    return text.replace("e", ".0e") if isinstance(value, float) and "." not in text else text

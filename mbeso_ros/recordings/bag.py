@@ -1,0 +1,134 @@
+"""A bag of any kind as a source for the stream."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import yaml
+
+from mbeso_ros.config.config import Source, resolve_topic
+from mbeso_ros.errors import MbesoError, listing, suggestion
+from mbeso_ros.recordings.ros1_file import read_ros1_file
+from mbeso_ros.recordings.ros2_files import read_ros2_file
+from mbeso_ros.recordings.storage import Message, Scan
+from mbeso_ros.stream.cdr import FLOAT_ARRAY, JOINT_STATE
+from mbeso_ros.stream.stream import Stream
+
+_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+
+
+class Bag:
+    """A rosbag2 folder, one of its files, or a ROS 1 bag.
+
+    The storage files are the truth. ``metadata.yaml`` only says what they ought to hold.
+    """
+
+    time_offset = 0
+
+    def __init__(self, path: Path, node: str) -> None:
+        self._path, self._node = path, node
+        self.warnings: list[str] = []
+        self._claimed: dict[str, int] = {}
+        self._files = self._folder_files() if path.is_dir() else [path]
+
+    def feed(self, stream: Stream, progress: Callable[[int, int | None], None]) -> None:
+        """Pass the stream's topics to it, and refuse a bag that lacks one."""
+        sources = [
+            each for each in (stream.config.measurement, stream.config.input) if each.signals
+        ]
+        topics = [resolve_topic(each.topic, self._node) for each in sources]
+        scan, shared = Scan(set(topics)), topics[1:] == topics[:1]
+        total = sum(self._claimed.get(topic, 0) for topic in set(topics)) or None
+        measured = done = 0
+        for done, (topic, time, raw) in enumerate(self.messages(scan), 1):
+            if topic == topics[0]:
+                measured += 1
+                stream.measurement_message(raw, time, time, shared)
+            else:
+                stream.input_message(raw, time)
+            if not done % 8192:
+                progress(done, total)
+        counts = {topics[-1]: done - measured, topics[0]: measured}
+        for source, topic in zip(sources, topics, strict=True):
+            kind = FLOAT_ARRAY if source.is_array else JOINT_STATE
+            if not counts[topic] or scan.types[topic] != kind:
+                raise self._refusal(source, topic, kind)
+        self.warnings += scan.warnings + self._differences(counts)
+
+    def messages(self, scan: Scan) -> Iterator[Message]:
+        """Yield the messages that a scan wants."""
+        for path in self._files:
+            yield from (read_ros1_file if path.suffix == ".bag" else read_ros2_file)(path, scan)
+
+    def _refusal(self, source: Source, topic: str, kind: str) -> MbesoError:
+        scan = Scan(None)
+        counts = Counter(name for name, _, _ in self.messages(scan))
+        held = [f"  {name}  {scan.types[name]}  {counts[name]}" for name in sorted(scan.types)]
+        alike = [name for name, found in scan.types.items() if found == kind and name != topic]
+        keys = f"{source.key}.topic" + " and input.type" * (source.key == "input")
+        return MbesoError(
+            "\n".join(
+                [
+                    f"{self._path} has no {kind} on {topic}. Check {keys}."
+                    + suggestion(topic, alike),
+                    f"It holds {sum(counts.values())} messages on {len(held)} topic(s):",
+                    *held,
+                    *scan.warnings,
+                    *self._differences({topic: counts[topic] for topic in self._claimed}),
+                ]
+            )
+        )
+
+    def _differences(self, counts: dict[str, int]) -> list[str]:
+        return [
+            f"metadata.yaml lists {self._claimed[topic]} messages on {topic}; {count} were read."
+            for topic, count in counts.items()
+            if self._claimed.get(topic, count) != count
+        ]
+
+    def _folder_files(self) -> list[Path]:
+        names = {each.name for each in self._path.iterdir() if each.name.endswith(_SUFFIXES)}
+        # Beside the file that it was made from, a compressed one may be unfinished.
+        names -= {f"{name}.zstd" for name in names}
+        if not names:
+            raise MbesoError(
+                f"{self._path} is no bag: it holds no .mcap or .db3 file, only "
+                f"{listing(sorted(each.name for each in self._path.iterdir()), 8)}."
+            )
+        listed = self._read_metadata()
+        if missing := listed - {name.removesuffix(".zstd") for name in names}:
+            self.warnings.append(f"{listing(sorted(missing))} of metadata.yaml cannot be found.")
+
+        def natural(name: str) -> list[str]:
+            return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+        if len({re.sub(r"(_\d+)?(\.\w+)(\.zstd)?$", "", name) for name in names}) > 1:
+            ours = {name for name in names if name.removesuffix(".zstd") in listed}
+            if not ours:
+                raise MbesoError(
+                    f"{self._path} mixes recordings ({listing(sorted(names), 8)}). Name one."
+                )
+            if names - ours:
+                self.warnings.append(
+                    f"{listing(sorted(names - ours))}: not in metadata.yaml, so left out."
+                )
+            names = ours
+        return [self._path / name for name in sorted(names, key=natural)]
+
+    def _read_metadata(self) -> set[str]:
+        """Note the claimed counts, and return the files that are listed."""
+        try:
+            info = yaml.safe_load((self._path / "metadata.yaml").read_bytes())
+            info = info["rosbag2_bagfile_information"]
+            for entry in info["topics_with_message_count"]:
+                topic = "/" + entry["topic_metadata"]["name"].lstrip("/")
+                self._claimed[topic] = self._claimed.get(topic, 0) + entry["message_count"]
+            return {Path(name).name.removesuffix(".zstd") for name in info["relative_file_paths"]}
+        except (OSError, yaml.YAMLError, KeyError, TypeError, AttributeError):
+            self.warnings.append(
+                "metadata.yaml is missing or unreadable, so the recording may be incomplete."
+            )
+            return set()

@@ -1,0 +1,88 @@
+"""Statistics and plottable curves of a replay, in memory that does not grow with its length."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.recordings.reading import Batch
+
+_BUCKETS = 4000
+
+
+class Digest:
+    """A sink for batches. Time runs on across a clock that was set back.
+
+    Attributes:
+        peak: The largest size of each disturbance.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._period, self._n = config.sample_time, config.model.matrices.state_count
+        q = len(config.model.disturbance_names)
+        self._sum, self._squares, self.peak = np.zeros((3, q))
+        self._samples = self._slots = 0
+        self._seconds = self._time = 0.0
+        self._last: tuple[int, int, int] | None = None
+        self._stride = 1
+        # Time, measurements, inputs, disturbances, and flags for a gap and for a restart.
+        width = 1 + len(config.measurement.signals) + len(config.input.signals) + q + 2
+        self._low, self._high = np.zeros((2, 0, width))
+
+    def __call__(self, batch: Batch) -> None:
+        f = batch.values[:, self._n :]
+        self._samples += len(f)
+        self._sum += f.sum(0)
+        self._squares += (f**2).sum(0)
+        self.peak = np.maximum(self.peak, np.abs(f).max(0))
+        stamp, slot, restarts = self._last or (batch.stamps[0], batch.slots[0], 0)
+        self._last = (batch.stamps[-1], batch.slots[-1], batch.restarts[-1])
+        elapsed = np.diff([float(each - stamp) for each in batch.stamps], prepend=0) / 1e9
+        steps = np.diff(batch.slots, prepend=slot)
+        restarted = np.diff(batch.restarts, prepend=restarts) > 0
+        self._slots += int(steps[~restarted].sum())
+        self._seconds += float(elapsed[~restarted].sum())
+        times = self._time + np.cumsum(np.where(restarted & (elapsed < 0), self._period, elapsed))
+        self._time = times[-1]
+        # After a late stamp the slots catch up: that was no gap.
+        gap = ~restarted & (steps > 1) & (np.append(steps[1:], 1) > 0)
+        rows = np.column_stack([times, batch.measurements, batch.inputs, f, gap, restarted])
+        low, high = _merged(rows, rows, self._stride)
+        self._low, self._high = np.vstack([self._low, low]), np.vstack([self._high, high])
+        if len(self._low) > _BUCKETS:
+            self._low, self._high = _merged(self._low, self._high, 2)
+            self._stride *= 2
+
+    @property
+    def mean(self) -> Array:
+        """Of each disturbance."""
+        return np.asarray(self._sum / self._samples)
+
+    @property
+    def rms(self) -> Array:
+        """Of each disturbance."""
+        return np.asarray(np.sqrt(self._squares / self._samples))
+
+    @property
+    def rate(self) -> float | None:
+        """Samples per second, lost ones included."""
+        return self._slots / self._seconds if self._seconds > 0 else None
+
+    def curves(self) -> tuple[Array, Array]:
+        """Return times, and measurements, inputs and disturbances: each bucket's low and high.
+
+        A row of NaN parts the curves at a restart.
+        """
+        rows = np.stack([self._low, self._high], axis=1).reshape(-1, self._low.shape[1])
+        rows = np.insert(rows, 2 * np.flatnonzero(self._high[:, -1]), np.nan, axis=0)
+        return rows[:, 0], rows[:, 1:-2]
+
+    def marks(self) -> tuple[Array, Array]:
+        """Return the times of gaps and of restarts."""
+        return self._high[self._high[:, -2] > 0, 0], self._high[self._high[:, -1] > 0, 0]
+
+
+def _merged(low: Array, high: Array, stride: int) -> tuple[Array, Array]:
+    starts = np.arange(0, len(low), stride)
+    return np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)

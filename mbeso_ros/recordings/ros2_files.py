@@ -1,0 +1,70 @@
+"""One rosbag2 storage file: MCAP or sqlite3, compressed or not."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from rosbags.rosbag2.storage_mcap import McapReader
+from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
+
+from mbeso_ros.recordings.salvage import salvage_mcap, salvage_sqlite
+from mbeso_ros.recordings.storage import Message, Scan, zstd
+
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+
+
+def read_ros2_file(path: Path, scan: Scan) -> Iterator[Message]:
+    """Yield the wanted messages in order of time."""
+    if path.suffix == ".zstd":
+        with tempfile.TemporaryDirectory(prefix="mbeso_") as folder:
+            unpacked = Path(folder) / path.stem
+            _unpack(path, unpacked, scan)
+            yield from read_ros2_file(unpacked, scan)
+        return
+    for topic, time, raw in _read(path, scan):
+        try:
+            yield topic, time, zstd.decompress(raw) if raw[:4] == _ZSTD_MAGIC else raw
+        except zstd.ZstdError:
+            yield topic, time, b""
+
+
+def _read(path: Path, scan: Scan) -> Iterator[Message]:
+    is_mcap, log, last = path.suffix == ".mcap", f"{path}-wal", -1
+    # rosbags ignores a write-ahead log, and with it the end of a recording that crashed.
+    if not (os.path.exists(log) and os.path.getsize(log)):
+        # The storage readers, because the folder reader drops topics whose metadata differs.
+        reader = McapReader(path) if is_mcap else Sqlite3Reader(path)
+        try:
+            reader.open()
+            try:
+                topics = {
+                    each.id: scan.declare(each.topic, each.msgtype) for each in reader.connections
+                }
+                wanted = [each for each in reader.connections if topics[each.id]]
+                expected = sum(each.msgcount for each in wanted)
+                for connection, last, raw in reader.messages(wanted) if wanted else ():
+                    expected -= 1
+                    yield str(topics[connection.id]), last, raw
+            finally:
+                reader.close()
+            if expected <= 0:
+                return
+            scan.warnings.append(f"The index of {path.name} misses {expected} of its messages.")
+        except Exception:
+            # Damage, and definitions it does not know, surface from rosbags as any exception.
+            pass
+    for message in (salvage_mcap if is_mcap else salvage_sqlite)(path, scan):
+        if message[1] > last:
+            yield message
+
+
+def _unpack(path: Path, target: Path, scan: Scan) -> None:
+    with zstd.open(path) as source, target.open("wb") as sink:
+        try:
+            while block := source.read1(1 << 16):
+                sink.write(block)
+        except (EOFError, zstd.ZstdError):
+            scan.warnings.append(f"{path.name} is cut off or damaged.")

@@ -1,0 +1,109 @@
+"""Reading what is left of MCAP and sqlite3 files that ``rosbags`` gives up on."""
+
+from __future__ import annotations
+
+import io
+import os
+import shutil
+import sqlite3
+import struct
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from rosbags.rosbag2 import ReaderError
+from rosbags.rosbag2.storage_mcap import decompress
+
+from mbeso_ros.recordings.storage import Message, Scan, zstd
+
+_SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 3, 4, 5, 6, 15
+_MAGIC = b"\x89MCAP0\r\n"
+
+
+def salvage_mcap(path: Path, scan: Scan) -> Iterator[Message]:
+    """Walk the records from the start, needing no index."""
+    schemas: dict[int, str] = {}
+    channels: dict[int, str | None] = {}
+    damage: list[str] = []
+    with path.open("rb") as file:
+        records = _records(file, damage) if file.read(len(_MAGIC)) == _MAGIC else iter(())
+        for kind, body in records:
+            if kind == _DATA_END:
+                break
+            with suppress(struct.error):
+                key = struct.unpack_from("<H", body)[0]
+                if kind == _SCHEMA:
+                    schemas[key] = _string(body, 2)
+                elif kind == _CHANNEL:
+                    schema = schemas.get(struct.unpack_from("<H", body, 2)[0], "")
+                    channels[key] = scan.declare(_string(body, 4), schema)
+                elif topic := channels.get(key):
+                    yield topic, struct.unpack_from("<Q", body, 6)[0], body[22:]
+        else:
+            damage.append("is cut off")
+    if damage:
+        scan.warnings.append(f"{path.name} {damage[0]}. What could be read was used.")
+
+
+def _records(file: BinaryIO, damage: list[str]) -> Iterator[tuple[int, bytes]]:
+    """Yield whole records, with chunks unpacked."""
+    at, end = file.tell(), file.seek(0, os.SEEK_END)
+    while file.seek(at) + 9 <= end:
+        kind, size = struct.unpack("<BQ", file.read(9))
+        at += 9 + size
+        if kind == _CHUNK and not isinstance(file, io.BytesIO):
+            body = file.read(min(size, end - file.tell()))
+            yield from _records(io.BytesIO(_unpack(body, at <= end, damage)), damage)
+        elif kind in (_SCHEMA, _CHANNEL, _MESSAGE, _DATA_END) and at <= end:
+            yield kind, file.read(size)
+        if not kind or at > end:
+            return
+
+
+def _unpack(chunk: bytes, whole: bool, damage: list[str]) -> bytes:
+    try:
+        size, checksum = struct.unpack_from("<QI", chunk, 16)
+        compression = _string(chunk, 28)
+        data = chunk[40 + len(compression) :]
+        if whole:
+            return decompress(data, compression, size, checksum)
+        if compression == "zstd":
+            return bytes(zstd.ZstdDecompressor().decompress(data))
+        return b"" if compression else data
+    except (struct.error, ReaderError, zstd.ZstdError, RuntimeError):
+        damage.append("has a damaged chunk" if whole else "is cut off")
+        return b""
+
+
+def _string(body: bytes, at: int) -> str:
+    return body[at + 4 : at + 4 + struct.unpack_from("<I", body, at)[0]].decode(errors="replace")
+
+
+def salvage_sqlite(path: Path, scan: Scan) -> Iterator[Message]:
+    """Read a copy, so that SQLite may roll a crashed recorder's log into it."""
+    with tempfile.TemporaryDirectory(prefix="mbeso_") as folder:
+        copy = Path(folder) / "copy.db3"
+        for suffix in ("", "-wal"):
+            if os.path.exists(f"{path}{suffix}"):
+                shutil.copyfile(f"{path}{suffix}", f"{copy}{suffix}")
+        with copy.open("r+b") as file:
+            page = int.from_bytes(file.read(18)[16:], "big")
+            size = file.seek(0, os.SEEK_END)
+            # SQLite would fill a page that is cut short with zeros, and return them as data.
+            file.truncate(size - size % (page if page > 1 else 65536))
+        with closing(sqlite3.connect(copy)) as database:
+            try:
+                # This lets SQLite open a file that is shorter than its header says.
+                database.execute("PRAGMA writable_schema = ON")
+                rows = database.execute("SELECT id, name, type FROM topics")
+                topics = {key: scan.declare(name, kind) for key, name, kind in rows}
+                query = "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
+                for key, time, data in database.execute(query):
+                    if topic := topics.get(key):
+                        yield topic, time, data
+            except sqlite3.DatabaseError:
+                scan.warnings.append(
+                    f"{path.name} is cut off or damaged. What could be read was used."
+                )

@@ -1,0 +1,64 @@
+"""Estimates as a CSV file or a bag."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mbeso_ros.config.config import resolve_topic
+from mbeso_ros.config.model import Model
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.recordings.reading import Batch
+from mbeso_ros.stream.cdr import JOINT_STATE
+from mbeso_ros.stream.outputs import Outputs
+
+
+@contextmanager
+def csv_writer(path: Path, model: Model) -> Iterator[Callable[[Batch], None]]:
+    """Numbers keep every digit. Headings start with a fixed word, so none is a formula."""
+    outputs = Outputs(model)
+
+    def write(batch: Batch) -> None:
+        rows = outputs.table(batch.values).tolist()
+        file.writelines(
+            f"{'-' if stamp < 0 else ''}{abs(stamp) // 10**9}.{abs(stamp) % 10**9:09},"
+            f"{','.join(map(repr, row))}\n"
+            for stamp, row in zip(batch.stamps, rows, strict=True)
+        )
+
+    with path.open("w", encoding="utf-8", newline="") as file:
+        headings = ["time", *outputs.columns()]
+        # Unquoted, a name could start a cell of its own in a spreadsheet that splits otherwise.
+        risky = any(set(heading) & set(";\t |") for heading in headings)
+        csv.writer(
+            file, lineterminator="\n", quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
+        ).writerow(headings)
+        yield write
+
+
+@contextmanager
+def bag_writer(
+    path: Path, model: Model, node: str, storage: str
+) -> Iterator[Callable[[Batch], None]]:
+    """The node's two topics, logged at the times their measurements were."""
+    from rosbags.rosbag2 import StoragePlugin, Writer
+    from rosbags.typesys import Stores, get_typestore
+
+    outputs, store = Outputs(model), get_typestore(Stores.ROS2_HUMBLE)
+
+    def write(batch: Batch) -> None:
+        if min(batch.stamps + batch.arrivals) < 0 or max(batch.stamps) >= 2**31 * 10**9:
+            raise MbesoError("A bag cannot hold times before 0 or after 2038. Write a .csv file.")
+        for stamp, arrival, values in zip(batch.stamps, batch.arrivals, batch.values, strict=True):
+            for topic, raw in zip(topics, outputs.messages(stamp, values), strict=True):
+                writer.write(topic, arrival, raw)
+
+    # Version 8 is the last whose metadata Humble can read.
+    with Writer(path, version=8, storage_plugin=StoragePlugin[storage.upper()]) as writer:
+        topics = [
+            writer.add_connection(resolve_topic(name, node), JOINT_STATE, typestore=store)
+            for name in ("~/state", "~/disturbance")
+        ]
+        yield write

@@ -1,0 +1,157 @@
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mbeso_ros.config.config import load_config
+from mbeso_ros.recordings.reading import open_recording, run_recording
+from support.bags import EMPS, joint_messages, read_emps, write_bag, write_config, write_ros1_bag
+from support.streams import Rig, sea_run
+
+Y, U, _ = sea_run(3000)
+ROWS = joint_messages(Y, U)
+CLEAN = Rig().play(Y, U).torques
+
+
+def storage_file(bag):
+    return next(path for path in Path(bag).iterdir() if path.name != "metadata.yaml")
+
+
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+@pytest.mark.parametrize("compression", ["NONE", "FILE", "MESSAGE"])
+def test_every_kind_of_bag_gives_the_streams_result(replay, storage, compression):
+    bag = write_bag("bag", ROWS, storage, compression)
+    for recording in (bag, storage_file(bag), bag / "metadata.yaml"):
+        rows, text = replay(recording)
+        assert np.array_equal(rows[:, -2:], CLEAN) and "Warning" not in text
+
+
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+def test_a_split_bag_without_metadata_in_an_oddly_named_folder_is_read_in_order(replay, storage):
+    folder = Path("run #2? 50%")
+    folder.mkdir()
+    for part in range(12):
+        file = storage_file(write_bag(f"run_{part}", ROWS[500 * part : 500 * part + 500], storage))
+        shutil.move(file, folder / file.name)
+    rows, text = replay(folder)
+    assert np.array_equal(rows[:, -2:], CLEAN) and "metadata.yaml is missing" in text
+
+
+@pytest.mark.parametrize("compression", [None, "BZ2", "LZ4"])
+@pytest.mark.parametrize("by_topic", [False, True])
+def test_a_ros1_bag_gives_the_same(replay, compression, by_topic):
+    rows, text = replay(write_ros1_bag("old.bag", sorted(ROWS) if by_topic else ROWS, compression))
+    assert np.array_equal(rows[:, -2:], CLEAN) and "Warning" not in text
+
+
+@pytest.mark.parametrize("kind", ["MCAP", "SQLITE3", "ROS1", "ZSTD"])
+def test_a_cut_off_file_gives_what_is_there_with_a_warning(replay, kind):
+    if kind == "ROS1":
+        recording = file = write_ros1_bag("old.bag", ROWS)
+    else:
+        recording = write_bag("bag", ROWS, *(("MCAP", "FILE") if kind == "ZSTD" else (kind,)))
+        file = storage_file(recording)
+    whole = file.read_bytes()
+    file.write_bytes(whole[: len(whole) * 6 // 10])
+    rows, text = replay(recording)
+    assert 1000 < len(rows) < 3000 and np.array_equal(rows[:, -2:], CLEAN[: len(rows)])
+    assert "cut off" in text and (kind == "ROS1" or "lists 3000 messages" in text)
+
+
+def test_what_a_crashed_recorder_left_in_its_log_is_read_and_left_alone(replay):
+    file = storage_file(write_bag("bag", ROWS[:1000], "SQLITE3"))
+    with closing(sqlite3.connect(file)) as database:
+        database.execute("PRAGMA journal_mode = WAL")
+        database.executemany(
+            "INSERT INTO messages (topic_id, timestamp, data) VALUES (?, ?, ?)",
+            [(1 + (topic != "/joint_states"), time, raw) for topic, time, raw in ROWS[1000:]],
+        )
+        database.commit()
+        shutil.copytree("bag", "crashed")
+    before = {path: path.read_bytes() for path in Path("crashed").iterdir()}
+    assert np.array_equal(replay("crashed")[0][:, -2:], CLEAN)
+    assert before == {path: path.read_bytes() for path in Path("crashed").iterdir()}
+
+
+def test_other_topics_do_not_stop_a_replay(replay):
+    rows = sorted([*ROWS, ("/camera", ROWS[99][1], b"not a message")], key=lambda row: row[1])
+    bag = write_bag("bag", rows, "SQLITE3", types={"/camera": "sensor_msgs/msg/Image"})
+    with closing(sqlite3.connect(storage_file(bag))) as database, database:
+        database.execute("UPDATE message_definitions SET encoding = 'unknown'")
+    assert np.array_equal(replay(bag)[0][:, -2:], CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("changes", "parts"),
+    [
+        ({"measurement__topic": "joint_state"}, ["Did you mean '/joint_states'", "6000 messages"]),
+        ({"input__topic": "/arm/commands"}, ["input.topic", "/joint_commands"]),
+        ({"input__type": "float64_multi_array"}, ["no std_msgs/msg/Float64MultiArray"]),
+        ({"model__joints": ["hip"]}, ["hip/position", "knee, knee_motor"]),
+        ({"input__signals": ["knee_motor/velocity"]}, ["velocity array has 0 values"]),
+        ({"sample_time": 0.002}, ["1000 Hz", "500 Hz"]),
+    ],
+)
+def test_a_mismatch_says_what_the_bag_holds_and_writes_nothing(replay, changes, parts):
+    message = replay(write_bag("bag", ROWS), fails=True, **changes)
+    assert all(part in message for part in parts), message
+    assert sorted(path.name for path in Path().iterdir()) == ["bag", "robot.yaml"]
+
+
+@pytest.mark.parametrize(
+    "name", ["junk.mcap", "junk.db3", "junk.bag", "junk.mcap.zstd", "junk.png"]
+)
+@pytest.mark.parametrize("content", [b"", bytes(range(256)) * 40])
+def test_a_file_that_is_no_recording_is_refused(replay, name, content):
+    Path(name).write_bytes(content)
+    assert name in replay(name, fails=True)
+
+
+def test_emps_gives_its_friction_alike_from_csv_sqlite3_and_mcap(replay, data_dir):
+    position, force, forward, back = read_emps(data_dir)
+    wanted = replay(data_dir / "emps/estimation_run.csv", EMPS)[0]
+    assert wanted[forward, -1].mean() == pytest.approx(-17.2, abs=1)
+    assert wanted[back, -1].mean() == pytest.approx(23.6, abs=1)
+    rows = joint_messages(position, force, ["axis"], origin=0)
+    for storage in ("SQLITE3", "MCAP"):
+        assert np.array_equal(replay(write_bag(storage, rows, storage), EMPS)[0], wanted)
+
+
+def test_the_bag_with_two_clocks_replays_with_its_commands(data_dir, tmp_path):
+    config = write_config(
+        tmp_path / "iiwa.yaml",
+        EMPS,
+        sample_time=0.005,
+        model__joints=[f"joint_a{n}" for n in range(1, 8)],
+        model__inertia=1.0,
+        model__damping=0.0,
+        input__topic="/effort_controller/commands",
+        input__type="float64_multi_array",
+    )
+    batches = []
+    recording = open_recording(data_dir / "bags/iiwa_two_clocks", "mbeso_observer")
+    counts = run_recording(recording, load_config(config), [batches.append]).counts
+    assert (counts.estimates, counts.inputs, counts.restarts) == (1117, 749, 0)
+    driven = np.abs(batches[0].inputs).max(1) > 0
+    started = (batches[0].arrivals[driven.argmax()] - batches[0].arrivals[0]) / 1e9
+    assert 3 < started < 3.3 and driven[driven.argmax() :].all()
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [
+        ("talker_sqlite3", 20),
+        ("talker_mcap", 20),
+        ("split_mcap", 6074),
+        ("split_no_metadata", 3177),
+        ("service_events_mcap", 10),
+        ("empty", 0),
+    ],
+)
+def test_bags_made_elsewhere_are_counted_in_full_before_they_are_refused(
+    replay, data_dir, name, count
+):
+    assert f"It holds {count} messages" in replay(data_dir / "bags" / name, fails=True)

@@ -1,0 +1,82 @@
+"""Recordings and parameter files, written by other code than ours."""
+
+from pathlib import Path
+
+import numpy as np
+import yaml
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_typestore
+
+from support.streams import EPOCH, SEA_VALUES, STORE, T, dotted, joint_state
+
+JOINT_STATE = "sensor_msgs/msg/JointState"
+NAMES = ["knee", "knee_motor"]
+EMPS = {
+    "sample_time": 0.001,
+    "model.type": "rigid",
+    "model.joints": ["axis"],
+    "model.inertia": 95.1089,
+    "model.damping": 203.5034,
+    "observer.bandwidth": 100.0,
+}
+
+
+def write_config(path, values=SEA_VALUES, **changes):
+    values = {
+        key: value for key, value in {**values, **dotted(changes)}.items() if value is not None
+    }
+    Path(path).write_text(yaml.safe_dump({"/**": {"ros__parameters": values}}))
+    return path
+
+
+def joint_messages(Y, U, names=NAMES, origin=EPOCH):
+    """Rows of (topic, time, CDR): each measurement, and its input 0.2 ms later."""
+    rows = []
+    for k, (y, u) in enumerate(zip(Y, U, strict=True)):
+        stamp, time = origin + k * T, EPOCH + k * T
+        if y is not None:
+            rows.append(("/joint_states", time + 100_000, joint_state(stamp, names, y)))
+        rows.append(("/joint_commands", time + 300_000, joint_state(stamp, names[-1:], effort=u)))
+    return rows
+
+
+def write_bag(path, rows, storage="MCAP", compression="NONE", types=None):
+    plugin = rosbag2.StoragePlugin[storage]
+    writer = rosbag2.Writer(path, version=8, storage_plugin=plugin)
+    writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
+    with writer:
+        topics = {
+            topic: writer.add_connection(
+                topic, (types or {}).get(topic, JOINT_STATE), typestore=STORE
+            )
+            for topic in dict.fromkeys(row[0] for row in rows)
+        }
+        for topic, time, raw in rows:
+            writer.write(topics[topic], time, raw)
+    return Path(path)
+
+
+def write_ros1_bag(path, rows, compression=None):
+    store, writer = get_typestore(Stores.ROS1_NOETIC), rosbag1.Writer(path)
+    writer.chunk_threshold = 20_000
+    if compression:
+        writer.set_compression(writer.CompressionFormat[compression])
+    with writer:
+        topics = {
+            topic: writer.add_connection(topic, JOINT_STATE, typestore=store)
+            for topic in dict.fromkeys(row[0] for row in rows)
+        }
+        for topic, time, raw in rows:
+            writer.write(topics[topic], time, STORE.cdr_to_ros1(raw, JOINT_STATE))
+    return Path(path)
+
+
+def read_csv(path):
+    return np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)
+
+
+def read_emps(data_dir):
+    """Return position and force as columns, and the samples that move forward and back."""
+    rows = read_csv(data_dir / "emps/estimation_run.csv")
+    speed = np.gradient(rows[:, 1]) * 1000
+    return rows[:, 1:2], rows[:, 2:], speed > 0.02, speed < -0.02
