@@ -1,0 +1,48 @@
+"""Hold an SEA's link at zero, cancelling the estimated torque on it.
+
+    ros2 launch mbeso_ros simulation.launch.py config:=examples/closed_loop.yaml
+    python3 examples/cancel_link_torque.py
+
+Add ``--ros-args -p compensate:=false`` to see the error that the PD controller alone leaves.
+"""
+
+from contextlib import suppress
+
+import rclpy
+from rclpy.executors import ExternalShutdownException
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+
+PROPORTIONAL, DERIVATIVE = 20.0, 2.0
+SPRING = 218.75
+
+
+class Controller(Node):
+    """PD control of the motor's angle, which is stable whatever the spring does."""
+
+    def __init__(self) -> None:
+        super().__init__("cancel_link_torque")
+        self.compensate = self.declare_parameter("compensate", True).value
+        self.on_link = self.on_motor = 0.0
+        self.commands = self.create_publisher(JointState, "controller_commands", 1)
+        self.create_subscription(JointState, "mbeso_observer/disturbance", self.on_disturbance, 1)
+        self.create_subscription(JointState, "mbeso_observer/state", self.on_state, 1)
+
+    def on_disturbance(self, message: JointState) -> None:
+        if self.compensate:
+            self.on_link, self.on_motor = message.effort
+
+    def on_state(self, message: JointState) -> None:
+        # The load winds the spring, so the motor must stand that far behind the link's target.
+        target = -self.on_link / SPRING
+        feedback = PROPORTIONAL * (target - message.position[1]) - DERIVATIVE * message.velocity[1]
+        effort = feedback - self.on_link - self.on_motor
+        self.commands.publish(
+            JointState(header=message.header, name=["knee_motor"], effort=[effort])
+        )
+
+
+if __name__ == "__main__":
+    rclpy.init()
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(Controller())

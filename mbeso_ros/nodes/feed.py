@@ -1,0 +1,130 @@
+"""Moving messages from the subscriptions through a stream to the publishers.
+
+An executor charges more for a callback than a sample costs. So while the timer runs, the
+subscriptions are hidden from the executor: their bounded DDS queues hold the samples, and the
+timer takes them out itself. When nothing comes, the timer stops and they are shown again.
+"""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.nodes import topics
+from mbeso_ros.stream.estimator import Estimator
+from mbeso_ros.stream.health import Health
+from mbeso_ros.stream.outputs import Outputs
+from mbeso_ros.stream.stream import Stream
+
+_IDLE = 500_000_000
+# With `trigger: measurement`, a message this old shows a backlog, which the timer clears cheaper.
+_BACKLOG = 10_000_000
+
+Taken = list[tuple[int, bytes]]
+
+
+class Feed:
+    """Everything that exists only while the observer is active.
+
+    Attributes:
+        hidden: The subscriptions that the executor must not see.
+    """
+
+    def __init__(self, node: Any, config: Config, publishers: tuple[Any, Any]) -> None:
+        self._node = node
+        self._publish_state, self._publish_disturbance = (each.publish for each in publishers)
+        self._outputs = Outputs(config.model)
+        self.stream = Stream(config, self._publish)
+        self.health = Health(self.stream, time.monotonic_ns())
+        self._depth: int = config.settings["measurement.queue_size"]
+        self._on_timer = config.settings["observer.trigger"] == "timer"
+        self._clock = node.get_clock()
+        measured, commanded = config.measurement, config.input
+        same = node.resolve_topic_name(measured.topic) == node.resolve_topic_name(commanded.topic)
+        self._shared = same and bool(commanded.signals)
+        self._measurements = topics.subscription(
+            node, measured.topic, self._depth, self._on_measurement, is_array=False
+        )
+        self._inputs = None
+        if commanded.signals and not same:
+            self._inputs = topics.subscription(
+                node, commanded.topic, self._depth, self._on_input, is_array=commanded.is_array
+            )
+        self._timer = topics.steady_timer(node, config.sample_time, self._tick)
+        self._heard, self._polling = 0, False
+        self.hidden: list[Any] = []
+        self._set_polling(False)
+
+    def destroy(self) -> None:
+        """Remove the timer and the subscriptions."""
+        self._node.destroy_timer(self._timer)
+        for each in filter(None, (self._measurements, self._inputs)):
+            self._node.destroy_subscription(each)
+
+    def _on_input(self, arrival: int, raw: bytes) -> None:
+        """Take an input that the executor delivered before its subscription was hidden."""
+        self.stream.input_message(raw, arrival)
+
+    def catch_up(self) -> None:
+        """Take the inputs that came while no measurement did."""
+        if not self._polling:
+            self._tick()
+
+    def _on_measurement(self, arrival: int, raw: bytes) -> None:
+        self._feed([(arrival, raw)])
+        self._heard = time.time_ns()
+        busy = self._on_timer or self._heard - arrival > _BACKLOG or self._unanswered()
+        if busy and not self._polling:
+            self._set_polling(True)
+
+    def _tick(self) -> None:
+        # Read the time first: all that had arrived by then is taken below.
+        now = time.time_ns()
+        taken = topics.take_all(self._measurements, self._depth)
+        self._feed(taken)
+        if taken:
+            self._heard = now
+        if self._unanswered():
+            self.stream.poll(now)
+        busy = 0 <= now - self._heard < _IDLE if self._on_timer else len(taken) > 2
+        if self._polling != (busy or self._unanswered()):
+            self._set_polling(not self._polling)
+
+    def _feed(self, measurements: Taken) -> None:
+        """Pass on these, and the inputs, in the order in which they arrived."""
+        stream = self.stream
+        inputs = topics.take_all(self._inputs, self._depth)[::-1] if self._inputs else []
+        simulated = measurements and self._needs_simulated_time()
+        clock = self._clock.now().nanoseconds if simulated else None
+        for arrival, raw in measurements:
+            while inputs and inputs[-1][0] <= arrival:
+                stream.input_message(inputs[-1][1], inputs.pop()[0])
+            stream.measurement_message(
+                raw, arrival, arrival if clock is None else clock, self._shared
+            )
+        for arrival, raw in reversed(inputs):
+            stream.input_message(raw, arrival)
+
+    def _needs_simulated_time(self) -> bool:
+        timeline = self.stream.timeline
+        return (timeline.last is None or not timeline.stamped) and self._clock.ros_time_is_active
+
+    def _unanswered(self) -> bool:
+        return bool(self.stream.waiting) or self.stream.timeline.undecided
+
+    def _set_polling(self, polling: bool) -> None:
+        self._polling = polling
+        self.hidden = [self._inputs, self._measurements] if polling else [self._inputs]
+        if polling:
+            self._timer.reset()
+        else:
+            self._timer.cancel()
+        if self._node.executor is not None:
+            self._node.executor.wake()
+
+    def _publish(self, stamp: int, estimator: Estimator) -> None:
+        state, disturbance = self._outputs.messages(stamp, estimator.values)
+        self._publish_disturbance(disturbance)
+        self._publish_state(state)
+        self.health.note_latency(time.time_ns() - self.stream.stepper.last.arrival)

@@ -1,0 +1,167 @@
+"""``observer_node``: lifecycle, parameters and services around a feed."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.files import OBSERVER
+from mbeso_ros.config.summary import short_summary
+from mbeso_ros.config.table import PARAMETERS
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.nodes import ACTIVE, topics
+from mbeso_ros.nodes.diagnostics import Diagnostics
+from mbeso_ros.nodes.feed import Feed
+from mbeso_ros.nodes.parameters import SPEEDS, declare_settings, plain
+from mbeso_ros.stream.health import WARN, Report
+
+_REPORT_SECONDS = 0.5
+
+
+class ObserverNode(LifecycleNode):
+    """Estimates while it is active. Parameters changed while it is not apply when it next is."""
+
+    finished = False
+
+    def __init__(self, **options: Any) -> None:
+        self._feed: Feed | None = None
+        super().__init__(OBSERVER, **options)
+        self.settings = declare_settings(self)
+        self._config: Config | None = None
+        self._failure: MbesoError | None = None
+        self._superseded: list[str] = []
+        self._starting = True
+        depth = self.settings["measurement.queue_size"]
+        self._outputs = (
+            topics.publisher(self, "~/state", depth),
+            topics.publisher(self, "~/disturbance", depth),
+        )
+        self._diagnostics = Diagnostics(self)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        if self.settings["autostart"]:
+            for transition in (self.trigger_configure, self.trigger_activate):
+                if transition() != TransitionCallbackReturn.SUCCESS:
+                    raise self._failure or MbesoError("The node failed to activate.")
+        self._starting = False
+        topics.steady_timer(self, _REPORT_SECONDS, self._report)
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """What executors wait on: all but the subscriptions that the feed reads itself."""
+        hidden = self._feed.hidden if self._feed else []
+        return (each for each in super().subscriptions if each not in hidden)
+
+    def on_configure(self, state: Any) -> Any:
+        """Check the parameters and design the observer."""
+        return self._attempt(self._configured)
+
+    def on_activate(self, state: Any) -> Any:
+        """Subscribe, and start from the first measurement."""
+        return self._attempt(self._activate)
+
+    def on_deactivate(self, state: Any) -> Any:
+        """Stop estimating."""
+        feed, self._feed = self._feed, None
+        if feed:
+            feed.destroy()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_shutdown(self, state: Any) -> Any:
+        """Stop estimating for good."""
+        return self.on_deactivate(state)
+
+    def _attempt(self, action: Callable[[], object]) -> Any:
+        # rclpy swallows an exception from a transition, and its message with it.
+        try:
+            action()
+        except MbesoError as error:
+            self._failure = error
+            if not self._starting:
+                self.get_logger().error(str(error))
+            return TransitionCallbackReturn.FAILURE
+        self._failure = None
+        return TransitionCallbackReturn.SUCCESS
+
+    def _configured(self) -> Config:
+        if self._config is None or self._config.settings is not self.settings:
+            config = Config(self.settings)
+            self._log_design(config)
+            self._config = config
+        return self._config
+
+    def _activate(self) -> None:
+        config = self._configured()
+        self._feed = Feed(self, config, self._outputs)
+        if self.executor is not None:
+            self.executor.wake()
+        sources = [each for each in (config.measurement, config.input) if each.signals]
+        names = dict.fromkeys(self.resolve_topic_name(each.topic) for each in sources)
+        self.get_logger().info(f"{ACTIVE} {' and '.join(names)}.")
+
+    def _log_design(self, config: Config) -> None:
+        self.get_logger().info(short_summary(config))
+        for warning in config.design.warnings:
+            self.get_logger().warning(warning)
+
+    def _on_reset(self, _request: Any, response: Any) -> Any:
+        response.success = self._feed is not None
+        response.message = "Restarting." if self._feed else "The node is not active."
+        if self._feed:
+            self._feed.stream.timeline.reset()
+        return response
+
+    def _on_parameters(self, parameters: list[Any]) -> Any:
+        changes = {each.name: plain(each) for each in parameters if each.name in PARAMETERS}
+        try:
+            self._change(changes)
+        except MbesoError as error:
+            self.get_logger().warning(f"Parameter change rejected: {error}")
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _change(self, changes: dict[str, Any]) -> None:
+        settings = self.settings.changed(changes)
+        changed = [name for name in changes if settings[name] != self.settings[name]]
+        if not changed:
+            return
+        locked = [name for name in changed if not PARAMETERS[name].live]
+        if self._feed and locked:
+            raise MbesoError(
+                f"{locked[0]} cannot change while the node is active. Deactivate it first."
+            )
+        speeds = [name for name in SPEEDS if name in changed and settings[name] is not None]
+        superseded = [name for name in SPEEDS if len(speeds) == 1 and name not in speeds]
+        superseded = [name for name in superseded if settings[name] is not None]
+        settings = settings.changed(dict.fromkeys(superseded))
+        if self._feed:
+            config = Config(settings)
+            self._feed.stream.stepper.retune(config.design)
+            self._log_design(config)
+            self._config = config
+        self.settings = settings
+        self._superseded += superseded
+
+    def _report(self) -> None:
+        # A parameter cannot be set from within another's callback, so it is cleared here.
+        while self._superseded:
+            name = self._superseded.pop()
+            if self.settings[name] is None:
+                self.set_parameters([Parameter(name, value="")])
+        if self._feed is None:
+            cause = str(self._failure or "Not active. Configure and activate the node.")
+            self._diagnostics.publish(Report(WARN, [(WARN, cause)], {}), "")
+            return
+        self._feed.catch_up()
+        clock = self.get_clock()
+        missing = clock.ros_time_is_active and not clock.now().nanoseconds
+        report = self._feed.health.report(time.monotonic_ns(), clock_missing=missing)
+        self._diagnostics.publish(report, ", ".join(self._feed.stream.config.model.joints))
+        self._diagnostics.log(report)

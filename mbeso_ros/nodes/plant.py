@@ -1,0 +1,106 @@
+"""``plant_node``: the simulator, in step with the node's clock."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+
+from mbeso_ros.config.config import Config, checked_topic
+from mbeso_ros.config.files import PLANT
+from mbeso_ros.nodes import topics
+from mbeso_ros.nodes.parameters import declare_settings
+from mbeso_ros.simulation.driver import Driver
+from mbeso_ros.simulation.simulator import Simulator
+from mbeso_ros.stream.outputs import Outputs
+from mbeso_ros.stream.signals import Picker
+
+# A subscriber learns of a publisher a little after the publisher has counted it.
+_SETTLE_SECONDS = 0.5
+_MOST_PER_TICK = 100
+
+
+class PlantNode(Node):
+    """Publishes sample k stamped ``start + k * sample_time``. After a stall it catches up."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(PLANT, **options)
+        settings = self.settings = declare_settings(self, like_observer=True)
+        config = self._config = Config(settings)
+        self._simulator = Simulator(config)
+        self._truth = Outputs(self._simulator.model)
+        depth, is_array = settings["measurement.queue_size"], config.input.is_array
+        self._state, self._disturbance, self._measurement = (
+            topics.publisher(self, topic, depth)
+            for topic in ("~/state", "~/disturbance", config.measurement.topic)
+        )
+        input_topic = self.resolve_topic_name(config.input.topic)
+        shared = input_topic == self._measurement.topic_name
+        self._driver = Driver(config, shared=shared)
+        self._command = np.zeros(len(config.input.signals))
+        self._commands, source = Picker(config.input), None
+        if settings["simulation.command_topic"] and config.input.signals:
+            source = self.resolve_topic_name(checked_topic(settings, "simulation.command_topic"))
+            topics.subscription(self, source, 100, self._on_command, is_array=is_array)
+        self._input = None
+        if config.input.signals and not shared and source != input_topic:
+            self._input = topics.publisher(self, input_topic, depth, is_array=is_array)
+        self._last = round(settings["simulation.duration"] / config.sample_time)
+        self._matched: float | None = None
+        self._origin: tuple[int, int] | None = None
+        self._warned = False
+        self._born = time.monotonic()
+        self.finished = False
+        topics.steady_timer(self, config.sample_time, self._tick)
+
+    def _on_command(self, _arrival: int, raw: bytes) -> None:
+        reading, source = self._commands.pick(raw), self._config.input
+        if reading is not None:
+            held = slice(None) if reading[2] is None else list(reading[2])
+            values = source.scale[held] * reading[1] + source.offset[held]
+            self._command[held] = np.where(np.isfinite(values), values, self._command[held])
+
+    def _now(self) -> int:
+        clock = self.get_clock()
+        return int(clock.now().nanoseconds) if clock.ros_time_is_active else time.monotonic_ns()
+
+    def _tick(self) -> None:
+        now, simulator, period = self._now(), self._simulator, self._config.sample_time * 1e9
+        if self._origin is None or now < self._origin[0]:
+            if not self._ready(now):
+                return
+            done = round(simulator.samples * period)
+            self._origin = (now - done, self.get_clock().now().nanoseconds - done)
+        due = min(int((now - self._origin[0]) / period) + 1, self._last or 2**63)
+        for _ in range(min(due - simulator.samples, _MOST_PER_TICK)):
+            stamp = self._origin[1] + round(simulator.samples * period)
+            y, u, state, disturbance = simulator.step(self._command)
+            measurement, command = self._driver.messages(stamp, y, u)
+            self._measurement.publish(measurement)
+            if self._input is not None:
+                self._input.publish(command)
+            truth = self._truth.messages(stamp, np.concatenate([state, disturbance]))
+            self._state.publish(truth[0])
+            self._disturbance.publish(truth[1])
+        # Stay a little after the last sample, so that it is delivered.
+        self.finished = (
+            bool(self._last)
+            and simulator.samples >= self._last
+            and (now - self._origin[0] > self._last * period + _SETTLE_SECONDS * 1e9)
+        )
+
+    def _ready(self, now: int) -> bool:
+        wanted = self.settings["simulation.wait_for_subscribers"]
+        heard = self._measurement.get_subscription_count() >= wanted and (
+            self._input is None or self._input.get_subscription_count() >= min(wanted, 1)
+        )
+        if not (now and heard):
+            if not self._warned and time.monotonic() - self._born > 3:
+                self._warned = True
+                awaited = "subscribers" if now else "/clock, since use_sim_time is on"
+                self.get_logger().warning(f"Waiting for {awaited}.")
+            return False
+        self._matched = self._matched or time.monotonic()
+        return not wanted or time.monotonic() - self._matched > _SETTLE_SECONDS

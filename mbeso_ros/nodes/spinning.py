@@ -1,0 +1,55 @@
+"""Starting ROS, choosing an executor, and spinning until told to stop."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.nodes.parameters import explain_arguments
+
+_SLICE = 0.2
+
+
+def make_executor(choice: str) -> Any:
+    """Return the executor for the ``executor`` parameter."""
+    if choice != "single_threaded":
+        try:
+            return import_module("rclpy.experimental").EventsExecutor()
+        except (ImportError, AttributeError):
+            if choice == "events":
+                raise MbesoError(
+                    "executor is 'events', but this rclpy has none. Use 'auto' or "
+                    "'single_threaded'."
+                ) from None
+    return SingleThreadedExecutor()
+
+
+def run_node(make_node: Callable[[], Any], stopped: Callable[[], bool]) -> None:
+    """Spin a node that has ``settings`` and ``finished`` until either it or ``stopped`` says so."""
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise explain_arguments(error) from None
+    try:
+        node = make_node()
+        executor = make_executor(node.settings["executor"])
+        executor.add_node(node)
+        node.get_logger().info(f"Spinning with {type(executor).__name__}.")
+        # A full collection would walk all of NumPy, SciPy and rclpy, for tens of milliseconds.
+        gc.collect()
+        gc.freeze()
+        while not (stopped() or node.finished):
+            # Some builds of EventsExecutor run nothing in an unbounded spin().
+            executor.spin_until_future_complete(Future(), timeout_sec=_SLICE)
+        executor.shutdown()
+        node.destroy_node()
+    finally:
+        rclpy.try_shutdown()
