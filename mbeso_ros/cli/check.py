@@ -1,0 +1,125 @@
+"""``mbeso check``: what a configuration's observer is, and what it guarantees."""
+
+from __future__ import annotations
+
+import json
+import math
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mbeso_ros.cli.figures import check_plot, figure, literal
+from mbeso_ros.cli.tables import table
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.files import load_settings
+from mbeso_ros.config.summary import full_summary
+from mbeso_ros.core.design import design_observer
+from mbeso_ros.core.tuning import highest_bandwidth
+from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.simulation.simulator import Simulator
+
+_COLUMNS = {
+    "lag": "lag (s)",
+    "settling_time": "2% settling (s)",
+    "error_bound": "error bound",
+    "overshoot": "overshoot",
+    "cross_talk": "cross-talk",
+    "noise": "noise",
+    "noise_gain": "noise gain",
+}
+
+
+def run(arguments: Namespace) -> None:
+    """Print the report."""
+    check_plot(arguments.plot, force=arguments.force, keep=[arguments.config])
+    sensors = {"measurement.noise": arguments.noise, "measurement.resolution": arguments.resolution}
+    settings = load_settings(arguments.config, arguments.node)
+    config = Config(settings.changed({key: value for key, value in sensors.items() if value}))
+    if not (config.noise.any() or config.resolution.any()):
+        simulated = {key: settings[key.replace("measurement", "simulation")] for key in sensors}
+        config = Config(settings.changed(simulated))
+    Simulator(config)
+    summary = full_summary(config)
+    if arguments.max_noise is not None:
+        if summary["noise"] is None:
+            raise MbesoError(
+                "--max-noise needs the sensors' noise. Give --resolution or --noise, or set "
+                "measurement.resolution or measurement.noise."
+            )
+        summary["recommended_bandwidth"] = highest_bandwidth(
+            config.model.plant,
+            arguments.max_noise,
+            sensor_noise=config.noise,
+            resolution=config.resolution,
+        )
+    if arguments.plot:
+        _plot(config, arguments.plot, arguments.force)
+    print(json.dumps(summary, indent=2) if arguments.json else _text(summary))
+
+
+def _text(s: dict[str, Any]) -> str:
+    zeros = [
+        f"{complex(*zero):.5g}" if zero[1] else f"{zero[0]:.5g}" for zero in s["invariant_zeros"]
+    ]
+    used = ["yes" if name in s["sensors_used"] else "no" for name in s["measurements"]]
+    sensors = zip(s["measurements"], used, s["relative_degree"], s["eigenvalues"], strict=True)
+    columns = {title: s[key] for key, title in _COLUMNS.items() if s[key] is not None}
+    if s["delay"]:
+        columns = {"delay (samples)": s["delay"], **columns}
+    lines = [
+        f"Model: {s['model']}, {s['states']} states at {1 / s['sample_time']:g} Hz. "
+        f"Inputs: {listing(s['inputs'])}.",
+        table(["measurement", "used", "relative degree", "eigenvalue"], sensors),
+    ]
+    if len(s["disturbances"]) <= 8:
+        rows = zip(s["measurements"], s["disturbance_gain"], strict=True)
+        lines += ["", table(["V0", *s["disturbances"]], ([name, *row] for name, row in rows))]
+    lines += [
+        "",
+        *(f"Observer: {kind}, because {reason}." for kind, reason in s["observer"].items()),
+        f"Invariant zeros: {listing(dict.fromkeys(zeros), 8)}.",
+        "Exact: yes. With eigenvalue 0 it reconstructs any disturbance after the delay below."
+        if s["exact"]
+        else "Exact: no, so there is no fixed delay. It has no steady-state error.",
+        f"Conditioning: condition number {s['condition_number']:.3g}; the design meets its "
+        f"promised response to {s['deviation']:.1e}.",
+        "",
+        table(["disturbance", *columns], zip(s["disturbances"], *columns.values(), strict=True)),
+        "",
+        "The error bound is per unit of change per sample; overshoot and cross-talk are per unit",
+        "step. Noise is the estimate's standard deviation; its gain is per unit of sensor noise.",
+        *(f"Warning: {warning}" for warning in s["warnings"]),
+    ]
+    if "recommended_bandwidth" in s:
+        lines.append(f"Highest bandwidth within --max-noise: {s['recommended_bandwidth']:g} rad/s.")
+    return "\n".join(lines)
+
+
+def _plot(config: Config, path: Path, force: bool) -> None:
+    design, period = config.design, config.sample_time
+    names = [literal(name) for name in config.model.disturbance_names]
+    samples = int(
+        np.clip(1.5 * design.settling_time().max() / period + 5, 5, 2e7 / len(names) ** 2)
+    )
+    steps = 1 - np.diagonal(design.error_kernel(samples), axis1=1, axis2=2)
+    known = config.noise.any() or config.resolution.any()
+    sensors = {"sensor_noise": config.noise if known else 1.0, "resolution": config.resolution}
+    centre = -math.log(max(abs(design.eigenvalues).max(), 0.5)) / period
+    trade = {}
+    for speed in np.geomspace(centre / 8, min(8 * centre, math.pi / period), 16):
+        with suppress(MbesoError):
+            trade[speed] = design_observer(design.plant, bandwidth=speed)
+    with figure(path, 2, force=force, sharex=False) as (top, bottom):
+        lags = np.array([each.lag for each in trade.values()]).reshape(-1, len(names))
+        noises = np.array([each.noise(**sensors) for each in trade.values()]).reshape(lags.shape)
+        for i, name in enumerate(names):
+            top.step(np.arange(samples) * period, steps[:, i], where="post", label=name)
+            bottom.loglog(lags[:, i], noises[:, i], label=name)
+        for speed, lag, noise in list(zip(trade, lags, noises, strict=True))[::3]:
+            bottom.annotate(f"{speed:.3g} rad/s", (lag[0], noise.max()), fontsize="small")
+        bottom.loglog(design.lag, design.noise(**sensors), "ko", label="this design")
+        top.set(xlabel="time (s)", ylabel="estimate of a unit step")
+        bottom.set(xlabel="lag (s)", ylabel="noise" if known else "noise per unit of sensor noise")

@@ -1,0 +1,105 @@
+"""``mbeso replay``: a recording through the node's own stream code."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from mbeso_ros.cli.figures import check_plot, figure, literal
+from mbeso_ros.cli.progress import progress_bar
+from mbeso_ros.cli.tables import table
+from mbeso_ros.config.config import Config, load_config
+from mbeso_ros.recordings.digest import Digest
+from mbeso_ros.recordings.reading import Outcome, open_recording, recording_path, run_recording
+from mbeso_ros.recordings.writing import bag_writer, csv_writer
+from mbeso_ros.staging import check_target, staged
+
+_MOST_PANELS = 8
+
+
+def run(arguments: Namespace) -> None:
+    """Write the estimates, then the plot, and print the summary."""
+    output, force, node = arguments.output, arguments.force, arguments.node
+    inputs = [recording_path(arguments.recording), arguments.config]
+    check_target(output, force=force, keep=inputs)
+    check_plot(arguments.plot, force=force, keep=[*inputs, output])
+    base = load_config(arguments.config, node)
+    configs = {f"{each:g} rad/s": base.with_bandwidth(each) for each in arguments.bandwidth or []}
+    configs = configs or {"": base}
+    warnings = [warning for config in configs.values() for warning in config.design.warnings]
+    digests = {name: Digest(config) for name, config in configs.items()}
+    outcomes: list[Outcome] = []
+    with staged(output, force=force) as draft:
+        as_csv = output.suffix.lower() == ".csv"
+        model = base.model
+        with (
+            csv_writer(draft, model)
+            if as_csv
+            else bag_writer(draft, model, node, arguments.storage) as write
+        ):
+            for name, config in configs.items():
+                sinks = (digests[name], write)[: 1 if outcomes else 2]
+                with progress_bar(name or "replay") as progress:
+                    recording = open_recording(arguments.recording, node)
+                    outcomes.append(run_recording(recording, config, sinks, progress))
+        if arguments.plot:
+            _plot(base, digests, arguments.plot, force)
+    for warning in dict.fromkeys(warnings + outcomes[0].warnings):
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(_summary(base, outcomes[0], digests))
+    print(f"Wrote {output}" + (f" and {arguments.plot}" if arguments.plot else ""))
+
+
+def _summary(config: Config, outcome: Outcome, digests: dict[str, Digest]) -> str:
+    counts, rate = outcome.counts, next(iter(digests.values())).rate
+    rows = [
+        (f"{name} {speed}".strip(), *figures)
+        for speed, each in digests.items()
+        for name, *figures in zip(
+            config.model.disturbance_names, each.mean, each.rms, each.peak, strict=True
+        )
+    ]
+    return (
+        f"{counts.measurements} samples{f' at {rate:.5g} Hz' if rate else ''}, "
+        f"{counts.estimates} estimates, {counts.inputs} inputs.\n"
+        f"lost {counts.lost}, late {counts.late}, invalid {counts.invalid}, duplicate "
+        f"{counts.duplicate}, restarts {counts.restarts}, late inputs {counts.late_inputs}, "
+        f"invalid inputs {counts.invalid_inputs}\n"
+        + table(["disturbance", "mean", "RMS", "peak"], rows)
+    )
+
+
+def _plot(config: Config, digests: dict[str, Digest], path: Path, force: bool) -> None:
+    model, measured, commanded = config.model, config.measurement.signals, config.input.signals
+    angle, torque = {"sea": ("rad", "N m"), "rigid": ("rad or m", "N m or N")}.get(
+        model.type, ("model's units",) * 2
+    )
+    sensors = model.sensors or [""]
+    panels: dict[str, list[tuple[str, int]]] = {}
+    for i, name in enumerate(measured):
+        unit = torque if sensors[i % len(sensors)] == "spring_torque" else angle
+        panels.setdefault(f"measured ({unit})", []).append((name, i))
+    for i, name in enumerate(commanded, len(measured)):
+        panels.setdefault(f"input ({torque})", []).append((name, i))
+    first = len(measured) + len(commanded)
+    for i, name in enumerate(model.disturbance_names, first):
+        title = literal(name) if len(model.disturbance_names) <= _MOST_PANELS else "all"
+        panels.setdefault(f"disturbance: {title}\n({torque})", []).append((name, i))
+    curves = {speed: digest.curves() for speed, digest in digests.items()}
+    gaps, restarts = next(iter(digests.values())).marks()
+    with figure(path, len(panels), force=force) as axes:
+        for each, (title, columns) in zip(axes, panels.items(), strict=True):
+            for name, i in columns:
+                for speed, (times, values) in list(curves.items())[: None if i >= first else 1]:
+                    label = literal(f"{name} {speed}".strip() if i >= first else name)
+                    each.plot(times, values[:, i], linewidth=0.8, label=label)
+            for marks, label, colour, top in (
+                (gaps, "gap", "C1", 0.06),
+                (restarts, "restart", "C3", 1),
+            ):
+                if marks.size:
+                    along = each.get_xaxis_transform()
+                    each.vlines(marks, 0, top, colour, transform=along, label=label, linewidth=1)
+            each.set_ylabel(title)
+        axes[-1].set_xlabel("time since the first sample (s)")
