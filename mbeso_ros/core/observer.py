@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from math import isfinite
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from mbeso_ros.errors import MbesoError
 # Above this many entries a sparse product is quicker, stays linear in the joints and never
 # wakes BLAS threads.
 _DENSE_ENTRIES = 8000
+_Kind = TypeVar("_Kind", bound="Observer")
 
 
 class Estimate:
@@ -72,25 +73,33 @@ class Observer:
         width = size + self._p + self._m
         self._s, self._y = slice(size), slice(size, size + self._p)
         self._u, self._operand = slice(size + self._p, width), slice(width)
+        self._sensed = slice(size, width)
         self._where = (slice(width, width + n), slice(width + n, -1), slice(width, -1))
         sensed = np.arange(size, width)
         fused = [(np.array([width + n + q]), sensed, np.ones((1, len(sensed))))]
-        expected, driven = [], []
+        expected, driven, late = [], [], fused.copy()
         for part, slots in zip(design.parts, self._slots, strict=True):
             observer = part.solution.observer
             rows = width + np.concatenate([part.states, n + part.disturbances])
             inputs, from_u = self._input_path(part.states, observer.from_state)
-            fused += [
+            shared = [
                 (slots, slots, observer.transition),
                 (slots, size + part.sensors, observer.from_y),
-                (slots, size + self._p + inputs, from_u),
                 (rows, slots, observer.readout),
                 (rows, size + part.sensors, observer.direct),
+            ]
+            u = size + self._p + inputs
+            fused += [*shared, (slots, u, from_u)]
+            late += [
+                *shared,
+                (slots, u, observer.transition @ from_u),
+                (rows, u, observer.readout @ from_u),
             ]
             expected.append((part.sensors, slots, observer.expected))
             driven.append((slots, inputs, from_u))
         self._length = width + n + q + 1
         self._advance = _product(fused, (self._length, width))
+        self._follow = _product(late, (self._length, width))
         self._expected = _product(expected, (self._p, size))
         self._driven = _product(driven, (size, self._m))
         self._no_input = np.zeros(self._m)
@@ -200,7 +209,7 @@ class Observer:
             )
         self._work, self._updated = work, None
 
-    def retuned(self, design: ObserverDesign) -> Observer:
+    def retuned(self: _Kind, design: ObserverDesign) -> _Kind:
         """Return an observer that carries on from here with other eigenvalues.
 
         Args:
@@ -211,7 +220,7 @@ class Observer:
             raise MbesoError("The new design is for another plant. Start a new Observer for it.")
         if _layout(design) != _layout(self.design):
             raise MbesoError("That bandwidth needs an observer of another structure. Restart it.")
-        other = Observer(design)
+        other = type(self)(design)
         other._work, other._updated = self._work.copy(), self._updated
         return other
 
@@ -258,6 +267,26 @@ class Observer:
     def _not_finite(self, y: ArrayLike | None, u: ArrayLike | None) -> MbesoError:
         self._input(u)
         return MbesoError(f"y is not finite ({y!r}). Pass None for a lost sample.")
+
+
+class UncheckedObserver(Observer):
+    """For the stream, which checks its own samples and keeps the order of calls."""
+
+    def follow(self, u: Sequence[float], y: Sequence[float]) -> Array:
+        """Return ``update(y).values`` after ``predict(u)``, in one product and without checks.
+
+        An ``update`` or a ``follow`` must come before it, and a ``predict`` or a ``follow`` after.
+
+        Args:
+            u: The input since the last sample. Finite.
+            y: This sample's measurement. Finite.
+        """
+        work = self._updated
+        if work is None:
+            raise MbesoError("follow() carries on from update(). Call that first.")
+        work[self._sensed] = (*y, *u)
+        self._updated = result = self._follow(work[self._operand])
+        return result[self._where[2]]
 
 
 def _layout(design: ObserverDesign) -> list[tuple[str, list[int], int]]:

@@ -33,7 +33,9 @@ class Feed:
 
     def __init__(self, node: Any, config: Config, publishers: tuple[Any, Any]) -> None:
         self._node = node
-        self._publish_state, self._publish_disturbance = (each.publish for each in publishers)
+        self._publish_state, self._publish_disturbance = (
+            each.handle.publish_raw for each in publishers
+        )
         self._outputs = Outputs(config.model)
         self.stream = Stream(config, self._publish)
         self.health = Health(self.stream, time.monotonic_ns())

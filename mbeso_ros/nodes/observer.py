@@ -28,7 +28,7 @@ _REPORT_SECONDS = 0.5
 class ObserverNode(LifecycleNode):
     """Estimates while it is active. Parameters changed while it is not apply when it next is."""
 
-    finished = False
+    finished = services_hidden = False
 
     def __init__(self, **options: Any) -> None:
         self._feed: Feed | None = None
@@ -58,6 +58,16 @@ class ObserverNode(LifecycleNode):
         """What executors wait on: all but the subscriptions that the feed reads itself."""
         hidden = self._feed.hidden if self._feed else []
         return (each for each in super().subscriptions if each not in hidden)
+
+    @property
+    def services(self) -> Iterator[Any]:
+        """The node's services, unless the spin loop is sparing the executor the look at them."""
+        return iter(() if self.services_hidden and self._feed else super().services)
+
+    @property
+    def waitables(self) -> Iterator[Any]:
+        """Likewise its QoS event handlers."""
+        return iter(() if self.services_hidden and self._feed else super().waitables)
 
     def on_configure(self, state: Any) -> Any:
         """Check the parameters and design the observer."""

@@ -64,7 +64,13 @@ def take_all(source: Any, most: int) -> list[tuple[int, bytes]]:
 
 def steady_timer(node: Any, period: float, callback: Callable[[], None]) -> Any:
     """A timer that keeps its pace when simulated time is slow, coarse or missing."""
-    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def tick() -> None:
+        callback()
+
+    # Newer executors look up the callback's signature at every tick. That is slow unless stored.
+    vars(tick)["__signature__"] = signature(tick)
+    return node.create_timer(period, tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 def _create(create: Any, is_array: bool, topic: str, **options: Any) -> Any:

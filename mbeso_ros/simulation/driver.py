@@ -14,24 +14,19 @@ class _Message:
 
     def __init__(self, signals: list[str], *, is_array: bool) -> None:
         if is_array:
-            places = [(0, int(signal)) for signal in signals]
-            self._template = Template(None, [max(at for _, at in places) + 1])
+            names, places = None, [(0, int(signal)) for signal in signals]
         else:
             split = [signal.rpartition("/") for signal in signals]
             names = list(dict.fromkeys(joint for joint, _, _ in split))
             places = [(FIELDS.index(field), names.index(joint)) for joint, _, field in split]
-            used = {field for field, _ in places}
-            self._template = Template(names, [len(names) * (i in used) for i in range(3)])
-        field, at = np.array(places).T
-        self._copies = [
-            (self._template.arrays[i], at[field == i], np.flatnonzero(field == i))
-            for i in set(field.tolist())
-        ]
+        used, length = sorted({field for field, _ in places}), max(at for _, at in places) + 1
+        self._template = Template(names, [length * (i in used) for i in range(3 if names else 1)])
+        self._arrays = np.zeros((len(used), length))
+        self._at = [used.index(field) * length + at for field, at in places]
 
     def pack(self, stamp: int, readings: Array) -> bytes:
-        for array, at, source in self._copies:
-            array[at] = readings[source]
-        return self._template.pack(stamp)
+        self._arrays.put(self._at, readings)
+        return self._template.pack(stamp, *self._arrays.tolist())
 
 
 class Driver:

@@ -9,8 +9,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
+from functools import partial
 
 from mbeso_ros.config.config import FIELDS
 
@@ -82,11 +81,7 @@ def find_layout(raw: bytes, *, is_array: bool) -> Layout:
 
 
 class Template:
-    """A message to send again and again with other numbers.
-
-    Attributes:
-        arrays: Views of its position, velocity and effort, or of an array's data, to write into.
-    """
+    """A message to send again and again with other numbers."""
 
     def __init__(self, names: Sequence[str] | None, lengths: Sequence[int]) -> None:
         """Lay out a JointState or, without ``names``, a Float64MultiArray."""
@@ -104,15 +99,16 @@ class Template:
                 append(len(name.encode()) + 1, name.encode() + b"\0")
         starts = [append(count, bytes(8 * count), 8 if count else 1) for count in lengths]
         self._data, self._stamped = data, names is not None
-        self.arrays = [
-            np.frombuffer(memoryview(data)[start : start + 8 * count], dtype="<f8")
-            if count
-            else np.zeros(0)
+        self._fillers = [
+            partial(struct.Struct(f"<{count}d").pack_into, data, start)
             for start, count in zip(starts, lengths, strict=True)
+            if count
         ]
 
-    def pack(self, stamp: int) -> bytes:
-        """Return the message as it stands, stamped in nanoseconds."""
+    def pack(self, stamp: int, *arrays: Sequence[float]) -> bytes:
+        """Return the message, stamped in nanoseconds. Pass the arrays that are not empty."""
         if self._stamped:
             _STAMP.pack_into(self._data, _PREAMBLE, *divmod(stamp, 1_000_000_000))
+        for fill, values in zip(self._fillers, arrays, strict=True):
+            fill(*values)
         return bytes(self._data)

@@ -10,7 +10,7 @@ import numpy as np
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
-from mbeso_ros.core.observer import Observer
+from mbeso_ros.core.observer import UncheckedObserver
 from mbeso_ros.core.warm_start import WarmStart
 from mbeso_ros.stream.known_torques import KnownTorques
 
@@ -30,7 +30,7 @@ class Estimator:
     def __init__(self, config: Config) -> None:
         self._config, self._model, plant = config, config.model, config.model.plant
         self._n = plant.state_count
-        self._observer = Observer(config.design)
+        self._observer = UncheckedObserver(config.design)
         self._adopt(config.design)
         self._wrapping = np.flatnonzero(config.wrap)
         self._wrap = config.wrap
@@ -94,6 +94,17 @@ class Estimator:
             if self._warm.done:
                 self._observer.assume(self._warm.fit[: self._n], self._warm.fit[self._n :])
                 self._warm = None
+
+    def follow(self, u: Sequence[float], y: Sequence[float] | None) -> None:
+        """``predict``, then ``update``. The usual sample takes a shorter way."""
+        if y is None or self._warm or self._missed or not self._running or self._wrapping.size:
+            self.predict(u)
+            self.update(y)
+            return
+        self.input, self.measurement = u, y
+        if self._known:
+            u = [*u, *self._known(self.values[: self._n]).tolist()]
+        self.values = self._observer.follow(u, y)
 
     def innovation(self, y: Sequence[float]) -> Array:
         """Return by how much the coming measurement misses its prediction."""

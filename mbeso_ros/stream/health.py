@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 from mbeso_ros.stream.counts import Counts
 from mbeso_ros.stream.stream import Stream
@@ -52,8 +52,8 @@ class Health:
     def report(self, now: int, *, clock_missing: bool = False) -> Report:
         """Judge the time since the last report."""
         stream, seconds = self._stream, max(now - self._then, 1) / 1e9
-        totals = asdict(stream.counts)
-        new = Counts(**{key: totals[key] - old for key, old in asdict(self._before).items()})
+        totals = vars(stream.counts)
+        new = Counts(**{key: totals[key] - old for key, old in vars(self._before).items()})
         if new.measurements:
             self._heard = now
         causes = self._causes(now, new)
@@ -99,7 +99,9 @@ class Health:
 
 def _measurement_problem(stream: Stream) -> str:
     """Say what keeps a stream from estimating at all, or nothing."""
-    problem = stream.timeline.rate.error or stream.measured.problem()
+    problem = stream.timeline.rate.error or (
+        "" if stream.counts.estimates else stream.measured.problem()
+    )
     if not problem and not stream.counts.measurements:
         problem = (
             f"The signals on '{stream.config.measurement.topic}' come in separate messages that "

@@ -21,7 +21,11 @@ _Message = tuple[int, Sequence[float], "Sequence[int] | None"]
 
 
 class Inputs:
-    """Holds each input until the next. Before the first, the input is zero."""
+    """Holds each input until the next. Before the first, the input is zero.
+
+    Attributes:
+        unplaced: Messages that wait for ``place_arrivals``.
+    """
 
     def __init__(self, config: Config, counts: Counts) -> None:
         self._counts = counts
@@ -35,7 +39,7 @@ class Inputs:
         self._zero = (0.0,) * len(self._scale)
         self._stamps: list[int] = []
         self._entries: list[_Entry] = []
-        self._unplaced: deque[_Message] = deque(maxlen=self._capacity)
+        self.unplaced: deque[_Message] = deque(maxlen=self._capacity)
         self._last_arrival = 0
         self._used = _NEVER
         self._interval, self._regular = 0, 0
@@ -72,7 +76,7 @@ class Inputs:
                 self.forget_after(stamp)
             self._insert(stamp, readings, held)
         else:
-            self._unplaced.append((arrival, readings, held))
+            self.unplaced.append((arrival, readings, held))
 
     def place_arrivals(self, before: tuple[int, int], now: tuple[int, int], steps: int) -> None:
         """Stamp the inputs that only have an arrival time, from the measurements around them.
@@ -85,8 +89,8 @@ class Inputs:
             now: The same of this one.
             steps: The slots between them.
         """
-        while self._unplaced and self._unplaced[0][0] < now[1] + self._same_instant:
-            arrival, readings, held = self._unplaced.popleft()
+        while self.unplaced and self.unplaced[0][0] < now[1] + self._same_instant:
+            arrival, readings, held = self.unplaced.popleft()
             waited = max(arrival - before[1], 0)
             position = steps * waited / max(now[1] - before[1], 1)
             slot = min(int(position), steps - 1)
@@ -104,11 +108,11 @@ class Inputs:
         self._used = _NEVER
         stamps = self._stamps
         if new_clock and stamps and not stamps[0] - _FOREIGN < stamp < stamps[-1] + _FOREIGN:
-            if not self._unplaced:
-                self._unplaced.append((self._last_arrival, self._entries[-1][0], None))
+            if not self.unplaced:
+                self.unplaced.append((self._last_arrival, self._entries[-1][0], None))
             self.forget_after(_NEVER)
-        while self._unplaced and self._unplaced[0][0] <= arrival:
-            then, readings, held = self._unplaced.popleft()
+        while self.unplaced and self.unplaced[0][0] <= arrival:
+            then, readings, held = self.unplaced.popleft()
             self._insert(stamp - (arrival - then), readings, held)
             self._regular = 0
 

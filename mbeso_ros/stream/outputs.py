@@ -21,22 +21,25 @@ class Outputs:
         self._model = model
         self._n = model.matrices.state_count
         count = len(model.names)
+        self._springs = [
+            (2 * j, float(k)) for j, k in enumerate(model.physics.get("stiffness", ()))
+        ]
         self._state = Template(model.names, [count] * 3 if model.joints else [count, 0, 0])
         self._disturbance = Template(model.disturbance_names, [0, 0, len(model.disturbance_names)])
 
     def messages(self, stamp: int, values: Array) -> tuple[bytes, bytes]:
         """Return the serialised state and disturbance."""
-        model, state = self._model, values[: self._n]
-        position, velocity, effort = self._state.arrays
-        if model.joints:
-            position[:], velocity[:] = state[::2], state[1::2]
-        else:
-            position[:] = state
-        if model.type == "sea":
-            torque = model.spring_torque(state)
-            effort[::2], effort[1::2] = torque, -torque
-        self._disturbance.arrays[2][:] = values[self._n :]
-        return self._state.pack(stamp), self._disturbance.pack(stamp)
+        # Plain lists: between samples the caches go cold, and each kind of NumPy call reloads them.
+        numbers, n = values.tolist(), self._n
+        disturbance = self._disturbance.pack(stamp, numbers[n:])
+        if not self._model.joints:
+            return self._state.pack(stamp, numbers[:n]), disturbance
+        position = numbers[:n:2]
+        effort = [0.0] * len(position)
+        for link, stiffness in self._springs:
+            effort[link] = torque = stiffness * (position[link + 1] - position[link])
+            effort[link + 1] = -torque
+        return self._state.pack(stamp, position, numbers[1:n:2], effort), disturbance
 
     def columns(self) -> list[str]:
         """Return the headings of ``table``."""

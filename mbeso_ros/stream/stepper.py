@@ -76,7 +76,8 @@ class Stepper:
     def step(self, sample: Sample) -> None:
         """Take a sample whose stamp says where it belongs."""
         steps, doubt = self.grid.steps_to(sample.stamp), self._doubt
-        self._place_inputs(sample, max(steps, 1))
+        if self._inputs.unplaced:
+            self._place_inputs(sample, max(steps, 1))
         if steps > 1:
             doubt = self._doubt = _Doubt(
                 self._estimator, copy.copy(self.grid), self.last, steps - 1
@@ -140,12 +141,14 @@ class Stepper:
         grid, estimator = self.grid, self._estimator
         grid.advance(sample.stamp, steps)
         for slot in range(grid.slot - steps + 1, grid.slot):
-            estimator.predict(self._input_before(slot, sample.stamp))
-            estimator.update(None)
-        estimator.predict(self._input_before(grid.slot, sample.stamp))
-        if not grid.slot % _INNOVATION_EVERY and sample.y is not None:
+            estimator.follow(self._input_before(slot, sample.stamp), None)
+        u = self._input_before(grid.slot, sample.stamp)
+        if grid.slot % _INNOVATION_EVERY or sample.y is None:
+            estimator.follow(u, sample.y)
+        else:
+            estimator.predict(u)
             self.innovation = max(self.innovation, *abs(estimator.innovation(sample.y)).tolist())
-        estimator.update(sample.y)
+            estimator.update(sample.y)
         self.last = sample
 
     def _weigh(self, doubt: _Doubt) -> Estimator:

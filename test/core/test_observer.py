@@ -6,6 +6,7 @@ import pytest
 from scipy.linalg import block_diag
 
 from mbeso_ros import MbesoError, Observer, Plant, design_observer
+from mbeso_ros.core.observer import UncheckedObserver
 from mbeso_ros.studies.plants import coupled_plant
 from support.plants import sea_plant, simulate
 
@@ -34,6 +35,13 @@ def test_run_step_and_update_predict_agree(rate):
         for found in (stepped.step(y, u), split.update(y)):
             assert np.abs(found.disturbance - wanted.disturbance[k]).max() < 1.5e-7
         split.predict(u)
+
+
+def test_follow_is_predict_then_update():
+    design, _, Y, U, _ = sea_run()
+    observer = UncheckedObserver(design)
+    found = [observer.update(Y[0]).values, *map(observer.follow, U[:-1], Y[1:])]
+    np.testing.assert_allclose(found, Observer(design).run(Y, U).values, atol=1e-9)
 
 
 def test_run_carries_on_and_bridges_lost_rows():

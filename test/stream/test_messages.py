@@ -52,18 +52,13 @@ def test_a_corrupt_message_never_raises(noise, at):
 
 @given(names, st.lists(st.booleans(), min_size=3, max_size=3))
 def test_what_we_send_is_what_another_serialiser_reads(joints, filled):
-    template = Template(joints, [len(joints) * each for each in filled])
-    for i, array in enumerate(template.arrays):
-        array[:] = np.arange(len(array)) + 10 * i
-    read = STORE.deserialize_cdr(template.pack(EPOCH + 5), JOINT_STATE)
+    arrays = [[10.0 * i + j for j in range(len(joints) * each)] for i, each in enumerate(filled)]
+    raw = Template(joints, list(map(len, arrays))).pack(EPOCH + 5, *filter(None, arrays))
+    read = STORE.deserialize_cdr(raw, JOINT_STATE)
     assert (read.name, read.header.stamp.sec, read.header.stamp.nanosec) == (joints, 18 * 10**8, 5)
-    for found, wanted in zip(
-        (read.position, read.velocity, read.effort), template.arrays, strict=True
-    ):
-        assert np.array_equal(found, wanted)
-    array = Template(None, [3])
-    array.arrays[0][:] = [1, 2, 3]
-    assert STORE.deserialize_cdr(array.pack(0), FLOAT_ARRAY).data.tolist() == [1, 2, 3]
+    assert [each.tolist() for each in (read.position, read.velocity, read.effort)] == arrays
+    raw = Template(None, [3]).pack(0, [1, 2, 3])
+    assert STORE.deserialize_cdr(raw, FLOAT_ARRAY).data.tolist() == [1, 2, 3]
 
 
 def test_state_and_disturbance_messages_carry_the_estimate():

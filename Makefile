@@ -1,0 +1,46 @@
+# With a ROS 2 sourced, its Python is used. Otherwise the ROS wheels go into a virtual environment.
+# Either way, what is missing is installed into $(VENV) and nowhere else.
+PYTHON ?= python3
+WHEELS ?= ros
+
+SOURCED := $(if $(AMENT_PREFIX_PATH),$(shell $(PYTHON) -c "import rclpy; print('yes')" 2>/dev/null))
+ifeq ($(SOURCED),yes)
+  VENV ?= .venv-$(or $(ROS_DISTRO),sourced)
+  VENV_OPTIONS := --system-site-packages
+  BASE := tools
+else
+  VENV ?= .venv-$(WHEELS)
+  BASE := $(WHEELS)
+  # Another environment's wheels may have left their mark, and with it the wrong libraries.
+  unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+endif
+RUN := $(VENV)/bin/python
+
+.PHONY: demo test lint bench docs
+
+demo: $(VENV)/.has-tools
+	$(RUN) -m mbeso_ros.cli demo
+
+# A sourced ROS brings pytest plugins that only load under the pytest of its own day.
+test: $(VENV)/.has-test
+	$(RUN) -c "import rclpy"
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) -m pytest -p pytest_timeout $(ARGS)
+
+lint: $(VENV)/.has-lint
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	$(RUN) -m mypy
+
+bench: $(VENV)/.has-bench
+	$(RUN) -m benchmarks $(ARGS)
+
+docs: $(VENV)/.has-tools
+	$(RUN) -m mbeso_ros.config.reference > docs/parameters.md
+
+$(RUN):
+	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	touch $(VENV)/COLCON_IGNORE
+
+$(VENV)/.has-%: setup.py | $(RUN)
+	$(RUN) -m pip install --quiet --disable-pip-version-check --editable ".[$(BASE),$*]"
+	touch $@

@@ -1,0 +1,31 @@
+"""``python3 -m benchmarks [NAME ...]`` prints the tables of docs/performance.md."""
+
+import os
+import sys
+
+# One thread for us and the peers alike, as in the nodes.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+def main() -> None:
+    from benchmarks import arithmetic, nodes, replay, scale
+
+    parts = {
+        "arithmetic": arithmetic.against_peers,
+        "joints": arithmetic.with_many_joints,
+        "replay": replay.against_reading,
+        "hour": replay.an_hour,
+        "nodes": nodes.against_peers,
+        "idle": nodes.idle,
+        "scale": scale.latency_and_memory,
+        "rate": scale.highest_rate,
+    }
+    names = sys.argv[1:] or list(parts)
+    if not set(names) <= set(parts):
+        sys.exit(f"Choose from: {', '.join(parts)}")
+    for name in names:
+        print(f"\n{name}:", flush=True)
+        parts[name]()
+
+
+main()

@@ -1,0 +1,60 @@
+"""The actuator that is measured, and how results are compared and shown."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.files import load_settings
+from mbeso_ros.config.writing import parameter_file
+
+ROUNDS = 5
+
+
+def actuator(joints: int = 1, **changes: Any) -> Config:
+    """The shipped SEA, driven by a sine. Joints differ, so that no design is shared."""
+    names = [f"j{i}" for i in range(joints)]
+    values = {
+        "model.joints": names,
+        "model.stiffness": [218.75 + i for i in range(joints)],
+        "measurement.signals": None,
+        "input.signals": None,
+        "simulation.initial_state": None,
+        "simulation.inputs": [f"{name}_motor = sine(size=5, frequency=2)" for name in names],
+        "simulation.disturbances": ["j0 = 1.5"],
+        **{key.replace("__", "."): value for key, value in changes.items()},
+    }
+    return Config(load_settings(Path(__file__).parents[1] / "config/sea.yaml").changed(values))
+
+
+def saved(config: Config, folder: str) -> str:
+    path = Path(folder) / "robot.yaml"
+    path.write_text(parameter_file(config.settings, [], {}))
+    return str(path)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def alternate(*contenders: Callable[[], Any], rounds: int = ROUNDS) -> np.ndarray:
+    """Return each contender's results, a row each. They take turns, so drift hits all alike."""
+    return np.array([[each() for each in contenders] for _ in range(rounds)]).swapaxes(0, 1)
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def compare(
+    work: str, ours: np.ndarray, peer: np.ndarray, unit: str, *, faster: bool = False
+) -> None:
+    """Print both medians, and the ratio's median and range over the rounds."""
+    ratio = peer / ours if faster else ours / peer
+    spread = f"{np.median(ratio):.3g}x{' faster' * faster} ({ratio.min():.3g} to {ratio.max():.3g})"
+    row(work, f"{np.median(ours):.3g} {unit}", f"{np.median(peer):.4g} {unit}", spread)

@@ -1,0 +1,99 @@
+"""Driving a node over DDS, and measuring what it costs and how soon it answers."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import psutil
+
+from benchmarks.common import saved
+from mbeso_ros.config.config import Config
+from mbeso_ros.nodes import topics
+from mbeso_ros.nodes.listener import Listener, listening_node
+from mbeso_ros.nodes.processes import node_command, running, stay_on_loopback
+from mbeso_ros.simulation.driver import Driver
+from mbeso_ros.simulation.simulator import Simulator
+
+_DISTINCT = 1000
+
+
+@dataclass(frozen=True)
+class Load:
+    """``cpu`` is µs per sample; ``latency`` is µs from publishing to the answer's arrival."""
+
+    cpu: float
+    latency: np.ndarray
+    lost: int
+    rate: float
+    megabytes: list[float]
+
+
+@contextmanager
+def started(kind: str, config: Config) -> Iterator[Any]:
+    """Run ``observer``, or one of the peers."""
+    stay_on_loopback()
+    with tempfile.TemporaryDirectory() as folder:
+        path = saved(config, folder)
+        command = [sys.executable, "-m", "benchmarks.peers", kind, path]
+        if kind == "observer":
+            command = node_command(kind, "--params-file", path)
+        with running(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+            yield psutil.Process(child.pid)
+
+
+def cpu_seconds(process: Any) -> float:
+    """Of all threads, DDS's included."""
+    times = process.cpu_times()
+    return times.user + times.system
+
+
+def drive(kind: str, config: Config, duration: float) -> Load:
+    shared, period = config.input.topic == config.measurement.topic, config.sample_time
+    driver, simulator = Driver(config, shared=shared), Simulator(config)
+    # Ready-made messages that only need a stamp keep the sender from being the bottleneck.
+    ready = [driver.messages(0, *simulator.step()[:2]) for _ in range(_DISTINCT)]
+    with started(kind, config) as process, listening_node("load") as node:
+        names = dict.fromkeys([config.measurement.topic, config.input.topic])
+        publishers = [topics.publisher(node, name, 100) for name in names]
+        answers = Listener(node, "mbeso_observer/disturbance", ["j0/effort"])
+        states = Listener(node, "mbeso_observer/state", ["j0/position"])
+        sent: dict[int, int] = {}
+
+        def send(count: int) -> None:
+            start, first = time.monotonic(), len(sent)
+            for k in range(count):
+                if not k % 100:
+                    answers.poll()
+                    topics.take_all(states.subscription, 4000)
+                if (early := start + k * period - time.monotonic()) > 0:
+                    time.sleep(early)
+                stamp = 10**9 + round((first + k) * period * 1e9)
+                header = np.array(divmod(stamp, 10**9), dtype="<u4").tobytes()
+                messages = [raw[:4] + header + raw[12:] for raw in ready[k % _DISTINCT] if raw]
+                sent[stamp] = time.time_ns()
+                for publisher, raw in zip(publishers, messages, strict=True):
+                    publisher.publish(raw)
+
+        deadline = time.monotonic() + 60
+        while len(answers.values) < 1 / period:
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"The {kind} node does not answer.")
+            send(round(0.2 / period))
+        warm, before, start, megabytes = len(sent), cpu_seconds(process), time.monotonic(), []
+        for _ in range(4):
+            send(round(duration / period / 4))
+            megabytes.append(process.memory_info().rss / 1e6)
+        cpu, elapsed = cpu_seconds(process) - before, time.monotonic() - start
+        stamps, deadline = list(sent)[warm:], time.monotonic() + 2
+        while stamps[-1] not in answers.arrivals and time.monotonic() < deadline:
+            time.sleep(0.01)
+            answers.poll()
+    latency = np.array([answers.arrivals[s] - sent[s] for s in stamps if s in answers.arrivals])
+    count = len(stamps)
+    return Load(cpu / count * 1e6, latency / 1e3, count - len(latency), count / elapsed, megabytes)
