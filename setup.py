@@ -17,6 +17,8 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
+        # With colcon.pkg, this puts the mbeso command on the PATH of a sourced workspace.
+        (f"share/{NAME}/hook", ["resource/commands.dsv"]),
         (f"share/{NAME}/config", glob("config/*.yaml")),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
     ],
