@@ -41,7 +41,8 @@ class Numbers:
         if text.lower() in _EMPTY:
             return None
         marks = re.findall("[.,]", text)
-        if marks and marks.count(marks[-1]) == 1:
+        # Before an exponent, a mark cannot be a thousands separator.
+        if marks and marks.count(marks[-1]) == 1 and "e" not in text.lower():
             self._mark = self._mark or marks[-1]
             if marks[-1] != self._mark:
                 raise MbesoError(

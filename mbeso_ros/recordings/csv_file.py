@@ -19,6 +19,8 @@ from mbeso_ros.text import text_encoding
 
 _TIME = re.compile(r"#?\s*(__)?time\s*([\[(]\s*s(ec|econds)?\s*[\])])?", re.IGNORECASE)
 _TITLE_LINES = 100
+# A spreadsheet's error values start with # too.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class CsvFile:
             size, short = self._path.stat().st_size, None
             try:
                 for row in rows:
-                    if not "".join(row).strip() or row[0].startswith("#"):
+                    if not "".join(row).strip() or _COMMENT.match(row[0]):
                         continue
                     if short:
                         self._take(stream, short, time, measured, commanded)

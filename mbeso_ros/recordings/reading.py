@@ -11,7 +11,7 @@ import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.errors import MbesoError
+from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.recordings.csv_file import CsvFile
 from mbeso_ros.stream.counts import Counts
 from mbeso_ros.stream.estimator import Estimator
@@ -121,9 +121,10 @@ def _judge(stream: Stream) -> list[str]:
     if counts.wrong_rate > counts.estimates or (rate.error and not rate.was_right):
         raise MbesoError(rate.last_error)
     if not counts.estimates:
+        spoilt = f"{counts.invalid} have a NaN or an infinity, and " if counts.invalid else ""
         raise MbesoError(
-            f"No usable sample: {counts.invalid} have a NaN or an infinity, and no other has all "
-            "the measurement signals under one time stamp."
+            f"No usable sample: {spoilt}no row or time stamp has a value for each of "
+            f"{listing(stream.config.measurement.signals)}."
         )
     if counts.late + counts.duplicate > 3 * counts.estimates:
         raise MbesoError(

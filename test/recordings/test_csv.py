@@ -19,6 +19,8 @@ SAVED = {
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
     "semicolons": lambda text: text.replace(",", ";").replace(".", ","),
+    "points before exponents": lambda text: re.sub(r"\.(?!\d+e)", ",", text.replace(",", ";")),
+    "comments": lambda text: text.replace("\n0.100", "\n# paused, briefly\n0.100"),
     "quoted commas": lambda text: re.sub(r"(-?\d+)\.([^,\n]+)", r'"\1,\2"', text),
     "title": lambda text: ("sep=,\nPrüfstand, time of day\n\n" + text).encode("cp1252"),
     "blank rows": lambda text: text.replace("\n", "\n\n,,,\n"),
@@ -73,6 +75,7 @@ def test_a_cut_off_last_row_is_left_out(replay):
         (TEXT.replace(".", ","), "line 2: .* save the file with semicolons"),
         (TEXT.replace(CELLS[5][3], '"1,234"'), "line 7: '1,234' is ambiguous"),
         (TEXT.replace(CELLS[5][3], "5 N"), "line 7: '5 N' is not a number"),
+        (TEXT.replace("\n0.005", "\n#DIV/0!"), "line 7: '#DIV/0!' is not a number"),
         (
             TEXT.replace("knee/position", "knee/pos"),
             "no column 'knee/position'.*It has: time, knee/pos",
@@ -84,7 +87,7 @@ def test_a_cut_off_last_row_is_left_out(replay):
         (HEADER, "No usable sample"),
         (f"{HEADER}\n0,nan,0,0\n", "No usable sample"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_is_ambiguous_or_unusable_is_named(replay, text, message):
     assert re.search(message, replay(saved(text), fails=True))
