@@ -127,12 +127,13 @@ class Timeline:
         if self._behind:
             self._behind = []
         self.rate.add(interval / self._period, self.stamped)
+        # The stepper counts the gaps that it bridges. These it never sees.
+        if (after_gap or self._fresh or self.rate.error) and self.stamped:
+            self._counts.lost += max(round(interval / self._period) - 1, 0)
         if self.rate.error:
             self._counts.wrong_rate += 1
             self._fresh = True
             return
-        if after_gap and self.stamped:
-            self._counts.lost += round(interval / self._period) - 1
         if sample.y is None:
             self._unusable += interval
         elif self._unusable:

@@ -172,6 +172,14 @@ def test_a_wrong_rate_is_an_error_that_names_both(rate, stamp):
     assert rig.counts.estimates <= (8 if stamp else 500)
 
 
+def test_losses_heavy_enough_to_look_like_a_wrong_rate_are_still_counted():
+    rig = Rig()
+    for k in [*range(100), *range(100, 500, 2), *range(700, 1000)]:
+        rig.send(k, Y[k], U[k])
+    counts = rig.counts
+    assert counts.wrong_rate and counts.estimates + counts.lost + counts.wrong_rate == 1000
+
+
 def test_estimates_resume_when_the_rate_is_right_again():
     rig = Rig().play(Y[:400:2], U[:400:2], stamped(K[:400:2]))
     rig.play(Y[400:], U[400:], first=400)
