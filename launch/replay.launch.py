@@ -69,7 +69,7 @@ def generate_launch_description() -> LaunchDescription:
             ),
             DeclareLaunchArgument("rate", default_value="1.0", description="Playback speed."),
             DeclareLaunchArgument(
-                "delay", default_value="2.0", description="Seconds for discovery."
+                "delay", default_value="4.0", description="Seconds for discovery."
             ),
             OpaqueFunction(function=start),
         ]
