@@ -1,56 +1,48 @@
-"""The installed launch files, under launch_testing. Run this file with ``launch_test``."""
+"""Runs ``launched.py`` in a process, since launch_testing's plugin fails under a newer pytest."""
 
 import os
+import shlex
+import signal
+import subprocess
 import sys
-import tempfile
-import unittest
-from pathlib import Path
+from contextlib import suppress
 
 import pytest
 
+from mbeso_ros.nodes.processes import running, stay_on_loopback
+from support.streams import ROOT
+
 REASON = "launch_testing and launch_ros come with a ROS 2 installation, not with the wheels"
-launch_testing = pytest.importorskip("launch_testing", reason=REASON)
-pytest.importorskip("launch_ros", reason=REASON)
-# launch_test loads this file by its path, without pytest's settings.
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
-from ament_index_python import get_package_share_directory
-from launch import LaunchDescription
-from launch.actions import IncludeLaunchDescription
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch_testing.actions import ReadyToTest
-from launch_testing.asserts import assertExitCodes
-
-from support.bags import write_config
-from support.live_checks import SCENARIO, check_estimates_follow_the_truth
-from support.robot import Robot
 
 
-@pytest.mark.launch_test
-@launch_testing.parametrize("file", ["simulation", "observer"])
-def generate_test_description(file):
-    scratch, namespace = tempfile.TemporaryDirectory(), f"/{file}_{os.getpid()}"
-    config = write_config(Path(scratch.name) / "robot.yaml", SCENARIO)
-    path = Path(get_package_share_directory("mbeso_ros")) / "launch" / f"{file}.launch.py"
-    included = IncludeLaunchDescription(
-        PythonLaunchDescriptionSource(str(path)),
-        launch_arguments={"config": str(config), "namespace": namespace}.items(),
-    )
-    return LaunchDescription([included, ReadyToTest()]), {
-        "scratch": scratch,
-        "namespace": namespace,
-    }
+def install_checkout(prefix):
+    """Make the checkout an ament package, so that no build is needed and none can be stale."""
+    index, programs = prefix / "share/ament_index/resource_index/packages", prefix / "lib/mbeso_ros"
+    for folder in (index, programs):
+        folder.mkdir(parents=True)
+    (index / "mbeso_ros").touch()
+    (prefix / "share/mbeso_ros").symlink_to(ROOT)
+    for name in ("observer", "plant"):
+        command = shlex.join([sys.executable, "-m", "mbeso_ros.nodes.main", name])
+        (programs / f"{name}_node").write_text(f'#!/bin/sh\nexec {command} "$@"\n')
+        (programs / f"{name}_node").chmod(0o755)
 
 
-class TestRunning(unittest.TestCase):
-    def test_estimates_follow_the_truth(self, file, scratch, namespace):
-        with Robot(Path(scratch.name), namespace) as robot:
-            if file == "observer":
-                robot.start("plant", values=SCENARIO)
-            check_estimates_follow_the_truth(robot)
-
-
-@launch_testing.post_shutdown_test()
-class TestShutdown(unittest.TestCase):
-    def test_every_node_exits_cleanly(self, proc_info):
-        assertExitCodes(proc_info)
+def test_the_launch_files_give_right_estimates_and_clean_exits(tmp_path, monkeypatch):
+    for module in ("launch_testing", "launch_ros"):
+        pytest.importorskip(module, reason=REASON)
+    stay_on_loopback()
+    install_checkout(tmp_path)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=os.pathsep)
+    tests = ROOT / "test/launch_files/launched.py"
+    command = [sys.executable, "-m", "launch_testing.launch_test", str(tests)]
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with running(command, cwd=tmp_path, start_new_session=True, **options) as process:
+        try:
+            printed = process.communicate(timeout=160)[0]
+        finally:
+            # A launch that hangs would leave its nodes behind.
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    assert process.returncode == 0, printed
+    assert printed.count("\nRan 1 test") == 4, printed
