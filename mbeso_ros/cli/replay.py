@@ -95,7 +95,7 @@ def _plot(config: Config, digests: dict[str, Digest], path: Path, force: bool) -
                     label = literal(f"{name} {speed}".strip() if i >= first else name)
                     each.plot(times, values[:, i], linewidth=0.8, label=label)
             for marks, label, colour, top in (
-                (gaps, "gap", "C1", 0.06),
+                (gaps, "gap", "k", 0.06),
                 (restarts, "restart", "C3", 1),
             ):
                 if marks.size:
