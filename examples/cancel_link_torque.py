@@ -23,20 +23,23 @@ class Controller(Node):
     def __init__(self) -> None:
         super().__init__("cancel_link_torque")
         self.compensate = self.declare_parameter("compensate", True).value
-        self.on_link = self.on_motor = 0.0
+        self.torques: tuple[float, float] | None = None
         self.commands = self.create_publisher(JointState, "controller_commands", 1)
         self.create_subscription(JointState, "mbeso_observer/disturbance", self.on_disturbance, 1)
         self.create_subscription(JointState, "mbeso_observer/state", self.on_state, 1)
 
     def on_disturbance(self, message: JointState) -> None:
-        if self.compensate:
-            self.on_link, self.on_motor = message.effort
+        self.torques = tuple(message.effort) if self.compensate else (0.0, 0.0)
 
     def on_state(self, message: JointState) -> None:
+        # Discovery may connect one topic seconds after the other.
+        if self.torques is None:
+            return
+        on_link, on_motor = self.torques
         # The load winds the spring, so the motor must stand that far behind the link's target.
-        target = -self.on_link / SPRING
+        target = -on_link / SPRING
         feedback = PROPORTIONAL * (target - message.position[1]) - DERIVATIVE * message.velocity[1]
-        effort = feedback - self.on_link - self.on_motor
+        effort = feedback - on_link - on_motor
         self.commands.publish(
             JointState(header=message.header, name=["knee_motor"], effort=[effort])
         )
