@@ -6,11 +6,12 @@
 Add ``--ros-args -p compensate:=false`` to see the error that the PD controller alone leaves.
 """
 
-from contextlib import suppress
+import signal
 
 import rclpy
-from rclpy.executors import ExternalShutdownException
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
 PROPORTIONAL, DERIVATIVE = 20.0, 2.0
@@ -45,7 +46,19 @@ class Controller(Node):
         )
 
 
+def main() -> None:
+    # rclpy's own handler shuts down in the middle of a spin, which can end in a traceback.
+    stops: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _frame: stops.append(number))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    executor = SingleThreadedExecutor()
+    executor.add_node(Controller())
+    while not stops:
+        executor.spin_once(timeout_sec=0.1)
+    executor.shutdown()
+    rclpy.shutdown()
+
+
 if __name__ == "__main__":
-    rclpy.init()
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(Controller())
+    main()

@@ -221,7 +221,7 @@ def test_cancelling_the_estimate_in_a_closed_loop_cuts_the_error_tenfold(robot):
         robot.wait(lambda start=start: len(robot.true_states) > start + 1500)
         errors[compensate] = np.abs([each.position[0] for each in robot.true_states[-250:]]).mean()
         controller.send_signal(signal.SIGINT)
-        controller.wait(30)
+        assert controller.wait(30) == 0
         robot.wait(lambda: len({each.effort[0] for each in applied[-50:]}) == 1)
     assert errors["false"] == pytest.approx(1.5 / 20 + 1.5 / 218.75, rel=0.05)
     assert errors["true"] < errors["false"] / 10
