@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pytest
 
-from mbeso_ros.nodes.processes import running, stay_on_loopback
+from mbeso_ros.nodes.processes import node_command, running, stay_on_loopback
 from support.streams import ROOT
 
 REASON = "launch_testing and launch_ros come with a ROS 2 installation, not with the wheels"
@@ -23,7 +23,7 @@ def install_checkout(prefix):
     (index / "mbeso_ros").touch()
     (prefix / "share/mbeso_ros").symlink_to(ROOT)
     for name in ("observer", "plant"):
-        command = shlex.join([sys.executable, "-m", "mbeso_ros.nodes.main", name])
+        command = shlex.join(node_command(name))
         (programs / f"{name}_node").write_text(f'#!/bin/sh\nexec {command} "$@"\n')
         (programs / f"{name}_node").chmod(0o755)
 
