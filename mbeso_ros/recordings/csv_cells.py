@@ -19,7 +19,7 @@ class Numbers:
 
     def value(self, cell: str) -> float | None:
         """Return a cell's number, or None if it is empty."""
-        if self._mark == "." and "_" not in cell:
+        if (self._mark == "." or "e" in cell or "E" in cell) and "_" not in cell:
             try:
                 return float(cell)
             except ValueError:
