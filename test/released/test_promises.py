@@ -1,0 +1,101 @@
+"""What a release offered still works, and the files that it wrote still open.
+
+``version_1`` holds what commit 078fcfe shipped and wrote: its parameter files, the output of its
+``identify`` and ``replay``, and a list of its public names. Never regenerate these files.
+"""
+
+import inspect
+import json
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rosbags.highlevel import AnyReader
+
+import mbeso_ros
+from mbeso_ros.cli.main import main
+from mbeso_ros.config.config import load_config
+from mbeso_ros.config.table import PARAMETERS
+from mbeso_ros.stream.health import Health
+from support.bags import read_csv, write_config
+from support.streams import STORE, Rig
+
+FILES = Path(__file__).parent / "version_1"
+INTERFACE = json.loads((FILES / "interface.json").read_text())
+REPLAY = ("replay", FILES / "recording.csv", "--config", FILES / "identified.yaml", "--output")
+
+
+@pytest.mark.parametrize("name", INTERFACE["python"])
+def test_a_public_name_takes_the_arguments_that_it_took(name):
+    found, arguments = reduce(getattr, name.split("."), mbeso_ros), INTERFACE["python"][name]
+    assert name.split(".")[0] in mbeso_ros.__all__
+    if arguments is not None:
+        now = list(inspect.signature(found).parameters.values())
+        assert [each.name for each in now[: len(arguments)]] == arguments
+        assert all(each.default is not each.empty for each in now[len(arguments) :])
+
+
+def test_every_parameter_keeps_its_default_and_its_choices():
+    for name, (default, choices) in INTERFACE["parameters"].items():
+        assert PARAMETERS[name].default == default, name
+        assert set(choices) <= set(PARAMETERS[name].choices), name
+
+
+@pytest.mark.parametrize("command", INTERFACE["flags"])
+def test_a_command_keeps_its_flags(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    offered = capsys.readouterr().out.replace(",", " ").split()
+    assert set(INTERFACE["flags"][command]) <= set(offered)
+
+
+def test_diagnostics_keep_their_keys():
+    figures = Health(Rig().stream, 0).report(1).figures
+    assert set(INTERFACE["diagnostics"]["keys"]) <= set(figures)
+
+
+@pytest.mark.parametrize("path", sorted(FILES.glob("*.yaml")), ids=lambda path: path.name)
+def test_a_parameter_file_gives_an_observer(path, mbeso):
+    assert json.loads(mbeso("check", path, "--json"))["model"] == load_config(path).model.type
+
+
+def test_replay_writes_the_same_csv(mbeso):
+    mbeso(*REPLAY, "out.csv")
+    now, then = Path("out.csv"), FILES / "estimates.csv"
+    assert now.read_text().splitlines()[0] == then.read_text().splitlines()[0]
+    np.testing.assert_allclose(read_csv(now), read_csv(then), rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
+def test_replay_writes_the_same_bag(storage, mbeso):
+    def contents(path):
+        with AnyReader([path], default_typestore=STORE) as reader:
+            read = [
+                (each.topic, time, reader.deserialize(raw, each.msgtype))
+                for each, time, raw in reader.messages()
+            ]
+        read.sort(key=lambda row: row[:2])
+        labels = [(topic, time, repr(m.header), m.name) for topic, time, m in read]
+        return labels, np.concatenate([np.r_[m.position, m.velocity, m.effort] for *_, m in read])
+
+    mbeso(*REPLAY, "out", "--storage", storage)
+    now, then = contents(Path("out")), contents(FILES / f"estimates_{storage}")
+    assert now[0] == then[0]
+    np.testing.assert_allclose(now[1], then[1], rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["estimates.csv", "estimates_mcap", "estimates_sqlite3"])
+def test_stored_results_open_whole_as_a_recording(name, mbeso):
+    topic, prefix = "/mbeso_observer/state", "state/" * name.endswith(".csv")
+    write_config(
+        "again.yaml",
+        measurement__topic=topic,
+        measurement__signals=[f"{prefix}knee/position", f"{prefix}knee_motor/position"],
+        input__topic=topic,
+        input__signals=[f"{prefix}knee/effort"],
+    )
+    mbeso("replay", FILES / name, "--config", "again.yaml", "--output", "out.csv")
+    np.testing.assert_array_equal(
+        read_csv("out.csv")[:, 0], read_csv(FILES / "estimates.csv")[:, 0]
+    )
