@@ -16,6 +16,7 @@ from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.writing import parameter_file
 from mbeso_ros.identification.identify import Identified, identify, reading_config
 from mbeso_ros.identification.traces import Collector
+from mbeso_ros.models.kinds import KINDS
 from mbeso_ros.recordings.reading import open_recording, recording_path, run_recording
 from mbeso_ros.staging import check_target, staged
 
@@ -72,8 +73,9 @@ def run(arguments: Namespace) -> None:
 
 def _rows(given: Settings, found: Identified, joint: str) -> list[tuple[str, str, str, str]]:
     fit, rows = found.fits[joint], []
+    can_slide = KINDS[given["model.type"]].can_slide
     for name in sorted(fit.values, key=lambda name: list(_UNITS).index(name.split("_")[-1])):
-        units = _UNITS[name.split("_")[-1]][: 1 if given["model.type"] == "sea" else 2]
+        units = _UNITS[name.split("_")[-1]][: 2 if can_slide else 1]
         if name in fit.sigma:
             rows.append(
                 (name, f"{fit.values[name]:.6g}", f"{fit.sigma[name]:.2g}", " or ".join(units))
@@ -86,7 +88,7 @@ def _rows(given: Settings, found: Identified, joint: str) -> list[tuple[str, str
 
 
 def _plot(found: Identified, path: Path, force: bool) -> None:
-    unit = "N m" if found.settings["model.type"] == "sea" else "N m or N"
+    unit = KINDS[found.settings["model.type"]].effort_unit
     with figure(path, len(found.validations), force=force) as axes:
         for each, (joint, check) in zip(axes, found.validations.items(), strict=True):
             time = np.arange(len(check.measured)) * found.settings["sample_time"]

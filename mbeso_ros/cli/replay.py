@@ -72,13 +72,9 @@ def _summary(config: Config, outcome: Outcome, digests: dict[str, Digest]) -> st
 
 def _plot(config: Config, digests: dict[str, Digest], path: Path, force: bool) -> None:
     model, measured, commanded = config.model, config.measurement.signals, config.input.signals
-    angle, torque = {"sea": ("rad", "N m"), "rigid": ("rad or m", "N m or N")}.get(
-        model.type, ("model's units",) * 2
-    )
-    sensors = model.sensors or [""]
+    torque = model.effort_unit
     panels: dict[str, list[tuple[str, int]]] = {}
-    for i, name in enumerate(measured):
-        unit = torque if sensors[i % len(sensors)] == "spring_torque" else angle
+    for i, (name, unit) in enumerate(zip(measured, model.sensor_units, strict=True)):
         panels.setdefault(f"measured ({unit})", []).append((name, i))
     for i, name in enumerate(commanded, len(measured)):
         panels.setdefault(f"input ({torque})", []).append((name, i))

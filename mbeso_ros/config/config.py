@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from mbeso_ros.config.files import OBSERVER, load_settings
-from mbeso_ros.config.model import build_model
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign, design_observer
 from mbeso_ros.errors import MbesoError, listing, suggestion
+from mbeso_ros.models.kinds import build_model
 
 FIELDS = ("position", "velocity", "effort")
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
@@ -75,9 +75,7 @@ class Config:
                 f"observer.bandwidth: {0.05 / self.sample_time:.2g} (rad/s)."
             )
         name = f"observer.{given[0]}"
-        speed = np.array(self.settings[name])
-        if self.model.type == "sea" and speed.size == len(self.model.joints):
-            speed = np.repeat(speed, 2)
+        speed = self.model.per_output(np.array(self.settings[name]))
         try:
             return design_observer(self.model.plant, **{given[0]: speed})
         except MbesoError as error:

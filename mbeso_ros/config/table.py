@@ -7,10 +7,12 @@ from typing import Any
 
 from mbeso_ros.config.values import Kind, boolean, integer, matrix, number, numbers, text, texts
 from mbeso_ros.errors import MbesoError, listing, suggestion
+from mbeso_ros.models.kinds import KINDS
+from mbeso_ros.models.sea import SENSOR_SIGNALS
 
 SEA, RIGID, MATRIX = ("sea",), ("rigid",), ("discrete", "continuous")
 JOINTS = SEA + RIGID
-SENSORS = ("link_position", "motor_position", "deflection", "spring_torque")
+SENSORS = tuple(SENSOR_SIGNALS)
 _LIMITS = {
     "positive": lambda value: value > 0,
     "zero or positive": lambda value: value >= 0,
@@ -85,7 +87,7 @@ _TABLE = [
         "auto",
         choices=("auto", "events", "single_threaded"),
     ),
-    Parameter("model.type", text, "The kind of plant.", choices=JOINTS + MATRIX),
+    Parameter("model.type", text, "The kind of plant.", choices=tuple(KINDS)),
     Parameter("model.joints", texts, "Joint names.", models=JOINTS),
     Parameter(
         "model.sensors",

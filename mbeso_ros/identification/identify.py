@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.config.model import physical_keys
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import JOINTS
 from mbeso_ros.core.tuning import highest_bandwidth
@@ -19,6 +18,8 @@ from mbeso_ros.identification.joint_fit import JointFit, Validation
 from mbeso_ros.identification.likelihood import Fit
 from mbeso_ros.identification.sensors import measure_sensor
 from mbeso_ros.identification.traces import MOST_SAMPLES, Traces
+from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.kinds import KINDS
 
 _LONGEST_DELAY = 0.05
 # Above this fraction of the sample rate, errors of timing outweigh what speed gains.
@@ -42,7 +43,7 @@ def reading_config(settings: Settings) -> Config:
     kind = settings.required("model.type")
     if kind not in JOINTS:
         raise MbesoError(f"model.type is '{kind}', but only 'sea' and 'rigid' can be identified.")
-    keys = [f"model.{key}" for key in physical_keys(kind)]
+    keys = [f"model.{key}" for key in KINDS[kind].physical_keys]
     stand_ins: dict[str, Any] = {key: 1.0 for key in keys if settings[key] is None}
     stand_ins.update({"observer.bandwidth": None, "observer.eigenvalue": 0.5, "input.delay": 0})
     return Config(settings.changed(stand_ins))
@@ -57,7 +58,8 @@ def identify(settings: Settings, traces: Traces, max_noise: float | None = None)
         max_noise: What the bandwidth is chosen for. The default is 1% of the effort's deviation.
     """
     model = reading_config(settings).model
-    keys = physical_keys(model.type)
+    assert isinstance(model, JointModel)
+    keys = model.physical_keys
     given = [key for key in keys if f"model.{key}" in settings.given]
     errors = [measure_sensor(each, traces.valid) for each in traces.measurements.T]
     noise = np.array([each.noise for each in errors])

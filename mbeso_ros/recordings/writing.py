@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mbeso_ros.config.config import resolve_topic
-from mbeso_ros.config.model import Model
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.model import Model
 from mbeso_ros.recordings.reading import Batch
 from mbeso_ros.stream.cdr import JOINT_STATE
 from mbeso_ros.stream.outputs import Outputs
@@ -21,7 +21,7 @@ def csv_writer(path: Path, model: Model) -> Iterator[Callable[[Batch], None]]:
     outputs = Outputs(model)
 
     def write(batch: Batch) -> None:
-        rows = outputs.table(batch.values).tolist()
+        rows = outputs.table(batch.values, 0 * batch.values[:1, :1]).tolist()
         file.writelines(
             f"{'-' if stamp < 0 else ''}{abs(stamp) // 10**9}.{abs(stamp) % 10**9:09},"
             f"{','.join(map(repr, row))}\n"

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.config.model import Model, build_model, physical_keys
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.simulation.dynamics import Dynamics
+from mbeso_ros.models.kinds import build_model
+from mbeso_ros.models.model import Model
 from mbeso_ros.simulation.scripts import Script
 
 
@@ -31,7 +31,7 @@ class Simulator:
         settings = config.settings
         self.model = _true_model(config)
         self._period = config.sample_time
-        self._dynamics = Dynamics(self.model)
+        self._advance = self.model.dynamics()
         self._inputs, self._disturbances = (
             Script(name, settings[name], names)
             for name, names in (
@@ -68,7 +68,7 @@ class Simulator:
         self._pipeline.append(u)
         older = self._pipeline.popleft()
         reported, applied = (older, u) if self._delay < 0 else (u, older)
-        self._state = self._dynamics.advance(state, applied, f)
+        self._state = self._advance(state, applied, f)
         self.samples += 1
         return Instant(y, reported, state, f)
 
@@ -76,7 +76,7 @@ class Simulator:
 def _true_model(config: Config) -> Model:
     truth = {
         f"model.{key}": config.settings[f"simulation.model.{key}"]
-        for key in physical_keys(config.model.type)
+        for key in config.model.physical_keys
         if config.settings[f"simulation.model.{key}"] is not None
     }
     try:

@@ -12,7 +12,6 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.observer import UncheckedObserver
 from mbeso_ros.core.warm_start import WarmStart
-from mbeso_ros.stream.known_torques import KnownTorques
 
 # A gap is bridged by prediction alone up to this many samples, or two time constants if longer.
 _SHORT_GAP = 5
@@ -118,7 +117,11 @@ class Estimator:
         return float(np.abs(self.innovation(y)) @ self._weights)
 
     def _adopt(self, design: ObserverDesign) -> None:
-        self._known = KnownTorques(self._config, design) if self._model.has_known_torques else None
+        config, self._known = self._config, None
+        if self._model.has_known_torques:
+            noise = design.state_noise(sensor_noise=config.noise, resolution=config.resolution)
+            torques = self._model.known_torques(noise)
+            self._known = torques and (lambda state: torques(state, config.sample_time))
         self._starter = WarmStart(design)
         self._short_gap = max(_SHORT_GAP, self._starter.length // 2)
         self._weights = np.zeros(design.plant.output_count)
@@ -154,14 +157,4 @@ class Estimator:
             return list(result)
         if self.measurement is not None:
             turn_towards(at, np.array(self.measurement)[at])
-        if set(self._model.sensors) == {"link_position", "motor_position"}:
-            # A spring is never wound by half a turn. The encoder with the shorter period moves.
-            other = self._wrap[at ^ 1]
-            moves = (
-                (other == 0) | (self._wrap[at] < other) | ((self._wrap[at] == other) & (at % 2 > 0))
-            )
-            turn_towards(at[moves], result[at[moves] ^ 1])
-        elif self._model.type == "sea":
-            spring = at[[not self._model.sensors[i % 2].endswith("position") for i in at]]
-            turn_towards(spring, np.zeros(len(spring)))
-        return list(result)
+        return list(self._model.first_turns(result, self._wrap))

@@ -1,0 +1,141 @@
+"""What models of independent joints share: bodies, dry friction and a pendulum load."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from operator import add
+from typing import ClassVar
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.plant import Plant
+from mbeso_ros.models.model import Dynamics, KnownTorques, Model, Values, require_distinct, sampled
+
+KNOWN_TORQUE_KEYS = ("coulomb_friction", "gravity_torque", "gravity_angle")
+# The state holds a position and a velocity for each body in turn.
+POSITIONS, VELOCITIES = slice(0, None, 2), slice(1, None, 2)
+# The simulation holds friction and gravity over substeps of at most this many seconds.
+_SUBSTEP = 2.5e-4
+# Friction compensation feeds back on the estimated velocity. It reaches its full size no sooner
+# than at the speed that friction takes away in this many samples, or that loop would chatter.
+_CHATTER_SAMPLES = 4
+# Nor sooner than at this many deviations of the velocity's noise. Its dead band is half of that.
+_NOISE_DEVIATIONS = 10
+
+
+class JointModel(Model):
+    """A row of bodies, each with a position and a velocity in the state and one disturbance.
+
+    Attributes:
+        links: The bodies that gravity pulls.
+        motors: The bodies that inputs drive and friction brakes.
+        body_names: The bodies of a joint, with ``{}`` for its name.
+        sensors: The kinds of sensor that each joint has, in the order of its signals.
+        physics: The values by key, one per joint.
+    """
+
+    links: ClassVar[slice]
+    motors: ClassVar[slice]
+    body_names: ClassVar[tuple[str, ...]]
+
+    def __init__(self, values: Values, sensor_signals: dict[str, str]) -> None:
+        super().__init__(values)
+        self.joints = joints = values.required("model.joints")
+        self.sensors = list(sensor_signals)
+        self.physics = {
+            key: values.each(f"model.{key}", len(joints), "joint")
+            for key in (*self.physical_keys, "friction_velocity")
+        }
+        self.names = [body.format(joint) for joint in joints for body in self.body_names]
+        require_distinct("model.joints", self.names)
+        self.disturbance_names, self.input_names = self.names, self.names[self.motors]
+        self.measurement_signals = [
+            signal.format(joint) for joint in joints for signal in sensor_signals.values()
+        ]
+        blocks = [
+            self.joint_matrices({key: float(each[j]) for key, each in self.physics.items()})
+            for j in range(len(joints))
+        ]
+        A, B, C, E = (block_diag(*matrices) for matrices in zip(*blocks, strict=True))
+        self.matrices = Plant(A=A, B=B, C=C, E=E, sample_time=values.required("sample_time"))
+        self.has_known_torques = bool(
+            self.physics["coulomb_friction"].any() or self.physics["gravity_torque"].any()
+        )
+
+    @abstractmethod
+    def joint_matrices(self, values: dict[str, float]) -> list[Array]:
+        """Return A, B, C and E of one joint, in continuous time."""
+
+    @property
+    def sensor_scales(self) -> list[float | None]:
+        return [float(scale) for scale in np.abs(self.matrices.C).max(1)]
+
+    @property
+    def state_columns(self) -> list[str]:
+        return [f"{name}/{field}" for name in self.names for field in ("position", "velocity")]
+
+    def state_fields(self, state: list[float], shift: Sequence[float] | None) -> list[list[float]]:
+        position = state[POSITIONS]
+        effort = self.efforts(position)
+        if shift is not None:
+            position = list(map(add, position, shift[POSITIONS]))
+        return [position, state[VELOCITIES], effort]
+
+    def efforts(self, position: list[float]) -> list[float]:
+        """Return the torque that springs put on each body."""
+        return [0.0] * len(position)
+
+    def per_output(self, values: Array) -> Array:
+        return np.repeat(values, len(self.sensors)) if values.size == len(self.joints) else values
+
+    def gravity(self, state: Array, seconds: float) -> Array:
+        """Return the pendulum torque on each link, half-way through the coming interval."""
+        midway = state[POSITIONS] + seconds / 2 * state[VELOCITIES]
+        angle = midway[self.links] - self.physics["gravity_angle"]
+        return np.asarray(-self.physics["gravity_torque"] * np.sin(angle))
+
+    def known_torques(self, state_noise: Array) -> KnownTorques | None:
+        if not self.has_known_torques:
+            return None
+        friction, given = self.physics["coulomb_friction"], self.matrices
+        deceleration = friction * given.B[VELOCITIES][self.motors].diagonal()
+        full_speed = np.maximum.reduce(
+            [
+                self.physics["friction_velocity"],
+                _CHATTER_SAMPLES * given.sample_time * deceleration,
+                _NOISE_DEVIATIONS * state_noise[VELOCITIES][self.motors],
+            ]
+        )
+
+        def friction_and_gravity(state: Array, seconds: float) -> Array:
+            torques = np.zeros(len(self.names))
+            torques[self.links] = self.gravity(state, seconds)
+            turning = state[VELOCITIES][self.motors]
+            share = np.minimum(np.maximum(2 * np.abs(turning) / full_speed - 1, 0), 1)
+            torques[self.motors] -= np.copysign(friction * share, turning)
+            return torques
+
+        return friction_and_gravity
+
+    def dynamics(self) -> Dynamics:
+        if not self.has_known_torques:
+            return super().dynamics()
+        substeps = math.ceil(self.matrices.sample_time / _SUBSTEP)
+        plant = sampled(self.matrices, self.matrices.sample_time / substeps)
+        pulling, braking = plant.E[:, self.links], plant.E[:, self.motors]
+        speeds = np.arange(plant.state_count)[VELOCITIES][self.motors]
+        grip, limit = braking[speeds].diagonal(), self.physics["coulomb_friction"]
+
+        def advance(state: Array, u: Array, f: Array) -> Array:
+            pushed = plant.B @ u + plant.E @ f
+            for _ in range(substeps):
+                state = plant.A @ state + pushed + pulling @ self.gravity(state, plant.sample_time)
+                # Dry friction is the torque that would stop the motor, as far as it reaches.
+                state -= braking @ np.minimum(np.maximum(state[speeds] / grip, -limit), limit)
+            return state
+
+        return advance

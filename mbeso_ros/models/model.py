@@ -1,0 +1,169 @@
+"""What the rest of the package may ask of a model, whatever its kind."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from mbeso_ros.core.arrays import Array, groups
+from mbeso_ros.core.plant import Plant
+from mbeso_ros.errors import MbesoError
+
+# From the state at the start of an interval and its seconds, the modelled torque on each body.
+KnownTorques = Callable[[Array, float], Array]
+# From the state, the input and the disturbance, the true state one sample later.
+Dynamics = Callable[[Array, Array, Array], Array]
+
+
+class Values(Protocol):
+    """Checked parameter values, by dotted name."""
+
+    def __getitem__(self, name: str) -> Any: ...
+
+    def required(self, name: str) -> Any:
+        """Return a value that has no default."""
+
+    def each(self, name: str, count: int, of: str) -> Array:
+        """Return ``count`` values from a scalar or from one value per ``of``."""
+
+
+class Model(ABC):
+    """A plant as the parameters describe it. The defaults are those of a plain linear plant.
+
+    Attributes:
+        type: Its value of ``model.type``.
+        physical_keys: The keys under ``model`` in which a simulated plant may differ from it.
+        effort_unit: Of its inputs and disturbances, for labels.
+        can_slide: Whether its joints may be prismatic, so that labels give both kinds of unit.
+        matrices: The plant in continuous time, unless the model is discrete.
+        names: Of the bodies in ``~/state``.
+        joints: Empty if the model is not made of joints.
+    """
+
+    type: ClassVar[str]
+    physical_keys: ClassVar[tuple[str, ...]]
+    effort_unit: ClassVar[str] = "model's units"
+    can_slide: ClassVar[bool] = False
+    has_known_torques = False
+
+    matrices: Plant
+    names: list[str]
+    disturbance_names: list[str]
+    input_names: list[str]
+    measurement_signals: list[str]
+
+    def __init__(self, values: Values) -> None:
+        self.discretization: str = values["model.discretization"]
+        self.joints: list[str] = []
+
+    @property
+    def continuous(self) -> Plant | None:
+        """The observer's plant in continuous time. Known torques are further inputs."""
+        given = self.matrices
+        if not self.has_known_torques:
+            return given
+        B = np.hstack([given.B, given.E])
+        return Plant(A=given.A, B=B, C=given.C, E=given.E, sample_time=given.sample_time)
+
+    @cached_property
+    def plant(self) -> Plant:
+        """The observer's plant, sampled at ``sample_time``."""
+        given = self.continuous
+        if given is None:
+            return self.matrices
+        return sampled(given, given.sample_time, self.discretization)
+
+    @property
+    def sensor_units(self) -> list[str]:
+        """The unit of each measurement, for labels."""
+        return [self.effort_unit] * len(self.measurement_signals)
+
+    @property
+    @abstractmethod
+    def sensor_scales(self) -> list[float | None]:
+        """Per measurement, the change in its reading that a motion of 1 rad or 1 m causes.
+
+        It is 0 where that is not known. It is None for a reading that a force can move at once,
+        so that a jump in it proves no fault.
+        """
+
+    @property
+    @abstractmethod
+    def state_columns(self) -> list[str]:
+        """The headings of ``state_table``."""
+
+    def state_table(self, states: Array, shifts: Array) -> Array:
+        """Return a row for each state, with the quantities derived from it.
+
+        Args:
+            states: As the observer has them.
+            shifts: What re-homed encoders add to each. They move positions and load no spring.
+        """
+        return np.asarray(states + shifts)
+
+    @abstractmethod
+    def state_fields(self, state: list[float], shift: Sequence[float] | None) -> list[list[float]]:
+        """Return the arrays of ``~/state`` that the model fills, as ``state_table`` would."""
+
+    def per_output(self, values: Array) -> Array:
+        """Spread a setting that was given per joint over the measurements."""
+        return values
+
+    def known_torques(self, state_noise: Array) -> KnownTorques | None:
+        """Return what computes the further inputs of ``plant``, if it has any."""
+        return None
+
+    def first_turns(self, y: Array, wrap: Array) -> Array:
+        """Return a first measurement with its wrapping encoders on turns that fit together."""
+        return y
+
+    def dynamics(self) -> Dynamics:
+        """Return the true motion: exact for held inputs, whatever the observer's discretisation."""
+        given = self.matrices
+        plant = given if self.continuous is None else sampled(given, given.sample_time)
+        return lambda state, u, f: np.asarray(plant.A @ state + (plant.B @ u + plant.E @ f))
+
+    def estimates_from(self, sensors: Iterable[int]) -> list[str]:
+        """Return the disturbances whose estimates rest on any of these measurements."""
+        states = self._coupled_states(self.matrices.C[list(sensors)].any(0))
+        return self._disturbances_on(states)
+
+    def estimates_absorbing(self, inputs: Iterable[int]) -> list[str]:
+        """Return the disturbances whose estimates take up an error in any of these inputs."""
+        driven = self.matrices.B[:, list(inputs)].any(1)
+        return self._disturbances_on(driven) or self._disturbances_on(self._coupled_states(driven))
+
+    def sensors_moved_by(self, index: int) -> list[int]:
+        """Return the measurements that one input can move."""
+        states = self._coupled_states(self.matrices.B[:, index] != 0)
+        return [int(i) for i in np.flatnonzero(self.matrices.C[:, states].any(1))]
+
+    def _disturbances_on(self, states: Array) -> list[str]:
+        return [self.disturbance_names[i] for i in np.flatnonzero(self.matrices.E[states].any(0))]
+
+    def _coupled_states(self, chosen: Array) -> Array:
+        return np.isin(self._part_of_state, self._part_of_state[chosen])
+
+    @cached_property
+    def _part_of_state(self) -> Array:
+        numbers = np.zeros(self.matrices.state_count, dtype=int)
+        for number, states in enumerate(groups(self.matrices.A)):
+            numbers[states] = number
+        return numbers
+
+
+def sampled(continuous: Plant, seconds: float, method: str = "zoh") -> Plant:
+    """Return a continuous plant's discrete form."""
+    A, B, C, E = continuous.A, continuous.B, continuous.C, continuous.E
+    return Plant.from_continuous(A=A, B=B, C=C, E=E, sample_time=seconds, method=method)
+
+
+def require_distinct(key: str, names: list[str]) -> None:
+    """Refuse a list of names that holds one twice."""
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise MbesoError(f"{key} gives the name '{twice}' twice. Make the names distinct.")
