@@ -38,10 +38,12 @@ def run(arguments: Namespace) -> None:
     inputs = [recording_path(arguments.recording), arguments.config]
     check_target(output, force=force, keep=inputs)
     check_plot(arguments.plot, force=force, keep=[*inputs, output])
-    settings, collector = load_settings(arguments.config, arguments.node), Collector()
+    settings = load_settings(arguments.config, arguments.node)
+    config = reading_config(settings)
+    collector = Collector(config.sample_time)
     with progress_bar("reading") as progress:
         recording = open_recording(arguments.recording, arguments.node)
-        outcome = run_recording(recording, reading_config(settings), [collector], progress)
+        outcome = run_recording(recording, config, [collector], progress)
     for warning in outcome.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     found = identify(settings, collector.traces(), arguments.max_noise)

@@ -66,7 +66,9 @@ def _summary(config: Config, outcome: Outcome, digests: dict[str, Digest]) -> st
         f"lost {counts.lost}, late {counts.late}, invalid {counts.invalid}, duplicate "
         f"{counts.duplicate}, restarts {counts.restarts}, late inputs {counts.late_inputs}, "
         f"invalid inputs {counts.invalid_inputs}\n"
-        + table(["disturbance", "mean", "RMS", "peak"], rows)
+        f"rejected {counts.rejected}, stale {counts.stale}, frozen {counts.frozen}, re-homed "
+        f"{counts.rehomed}, other clock {counts.other_clock}\n"
+        f"timing: {outcome.timing}\n" + table(["disturbance", "mean", "RMS", "peak"], rows)
     )
 
 

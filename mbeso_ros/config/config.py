@@ -48,11 +48,18 @@ class Config:
         self.wrap = self.per_measurement("measurement.wrap") * np.abs(self.measurement.scale)
         self.noise = self.per_measurement("measurement.noise")
         self.resolution = self.per_measurement("measurement.resolution")
+        self.input_delay: int = settings["input.delay"]
+        self.input_limit = settings.each("input.limit", len(self.input.signals), "input signal")
         self.timeout: float = settings["measurement.timeout"] or max(0.1, 10 * self.sample_time)
         if self.timeout < 1.5 * self.sample_time:
             raise MbesoError(
                 f"measurement.timeout is {self.timeout:g} s, so every sample would restart the "
                 f"observer. Give at least {1.5 * self.sample_time:g}."
+            )
+        if settings["measurement.timing"] == "stamps" and self.model.continuous is None:
+            raise MbesoError(
+                "measurement.timing is 'stamps', but a discrete model can only be stepped by "
+                "sample_time. Give the model as 'continuous', or set the timing to 'regular'."
             )
         if self.input.is_array and self.input.topic == self.measurement.topic:
             raise MbesoError(

@@ -17,7 +17,7 @@ _LIMITS = {
     "positive": lambda value: value > 0,
     "zero or positive": lambda value: value >= 0,
     "non-zero": lambda value: value != 0,
-    "from -1 to 1000": lambda value: -1 <= value <= 1000,
+    "from -1000 to 1000": lambda value: -1000 <= value <= 1000,
 }
 
 
@@ -144,6 +144,20 @@ _TABLE = [
     _optional("measurement.noise", "Standard deviation after scaling, for noise predictions."),
     _optional("measurement.resolution", "Encoder step after scaling, for noise predictions."),
     Parameter(
+        "measurement.timing",
+        text,
+        "`regular`: samples are taken evenly, and stamps only number them. `stamps`: each was "
+        "taken at its stamp. `auto`: whichever the readings bear out.",
+        "auto",
+        choices=("auto", "regular", "stamps"),
+    ),
+    Parameter(
+        "measurement.screening",
+        boolean,
+        "Whether spikes, new zeros, repeated readings and a frozen driver are looked for.",
+        True,
+    ),
+    Parameter(
         "measurement.timeout",
         number,
         "Seconds of gap beyond which the observer restarts. Unset: 0.1, or 10 samples if longer.",
@@ -152,7 +166,8 @@ _TABLE = [
     Parameter(
         "measurement.rate_tolerance",
         number,
-        "Fraction by which the rate may miss 1/sample_time. Five times this without stamps.",
+        "Fraction by which the rate may miss 1/sample_time before that is reported or, with a "
+        "discrete model, refused. Five times this without stamps.",
         0.02,
         "positive",
     ),
@@ -171,10 +186,12 @@ _TABLE = [
     Parameter(
         "input.delay",
         integer,
-        "Samples before an input acts. -1: it reports the interval that has just ended.",
+        "Samples before an input acts. -1: it reports the interval that has just ended. Below -1: "
+        "it reports an earlier one, and estimates wait for it.",
         0,
-        "from -1 to 1000",
+        "from -1000 to 1000",
     ),
+    _optional("input.limit", "The drive clips its effort to plus or minus this, scaled. 0: none."),
     Parameter(
         "input.timeout",
         number,

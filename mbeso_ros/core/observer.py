@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from math import isfinite
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from mbeso_ros.core.arrays import Array, real_array
+from mbeso_ros.core.blocks import block_product
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.recursion import simulate
 from mbeso_ros.errors import MbesoError
 
-# Above this many entries a sparse product is quicker, stays linear in the joints and never
-# wakes BLAS threads.
-_DENSE_ENTRIES = 8000
 _Kind = TypeVar("_Kind", bound="Observer")
 
 
@@ -98,10 +95,10 @@ class Observer:
             expected.append((part.sensors, slots, observer.expected))
             driven.append((slots, inputs, from_u))
         self._length = width + n + q + 1
-        self._advance = _product(fused, (self._length, width))
-        self._follow = _product(late, (self._length, width))
-        self._expected = _product(expected, (self._p, size))
-        self._driven = _product(driven, (size, self._m))
+        self._advance = block_product(fused, (self._length, width))
+        self._follow = block_product(late, (self._length, width))
+        self._expected = block_product(expected, (self._p, size))
+        self._driven = block_product(driven, (size, self._m))
         self._no_input = np.zeros(self._m)
         self.reset()
 
@@ -294,19 +291,6 @@ def _layout(design: ObserverDesign) -> list[tuple[str, list[int], int]]:
         (each.plan.kind, each.plan.sensors, len(each.observer.transition))
         for each in (part.solution.synthesis for part in design.parts)
     ]
-
-
-def _product(
-    blocks: Iterable[tuple[Array, Array, Array]], shape: tuple[int, int]
-) -> Callable[[Array], Array]:
-    """Assemble (rows, columns, block) pieces and return the product with a vector."""
-    pieces = [(np.repeat(r, len(c)), np.tile(c, len(r)), block.ravel()) for r, c, block in blocks]
-    rows, columns, values = (np.concatenate(each) for each in zip(*pieces, strict=True))
-    matrix = sparse.csr_matrix((values, (rows, columns)), shape=shape)
-    matrix.eliminate_zeros()
-    if shape[0] * shape[1] <= _DENSE_ENTRIES:
-        return matrix.toarray().dot
-    return matrix.__matmul__
 
 
 def _vector(name: str, value: ArrayLike, count: int) -> Array:

@@ -69,7 +69,7 @@ class Plant:
         given = cls(A=A, B=B, C=C, E=E, sample_time=sample_time)
         step = given.sample_time
         if method == "zoh":
-            transition, integral = _hold(given.A, step)
+            transition, integral = hold(given.A, step)
         elif method == "euler":
             identity = np.eye(given.state_count)
             transition, integral = identity + given.A * step, identity * step
@@ -112,7 +112,7 @@ def _sided(name: str, value: ArrayLike, states: int, axis: int) -> Array:
     return frozen(matrix)
 
 
-def _hold(A: Array, step: float) -> tuple[Array, Array]:
+def hold(A: Array, step: float) -> tuple[Array, Array]:
     """Return ``exp(A step)`` and its integral, one independent part at a time."""
     transition, integral = np.zeros_like(A), np.zeros_like(A)
     for part in groups(A):

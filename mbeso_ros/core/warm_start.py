@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from mbeso_ros.core.structure import chain_rows
 _TIME_CONSTANTS = 4
 # Prior spread in sensor units: it biases the fit by 1e-12 and leaves the square root ten digits.
 _IGNORANCE = 1e6
+# One reading after a gap must not earn the fit all the trust that many would.
+_LONGEST_SPAN = 10
 
 
 class _Batch:
@@ -75,7 +78,9 @@ class WarmStart:
         self._order = max(part.solution.order for part in design.parts)
         slowest = max(part.solution.slowest for part in design.parts)
         self.length = self._order + math.ceil(_TIME_CONSTANTS * slowest / (1 - slowest))
-        self._seen = 0
+        self._used = np.array(design.sensors)
+        # Per sensor: the readings that have been fitted, and the sample times that they span.
+        self._readings = self._spanned = np.zeros(design.plant.output_count)
         self._roots: list[Array] = []
         self.fit: Array = np.zeros(self._n + design.plant.disturbance_count)
         self._prior = self.fit[self._n :]
@@ -83,7 +88,7 @@ class WarmStart:
     @property
     def done(self) -> bool:
         """Whether the observer should take over."""
-        return self._seen >= self.length
+        return self._seen() >= self.length
 
     def begin(self, y: Array, u: Array, previous: Array) -> WarmStart:
         """Return a fresh start at measurement ``y``, which must then be passed to ``update``.
@@ -103,17 +108,24 @@ class WarmStart:
         """Return a fresh start from a guess of ``[x; f]``. A right guess is never left."""
         start = copy.copy(self)
         start.fit, start._prior = guess, guess[self._n :]
-        start._roots, start._seen = [batch.prior for batch in self._batches], 0
+        start._roots = [batch.prior for batch in self._batches]
+        start._readings = start._spanned = np.zeros_like(self._readings)
         return start
 
-    def update(self, y: Array) -> Array:
-        """Fit one more measurement (Potter's square-root update) and return the estimate."""
+    def update(self, y: Array, spans: Array | None = None) -> Array:
+        """Fit one more measurement (Potter's square-root update) and return the estimate.
+
+        Args:
+            y: The measurement.
+            spans: Per sensor, the sample times since its last reading, or 0 if it has no new one.
+        """
+        spans = np.ones(len(y)) if spans is None else spans
         self.fit, roots = self.fit.copy(), []
         for batch, root in zip(self._batches, self._roots, strict=True):
             fit, measured = self.fit[batch.where][..., None], y[batch.sensors] / batch.unit
             for sensor in range(measured.shape[1]):
                 row = batch.C[:, sensor : sensor + 1]
-                seen = row @ root
+                seen = row @ root * (spans[batch.sensors[:, sensor], None, None] > 0)
                 variance = 1 + (seen**2).sum(2, keepdims=True)
                 gain = root @ seen.transpose(0, 2, 1) / variance
                 fit = fit + gain * (measured[:, sensor, None, None] - row @ fit)
@@ -121,12 +133,13 @@ class WarmStart:
             self.fit[batch.where] = fit[..., 0]
             roots.append(root)
         self._roots = roots
-        self._seen += 1
+        self._readings = self._readings + (spans > 0)
+        self._spanned = self._spanned + np.minimum(spans, _LONGEST_SPAN)
         return self.estimate()
 
     def estimate(self) -> Array:
         """Return the state, and the disturbance weighted by the trust it has earned."""
-        trust = (self._seen / self.length) ** 3 if self._seen >= self._order else 0.0
+        trust = (self._seen() / self.length) ** 3
         disturbance = self._prior + min(trust, 1.0) * (self.fit[self._n :] - self._prior)
         return np.concatenate([self.fit[: self._n], disturbance])
 
@@ -138,3 +151,25 @@ class WarmStart:
         fit[: self._n] += self._plant.B @ u
         self.fit = fit
         self._roots = [b.A @ root for b, root in zip(self._batches, self._roots, strict=True)]
+
+    def move(self, fit: Array, carry: Callable[[Array], Array]) -> None:
+        """Advance by an interval of another length.
+
+        Args:
+            fit: The prediction of ``[x; f]``.
+            carry: Takes errors of ``[x; f]``, one per column, over the interval.
+        """
+        errors = np.zeros((len(fit), max(root.shape[2] for root in self._roots)))
+        for batch, root in zip(self._batches, self._roots, strict=True):
+            errors[batch.where, : root.shape[2]] = root
+        errors, self.fit = carry(errors), fit
+        self._roots = [
+            errors[batch.where, : root.shape[2]]
+            for batch, root in zip(self._batches, self._roots, strict=True)
+        ]
+
+    def _seen(self) -> float:
+        """Return the sample times that the fit spans, or 0 while it has too few readings."""
+        if self._readings[self._used].min() < self._order:
+            return 0.0
+        return float(self._spanned[self._used].min())

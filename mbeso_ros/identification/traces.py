@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,8 @@ MOST_SAMPLES = 300_000
 _FEWEST_SAMPLES = 200
 # Longer gaps are left out instead of filled.
 _FILLED_GAP = 5
+# Times are rounded to this many decimals of a sample, so that even samples stay on the grid.
+_DIGITS = 6
 
 
 @dataclass(frozen=True)
@@ -30,38 +33,49 @@ class Traces:
 class Collector:
     """A sink for batches, which keeps the first ``MOST_SAMPLES``."""
 
-    def __init__(self) -> None:
+    def __init__(self, sample_time: float) -> None:
+        self._sample_time = sample_time
         self._batches: list[tuple[Array, ...]] = []
         self._count = 0
 
     def __call__(self, batch: Batch) -> None:
         if self._count < MOST_SAMPLES:
-            self._batches.append((batch.slots, batch.restarts, batch.measurements, batch.inputs))
-        self._count += len(batch.slots)
+            columns = (
+                batch.seconds,
+                batch.restarted,
+                batch.stale,
+                batch.measurements,
+                batch.inputs,
+            )
+            self._batches.append(columns)
+        self._count += len(batch.stamps)
 
     def traces(self) -> Traces:
-        """Lay the samples on one grid, with a gap at each restart."""
+        """Lay the samples on one grid of ``sample_time``, with a gap at each restart."""
         if self._count < _FEWEST_SAMPLES:
             raise MbesoError(
                 f"The recording has {self._count} samples, too few to fit anything. Record at "
                 "least several seconds of motion."
             )
-        slots, restarts, Y, U = (np.concatenate(each) for each in zip(*self._batches, strict=True))
-        steps = np.where(np.diff(restarts) > 0, 2 * _FILLED_GAP, np.diff(slots))
-        order = np.arange(len(slots))
-        # Samples that found their slot taken show that those before them were stamped late.
-        at = np.minimum.accumulate((np.r_[0, np.cumsum(steps)] - order)[::-1])[::-1] + order
-        at -= at[0]
-        grid = np.arange(at[-1] + 1)
-        following = np.searchsorted(at, grid)
-        valid = (np.diff(at, prepend=-1)[following] <= _FILLED_GAP + 1) | (at[following] == grid)
-        measured, inputs = (
-            np.column_stack([np.interp(grid, at, c) for c in each.T]) for each in (Y, U)
+        seconds, restarted, stale, Y, U = (
+            np.concatenate(each) for each in zip(*self._batches, strict=True)
         )
-        for run in np.split(order, np.flatnonzero(np.diff(at) > _FILLED_GAP + 1) + 1):
-            holes = np.setdiff1d(np.arange(at[run[0]], at[run[-1]]), at[run])
-            if holes.size:
-                measured[holes] = CubicSpline(at[run], Y[run])(holes)
-        # The first sample has no interval before it.
-        valid[at[np.flatnonzero(np.diff(restarts, prepend=-1))]] = False
-        return Traces(measured, inputs, valid, self._count > len(slots))
+        steps = np.where(restarted, 2 * _FILLED_GAP, seconds / self._sample_time)
+        times = np.round(np.cumsum(steps) - steps[0], _DIGITS)
+        grid = np.arange(int(times[-1]) + 1)
+        # Each input is the mean over its interval, so its integral is known at every sample.
+        impulses = np.cumsum(U * steps[:, None], axis=0)
+        integral = np.column_stack([np.interp(grid, times, each) for each in impulses.T])
+        inputs = np.diff(integral, axis=0, prepend=integral[:1] - U[:1])
+        fresh = ~stale & (np.diff(times, prepend=-1) > 0)
+        at, Y = times[fresh], Y[fresh]
+        measured = np.column_stack([np.interp(grid, at, each) for each in Y.T])
+        valid = np.zeros(len(grid), dtype=bool)
+        for run in np.split(np.arange(len(at)), np.flatnonzero(np.diff(at) > _FILLED_GAP + 1) + 1):
+            inside = grid[math.ceil(at[run[0]]) : math.floor(at[run[-1]]) + 1]
+            # The first sample of a run has no interval before it.
+            valid[inside[1:]] = True
+            between = np.setdiff1d(inside, at[run])
+            if between.size:
+                measured[between] = CubicSpline(at[run], Y[run])(between)
+        return Traces(measured, inputs, valid, self._count > len(seconds))

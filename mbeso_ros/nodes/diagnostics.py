@@ -8,7 +8,8 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from mbeso_ros.stream.health import ERROR, Report
+from mbeso_ros.stream.findings import ERROR, OK
+from mbeso_ros.stream.health import Report
 
 _REPEAT_SECONDS = 10
 
@@ -39,12 +40,12 @@ class Diagnostics:
         self._publisher.publish(message)
 
     def log(self, report: Report) -> None:
-        """Log the causes that have not been logged lately."""
+        """Log the causes of trouble that have not been logged lately."""
         now = time.monotonic()
         self._logged = {k: t for k, t in self._logged.items() if now - t < _REPEAT_SECONDS}
         for level, text in report.causes:
             kind = re.sub(r"\d+", "", text)
-            if kind in self._logged:
+            if level == OK or kind in self._logged:
                 continue
             self._logged[kind] = now
             if level == ERROR:

@@ -12,9 +12,9 @@ from typing import Any
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.nodes import topics
-from mbeso_ros.stream.estimator import Estimator
 from mbeso_ros.stream.health import Health
 from mbeso_ros.stream.outputs import Outputs
+from mbeso_ros.stream.records import Result
 from mbeso_ros.stream.stream import Stream
 
 _IDLE = 500_000_000
@@ -76,7 +76,7 @@ class Feed:
     def _on_measurement(self, arrival: int, raw: bytes) -> None:
         self._feed([(arrival, raw)])
         self._heard = time.time_ns()
-        busy = self._on_timer or self._heard - arrival > _BACKLOG or self._unanswered()
+        busy = self._on_timer or self._heard - arrival > _BACKLOG or self.stream.needs_poll
         if busy and not self._polling:
             self._set_polling(True)
 
@@ -87,17 +87,17 @@ class Feed:
         self._feed(taken)
         if taken:
             self._heard = now
-        if self._unanswered():
+        if self.stream.needs_poll:
             self.stream.poll(now)
         busy = 0 <= now - self._heard < _IDLE if self._on_timer else len(taken) > 2
-        if self._polling != (busy or self._unanswered()):
+        if self._polling != (busy or self.stream.needs_poll):
             self._set_polling(not self._polling)
 
     def _feed(self, measurements: Taken) -> None:
         """Pass on these, and the inputs, in the order in which they arrived."""
         stream = self.stream
         inputs = topics.take_all(self._inputs, self._depth)[::-1] if self._inputs else []
-        simulated = measurements and self._needs_simulated_time()
+        simulated = measurements and stream.needs_clock and self._clock.ros_time_is_active
         clock = self._clock.now().nanoseconds if simulated else None
         for arrival, raw in measurements:
             while inputs and inputs[-1][0] <= arrival:
@@ -107,13 +107,6 @@ class Feed:
             )
         for arrival, raw in reversed(inputs):
             stream.input_message(raw, arrival)
-
-    def _needs_simulated_time(self) -> bool:
-        timeline = self.stream.timeline
-        return (timeline.last is None or not timeline.stamped) and self._clock.ros_time_is_active
-
-    def _unanswered(self) -> bool:
-        return bool(self.stream.waiting) or self.stream.timeline.undecided
 
     def _set_polling(self, polling: bool) -> None:
         self._polling = polling
@@ -125,8 +118,8 @@ class Feed:
         if self._node.executor is not None:
             self._node.executor.wake()
 
-    def _publish(self, stamp: int, estimator: Estimator) -> None:
-        state, disturbance = self._outputs.messages(stamp, estimator.values)
+    def _publish(self, result: Result) -> None:
+        state, disturbance = self._outputs.messages(result.stamp, result.values, result.shift)
         self._publish_disturbance(disturbance)
         self._publish_state(state)
-        self.health.note_latency(time.time_ns() - self.stream.stepper.last.arrival)
+        self.health.note_latency(time.time_ns() - result.arrival)

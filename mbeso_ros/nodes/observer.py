@@ -20,7 +20,8 @@ from mbeso_ros.nodes import ACTIVE, topics
 from mbeso_ros.nodes.diagnostics import Diagnostics
 from mbeso_ros.nodes.feed import Feed
 from mbeso_ros.nodes.parameters import SPEEDS, declare_settings, plain
-from mbeso_ros.stream.health import WARN, Report
+from mbeso_ros.stream.findings import WARN
+from mbeso_ros.stream.health import Report
 
 _REPORT_SECONDS = 0.5
 
@@ -125,7 +126,7 @@ class ObserverNode(LifecycleNode):
         response.success = self._feed is not None
         response.message = "Restarting." if self._feed else "The node is not active."
         if self._feed:
-            self._feed.stream.timeline.reset()
+            self._feed.stream.reset()
         return response
 
     def _on_parameters(self, parameters: list[Any]) -> Any:
@@ -153,7 +154,7 @@ class ObserverNode(LifecycleNode):
         settings = settings.changed(dict.fromkeys(superseded))
         if self._feed:
             config = Config(settings)
-            self._feed.stream.stepper.retune(config.design)
+            self._feed.stream.retune(config.design)
             self._log_design(config)
             self._config = config
         self.settings = settings

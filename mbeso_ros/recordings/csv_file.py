@@ -42,7 +42,7 @@ class CsvFile:
         self.warnings: list[str] = []
         self._numbers = Numbers()
         self._header: list[str] = []
-        self._stamped = False
+        self._stamped = self._shared = False
 
     def feed(self, stream: Stream, progress: Callable[[int, int | None], None]) -> None:
         """Pass every row to the stream."""
@@ -54,6 +54,8 @@ class CsvFile:
                 self._columns, (stream.config.measurement, stream.config.input)
             )
             self._stamped = bool(measured.stamp)
+            # Without header stamps a row is all that shows what was sampled together.
+            self._shared = measured.stamp == commanded.stamp
             rows = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
             size, short = self._path.stat().st_size, None
             try:
@@ -88,16 +90,16 @@ class CsvFile:
         now = self._numbers.nanoseconds(row[time])
         if now is None:
             if any(row[i].strip() for i in measured.signals):
-                stream.counts.measurements += 1
-                stream.counts.invalid += 1
+                stream.untimed_measurement()
             return
         now += self.time_offset
-        values, held = self._readings(row, commanded)
-        if values:
-            stream.input(self._stamp(row, commanded, now), now, values, held)
+        command, held = self._readings(row, commanded)
+        if command:
+            stream.input(self._stamp(row, commanded, now), now, command, held)
         values, held = self._readings(row, measured)
         if values:
-            stream.measurement(self._stamp(row, measured, now), now, now, values, held)
+            stamp = self._stamp(row, measured, now)
+            stream.measurement(stamp, now, now, values, held, command if self._shared else None)
 
     def _readings(self, row: list[str], at: _Columns) -> tuple[list[float], Sequence[int] | None]:
         cells = [self._numbers.value(row[i]) for i in at.signals]

@@ -24,7 +24,7 @@ class Digest:
         self._sum, self._squares, self.peak = np.zeros((3, q))
         self._samples = self._slots = 0
         self._seconds = self._time = 0.0
-        self._last: tuple[int, int, int] | None = None
+        self._last: int | None = None
         self._stride = 1
         # Time, measurements, inputs, disturbances, and flags for a gap and for a restart.
         width = 1 + len(config.measurement.signals) + len(config.input.signals) + q + 2
@@ -36,11 +36,11 @@ class Digest:
         self._sum += f.sum(0)
         self._squares += (f**2).sum(0)
         self.peak = np.maximum(self.peak, np.abs(f).max(0))
-        stamp, slot, restarts = self._last or (batch.stamps[0], batch.slots[0], 0)
-        self._last = (batch.stamps[-1], batch.slots[-1], batch.restarts[-1])
+        steps, restarted = batch.periods, batch.restarted.copy()
+        restarted[0] &= self._last is not None
+        stamp = batch.stamps[0] if self._last is None else self._last
+        self._last = batch.stamps[-1]
         elapsed = np.diff([float(each - stamp) for each in batch.stamps], prepend=0) / 1e9
-        steps = np.diff(batch.slots, prepend=slot)
-        restarted = np.diff(batch.restarts, prepend=restarts) > 0
         self._slots += int(steps[~restarted].sum())
         self._seconds += float(elapsed[~restarted].sum())
         times = self._time + np.cumsum(np.where(restarted & (elapsed < 0), self._period, elapsed))

@@ -14,7 +14,9 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.recordings.csv_file import CsvFile
 from mbeso_ros.stream.counts import Counts
-from mbeso_ros.stream.estimator import Estimator
+from mbeso_ros.stream.findings import findings
+from mbeso_ros.stream.records import Result
+from mbeso_ros.stream.status import Status
 from mbeso_ros.stream.stream import Stream
 
 _BATCH = 2048
@@ -33,25 +35,21 @@ class Recording(Protocol):
 
 @dataclass(frozen=True)
 class Batch:
-    """Consecutive estimates, a row each.
+    """Consecutive results, a row each. The fields are those of ``Result``.
 
-    Attributes:
-        stamps: Of the measurements, in nanoseconds.
-        arrivals: When those were recorded.
-        slots: Their numbers on the sampling grid, which begins anew at each restart.
-        restarts: The restarts so far.
-        values: The state, then the disturbance.
-        measurements: Scaled and unwrapped.
-        inputs: Over the interval before each.
+    A row of ``shifts`` is zero where the result has none.
     """
 
     stamps: list[int]
     arrivals: list[int]
-    slots: Array
-    restarts: Array
     values: Array
+    shifts: Array
     measurements: Array
     inputs: Array
+    seconds: Array
+    periods: Array
+    restarted: Array
+    stale: Array
 
 
 @dataclass(frozen=True)
@@ -59,6 +57,7 @@ class Outcome:
     """What became of a recording."""
 
     counts: Counts
+    timing: str
     warnings: list[str]
 
 
@@ -87,52 +86,71 @@ def run_recording(
     progress: Progress = lambda done, total: None,
 ) -> Outcome:
     """Give each sink all estimates, in batches, or raise the reason why they are no good."""
-    rows: list[tuple[int, int, int, int, Array, Sequence[float] | None, Sequence[float]]] = []
+    results: list[Result] = []
 
     def flush() -> None:
-        columns = list(zip(*rows, strict=True))
-        stamps, arrivals = ([t - recording.time_offset for t in each] for each in columns[:2])
-        batch = Batch(stamps, arrivals, *map(np.array, columns[2:]))
-        rows.clear()
+        batch = _batch(results, recording.time_offset, config.model.matrices.state_count)
+        results.clear()
         for sink in sinks:
             sink(batch)
 
-    def keep(stamp: int, found: Estimator) -> None:
-        place = (stamp, stepper.last.arrival, stepper.grid.slot, counts.restarts)
-        rows.append((*place, found.values, found.measurement, found.input))
-        if len(rows) == _BATCH:
+    def keep(result: Result) -> None:
+        results.append(result)
+        if len(results) == _BATCH:
             flush()
 
     stream = Stream(config, keep)
-    stepper, counts = stream.stepper, stream.counts
     recording.feed(stream, progress)
     stream.finish()
-    if rows:
+    if results:
         flush()
-    return Outcome(counts, [*recording.warnings, *_judge(stream)])
+    status = stream.status()
+    found = [each.text for each in findings(config, status, recording.time_offset).values()]
+    _refuse_if_unusable(config, status, found)
+    if status.counts.wrong_rate:
+        found.append(
+            f"{status.counts.wrong_rate} samples were not answered. {status.last_rate_error}"
+        )
+    return Outcome(status.counts, status.timing, [*recording.warnings, *found])
 
 
-def _judge(stream: Stream) -> list[str]:
-    """Refuse a recording that was mostly unusable, and return the lesser troubles."""
-    counts, rate = stream.counts, stream.timeline.rate
-    for picker in (stream.measured, stream.commanded):
-        if picker.messages and picker.problem():
-            raise MbesoError(picker.problem())
-    if counts.wrong_rate > counts.estimates or (rate.error and not rate.was_right):
-        raise MbesoError(rate.last_error)
+def _batch(results: list[Result], time_offset: int, states: int) -> Batch:
+    shifts = np.zeros((len(results), states))
+    for row, result in enumerate(results):
+        if result.shift is not None:
+            shifts[row] = result.shift
+    return Batch(
+        stamps=[each.stamp - time_offset for each in results],
+        arrivals=[each.arrival - time_offset for each in results],
+        values=np.array([each.values for each in results]),
+        shifts=shifts,
+        measurements=np.array([each.measurement for each in results]),
+        inputs=np.array([each.input for each in results]),
+        seconds=np.array([each.seconds for each in results]),
+        periods=np.array([each.periods for each in results]),
+        restarted=np.array([each.restarted for each in results]),
+        stale=np.array([each.stale for each in results]),
+    )
+
+
+def _refuse_if_unusable(config: Config, status: Status, found: list[str]) -> None:
+    counts = status.counts
+    if status.measurement_messages and status.measurement_problem:
+        raise MbesoError(status.measurement_problem)
+    if status.input_messages and status.input_problem:
+        raise MbesoError(status.input_problem)
+    if counts.wrong_rate > counts.estimates or (status.rate_error and not status.rate_was_right):
+        raise MbesoError(" ".join([status.last_rate_error, *found]))
     if not counts.estimates:
         spoilt = f"{counts.invalid} have a NaN or an infinity, and " if counts.invalid else ""
         raise MbesoError(
             f"No usable sample: {spoilt}no row or time stamp has a value for each of "
-            f"{listing(stream.config.measurement.signals)}."
+            f"{listing(config.measurement.signals)}."
         )
     if counts.late + counts.duplicate > 3 * counts.estimates:
         raise MbesoError(
             f"Only {counts.estimates} of {counts.measurements} samples advance in time. Sort the "
             "recording by time, and save times with enough digits."
         )
-    if stream.config.input.signals and not counts.inputs:
+    if config.input.signals and not counts.inputs:
         raise MbesoError("The recording has no usable input. Check input.signals.")
-    if counts.wrong_rate:
-        return [f"{counts.wrong_rate} samples were not answered. {rate.last_error}"]
-    return []

@@ -21,7 +21,7 @@ def csv_writer(path: Path, model: Model) -> Iterator[Callable[[Batch], None]]:
     outputs = Outputs(model)
 
     def write(batch: Batch) -> None:
-        rows = outputs.table(batch.values, 0 * batch.values[:1, :1]).tolist()
+        rows = outputs.table(batch.values, batch.shifts).tolist()
         file.writelines(
             f"{'-' if stamp < 0 else ''}{abs(stamp) // 10**9}.{abs(stamp) % 10**9:09},"
             f"{','.join(map(repr, row))}\n"
@@ -51,8 +51,9 @@ def bag_writer(
     def write(batch: Batch) -> None:
         if min(batch.stamps + batch.arrivals) < 0 or max(batch.stamps) >= 2**31 * 10**9:
             raise MbesoError("A bag cannot hold times before 0 or after 2038. Write a .csv file.")
-        for stamp, arrival, values in zip(batch.stamps, batch.arrivals, batch.values, strict=True):
-            for topic, raw in zip(topics, outputs.messages(stamp, values), strict=True):
+        rows = zip(batch.stamps, batch.arrivals, batch.values, batch.shifts.tolist(), strict=True)
+        for stamp, arrival, values, shift in rows:
+            for topic, raw in zip(topics, outputs.messages(stamp, values, shift), strict=True):
                 writer.write(topic, arrival, raw)
 
     # Version 8 is the last whose metadata Humble can read.

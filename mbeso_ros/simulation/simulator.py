@@ -43,7 +43,8 @@ class Simulator:
         self._resolution = config.per_measurement("simulation.resolution")
         self._coarse = np.flatnonzero(self._resolution)
         self._random = np.random.default_rng(settings["simulation.seed"])
-        self._delay: int = settings["input.delay"]
+        self._delay, limit = config.input_delay, config.input_limit
+        self._limit = np.where(limit > 0, limit, np.inf) if limit.any() else None
         self._pipeline = deque([np.zeros(len(self.model.input_names))] * abs(self._delay))
         states = self.model.matrices.state_count
         self._state = settings.each("simulation.initial_state", states, "state")
@@ -68,6 +69,8 @@ class Simulator:
         self._pipeline.append(u)
         older = self._pipeline.popleft()
         reported, applied = (older, u) if self._delay < 0 else (u, older)
+        if self._limit is not None:
+            applied = np.clip(applied, -self._limit, self._limit)
         self._state = self._advance(state, applied, f)
         self.samples += 1
         return Instant(y, reported, state, f)

@@ -1,1 +1,1 @@
-"""Stamped signals in, estimates and health out. No I/O and no clock."""
+"""Messages in, estimates and health out, with no I/O and no clock. ``stream`` lists the stages."""

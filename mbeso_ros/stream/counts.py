@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 
-@dataclass
+@dataclass(frozen=True)
 class Counts:
     """Totals since the stream was made.
 
@@ -19,6 +19,11 @@ class Counts:
         inputs: Input messages that were used.
         late_inputs: Of those, the ones that came after their interval was stepped.
         invalid_inputs: Input messages with a reading that had to be held over.
+        rejected: Samples dropped for a reading that no motion explains.
+        stale: Samples that were answered, though a reading in them was an old one.
+        frozen: Samples left unanswered because the driver had frozen.
+        other_clock: Samples dropped for being stamped by a second clock.
+        rehomed: Samples at which an encoder got a new zero.
     """
 
     measurements: int = 0
@@ -32,3 +37,8 @@ class Counts:
     inputs: int = 0
     late_inputs: int = 0
     invalid_inputs: int = 0
+    rejected: int = 0
+    stale: int = 0
+    frozen: int = 0
+    other_clock: int = 0
+    rehomed: int = 0

@@ -1,160 +1,208 @@
-"""The observer on aligned samples: a gentle start, wrapping encoders and known torques."""
+"""The estimate stage: from steps to results."""
 
 from __future__ import annotations
 
-import copy
+import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
+from mbeso_ros.core.intervals import Intervals
 from mbeso_ros.core.observer import UncheckedObserver
+from mbeso_ros.core.uneven import UnevenObserver
 from mbeso_ros.core.warm_start import WarmStart
+from mbeso_ros.stream.encoders import Encoders
+from mbeso_ros.stream.records import Leg, Result, Start, Step
 
 # A gap is bridged by prediction alone up to this many samples, or two time constants if longer.
 _SHORT_GAP = 5
+# The cheaper even observer takes over again after this many even steps in a row.
+_EVEN_STEPS = 32
+# The innovation is only a diagnostic, and is not worth its cost at every sample.
+_INNOVATION_EVERY = 16
 
 
 class Estimator:
-    """Alternate ``update`` and ``predict``, beginning with ``update``.
+    """Steps the even observer while steps are even, and its uneven form otherwise.
 
-    Attributes:
-        values: The latest state, followed by the disturbance.
-        measurement: The latest measurement, unwrapped.
-        input: The latest input.
+    After a start, and whenever the estimate is only a guess, a least-squares fit stands in for
+    both until it is as quiet as they are.
     """
 
     def __init__(self, config: Config) -> None:
         self._config, self._model, plant = config, config.model, config.model.plant
-        self._n = plant.state_count
-        self._observer = UncheckedObserver(config.design)
-        self._adopt(config.design)
-        self._wrapping = np.flatnonzero(config.wrap)
-        self._wrap = config.wrap
+        self._n, self._period = plant.state_count, config.sample_time
+        self._encoders = Encoders(config)
+        self._even = UncheckedObserver(config.design)
+        self._uneven: UnevenObserver | None = None
         self._warm: WarmStart | None = None
-        self._running = False
-        self._missed = 0
-        self.values: Array = np.zeros(self._n + plant.disturbance_count)
-        self.measurement: Sequence[float] | None = None
-        self.input: Sequence[float] = (0.0,) * len(config.input.signals)
-
-    def copy(self) -> Estimator:
-        """Return one that goes on independently. Arrays are replaced, never changed in place."""
-        other = copy.copy(self)
-        other._observer, other._warm = copy.copy(self._observer), copy.copy(self._warm)
-        return other
+        self._values: Array = np.zeros(self._n + plant.disturbance_count)
+        self._y: Sequence[float] | None = None
+        self._adopt(config.design)
+        self._even_steps = self._steps = 0
+        self._innovation = 0.0
 
     def retune(self, design: ObserverDesign) -> None:
         """Carry on with other eigenvalues."""
-        self._observer = self._observer.retuned(design)
+        self._even = self._even.retuned(design)
         self._adopt(design)
+        if self._uneven and self._intervals:
+            self._uneven.intervals = self._intervals
 
-    def restart(self, u: Sequence[float], *, same_plant: bool) -> None:
-        """Start from the next measurement.
+    def take_innovation(self) -> float:
+        """Return the largest miss of a prediction that was looked at since the last call."""
+        largest, self._innovation = self._innovation, 0.0
+        return largest
 
-        Args:
-            u: The input that acts now.
-            same_plant: Only a gap lies between, so the last disturbance and turn are a fair guess.
-        """
-        self._running, self._warm, self.input = False, None, u
-        if not same_plant:
-            self.values, self.measurement = np.zeros_like(self.values), None
-
-    def update(self, y: Sequence[float] | None) -> None:
-        """Take this sample's measurement, or None for a lost one."""
-        if y is None:
-            self._missed += 1
-            if self._running:
-                self.values = self._prediction()
-            return
-        if self._wrapping.size:
-            y = self._unwrapped(y)
-        if not self._running:
-            self._start(np.array(y))
-        elif self._missed > self._short_gap:
-            # The prediction may have drifted far, and a fixed gain would turn that into a spike.
-            self._warm = self._starter.resume(self._prediction())
-        self.measurement, self._missed = y, 0
-        self.values = self._observer.update(y).values
-        if self._warm:
-            self.values = self._warm.update(np.array(y))
-
-    def predict(self, u: Sequence[float]) -> None:
-        """Advance by one sample under this input."""
-        self.input = u
-        if not self._running:
-            return
-        applied = np.concatenate([u, self._known(self.values[: self._n])]) if self._known else u
-        self._observer.predict(applied)
-        if self._warm:
-            self._warm.predict(np.array(applied))
-            if self._warm.done:
-                self._observer.assume(self._warm.fit[: self._n], self._warm.fit[self._n :])
-                self._warm = None
-
-    def follow(self, u: Sequence[float], y: Sequence[float] | None) -> None:
-        """``predict``, then ``update``. The usual sample takes a shorter way."""
-        if y is None or self._warm or self._missed or not self._running or self._wrapping.size:
-            self.predict(u)
-            self.update(y)
-            return
-        self.input, self.measurement = u, y
-        if self._known:
-            u = [*u, *self._known(self.values[: self._n]).tolist()]
-        self.values = self._observer.follow(u, y)
-
-    def innovation(self, y: Sequence[float]) -> Array:
-        """Return by how much the coming measurement misses its prediction."""
-        if not self._running:
-            return np.zeros(len(y))
-        measured = self._unwrapped(y) if self._wrapping.size else y
-        return np.asarray((measured - self._expected()) * (self._weights > 0))
-
-    def surprise(self, y: Sequence[float]) -> float:
-        """Return the innovation as one number, each sensor weighted by its gain."""
-        return float(np.abs(self.innovation(y)) @ self._weights)
+    def take(self, step: Step) -> Result:
+        """Answer one sample."""
+        sample, legs = step.sample, step.legs
+        self._steps += 1
+        if (
+            step.even
+            and len(legs) == 1
+            and not (step.start or sample.stale or sample.jumped or self._warm or self._uneven)
+            and self._encoders.plain
+            and self._steps % _INNOVATION_EVERY
+        ):
+            (seconds, u), self._y = legs[0], sample.y
+            applied = self._applied(u, seconds, self._values) if self._known else u
+            self._values = values = self._even.follow(applied, sample.y)
+            return Result(sample.time, sample.arrival, values, None, sample.y, u, seconds, 1)
+        restarted = step.start is not None and step.start >= Start.AFTER_GAP
+        if restarted:
+            self._begin(sample.y, legs[-1][1], same_plant=step.start is Start.AFTER_GAP)
+        elif legs:
+            self._advance(step)
+        assert self._y is not None
+        seconds = sum(leg[0] for leg in legs)
+        u = self._mean_input(legs, seconds) if legs else (0.0,) * len(self._config.input.signals)
+        return Result(
+            *(sample.time, sample.arrival, self._values, self._encoders.shift, self._y, u),
+            *(seconds, step.periods, restarted, bool(sample.stale) or not legs),
+        )
 
     def _adopt(self, design: ObserverDesign) -> None:
-        config, self._known = self._config, None
+        config, continuous = self._config, self._model.continuous
+        self._known = None
         if self._model.has_known_torques:
             noise = design.state_noise(sensor_noise=config.noise, resolution=config.resolution)
-            torques = self._model.known_torques(noise)
-            self._known = torques and (lambda state: torques(state, config.sample_time))
+            self._known = self._model.known_torques(noise)
         self._starter = WarmStart(design)
-        self._short_gap = max(_SHORT_GAP, self._starter.length // 2)
-        self._weights = np.zeros(design.plant.output_count)
-        for part in design.parts:
-            self._weights[part.sensors] = np.abs(part.solution.observer.direct).max(0)
+        self._longest_bridge = (max(_SHORT_GAP, self._starter.length // 2) + 1.5) * self._period
+        self._used = list(design.sensors)
+        self._intervals = Intervals(continuous, design) if continuous else None
+        # Then the two observers are one, and may hand over to each other at any sample.
+        self._seamless = (
+            self._intervals is not None
+            and self._intervals.extends_even_observer
+            and self._model.discretization == "zoh"
+        )
+
+    def _applied(self, u: Sequence[float], seconds: float, values: Array) -> Sequence[float]:
+        """Return the input, followed by the known torques."""
+        if self._known is None:
+            return u
+        return [*u, *self._known(values[: self._n], seconds).tolist()]
+
+    @staticmethod
+    def _mean_input(legs: Sequence[Leg], seconds: float) -> Sequence[float]:
+        if len(legs) == 1:
+            return legs[0][1]
+        weighted = ([length / seconds * each for each in u] for length, u in legs)
+        return [math.fsum(column) for column in zip(*weighted, strict=True)]
+
+    def _begin(self, readings: Sequence[float], u: Sequence[float], *, same_plant: bool) -> None:
+        """After a mere gap, the last disturbance and the encoders' turns are a fair guess."""
+        if not same_plant:
+            self._values, self._y = np.zeros_like(self._values), None
+            self._encoders.forget_zeros()
+        y, previous = self._encoders.first(readings, self._y), self._values[self._n :]
+        if self._known:
+            resting = self._starter.begin(y, np.pad(u, (0, len(previous))), previous)
+            u = self._applied(u, self._period, resting.fit)
+        self._warm, self._uneven = self._starter.begin(y, np.array(u), previous), None
+        self._even.reset()
+        self._even.update(y)
+        self._y, self._values = y.tolist(), self._warm.update(y)
+
+    def _advance(self, step: Step) -> None:
+        sample, legs = step.sample, step.legs
+        seconds = sum(leg[0] for leg in legs)
+        # An Euler or a very fast design bridges losses as it is, to keep its own guarantees.
+        is_even = step.even and not sample.stale and (len(legs) == 1 or not self._seamless)
+        self._even_steps = self._even_steps + 1 if is_even else 0
+        # After a long gap the prediction may have drifted far, and a gain would make that a spike.
+        refit = step.start is Start.REFIT or seconds > self._longest_bridge
+        if self._intervals is None or (is_even and self._uneven is None):
+            self._predict_evenly(legs)
+        else:
+            self._predict_unevenly(legs, self._intervals)
+            if self._even_steps >= _EVEN_STEPS and not self._warm:
+                assert self._uneven is not None
+                self._even.assume(*np.split(self._uneven.values, [self._n]))
+                self._uneven, refit = None, refit or not self._seamless
+        y, looks = sample.y, not self._steps % _INNOVATION_EVERY
+        if looks or sample.jumped or not self._encoders.plain:
+            expected = self._expected()
+            if sample.jumped:
+                refit |= self._encoders.rehome(sample.jumped, y, expected)
+            y = self._encoders.continued(y, expected).tolist()
+            if looks and not sample.stale:
+                misses = np.abs(y - expected)[self._used]
+                self._innovation = max(self._innovation, float(misses.max()))
+        if refit:
+            self._warm = self._starter.resume(self._prediction())
+        self._y = y
+        self._correct(y, sample.stale)
+
+    def _predict_evenly(self, legs: Sequence[Leg]) -> None:
+        for number, (seconds, u) in enumerate(legs):
+            applied = self._applied(u, seconds, self._prediction() if number else self._values)
+            self._even.predict(applied)
+            if self._warm:
+                self._warm.predict(np.array(applied))
+                if self._warm.done:
+                    self._even.assume(*np.split(self._warm.fit, [self._n]))
+                    self._warm = None
+
+    def _predict_unevenly(self, legs: Sequence[Leg], intervals: Intervals) -> None:
+        if self._uneven is None:
+            assert self._y is not None
+            self._uneven = UnevenObserver(intervals, self._values, self._y)
+        uneven, warm = self._uneven, self._warm
+        if warm:
+            uneven.assume(warm.fit)
+            self._warm = warm = None if warm.done else warm
+        for seconds, u in legs:
+            uneven.predict(self._applied(u, seconds, uneven.values), seconds)
+        if warm:
+            warm.move(uneven.values, partial(intervals.carry, seconds=sum(leg[0] for leg in legs)))
+
+    def _correct(self, y: Sequence[float], stale: Sequence[int]) -> None:
+        uneven = self._uneven
+        if uneven is None:
+            self._values = self._even.update(y).values
+            if self._warm:
+                self._values = self._warm.update(np.array(y))
+            return
+        if not self._warm:
+            if uneven.update(y, stale):
+                self._values = uneven.values
+                return
+            self._warm = self._starter.resume(uneven.values)
+        self._values = self._warm.update(np.array(y), uneven.pass_over(stale))
 
     def _prediction(self) -> Array:
-        return self._warm.estimate() if self._warm else self._observer.update(None).values
+        if self._warm:
+            return self._warm.estimate()
+        return self._uneven.values if self._uneven else self._even.update(None).values
 
     def _expected(self) -> Array:
-        if self._warm:
-            return np.asarray(self._model.plant.C @ self._warm.fit[: self._n])
-        return self._observer.expected_measurement()
-
-    def _start(self, y: Array) -> None:
-        applied, previous = np.array(self.input), self.values[self._n :]
-        if self._known:
-            resting = self._starter.begin(y, np.pad(applied, (0, len(previous))), previous)
-            applied = np.concatenate([applied, self._known(resting.fit[: self._n])])
-        self._observer.reset()
-        self._warm, self._running = self._starter.begin(y, applied, previous), True
-
-    def _unwrapped(self, y: Sequence[float]) -> Sequence[float]:
-        """Choose each encoder's turn: nearest the prediction or, at a start, the last reading."""
-        result, at = np.array(y), self._wrapping
-
-        def turn_towards(where: Array, near: Array) -> None:
-            period = self._wrap[where]
-            result[where] += period * np.round((near - result[where]) / period)
-
-        if self._running:
-            turn_towards(at, self._expected()[at])
-            return list(result)
-        if self.measurement is not None:
-            turn_towards(at, np.array(self.measurement)[at])
-        return list(self._model.first_turns(result, self._wrap))
+        if not self._warm and not self._uneven:
+            return self._even.expected_measurement()
+        return np.asarray(self._model.plant.C @ self._prediction()[: self._n])

@@ -1,17 +1,43 @@
-"""The way from messages to estimates, shared by the node and by replay."""
+"""The way from messages to estimates, shared by the node and by replay.
+
+A sample travels one way through these stages. Each takes a record and returns the records that are
+ready, which is none while it holds one back.
+
+========  ==========================  ===============================================
+decode    ``Picker``, ``Assembler``   from messages to whole, scaled samples
+order     ``Sequencer``               stamps that repeat, come late, jump or are foreign
+screen    ``OutlierScreen``,          readings that no motion explains,
+          ``RepeatScreen``            and readings that are old
+time      ``InputWait``, ``Timer``    when a sample was taken, and the input before it
+estimate  ``Estimator``               the observer
+derive    ``Outputs``                 messages and rows, called by whoever gets the results
+========  ==========================  ===============================================
+
+Screening comes before timing, because a stranger's message must not take a place on the grid or
+count towards the rate.
+"""
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 from mbeso_ros.config.config import Config
+from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.stream.counts import Counts
-from mbeso_ros.stream.inputs import Inputs
-from mbeso_ros.stream.sample import LARGEST, Assembler, Sample
+from mbeso_ros.stream.estimator import Estimator
+from mbeso_ros.stream.records import LARGEST, Fault, Result, Sample
+from mbeso_ros.stream.screening.commands import LOOK_EVERY, CommandWatch
+from mbeso_ros.stream.screening.outliers import OutlierScreen
+from mbeso_ros.stream.screening.repeats import RepeatScreen
 from mbeso_ros.stream.signals import Picker, calibration
-from mbeso_ros.stream.stepper import Emit, Stepper
-from mbeso_ros.stream.timeline import Timeline
+from mbeso_ros.stream.status import Status
+from mbeso_ros.stream.timing.assembly import Assembler
+from mbeso_ros.stream.timing.inputs import Inputs
+from mbeso_ros.stream.timing.order import Sequencer
+from mbeso_ros.stream.timing.timer import Timer
+from mbeso_ros.stream.timing.waiting import InputWait
 
 
 class Stream:
@@ -21,36 +47,50 @@ class Stream:
 
     Args:
         config: The model and its signals.
-        emit: Gets the measurement's stamp and the estimator that answered it.
+        emit: Gets each result.
     """
 
-    def __init__(self, config: Config, emit: Emit) -> None:
-        self.config = config
-        self.counts = Counts()
-        self.measured, self.commanded = Picker(config.measurement), Picker(config.input)
-        self._inputs = Inputs(config, self.counts)
-        self.stepper = Stepper(config, self.counts, self._inputs, emit)
-        self.timeline = Timeline(config, self.counts, self._inputs, self.stepper)
-        self._assembler = Assembler(len(config.measurement.signals))
-        self._calibrate = calibration(config.measurement)
-        self._lead = int((0.5 + config.settings["input.delay"]) * config.sample_time * 1e9)
-        self._max_wait = int(config.settings["input.max_wait"] * 1e9)
-        self._queue_size: int = config.settings["measurement.queue_size"]
-        self.waiting: deque[Sample] = deque()
+    def __init__(self, config: Config, emit: Callable[[Result], None]) -> None:
+        self.config, self._emit = config, emit
+        self._measured, self._commanded = Picker(config.measurement), Picker(config.input)
+        self._assembler, self._calibrate = Assembler(config), calibration(config.measurement)
+        self._inputs = Inputs(config)
+        self._sequencer = Sequencer(config)
+        self._outliers, self._repeats = OutlierScreen(config), RepeatScreen(config)
+        self._screening = config.settings["measurement.screening"] and any(
+            scale is not None for scale in config.model.sensor_scales
+        )
+        self._wait, self._timer = InputWait(config, self._inputs), Timer(config, self._inputs)
+        self._estimator = Estimator(config)
+        self._commands = CommandWatch(config, self._inputs)
+        self._faults: Counter[str] = Counter()
+        self._measurements = self._estimates = self._stale = 0
+        self._result: Result | None = None
         self._latest: int | None = None
         self._was_zero = False
 
+    @property
+    def needs_clock(self) -> bool:
+        """Whether the ``clock`` of the next measurement may be used."""
+        return self._sequencer.needs_clock
+
+    @property
+    def needs_poll(self) -> bool:
+        """Whether a sample waits for something that may never come."""
+        return bool(self._wait.samples) or self._sequencer.undecided
+
     def measurement_message(self, raw: bytes, arrival: int, clock: int, has_input: bool) -> None:
         """Take a serialised JointState. ``clock`` is the node's time, for want of a stamp."""
-        if has_input:
-            self.input_message(raw, arrival)
-        reading = self.measured.pick(raw)
+        command = self._commanded.pick(raw) if has_input else None
+        if command is not None:
+            self.input(command[0], arrival, command[1], command[2])
+        reading = self._measured.pick(raw)
         if reading is not None:
-            self.measurement(reading[0], arrival, clock, reading[1], reading[2])
+            self.measurement(reading[0], arrival, clock, *reading[1:], command and command[1])
 
     def input_message(self, raw: bytes, arrival: int) -> None:
         """Take a serialised message of the input topic."""
-        reading = self.commanded.pick(raw)
+        reading = self._commanded.pick(raw)
         if reading is not None:
             self.input(reading[0], arrival, reading[1], reading[2])
 
@@ -61,51 +101,160 @@ class Stream:
         clock: int,
         readings: Sequence[float],
         held: Sequence[int] | None = None,
+        command: Sequence[float] | None = None,
     ) -> None:
-        """Take the readings of all measurement signals, or of those in ``held``."""
-        y = readings if held is None else self._assembler.add(stamp, readings, held)
-        if y is None:
-            return
-        self.counts.measurements += 1
-        if not sum(map(abs, y)) < LARGEST:
-            self.counts.invalid += 1
-            y = None
-        elif self._calibrate:
-            y = self._calibrate(y)
-        # One stamp of zero may be a simulator's first. Only a second shows that there are none.
-        self._latest = stamp if stamp or self._was_zero else None
-        self._was_zero = not stamp
-        self.waiting.append(Sample(stamp, arrival, clock, y))
-        self._work(arrival)
+        """Take the readings of all measurement signals, or of those in ``held``.
+
+        ``command`` is the very object that ``input`` got from the same message, if any.
+        """
+        sample = Sample(stamp, arrival, clock, readings, command)
+        if held is None and not self._assembler.in_use:
+            self._take(sample)
+        else:
+            for whole in self._assembler.take(sample, held):
+                self._take(whole)
 
     def input(
         self, stamp: int, arrival: int, readings: Sequence[float], held: Sequence[int] | None = None
     ) -> None:
         """Take the readings of all input signals, or of those in ``held``."""
-        if self.waiting:
-            self._work(arrival)
+        if self._wait.samples:
+            self._answer_waiting(arrival)
         self._inputs.receive(stamp, arrival, readings, held, self._latest)
-        if self.waiting:
-            self._work(arrival)
+        if self._wait.samples:
+            self._answer_waiting(arrival)
+
+    def untimed_measurement(self) -> None:
+        """Count a sample that has no time at all."""
+        self._measurements += 1
+        self._faults[Fault.INVALID.value] += 1
 
     def poll(self, now: int) -> None:
         """Answer the samples that have waited long enough. Call it when nothing arrives."""
-        self._work(now)
-        self.timeline.release(now)
+        self._screen(self._sequencer.release(now), now)
+        self._answer_waiting(now)
 
     def finish(self) -> None:
         """Answer all that is left: nothing more will come."""
-        self._inputs.give_up()
-        self._work(0)
-        self.timeline.release(None)
-        self.timeline.rate.finish(self.timeline.stamped)
+        self._screen(self._sequencer.release(None), 0)
+        for sample in self._outliers.finish():
+            self._time(self._repeats.take(sample), 0)
+        self._time(self._repeats.finish(), 0)
+        self._answer_waiting(None)
+        self._timer.finish()
+        if self._result is not None:
+            self._commands.look(self._result)
 
-    def _work(self, now: int) -> None:
-        waiting = self.waiting
-        while waiting:
-            sample = waiting[0]
-            if sample.stamp and self._inputs.is_due(sample.stamp - self._lead):
-                if now - sample.arrival < self._max_wait and len(waiting) < self._queue_size:
-                    return
-                self._inputs.give_up()
-            self.timeline.take(waiting.popleft())
+    def reset(self) -> None:
+        """Start afresh at the next sample."""
+        self._sequencer.reset()
+
+    def retune(self, design: ObserverDesign) -> None:
+        """Carry on with other eigenvalues."""
+        self._estimator.retune(design)
+
+    def take_innovation(self) -> float:
+        """Return the largest miss of a prediction that was looked at since the last call."""
+        return self._estimator.take_innovation()
+
+    def status(self) -> Status:
+        """Gather what each stage knows."""
+        rate, clocks, inputs = self._timer.rate, self._sequencer.other_clock, self._inputs
+        episodes = {
+            "frozen": self._repeats.frozen,
+            "other_clock": clocks.episode,
+            "stranger": self._outliers.strangers,
+            "spike": self._outliers.spikes,
+            "jump": self._outliers.jumps,
+            "stale": self._repeats.stale,
+            "stopped": self._repeats.stopped,
+            "missing_command": self._commands.missing,
+            "zero_command": self._commands.zero,
+            "stopped_command": self._commands.stopped,
+        }
+        return Status(
+            counts=Counts(
+                measurements=self._measurements,
+                estimates=self._estimates,
+                lost=self._timer.lost,
+                restarts=self._timer.restarts,
+                inputs=inputs.received,
+                late_inputs=inputs.late,
+                invalid_inputs=inputs.invalid,
+                stale=self._stale,
+                rehomed=self._outliers.jumps.count,
+                **self._faults,
+            ),
+            measurement_messages=self._measured.messages,
+            input_messages=self._commanded.messages,
+            timing=self._timer.timing,
+            rate=self._timer.unexpected_rate,
+            rate_error=rate.error,
+            last_rate_error=rate.last_error,
+            rate_was_right=rate.was_right,
+            measurement_problem=self._measured.problem(),
+            input_problem=self._commanded.problem(),
+            silent_signals=self._assembler.missing(),
+            episodes={k: replace(each, signals=set(each.signals)) for k, each in episodes.items()},
+            clocks=clocks.stamps,
+            zero_has_moved=self._result is not None and self._result.shift is not None,
+            waiting=bool(self._wait.samples),
+        )
+
+    def _take(self, sample: Sample) -> None:
+        self._measurements += 1
+        if not sum(map(abs, sample.y)) < LARGEST:
+            sample.fault = Fault.INVALID
+        elif self._calibrate:
+            sample.y = self._calibrate(sample.y)
+        stamp, ordered = sample.stamp, self._sequencer.take(sample)
+        if sample.fault is not Fault.OTHER_CLOCK:
+            # One stamp of zero may be a simulator's first. Only a second shows that there are none.
+            self._latest = stamp if stamp or self._was_zero else None
+            self._was_zero = not stamp
+        self._screen(ordered, sample.arrival)
+
+    def _screen(self, samples: Iterable[Sample], now: int) -> None:
+        if not self._screening:
+            self._time(samples, now)
+            return
+        for ordered in samples:
+            for believable in self._outliers.take(ordered):
+                self._time(self._repeats.take(believable), now)
+
+    def _time(self, samples: Iterable[Sample], now: int) -> None:
+        for sample in samples:
+            if sample.fault and sample.command and _discredits_command(sample):
+                self._inputs.retract(sample.command)
+            if not sample.in_sequence:
+                self._count_fault(sample)
+            elif self._wait.lets_pass(sample):
+                self._answer(sample)
+            else:
+                self._answer_waiting(now)
+
+    def _answer_waiting(self, now: int | None) -> None:
+        while (sample := self._wait.next_ready(now)) is not None:
+            self._answer(sample)
+
+    def _answer(self, sample: Sample) -> None:
+        step = self._timer.take(sample)
+        if step is None:
+            self._count_fault(sample)
+            return
+        self._result = result = self._estimator.take(step)
+        self._emit(result)
+        if not self._estimates % LOOK_EVERY:
+            self._commands.look(result)
+        self._estimates += 1
+        if sample.stale:
+            self._stale += 1
+
+    def _count_fault(self, sample: Sample) -> None:
+        assert sample.fault is not None
+        self._faults[sample.fault.value] += 1
+
+
+def _discredits_command(sample: Sample) -> bool:
+    """Whether the effort in a dropped sample's message is a stranger's, or was zeroed with it."""
+    return sample.foreign or (sample.fault is Fault.REJECTED and not any(sample.command or ()))

@@ -31,7 +31,8 @@ def test_a_bandwidth_per_joint_applies_to_both_its_sensors():
         ({"model__sensors": ["deflection", "spring_torque"]}, "unobservable. Pair one"),
         ({"model__sensors": ["link_position"]}, "two different sensors"),
         ({"input__signals": ["a/effort", "b/effort"]}, "input.signals has 2 entries"),
-        ({"input__delay": -2}, "input.delay is -2"),
+        ({"input__delay": -1001}, "input.delay is -1001"),
+        ({"input__limit": [1.0, 2.0]}, "input.limit has 2 values"),
         ({"observer__bandwidth": None}, "both missing"),
     ],
 )

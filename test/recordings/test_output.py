@@ -92,7 +92,9 @@ def test_the_plots_data_stays_small_and_keeps_a_single_spike():
     for first in range(0, 200_000, 2000):
         slots = np.arange(first, first + 2000)
         values, stamps = np.outer(slots == 123_456, np.ones(6)), (EPOCH + slots * T).tolist()
-        digest(Batch(stamps, stamps, slots, 0 * slots, values, values[:, :2], values[:, :1]))
+        ones, never = np.ones(len(slots), dtype=int), np.zeros(len(slots), dtype=bool)
+        signals = (values, 0 * values[:, :4], values[:, :2], values[:, :1])
+        digest(Batch(stamps, stamps, *signals, ones / 1000, ones, never, never))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     times, curves = digest.curves()

@@ -1,4 +1,5 @@
-from mbeso_ros.stream.health import ERROR, OK, WARN, Health
+from mbeso_ros.stream.findings import ERROR, OK, WARN
+from mbeso_ros.stream.health import Health
 from support.streams import EPOCH, Rig, T, joint_state, sea_run
 
 Y, U, _ = sea_run(1000)
@@ -29,8 +30,8 @@ def test_an_empty_field_and_stamps_that_never_match_are_explained():
     assert (
         "position array has 0 values" in judge(joint_state(EPOCH, ["knee", "knee_motor"])).message
     )
-    parts = joint_state(EPOCH, ["knee"], [0]), joint_state(EPOCH + 9, ["knee_motor"], [0])
-    assert "never share a stamp" in judge(*parts).message
+    parts = joint_state(EPOCH, ["knee"], [0]), joint_state(9, ["knee_motor"], [0])
+    assert "too far apart to be paired" in judge(*parts).message
 
 
 def test_a_missing_clock_is_named():

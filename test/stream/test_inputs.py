@@ -80,7 +80,7 @@ def test_an_invalid_input_is_counted_and_the_last_one_held():
 def test_controllers_that_each_send_one_joint_time_out_separately():
     seen = []
     config = sea_config(model__joints=["a", "b"], input__timeout=0.01, input__offset=0.5)
-    stream = Stream(config, lambda _, estimator: seen.append(list(estimator.input)))
+    stream = Stream(config, lambda result: seen.append(list(result.input)))
     for k in range(40):
         now = EPOCH + k * T
         stream.measurement(now, now, now, [0.0] * 4)

@@ -113,7 +113,7 @@ def test_an_array_is_read_whole_or_by_index(command, signals):
 
 def test_an_array_of_another_length_is_not_guessed_at():
     rig = play(plain, lambda u: float_array([9, *u]), input__type="float64_multi_array")
-    assert rig.counts.inputs == 0 and "2 elements, for 1 input" in rig.stream.commanded.problem()
+    assert rig.counts.inputs == 0 and "2 elements, for 1 input" in rig.status.input_problem
 
 
 def test_scale_offset_and_wrap_undo_gears_currents_and_encoder_turns():

@@ -161,14 +161,14 @@ def test_a_lone_unstamped_sample_is_answered_in_the_end():
 
 
 @pytest.mark.parametrize(
-    ("rate", "stamp"), [(500, 1), (900, 1), (1100, 1), (2000, 1), (5, 1), (500, 0)]
+    ("rate", "stamp"), [(500, 1), (650, 1), (1550, 1), (2000, 1), (5, 1), (500, 0)]
 )
 def test_a_wrong_rate_is_an_error_that_names_both(rate, stamp):
     rig = Rig()
     for k, time in enumerate(stamped(K * 1000 / rate)):
         rig.send(k, Y[k], U[k], time * stamp, time)
-    assert f"{rate} Hz" in rig.stream.timeline.rate.error
-    assert "1000 Hz" in rig.stream.timeline.rate.error
+    assert f"{rate} Hz" in rig.status.rate_error
+    assert "1000 Hz" in rig.status.rate_error
     assert rig.counts.estimates <= (8 if stamp else 500)
 
 
@@ -183,7 +183,7 @@ def test_losses_heavy_enough_to_look_like_a_wrong_rate_are_still_counted():
 def test_estimates_resume_when_the_rate_is_right_again():
     rig = Rig().play(Y[:400:2], U[:400:2], stamped(K[:400:2]))
     rig.play(Y[400:], U[400:], first=400)
-    assert not rig.stream.timeline.rate.error
+    assert not rig.status.rate_error
     np.testing.assert_allclose(rig.torques[-900], F, atol=1e-6)
 
 
@@ -196,6 +196,6 @@ def test_any_order_of_stamps_is_accounted_for(events):
         rig.send(k, y, [0.0] if kind == "u" else None, 0 if kind == "z" else stamped([now])[0])
     rig.stream.finish()
     c = rig.counts
-    dropped = c.late + c.duplicate + c.wrong_rate
+    dropped = c.late + c.duplicate + c.wrong_rate + c.other_clock
     assert c.measurements - c.invalid <= c.estimates + dropped <= c.measurements and c.lost >= 0
     assert not rig.values or np.abs(rig.torques).max() < 1e-6

@@ -7,6 +7,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
+from mbeso_ros.stream.findings import findings
 from mbeso_ros.stream.stream import Stream
 from support.plants import SEA, sea_plant, simulate
 
@@ -69,13 +70,25 @@ class Rig:
     """A stream, and what it has answered."""
 
     def __init__(self, config=None, **changes):
-        self.stamps, self.values = [], []
+        self.stamps, self.values, self.results = [], [], []
         self.stream = Stream(config or sea_config(**changes), self._keep)
-        self.counts = self.stream.counts
 
-    def _keep(self, stamp, estimator):
-        self.stamps.append(stamp)
-        self.values.append(estimator.values.copy())
+    def _keep(self, result):
+        self.stamps.append(result.stamp)
+        self.values.append(result.values.copy())
+        self.results.append(result)
+
+    @property
+    def status(self):
+        return self.stream.status()
+
+    @property
+    def counts(self):
+        return self.status.counts
+
+    @property
+    def findings(self):
+        return {k: each.text for k, each in findings(self.stream.config, self.status).items()}
 
     def send(self, k, y, u, stamp=None, arrival=None):
         """Measurement, then input, as a driver would for sample k. None sends nothing."""

@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Sequence
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.stream.counts import Counts
-from mbeso_ros.stream.sample import LARGEST
+from mbeso_ros.stream.records import LARGEST, Leg
 
 # A stamp this far from the measurements' comes from another clock.
 _FOREIGN = 2_000_000_000
-_REGULAR_INTERVALS = 3
+# Inputs are a steady stream after this many intervals, each within this factor of their mean.
+_REGULAR_INTERVALS, _STEADY_FACTOR = 3, 2.5
+_INTERVAL_MEMORY = 8
+# An input that arrives after this share of an interval leads the next sample. The share of inputs
+# that do so is followed with this gain.
+_LEADING, _LEADING_GAIN = 0.75, 0.05
+# Inputs have stopped when this many of their intervals have passed without one.
+_SILENT_INTERVALS = 10
+# An input that is taken back is among the last few.
+_RETRACTABLE = 64
 _NEVER = -(2**63)
 
-# The values and, where messages carry only some, the time at which each was last sent.
-_Entry = tuple[Sequence[float], "list[int] | None"]
+# The values; where messages carry only some, the time at which each was last sent; the readings.
+_Entry = tuple[Sequence[float], "list[int] | None", Sequence[float]]
 _Message = tuple[int, Sequence[float], "Sequence[int] | None"]
 
 
@@ -25,17 +34,25 @@ class Inputs:
 
     Attributes:
         unplaced: Messages that wait for ``place_arrivals``.
+        received: Messages that were used.
+        late: Of those, the ones that came after their interval was stepped.
+        invalid: Messages with a reading that had to be held over.
+        never_sent: The inputs for which no reading has come.
+        always_zero: The inputs for which none has come but zero.
     """
 
-    def __init__(self, config: Config, counts: Counts) -> None:
-        self._counts = counts
+    def __init__(self, config: Config) -> None:
         self._period = config.sample_time * 1e9
         self._jump = int(config.timeout * 1e9)
         self._timeout = int(config.settings["input.timeout"] * 1e9)
-        self._same_instant = int(config.settings["input.delay"] < 0)
+        self._same_instant = int(config.input_delay < 0)
+        self._lateness = round(max(-1 - config.input_delay, 0) * self._period)
         self._capacity = 4 * config.settings["measurement.queue_size"] + 2000
         self._scale, self._offset = config.input.scale.tolist(), config.input.offset.tolist()
-        self._plain = set(self._scale) <= {1} and set(self._offset) <= {0}
+        self._limit = [each or math.inf for each in config.input_limit.tolist()]
+        self._plain = (
+            set(self._scale) <= {1} and set(self._offset) <= {0} and not config.input_limit.any()
+        )
         self._zero = (0.0,) * len(self._scale)
         self._stamps: list[int] = []
         self._entries: list[_Entry] = []
@@ -44,6 +61,8 @@ class Inputs:
         self._used = _NEVER
         self._interval, self._regular = 0, 0
         self._placed, self._leading = 0, 0.0
+        self.received = self.late = self.invalid = 0
+        self.never_sent, self.always_zero = (set(range(len(self._zero))) for _ in range(2))
 
     def receive(
         self,
@@ -55,13 +74,17 @@ class Inputs:
     ) -> None:
         """Take a message. ``latest_measurement`` is a stamp, 0 if they have none, or None."""
         if not sum(map(abs, readings)) < LARGEST:
-            self._counts.invalid_inputs += 1
+            self.invalid += 1
             pairs = zip(held or range(len(readings)), readings, strict=True)
             usable = {i: reading for i, reading in pairs if abs(reading) < LARGEST}
             held, readings = list(usable), list(usable.values())
             if not held:
                 return
-        self._counts.inputs += 1
+        self.received += 1
+        if self.always_zero:
+            sent = dict(zip(held or range(len(readings)), readings, strict=True))
+            self.never_sent -= sent.keys()
+            self.always_zero -= {i for i, reading in sent.items() if reading}
         self._last_arrival = arrival
         if latest_measurement is None:
             same_clock = True
@@ -71,7 +94,7 @@ class Inputs:
                 or (self._regular > 0 and 0 <= stamp - self._stamps[-1] < _FOREIGN)
             )
         if stamp and same_clock:
-            self._counts.late_inputs += self._used - self._jump < stamp <= self._used
+            self.late += self._used - self._jump < stamp <= self._used
             if self._stamps and stamp < self._stamps[-1] - self._jump:
                 self.forget_after(stamp)
             self._insert(stamp, readings, held)
@@ -97,10 +120,11 @@ class Inputs:
             # A simulator's first stamps are zero, and only look like none.
             if before[0] and (arrival == now[1] or before[1] < now[1] - self._period / 2):
                 self._placed += 1
-                leads = position - slot > 0.75
-                self._leading += (leads - self._leading) * max(1 / self._placed, 0.05)
+                leads = position - slot > _LEADING
+                self._leading += (leads - self._leading) * max(1 / self._placed, _LEADING_GAIN)
             slot += self._leading > 0.5
-            self._insert(before[0] + (now[0] - before[0]) * slot // steps, readings, held)
+            stamp = before[0] + (now[0] - before[0]) * slot // steps
+            self._insert(stamp + self._lateness, readings, held)
             self._regular = 0
 
     def restart(self, stamp: int, arrival: int, *, new_clock: bool) -> None:
@@ -113,7 +137,7 @@ class Inputs:
             self.forget_after(_NEVER)
         while self.unplaced and self.unplaced[0][0] <= arrival:
             then, readings, held = self.unplaced.popleft()
-            self._insert(stamp - (arrival - then), readings, held)
+            self._insert(stamp + self._lateness - (arrival - then), readings, held)
             self._regular = 0
 
     def forget_after(self, stamp: int) -> None:
@@ -122,19 +146,54 @@ class Inputs:
         del self._stamps[keep:], self._entries[keep:]
         self._regular = 0
 
+    def retract(self, readings: Sequence[float]) -> None:
+        """Forget the message that brought these very readings: its sample was not to be trusted."""
+        for back in range(1, min(len(self.unplaced), _RETRACTABLE) + 1):
+            if self.unplaced[-back][1] is readings:
+                del self.unplaced[-back]
+                return
+        for back in range(1, min(len(self._entries), _RETRACTABLE) + 1):
+            if self._entries[-back][2] is readings:
+                del self._stamps[-back], self._entries[-back]
+                return
+
     def at(self, time: int) -> Sequence[float]:
         """Return the input that was last sent up to ``time``."""
         self._used = time
         index = bisect_right(self._stamps, time) - 1
-        if index < 0:
-            return self._zero
-        values, sent = self._entries[index]
-        if not self._plain:
-            values = [a * v + b for v, a, b in zip(values, self._scale, self._offset, strict=True)]
-        oldest = time - self._timeout - int(self._period / 2) if self._timeout else _NEVER
-        if sent:
-            return [v if t > oldest else 0.0 for v, t in zip(values, sent, strict=True)]
-        return values if self._stamps[index] > oldest else self._zero
+        if self._plain and not self._timeout and index >= 0:
+            return self._entries[index][0]
+        return self._value(index, time)
+
+    def over(self, begin: int, end: int, margin: int, *, reported_after: bool) -> list[Leg]:
+        """Return the inputs from ``begin`` to ``end``, each with the seconds that it acted.
+
+        Args:
+            begin: The start of the interval.
+            end: Its end.
+            margin: A stamp this near to either counts as lying on it.
+            reported_after: An input acted until its stamp, and not from it.
+        """
+        stamps, legs = self._stamps, []
+        first = bisect_right(stamps, begin + margin)
+        last = max(bisect_right(stamps, end - margin - 1), first)
+        self._used = end + margin if reported_after else end - margin - 1
+        for index in range(first, last + 1):
+            until = stamps[index] if index < last else end
+            known = index < len(stamps) and stamps[index] <= end + self._period / 2
+            if until > begin:
+                value = self._value(index if reported_after and known else index - 1, begin)
+                legs.append(((until - begin) / 1e9, value))
+            begin = until
+        return legs
+
+    def silent_for(self, time: int) -> int:
+        """Return how long a steady stream of inputs that are held for ever has been silent."""
+        if self._timeout or len(self._stamps) <= _REGULAR_INTERVALS or self.unplaced:
+            return 0
+        silence = time - self._stamps[-1]
+        usual = (self._stamps[-1] - self._stamps[-1 - _REGULAR_INTERVALS]) / _REGULAR_INTERVALS
+        return silence if silence > _SILENT_INTERVALS * usual and usual < self._jump else 0
 
     def latest_until(self, time: int) -> int | None:
         """Return the stamp of the input that ``at`` would give."""
@@ -149,6 +208,18 @@ class Inputs:
         """Expect nothing until the inputs are steady again."""
         self._regular = 0
 
+    def _value(self, index: int, time: int) -> Sequence[float]:
+        if index < 0:
+            return self._zero
+        values, sent, _ = self._entries[index]
+        if not self._plain:
+            terms = zip(values, self._scale, self._offset, self._limit, strict=True)
+            values = [max(-limit, min(a * v + b, limit)) for v, a, b, limit in terms]
+        oldest = time - self._timeout - int(self._period / 2) if self._timeout else _NEVER
+        if sent:
+            return [v if t > oldest else 0.0 for v, t in zip(values, sent, strict=True)]
+        return values if self._stamps[index] > oldest else self._zero
+
     def _insert(self, stamp: int, readings: Sequence[float], held: Sequence[int] | None) -> None:
         stamps, entries = self._stamps, self._entries
         interval = stamp - stamps[-1] if stamps else 0
@@ -156,17 +227,18 @@ class Inputs:
             # Until they show otherwise, inputs are expected once per sample.
             self._interval, self._regular = int(self._period), _REGULAR_INTERVALS
         elif interval > 0:
-            steady = self._interval < 2.5 * interval < 6.25 * self._interval
+            steady = self._interval / _STEADY_FACTOR < interval < self._interval * _STEADY_FACTOR
             self._regular = self._regular + 1 if steady else 0
-            self._interval += (interval - self._interval) // (8 if steady else 1)
+            self._interval += (interval - self._interval) // (_INTERVAL_MEMORY if steady else 1)
         index = len(stamps) if interval > 0 else bisect_right(stamps, stamp)
-        entry: _Entry = (readings, None)
+        entry: _Entry = (readings, None, readings)
         if held is not None:
-            old, sent = entries[index - 1] if index else (self._zero, [_NEVER] * len(self._zero))
+            nothing = (self._zero, [_NEVER] * len(self._zero))
+            old, sent = entries[index - 1][:2] if index else nothing
             values, times = list(old), list(sent or [stamps[index - 1]] * len(old))
             for i, reading in zip(held, readings, strict=True):
                 values[i], times[i] = reading, stamp
-            entry = (values, times)
+            entry = (values, times, readings)
         stamps.insert(index, stamp)
         entries.insert(index, entry)
         if len(stamps) > self._capacity:

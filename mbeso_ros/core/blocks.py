@@ -1,0 +1,31 @@
+"""Products with matrices that are made of one block for each part of a plant."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy import sparse
+
+from mbeso_ros.core.arrays import Array
+
+# Above this many entries a sparse product is quicker, stays linear in the joints and never
+# wakes BLAS threads.
+_DENSE_ENTRIES = 8000
+
+# Row indices, column indices, and the entries that stand there.
+Block = tuple[Array, Array, Array]
+Product = Callable[[Array], Array]
+
+
+def block_product(blocks: Iterable[Block], shape: tuple[int, int]) -> Product:
+    """Assemble the blocks, and return the function that multiplies by their matrix."""
+    pieces = [(np.repeat(r, len(c)), np.tile(c, len(r)), block.ravel()) for r, c, block in blocks]
+    rows, columns, values = (np.concatenate(each) for each in zip(*pieces, strict=True))
+    if shape[0] * shape[1] <= _DENSE_ENTRIES:
+        dense = np.zeros(shape)
+        np.add.at(dense, (rows, columns), values)
+        return dense.dot
+    matrix = sparse.csr_matrix((values, (rows, columns)), shape=shape)
+    matrix.eliminate_zeros()
+    return matrix.__matmul__

@@ -1,0 +1,61 @@
+"""Making encoder readings continuous, across their wrapping and across a new zero."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
+
+# A jump that leaves less than this share of itself as an offset has undone an earlier one.
+_UNDONE = 0.1
+
+
+class Encoders:
+    """The observer keeps the zero that it started with, so that no spring or load seems to change.
+
+    Attributes:
+        plain: Whether readings need no change.
+        shift: What to add to the state, so that it agrees with the encoders' present zero.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._model, self._wrap = config.model, config.wrap
+        self._wrapping = np.flatnonzero(config.wrap)
+        self.forget_zeros()
+
+    def forget_zeros(self) -> None:
+        """Take the encoders' present zero as the true one."""
+        self._offsets = np.zeros(len(self._wrap))
+        self.shift: Sequence[float] | None = None
+        self.plain = not self._wrapping.size
+
+    def first(self, y: Sequence[float], previous: Sequence[float] | None) -> Array:
+        """Return the reading to start from: on the turn of the one before a gap, if any."""
+        found = self.continued(y, np.array(y if previous is None else previous))
+        return self._model.first_turns(found, self._wrap) if self._wrapping.size else found
+
+    def continued(self, y: Sequence[float], expected: Array) -> Array:
+        """Return a reading from the old zero, on the turn that is nearest to ``expected``."""
+        result, at = y - self._offsets, self._wrapping
+        if at.size:
+            result[at] += self._wrap[at] * np.round((expected[at] - result[at]) / self._wrap[at])
+        return np.asarray(result)
+
+    def rehome(self, signals: Sequence[int], y: Sequence[float], expected: Array) -> bool:
+        """Take the miss of these signals as their new zero.
+
+        Returns whether one went back to its old zero, so that the readings between were wrong.
+        """
+        at = list(signals)
+        jumps = (self.continued(y, expected) - expected)[at]
+        offsets = self._offsets[at] + jumps
+        undone = np.abs(offsets) < _UNDONE * np.abs(jumps)
+        self._offsets[at] = np.where(undone, 0.0, offsets)
+        moved = bool(self._offsets.any())
+        shift = np.linalg.lstsq(self._model.matrices.C, self._offsets, rcond=None)[0]
+        self.shift = shift.tolist() if moved else None
+        self.plain = not moved and not self._wrapping.size
+        return bool(undone.any())

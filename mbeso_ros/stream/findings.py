@@ -1,0 +1,121 @@
+"""The faults that the stages have found, in words: the cause, the estimates affected, the fix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.errors import listing
+from mbeso_ros.stream.status import Status
+
+OK, WARN, ERROR = 0, 1, 2
+# One stray message proves no second publisher, nor two stray stamps a second clock.
+_FEWEST = {"stranger": 2, "other_clock": 2}
+_OF_INPUTS = ("missing_command", "zero_command", "stopped_command")
+_MOST_NAMES = 8
+
+_TEXTS = {
+    "spike": (
+        WARN,
+        "{count} sample(s) {when} had a reading of {signals} that no motion explains. They were "
+        "bridged, and have no estimate of {estimates}. Check the sensor and its wiring.",
+    ),
+    "stranger": (
+        WARN,
+        "A second publisher on '{topic}' is the likely cause of {count} message(s) {when} that "
+        "contradict the driver's {signals}. They were left out of the estimates of {estimates}. "
+        "Find it with `ros2 topic info -v`; it is often joint_state_publisher.",
+    ),
+    "jump": (
+        WARN,
+        "{signals} jumped {when}, as when an encoder is re-homed. Positions follow the new zero, "
+        "and the estimates of {estimates} carry on from the old one. If the old zero was wrong, "
+        "call ~/reset.",
+    ),
+    "frozen": (
+        ERROR,
+        "The driver seems frozen {when}: every reading on '{topic}' stopped dead from full motion, "
+        "and repeats under new stamps. There are no estimates of {estimates} until one changes. "
+        "Check the driver and its bus.",
+    ),
+    "stale": (
+        OK,
+        "Old readings of {signals} came under new stamps {when}. There the estimates of "
+        "{estimates} are predictions.",
+    ),
+    "stopped": (
+        WARN,
+        "{signals} stopped dead from full motion, and repeats exactly {when}. Either the joint is "
+        "against a hard stop, or its sensor or driver is frozen and the estimates of {estimates} "
+        "are wrong.",
+    ),
+    "other_clock": (
+        WARN,
+        "Two clocks stamp the messages on '{topic}', so it has two publishers. The estimates of "
+        "{estimates} follow the clock near {own:.0f} s, and messages stamped near {other:.0f} s "
+        "are dropped. Stop the second publisher, and check use_sim_time.",
+    ),
+    "missing_command": (
+        WARN,
+        "The joint moved {when} with no command for {signals}, which was taken as zero. There the "
+        "estimates of {estimates} include the drive's own effort. Start the commands first.",
+    ),
+    "zero_command": (
+        WARN,
+        "{signals} is always zero, though the joint moves {when}. If the drive is on, the "
+        "estimates of {estimates} include its own effort. Check that the driver fills that field, "
+        "or name another in input.signals.",
+    ),
+    "stopped_command": (
+        WARN,
+        "The commands for {signals} stopped while the joint moved {when}, and the last one is "
+        "held. Unless the drive holds it too, the estimates of {estimates} are wrong by the "
+        "difference. If silence means zero effort, set input.timeout.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One fault. ``count`` grows while it goes on, and a ``lasting`` one holds even when not."""
+
+    level: int
+    text: str
+    count: int
+    lasting: bool
+
+
+def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, Finding]:
+    """Return what there is to say, by kind. ``time_offset`` is taken off every stamp."""
+    model, found = config.model, {}
+    own, other = ((each and each - time_offset) / 1e9 for each in status.clocks)
+    for kind, episode in status.episodes.items():
+        indices = sorted(episode.signals)
+        if episode.count < _FEWEST.get(kind, 1) or (kind in _OF_INPUTS and not indices):
+            continue
+        if kind in _OF_INPUTS:
+            source, estimates = config.input, model.estimates_absorbing(indices)
+        else:
+            source, estimates = config.measurement, model.estimates_from(indices)
+        if kind in ("spike", "other_clock"):
+            estimates = model.disturbance_names
+        names = [f"element {each}" if source.is_array else each for each in source.signals]
+        first, last = (f"{(t - time_offset) / 1e9:.3f} s" for t in (episode.first, episode.last))
+        level, text = _TEXTS[kind]
+        text = text.format(
+            count=episode.count,
+            when=f"at {first}" if first == last else f"from {first} to {last}",
+            signals=listing([names[i] for i in indices], _MOST_NAMES),
+            estimates=listing(estimates, _MOST_NAMES),
+            topic=source.topic,
+            own=own,
+            other=other,
+        )
+        found[kind] = Finding(level, text, episode.count, kind == "jump" and status.zero_has_moved)
+    if status.rate:
+        text = (
+            f"Measurements come at {status.rate:.4g} Hz, and sample_time {config.sample_time:g} s "
+            f"means {1 / config.sample_time:.4g} Hz. The observer steps by the real intervals."
+        )
+        found["rate"] = Finding(OK, text, 0, lasting=True)
+    return found

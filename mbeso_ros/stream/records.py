@@ -1,0 +1,138 @@
+"""The records that pass from stage to stage. Times are nanoseconds unless they say otherwise."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, IntEnum
+
+from mbeso_ros.core.arrays import Array
+
+# Readings beyond this are corrupt, and would overflow inside the observer.
+LARGEST = 1e100
+
+# A part of an interval: its seconds, and the input that was held over it.
+Leg = tuple[float, Sequence[float]]
+
+
+class Start(IntEnum):
+    """How much of the past no longer holds at a sample. Each level includes those before it."""
+
+    REFIT = 1  # the estimate is only a guess
+    AFTER_GAP = 2  # the state is unknown, but the disturbance and the encoders' turns are a guess
+    AFRESH = 3  # nothing is known
+    NEW_CLOCK = 4  # earlier times cannot be compared with this one
+
+
+class Fault(Enum):
+    """Why a sample gets no estimate. The value names its total in ``Counts``."""
+
+    INVALID = "invalid"
+    DUPLICATE = "duplicate"
+    LATE = "late"
+    OTHER_CLOCK = "other_clock"
+    REJECTED = "rejected"
+    FROZEN = "frozen"
+    WRONG_RATE = "wrong_rate"
+
+
+@dataclass(slots=True, eq=False)
+class Sample:
+    """All measurements of one instant. Each stage fills in what it finds, and passes it on.
+
+    Attributes:
+        stamp: From the header; 0 if it has none.
+        arrival: When it arrived, on a clock that keeps running: wall time, or a bag's.
+        clock: When it arrived, on the node's clock. It stands in for a missing stamp.
+        y: The readings, scaled.
+        command: The input's readings, if they came in the same message.
+        stale: The signals whose reading is an old one.
+        fault: Why it gets no estimate.
+        time: The stamp or, if the stream has none, the clock.
+        stamped: Which of the two that is.
+        start: What it does not carry on from the samples before it.
+        in_sequence: Whether it stands for one of the driver's sampling instants.
+        foreign: Whether it seems to come from another publisher.
+        jumped: The signals whose encoder has a new zero from here on.
+        inputs_until: The arrival of the sample that came with the last input that this one needs.
+    """
+
+    stamp: int
+    arrival: int
+    clock: int
+    y: Sequence[float]
+    command: Sequence[float] | None = None
+    stale: Sequence[int] = ()
+    fault: Fault | None = None
+    time: int = 0
+    stamped: bool = True
+    start: Start | None = None
+    in_sequence: bool = True
+    foreign: bool = False
+    jumped: Sequence[int] = ()
+    inputs_until: int = 0
+
+
+@dataclass(slots=True, eq=False)
+class Step:
+    """A usable sample, and what led up to it since the one before.
+
+    Attributes:
+        legs: The interval and its input. At a start only the last input counts. There are none
+            if the observer has already been stepped past this sample.
+        even: Whether each leg is one ``sample_time`` long.
+        periods: The sampling instants since the one before, lost ones included.
+    """
+
+    sample: Sample
+    legs: Sequence[Leg]
+    even: bool
+    periods: int
+    start: Start | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Result:
+    """The answer to one sample, with all that a publisher or a writer needs.
+
+    Attributes:
+        stamp: To publish it with.
+        arrival: Of the measurement.
+        values: The state, then the disturbance.
+        shift: What re-homed encoders add to the published state.
+        measurement: Scaled, unwrapped, and from the zero that the encoders had at the start.
+        input: Over the interval before it.
+        seconds: The length of that interval.
+        periods: The sampling instants in it, lost ones included.
+        restarted: Whether nothing leads up to it.
+        stale: Whether some reading was an old one, so that the estimate is partly a prediction.
+    """
+
+    stamp: int
+    arrival: int
+    values: Array
+    shift: Sequence[float] | None
+    measurement: Sequence[float]
+    input: Sequence[float]
+    seconds: float
+    periods: int
+    restarted: bool = False
+    stale: bool = False
+
+
+@dataclass
+class Episode:
+    """How often a stage has seen one kind of trouble, when, and in which signals."""
+
+    count: int = 0
+    first: int = 0
+    last: int = 0
+    signals: set[int] = field(default_factory=set)
+
+    def note(self, time: int, signals: Iterable[int] = ()) -> None:
+        """Add one occurrence."""
+        if not self.count:
+            self.first = time
+        self.count += 1
+        self.last = time
+        self.signals.update(signals)

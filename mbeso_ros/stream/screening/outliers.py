@@ -1,0 +1,221 @@
+"""Spikes, new zeros and strangers' messages: readings that jump where a force cannot.
+
+A force changes a joint's speed, so the readings leave their course further and further. A spike
+leaves it at once and comes back. A re-homed encoder leaves it at once and then runs parallel to it.
+A suspect sample is held until the next few show which it was. Other samples pass at once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.stream.records import Episode, Fault, Sample, Start
+from mbeso_ros.stream.screening.envelope import FADE_EVERY, SETTLING_SAMPLES, Envelope, Miss
+
+# Readings that show a force, and readings after which a jump that has not come back is lasting.
+_FORCE_SAMPLES, _MOST_SUSPECTS = 3, 8
+# With unusable samples between them, the suspects are given up after this many in all.
+_MOST_HELD = 32
+# A reading has come back if no more than this share of the first miss is left.
+_RETURNED = 0.25
+# Under a force, each reading strays further by at least this share of the first miss.
+_STILL_STRAYING = 0.5
+# A new zero is this many tolerances away, and this many times any unevenness that follows it.
+_CLEARLY, _ABRUPTLY = 2, 10
+# A miss within this many periods' travel may be a logger that skipped or repeated samples.
+_SLIP = (-3, 10)
+# A sensor whose reading has moved the same way this often is moving.
+_MOVING_SAMPLES = 4
+
+
+class OutlierScreen:
+    """Marks the samples that no motion explains.
+
+    Attributes:
+        spikes: The rejected samples that stood for a sampling instant.
+        strangers: The samples that came on top of the driver's, with other readings.
+        jumps: The new zeros.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._period = config.sample_time * 1e9
+        self._envelope = Envelope(config)
+        self._number = 0
+        self._held: list[Sample] = []
+        self._first_misses: dict[int, Miss] = {}
+        self._stuck: dict[int, float] = {}
+        self._suspect_until = 0
+        self.spikes, self.strangers, self.jumps = Episode(), Episode(), Episode()
+
+    def take(self, sample: Sample) -> Sequence[Sample]:
+        """Take the next sample, and return those on which there is now a verdict."""
+        envelope, y = self._envelope, sample.y
+        points = envelope.points
+        if sample.fault or sample.start or self._held or self._stuck or len(points) < 2:
+            return self._take_unusual(sample)
+        for new, last, before, peak in zip(y, points[-1][0], points[-2][0], envelope.peaks):  # noqa: B905
+            if not -peak <= new - last - last + before <= peak:
+                return self._examine(sample)
+        self._number = number = self._number + 1
+        points.append((y, sample.time, number))
+        if not number % FADE_EVERY:
+            envelope.fade()
+        return (sample,)
+
+    def finish(self) -> list[Sample]:
+        """Reject the suspects that nothing will now explain."""
+        return self._reject_held(0)
+
+    def _take_unusual(self, sample: Sample) -> Sequence[Sample]:
+        if not sample.in_sequence:
+            return self._take_out_of_order(sample)
+        if sample.start:
+            rejected, self._stuck, self._suspect_until = self.finish(), {}, 0
+            self._envelope.points.clear()
+            return [*rejected, self._accept(sample)]
+        if self._held:
+            return self._weigh_suspects(sample)
+        if self._stuck and not sample.fault:
+            if any(sample.y[i] == value for i, value in self._stuck.items()):
+                sample.fault = Fault.REJECTED
+                self.spikes.note(sample.time, self._stuck)
+            else:
+                self._stuck = {}
+                self._envelope.points.clear()
+        if sample.fault or not self._envelope.points:
+            return (self._accept(sample),)
+        return self._examine(sample)
+
+    def _accept(self, sample: Sample) -> Sample:
+        self._number += 1
+        if not sample.fault:
+            self._envelope.points.append((sample.y, sample.time, self._number))
+        if not self._number % FADE_EVERY:
+            self._envelope.fade()
+        return sample
+
+    def _suspect_signals(self, sample: Sample, *, learn: bool) -> dict[int, Miss]:
+        suspect = {}
+        for i in range(len(sample.y)):
+            miss = self._envelope.miss(i, sample, self._number + 1, learn=learn)
+            if abs(miss.size) > miss.tolerance:
+                suspect[i] = miss
+        return suspect
+
+    def _examine(self, sample: Sample) -> Sequence[Sample]:
+        suspect = self._suspect_signals(sample, learn=True)
+        if not suspect:
+            return (self._accept(sample),)
+        self._held, self._first_misses, self._suspect_until = [sample], suspect, sample.time
+        return ()
+
+    def _take_out_of_order(self, sample: Sample) -> Sequence[Sample]:
+        """A stranger's message may have taken the place of this one, or this may be one."""
+        points = self._envelope.points
+        if not points or sample.fault not in (Fault.DUPLICATE, Fault.LATE):
+            return (sample,)
+        displaced = points[-1][1] < sample.time <= self._suspect_until
+        if displaced and not self._suspect_signals(sample, learn=False):
+            rejected = self._reject_held(len(self._held))
+            sample.fault, sample.in_sequence = None, True
+            return [*rejected, self._accept(sample)]
+        if not self._held and (signals := self._envelope.contradicts(sample)):
+            sample.foreign = True
+            self.strangers.note(points[-1][1], signals)
+        return (sample,)
+
+    def _weigh_suspects(self, sample: Sample) -> Sequence[Sample]:
+        if not sample.fault and self._has_returned(sample):
+            return [*self._reject_held(self._surplus(sample)), *self.take(sample)]
+        self._held.append(sample)
+        self._suspect_until = sample.time
+        suspects = [each for each in self._held if not each.fault]
+        if len(suspects) == _FORCE_SAMPLES and self._keeps_straying(suspects):
+            return self._believe_first()
+        if len(suspects) < _MOST_SUSPECTS:
+            return () if len(self._held) < _MOST_HELD else self.finish()
+        if not any(self._is_discontinuous(i, suspects) for i in self._first_misses):
+            return self._believe_first()
+        first = suspects[0]
+        if len(self._envelope.points) < SETTLING_SAMPLES:
+            # There are more readings after the jump than before it: the first ones were wrong.
+            first.start = Start.AFRESH
+            return self._take_again(self._held)
+        self._stuck = {i: first.y[i] for i in self._first_misses if self._is_stuck(i, suspects)}
+        if self._stuck:
+            return self.finish()
+        first.jumped = list(self._first_misses)
+        self.jumps.note(first.time, first.jumped)
+        self._envelope.shift({i: miss.size for i, miss in self._first_misses.items()})
+        return [self._accept(first), *self._take_again(self._held[1:])]
+
+    def _has_returned(self, sample: Sample) -> bool:
+        number = self._number + len(self._held) + 1
+        for i, first in self._first_misses.items():
+            miss = self._envelope.miss(i, sample, number, learn=False)
+            if abs(miss.size) > min(miss.tolerance, _RETURNED * abs(first.size)):
+                return False
+        return True
+
+    def _surplus(self, following: Sample) -> int:
+        """Return how many of the held samples the driver's own rate leaves no room for."""
+        (_, oldest, first), (_, time, last) = self._envelope.points[0], self._envelope.points[-1]
+        period = (time - oldest) / (last - first) if time > oldest else self._period
+        return len(self._held) + 1 - max(round((following.time - time) / period), 1)
+
+    def _keeps_straying(self, suspects: list[Sample]) -> bool:
+        for i, first in self._first_misses.items():
+            numbered = enumerate(suspects, self._number + 1)
+            sizes = [self._envelope.miss(i, each, n, learn=False).size for n, each in numbered]
+            if any((b - a) / first.size < _STILL_STRAYING for a, b in pairwise(sizes)):
+                return False
+        return True
+
+    def _is_discontinuous(self, i: int, suspects: list[Sample]) -> bool:
+        envelope, (size, tolerance) = self._envelope, self._first_misses[i]
+        increment = envelope.last_increment(i)
+        if abs(size) < _CLEARLY * tolerance or (
+            increment and _SLIP[0] < size / increment < _SLIP[1]
+        ):
+            return False
+        speed = (
+            increment / max(envelope.points[-1][1] - envelope.points[-2][1], 1) if increment else 0
+        )
+        rises = [
+            (envelope.difference(i, b.y[i], a.y[i]), b.time - a.time) for a, b in pairwise(suspects)
+        ]
+        unevenness = max(
+            min(abs(rise - increment), abs(rise - speed * interval), abs(rise))
+            for rise, interval in rises
+        )
+        return abs(size) > _ABRUPTLY * unevenness
+
+    def _is_stuck(self, i: int, suspects: list[Sample]) -> bool:
+        """Whether a moving joint's sensor has jumped to one value and stays on it."""
+        recent = [y[i] for y, _, _ in list(self._envelope.points)[-_MOVING_SAMPLES - 1 :]]
+        moving = (
+            len({(b > a) - (b < a) for a, b in pairwise(recent)}) == 1 and recent[0] != recent[1]
+        )
+        return moving and len({each.y[i] for each in suspects}) == 1
+
+    def _believe_first(self) -> list[Sample]:
+        for i, miss in self._first_misses.items():
+            self._envelope.learn(i, miss.size)
+        return [self._accept(self._held[0]), *self._take_again(self._held[1:])]
+
+    def _take_again(self, samples: list[Sample]) -> list[Sample]:
+        self._held = []
+        return [each for sample in samples for each in self.take(sample)]
+
+    def _reject_held(self, surplus: int) -> list[Sample]:
+        held, self._held = self._held, []
+        for sample in held:
+            if not sample.fault:
+                sample.fault, sample.foreign = Fault.REJECTED, surplus > 0
+                sample.in_sequence, surplus = surplus <= 0, surplus - 1
+                episode = self.strangers if sample.foreign else self.spikes
+                episode.note(sample.time, self._first_misses)
+            self._number += sample.in_sequence
+        return held

@@ -1,0 +1,1 @@
+"""When each sample was taken, and which input acted before it."""

@@ -1,0 +1,120 @@
+"""What the readings themselves say about when they were taken. No model is needed for it.
+
+A joint moves smoothly from sample to sample. So of two guesses at the sampling instants, the right
+one is that on which the readings lie closer to a low polynomial.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.stream.records import Sample
+
+# Enough readings to average their noise, and few enough for a parabola to follow them.
+_KEPT = 10
+_FEWEST_TO_COMPARE = 6
+_PARABOLA = 3
+_MOST_UNSTAMPED_LOSSES = 50
+# The readings overrule the stamps when they fit another slot this many times better.
+_DECISIVE = 3
+# They must fit it well, too: within this share of a period's travel, or this many times the noise.
+_TRAVEL, _NOISES = 0.5, 6
+
+
+class RecentMotion:
+    """The last few samples that have a new reading of every signal."""
+
+    def __init__(self, config: Config) -> None:
+        self._wrap, self._wrapping = config.wrap, np.flatnonzero(config.wrap)
+        self._scale = np.array([each or 1.0 for each in config.model.sensor_scales])
+        self._rows: deque[tuple[Sample, int, int]] = deque(maxlen=_KEPT)
+        # A row is a sample, its count among all samples in sequence, and its slot on the grid.
+        self.clear, self.append = self._rows.clear, self._rows.append
+
+    def choose_gap_hypothesis(self, sample: Sample, slot: int, fewest: int, likely: int) -> int:
+        """Return how many slots after ``slot`` a sample was taken, from ``fewest`` to ``likely``.
+
+        Its time says ``likely``. That stands unless the reading shows that it only came late.
+        """
+        candidates = sorted({fewest, max(likely - 1, fewest), likely})
+        return self._choose(sample, slot, candidates, likely)
+
+    def count_unstamped_steps(self, sample: Sample, slot: int, fewest: int, most: int) -> int:
+        """Return the same for a sample with no stamp: ``fewest``, unless the reading shows more."""
+        candidates = list(range(fewest, min(most, fewest + _MOST_UNSTAMPED_LOSSES) + 1))
+        return self._choose(sample, slot, candidates, fewest)
+
+    def roughness(self, sample: Sample, number: int, period: float) -> tuple[float, float] | None:
+        """Return how rough the readings up to ``sample`` are on an even grid and on their stamps.
+
+        Args:
+            sample: The latest.
+            number: Its count among all samples in sequence.
+            period: Of the grid, in nanoseconds.
+        """
+        if len(self._rows) + 1 < _FEWEST_TO_COMPARE or sample.stale or sample.jumped:
+            return None
+        samples = [*(row[0] for row in self._rows), sample]
+        counted = np.diff([*(row[1] for row in self._rows), number])
+        stamped = np.diff([each.time for each in samples]) / period
+        if stamped.min() <= 0:
+            return None
+        # On a grid, a long interval means either a late stamp or lost samples.
+        intervals = np.array([counted, np.maximum(np.round(stamped), counted), stamped])
+        consecutive, with_losses, on_stamps = _roughness(intervals, self._readings(samples))
+        return min(consecutive, with_losses), on_stamps
+
+    def _choose(self, sample: Sample, slot: int, candidates: list[int], default: int) -> int:
+        if len(self._rows) <= _PARABOLA or sample.stale or sample.jumped:
+            return default
+        y = self._readings([*(row[0] for row in self._rows), sample])
+        slots = np.array([row[2] - slot for row in self._rows], dtype=float)
+        # Few points follow fast motion, and many smooth the noise. The last reading picks one.
+        count = min(len(slots), _KEPT)
+        if count > _PARABOLA + 1:
+            short, long = (
+                np.abs(_extrapolate(slots[-n:-1], y[-n - 1 : -2], slots[-1:]) - y[-2]).sum()
+                for n in (_PARABOLA + 1, count)
+            )
+            count = _PARABOLA if _DECISIVE * short < long else count
+        curve = _extrapolate(slots[-count:], y[-count - 1 : -1], np.array(candidates))
+        misses = np.abs(curve - y[-1]).sum(1)
+        best = int(misses.argmin())
+        travel = np.abs(y[-2] - y[-3]).sum() / max(slots[-1] - slots[-2], 1)
+        noise = np.abs(_extrapolate(slots, y[:-1], slots) - y[:-1]).sum(1).mean()
+        fits_well = misses[best] <= _TRAVEL * travel + _NOISES * noise
+        decisive = _DECISIVE * max(misses[best], noise) < misses[candidates.index(default)]
+        return candidates[best] if fits_well and decisive else default
+
+    def _readings(self, samples: list[Sample]) -> Array:
+        y = np.array([each.y for each in samples])
+        if self._wrapping.size:
+            periods, wrapping = self._wrap[self._wrapping], y[:, self._wrapping]
+            turns = np.round(np.diff(wrapping, axis=0, prepend=wrapping[:1]) / periods)
+            y[:, self._wrapping] = wrapping - periods * turns.cumsum(0)
+        return np.asarray((y - y[-1]) / self._scale)
+
+
+def _extrapolate(slots: Array, y: Array, to: Array) -> Array:
+    """Return the values of the least-squares parabola through some readings."""
+    powers = np.vander(np.concatenate([slots, to]), _PARABOLA)
+    fit = np.linalg.lstsq(powers[: len(slots)], y, rcond=None)[0]
+    return np.asarray(powers[len(slots) :] @ fit)
+
+
+def _roughness(intervals: Array, y: Array) -> list[float]:
+    """Return the size of the third divided differences, for each row of intervals.
+
+    Each difference is scaled to pass white noise unchanged, so that noise favours no row.
+    """
+    a, b, c = intervals[:, :-2], intervals[:, 1:-1], intervals[:, 2:]
+    ab, bc, abc = a + b, b + c, a + b + c
+    weights = 1 / np.array([-a * ab * abc, a * b * bc, -ab * b * c, abc * bc * c])
+    weights /= np.sqrt((weights**2).sum(0))
+    windows = np.array([y[:-3], y[1:-2], y[2:-1], y[3:]])
+    differences = (weights[..., None] * windows[:, None]).sum(0)
+    return [float(each) for each in np.sqrt((differences**2).sum((1, 2)))]

@@ -1,0 +1,183 @@
+"""Regular timing: samples are taken evenly, and their stamps or arrivals only number them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.stream.records import Sample, Start, Step
+from mbeso_ros.stream.timing.grid import Grid, PeriodMeter
+from mbeso_ros.stream.timing.inputs import Inputs
+from mbeso_ros.stream.timing.motion import RecentMotion
+
+# Samples that must find a slot of their own before a gap counts as a loss for good.
+_PATIENCE = 2
+# In periods: an interval up to this long holds one sample, and a shorter one is catching up.
+_SINGLE, _CATCHING_UP = 1.5, 0.75
+# A measured period that moves by more than this share has misled the estimate until now.
+_NOTICEABLE = 2e-3
+# How quickly the usual time between arrivals is followed, where there are no stamps.
+_PACE_GAIN = 0.02
+
+
+@dataclass
+class UnresolvedGap:
+    """A gap in the stamps: samples were lost, or the one after it was stamped late or wildly.
+
+    Attributes:
+        grid: As it was before the gap.
+        holes: The slots that were stepped as lost, and that no later sample has claimed.
+        settled: The samples since then that found a slot of their own.
+    """
+
+    grid: Grid
+    holes: int
+    settled: int = 0
+
+
+class RegularTiming:
+    """One leg per slot of the grid, each with the input that was sent nearest to its start.
+
+    Attributes:
+        lost: Slots that no sample has filled, since it began.
+    """
+
+    def __init__(
+        self, config: Config, inputs: Inputs, motion: RecentMotion, first: Sample, period: float
+    ) -> None:
+        self._inputs, self._motion = inputs, motion
+        self._sample_time, self._nominal = config.sample_time, config.sample_time * 1e9
+        self._delay: int = config.settings["input.delay"]
+        self._measures = config.model.continuous is not None
+        self._grid = Grid(first.time, period)
+        self._meter = PeriodMeter(self._nominal, period)
+        self.set_period(period)
+        self._gap: UnresolvedGap | None = None
+        self._late_stamps: dict[int, int] = {}
+        self._steadily_late = 0
+        self._pace = period
+        self._last = first
+        self.lost = 0
+
+    @property
+    def slot(self) -> int:
+        """The number of the latest sample."""
+        return self._grid.slot
+
+    def set_period(self, period: float) -> None:
+        """Step by this many nanoseconds from now on."""
+        self.period, self._even = period, period == self._nominal
+        self._seconds = self._sample_time if self._even else period / 1e9
+        self._grid.set_period(period)
+
+    def input_at_start(self) -> Sequence[float]:
+        """Return the input that acted before the first sample."""
+        return self._input_before(0, self._grid.stamp)
+
+    def step(self, sample: Sample, skipped: int) -> Step:
+        """Place a stamped sample. ``skipped`` unusable ones came between the last and it."""
+        grid, stamp, start = self._grid, sample.time, None
+        if stamp <= grid.stamp:
+            start = self._undo_forward_jump()
+            grid = self._grid
+        steps = grid.steps_to(stamp)
+        if steps == 1 and self._gap is None and not self._late_stamps:
+            self._place_inputs(sample, stamp, 1)
+            grid.advance(stamp, 1)
+        else:
+            self._place_inputs(sample, stamp, max(steps, 1))
+            steps = self._place_irregular(sample, steps, skipped)
+        if steps == 1:
+            legs = [(self._seconds, self._input_before(grid.slot, stamp))]
+        else:
+            slots = range(grid.slot - steps + 1, grid.slot + 1)
+            legs = [(self._seconds, self._input_before(slot, stamp)) for slot in slots]
+        step, self._last = Step(sample, legs, self._even, steps, start), sample
+        if self._measures and steps and self._meter.add(grid.slot, stamp):
+            if abs(self._meter.period / self.period - 1) > _NOTICEABLE:
+                step.start = Start.REFIT
+            self.set_period(self._meter.period)
+        return step
+
+    def step_unstamped(self, sample: Sample, skipped: int) -> Step:
+        """Take a sample as the next one, unless it came late and its reading shows a loss."""
+        waited, steps = sample.arrival - self._last.arrival, 1 + skipped
+        likely = round(waited / self._pace)
+        self._pace += _PACE_GAIN * (max(waited / steps, 1) - self._pace)
+        if likely > steps:
+            steps = self._motion.count_unstamped_steps(sample, self.slot, steps, likely + 1)
+        self.lost += steps - 1 - skipped
+        grid = self._grid
+        counted = grid.stamp + round(steps * grid.period)
+        self._place_inputs(sample, counted, steps)
+        grid.skip(counted, steps)
+        slots = range(grid.slot - steps + 1, grid.slot + 1)
+        legs = [(self._seconds, self._input_before(slot, counted)) for slot in slots]
+        self._last = sample
+        return Step(sample, legs, self._even, steps)
+
+    def _place_irregular(self, sample: Sample, steps: int, skipped: int) -> int:
+        """Place a sample in or after a gap, and return the slots by which the grid advanced."""
+        grid, gap, stamp = self._grid, self._gap, sample.time
+        interval = (stamp - grid.stamp) / grid.period
+        was_late = grid.slot in self._late_stamps
+        needed = grid.slot - max(self._delay, 0)
+        self._late_stamps = {k: time for k, time in self._late_stamps.items() if k >= needed}
+        if steps < 1 and gap is not None and gap.holes:
+            # Its slot is taken, so the samples before it were stamped late after all.
+            gap.holes, self.lost = gap.holes - 1, self.lost - 1
+            grid.skip(stamp, 0)
+            return 0
+        if gap is not None:
+            gap.settled += 1
+            self._gap = gap if gap.settled <= _PATIENCE else None
+        if steps <= 1 + skipped:
+            self._steadily_late = 0
+            grid.advance(stamp, max(steps, 1))
+            return max(steps, 1)
+        if was_late and interval < _SINGLE + skipped:
+            taken = 1 + skipped
+        else:
+            taken = self._motion.choose_gap_hypothesis(sample, grid.slot, 1 + skipped, steps)
+            self._gap = UnresolvedGap(copy.copy(grid), taken - 1 - skipped)
+            self.lost += self._gap.holes
+        if taken == steps:
+            grid.advance(stamp, steps)
+            return steps
+        grid.skip(stamp, taken)
+        self._late_stamps[grid.slot] = stamp
+        self._steadily_late = self._steadily_late + 1 if interval > _CATCHING_UP else 0
+        if self._steadily_late > _PATIENCE:
+            grid.rephase()
+        return taken
+
+    def _undo_forward_jump(self) -> Start | None:
+        """Go back to before the latest sample, whose stamp alone lay far ahead."""
+        gap, self._gap, self._late_stamps = self._gap, None, {}
+        if gap is None:
+            return Start.REFIT
+        stepped, self._grid = self._grid.slot - gap.grid.slot, gap.grid
+        self.lost -= gap.holes
+        if stepped > 1:
+            self._motion.clear()
+            return Start.REFIT
+        self._grid.skip(gap.grid.stamp + round(gap.grid.period), 1)
+        return None
+
+    def _place_inputs(self, sample: Sample, stamp: int, steps: int) -> None:
+        if self._inputs.unplaced:
+            before, now = (self._grid.stamp, self._last.inputs_until), (stamp, sample.inputs_until)
+            self._inputs.place_arrivals(before, now, steps)
+
+    def _input_before(self, slot: int, stamp: int) -> Sequence[float]:
+        """Return the input that acted from the slot before until this one, stamped ``stamp``."""
+        sent = slot - 1 - self._delay
+        until = self._grid.middle_after(sent)
+        if sent in self._late_stamps:
+            # The input of a sample that was stamped late may have been, too.
+            late, latest = self._late_stamps[sent], self._inputs.latest_until(until)
+            missing = latest is None or latest <= until - self.period
+            until = late if missing or self._inputs.latest_until(late) == late else until
+        return self._inputs.at(until if until < stamp or self._delay < 0 else stamp - 1)

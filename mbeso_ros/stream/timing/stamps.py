@@ -1,0 +1,51 @@
+"""Timing by stamps: each sample was taken at its stamp. Times are nanoseconds."""
+
+from __future__ import annotations
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.stream.records import Sample, Step
+from mbeso_ros.stream.timing.inputs import Inputs
+
+# In periods: a longer interval may hold a loss, and a shorter one makes up for an earlier delay.
+_LONG, _SHORT = 1.5, 0.75
+# An input stamped within this share of the interval from a sample counts from that sample. The
+# two come from one cycle of a driver, which stamps one after the other.
+_SAME_CYCLE = 0.1
+
+
+class LossCount:
+    """Counts the periods that long intervals leave out and short ones do not make up for."""
+
+    def __init__(self) -> None:
+        self._settled = 0
+        self._excess = 0.0
+
+    @property
+    def lost(self) -> int:
+        """The total, including a gap that may yet be made up for."""
+        return self._settled + int(max(self._excess, 0.0) + 1 - _SHORT)
+
+    def add(self, periods: float, skipped: int) -> None:
+        """Note an interval, in which ``skipped`` samples arrived but could not be used."""
+        periods -= skipped
+        if periods < _SHORT:
+            self._excess += periods - 1
+            return
+        if self._excess > 0:
+            self._settled, self._excess = self.lost, 0.0
+        self._excess = self._excess + periods - 1 if periods > _LONG else 0.0
+
+
+def step_by_stamps(
+    config: Config, inputs: Inputs, last: Sample, sample: Sample, period: float
+) -> Step:
+    """Return the real interval between two samples, split wherever its input changed."""
+    interval, delay = sample.time - last.time, config.input_delay
+    if inputs.unplaced:
+        before, now = (last.time, last.inputs_until), (sample.time, sample.inputs_until)
+        inputs.place_arrivals(before, now, max(round(interval / period), 1))
+    # With a negative delay, an input reports the interval that ends at its stamp.
+    begin = last.time - round((delay + (delay < 0)) * period)
+    margin = int(_SAME_CYCLE * min(interval, period))
+    legs = inputs.over(begin, begin + interval, margin, reported_after=delay < 0)
+    return Step(sample, legs, False, 1)

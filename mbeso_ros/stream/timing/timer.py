@@ -1,0 +1,190 @@
+"""The time stage: from samples in order to the steps that the observer takes."""
+
+from __future__ import annotations
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.stream.records import Fault, Sample, Start, Step
+from mbeso_ros.stream.timing.choice import TimingChoice
+from mbeso_ros.stream.timing.inputs import Inputs
+from mbeso_ros.stream.timing.motion import RecentMotion
+from mbeso_ros.stream.timing.rate import RateMonitor
+from mbeso_ros.stream.timing.regular import RegularTiming
+from mbeso_ros.stream.timing.stamps import LossCount, step_by_stamps
+
+# A grid cannot find a period that is further than this share from its own, and is begun again.
+_CAPTURE_RANGE = 0.08
+# So soon after a start, the losses that a wrong period showed are taken back.
+_SETTLING_SAMPLES = 64
+# In periods. After an interval this long, the reading is asked whether the stamp is wild.
+_SUSPICIOUS = 8
+# The rate that is reported for timing by stamps is the mean of a few hundred intervals.
+_MEAN_GAIN = 1 / 256
+
+
+class Timer:
+    """Judges the rate, chooses the timing, and gives each usable sample its interval and input.
+
+    Attributes:
+        rate: Says whether the rate is wrong.
+        restarts: Starts after the first.
+    """
+
+    def __init__(self, config: Config, inputs: Inputs) -> None:
+        self._config, self._inputs = config, inputs
+        self._nominal, self._timeout = config.sample_time * 1e9, int(config.timeout * 1e9)
+        adaptable, timing = (
+            config.model.continuous is not None,
+            config.settings["measurement.timing"],
+        )
+        self._tolerance: float = config.settings["measurement.rate_tolerance"]
+        self.rate = RateMonitor(config.sample_time, self._tolerance, adaptable=adaptable)
+        self._motion = RecentMotion(config)
+        self._choice = TimingChoice(self._motion) if timing == "auto" and adaptable else None
+        self._by_stamps: bool = timing == "stamps"
+        self._regular: RegularTiming | None = None
+        self._losses = LossCount()
+        self._lost_before = self.restarts = 0
+        # The latest sample in sequence, the latest usable one, and how many came between.
+        self._previous: Sample | None = None
+        self._last: Sample | None = None
+        self._skipped = 0
+        self._number = self._number_at_start = 0
+        self._start: Start | None = None
+        self._doubted = False
+        self._mean_period = self._nominal
+
+    @property
+    def timing(self) -> str:
+        """The timing in use, as ``measurement.timing`` names it."""
+        return "stamps" if self._by_stamps and (not self._last or self._last.stamped) else "regular"
+
+    @property
+    def lost(self) -> int:
+        """The samples that are missing."""
+        if self._regular is None or self.timing == "stamps":
+            return self._lost_before + self._losses.lost
+        return self._lost_before + self._regular.lost
+
+    @property
+    def unexpected_rate(self) -> float | None:
+        """The rate in Hz, if it is being used though it is beyond the tolerance."""
+        if self.rate.error or self._regular is None:
+            return None
+        period = self._mean_period if self.timing == "stamps" else self._regular.period
+        return 1e9 / period if abs(self._nominal / period - 1) > self._tolerance else None
+
+    def take(self, sample: Sample) -> Step | None:
+        """Take the next sample in sequence. One that has or gets a fault gives no step."""
+        previous, self._previous = self._previous, sample
+        self._number += 1
+        judged, interval = False, 0
+        if previous is not None and sample.start is not Start.NEW_CLOCK:
+            interval = max(sample.time - previous.time, 0)
+            judged = self.rate.add(interval / self._nominal, sample.stamped)
+        elif previous is not None:
+            self._inputs.forget_after(sample.time + self._timeout)
+        last, regular, skipped = self._last, self._regular, self._skipped
+        interrupted = self._start or (sample.start and sample.start > Start.REFIT)
+        if self.rate.error or interrupted or last is None or regular is None:
+            return self._interrupted(sample, interval)
+        if sample.fault:
+            self._skipped += 1
+            return None
+        if skipped and sample.time - last.time > self._timeout:
+            return self._begin(sample, Start.AFTER_GAP)
+        if not sample.stamped:
+            if judged:
+                regular.set_period(self.rate.period * self._nominal)
+            step = regular.step_unstamped(sample, skipped)
+        elif (found := self._step(last, sample, interval, judged)) is not None:
+            step = found
+        else:
+            return None
+        if sample.start:
+            step.start = sample.start
+        self._remember(sample)
+        return step
+
+    def finish(self) -> None:
+        """Nothing more will come."""
+        self.rate.finish(self._previous is None or self._previous.stamped)
+
+    def _step(self, last: Sample, sample: Sample, interval: int, judged: bool) -> Step | None:
+        assert self._regular is not None
+        period, skipped, refit = self.rate.period * self._nominal, self._skipped, False
+        if self._choice and self._choice.changes_at(sample, self._number, interval, period):
+            self._by_stamps, refit = self._choice.by_stamps, True
+            if not self._by_stamps:
+                self._new_grid(last, self._losses.lost)
+        elif judged and self.rate.period != 1 and not self._by_stamps:
+            refit = abs(period / self._regular.period - 1) > _CAPTURE_RANGE
+            if refit:
+                settling = self._number - self._number_at_start < _SETTLING_SAMPLES
+                self._new_grid(last, 0 if settling else self._regular.lost)
+        if not self._by_stamps:
+            step = self._regular.step(sample, skipped)
+        elif sample.time <= last.time:
+            return self._begin(sample, Start.AFTER_GAP)
+        elif self._is_wild(last, sample, period):
+            sample.fault, self._skipped = Fault.LATE, skipped + 1
+            return None
+        else:
+            step = step_by_stamps(self._config, self._inputs, last, sample, period)
+        lost = self._losses.lost if self._by_stamps else 0
+        # Counted in either timing, so that a change to stamps can count the past again.
+        self._losses.add((sample.time - last.time) / period, skipped)
+        if self._by_stamps:
+            step.periods = max(1 + skipped + self._losses.lost - lost, 0)
+            if step.periods == 1:
+                self._mean_period += _MEAN_GAIN * (sample.time - last.time - self._mean_period)
+        if refit:
+            step.start = Start.REFIT
+        return step
+
+    def _is_wild(self, last: Sample, sample: Sample, period: float) -> bool:
+        """Whether a reading shows that it directly follows the last, whatever its stamp says."""
+        steps, fewest = round((sample.time - last.time) / period), 1 + self._skipped
+        self._doubted = (
+            not self._doubted
+            and steps > _SUSPICIOUS * fewest
+            and sample.arrival - last.arrival < (sample.time - last.time) / 2
+            and self._motion.choose_gap_hypothesis(sample, self._number - fewest, fewest, steps)
+            == fewest
+        )
+        return self._doubted
+
+    def _interrupted(self, sample: Sample, interval: int) -> Step | None:
+        """Take a sample that does not simply continue, or comes while the rate is wrong."""
+        starts = (sample.start, self._start, Start.AFRESH if self.rate.error else Start.AFTER_GAP)
+        self._start = max(filter(None, starts))
+        if sample.stamped:
+            self._lost_before += max(round(interval / self._nominal / self.rate.period) - 1, 0)
+        if self.rate.error and not sample.fault:
+            sample.fault = Fault.WRONG_RATE
+        return None if sample.fault else self._begin(sample, self._start)
+
+    def _begin(self, sample: Sample, start: Start) -> Step:
+        self.restarts += self._last is not None
+        self._start, self._number_at_start = None, self._number
+        self._inputs.restart(sample.time, sample.inputs_until, new_clock=start >= Start.AFRESH)
+        self._new_grid(sample, self.lost - self._lost_before)
+        self._remember(sample)
+        assert self._regular is not None
+        return Step(sample, [(0.0, self._regular.input_at_start())], False, 0, start)
+
+    def _new_grid(self, first: Sample, lost: int) -> None:
+        """Begin both timings anew, and settle on how many samples were lost until now."""
+        period = self.rate.period * self._nominal
+        self._regular = RegularTiming(self._config, self._inputs, self._motion, first, period)
+        self._losses = LossCount()
+        self._lost_before += lost
+        self._motion.clear()
+
+    def _remember(self, sample: Sample) -> None:
+        assert self._regular is not None
+        self._last, self._skipped = sample, 0
+        if sample.jumped:
+            self._motion.clear()
+        if not sample.stale:
+            slot = self._number if self._by_stamps and sample.stamped else self._regular.slot
+            self._motion.append((sample, self._number, slot))
