@@ -124,7 +124,7 @@ def _lyapunov_coordinates(error_map: Array, C: Array, slowest: float) -> tuple[A
     """
     power, root = error_map / math.sqrt(slowest), C
     for _ in range(math.ceil(math.log2(_HORIZON / (1 - slowest)))):
-        root = np.linalg.qr(np.vstack([root, root @ power]), mode="r")
+        root = np.linalg.qr(np.vstack([root, root @ power]))[1]
         power = power @ power
     inverse = np.linalg.inv(root)
     if not np.isfinite(inverse).all():

@@ -118,7 +118,9 @@ class Intervals:
         if number not in self._corrections:
             self._corrections[number] = self._fit_correction(number)
         correction = self._corrections[number]
-        return correction and correction.times(seconds, np.concatenate((innovation, residual)))
+        if correction is None:
+            return None
+        return correction.times(seconds, np.concatenate((innovation, residual)))
 
     def unaffected_by(self, sensors: Sequence[int]) -> Array:
         """Return, per sensor, whether its part of the plant uses none of these."""

@@ -129,12 +129,12 @@ class Model(ABC):
 
     def estimates_from(self, sensors: Iterable[int]) -> list[str]:
         """Return the disturbances whose estimates rest on any of these measurements."""
-        states = self._coupled_states(self.matrices.C[list(sensors)].any(0))
+        states = self._coupled_states(np.asarray(self.matrices.C[list(sensors)].any(0)))
         return self._disturbances_on(states)
 
     def estimates_absorbing(self, inputs: Iterable[int]) -> list[str]:
         """Return the disturbances whose estimates take up an error in any of these inputs."""
-        driven = self.matrices.B[:, list(inputs)].any(1)
+        driven = np.asarray(self.matrices.B[:, list(inputs)].any(1))
         return self._disturbances_on(driven) or self._disturbances_on(self._coupled_states(driven))
 
     def sensors_moved_by(self, index: int) -> list[int]:

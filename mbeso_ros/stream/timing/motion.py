@@ -7,6 +7,7 @@ one is that on which the readings lie closer to a low polynomial.
 from __future__ import annotations
 
 from collections import deque
+from itertools import islice
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.stream.records import Sample
 
 # Enough readings to average their noise, and few enough for a parabola to follow them.
-_KEPT = 10
+_NEAR = 10
+# Readings this many samples apart span about the time constant of a usual observer.
+LONG_STRIDE = 24
 _FEWEST_TO_COMPARE = 6
 _PARABOLA = 3
 _MOST_UNSTAMPED_LOSSES = 50
@@ -31,7 +34,7 @@ class RecentMotion:
     def __init__(self, config: Config) -> None:
         self._wrap, self._wrapping = config.wrap, np.flatnonzero(config.wrap)
         self._scale = np.array([each or 1.0 for each in config.model.sensor_scales])
-        self._rows: deque[tuple[Sample, int, int]] = deque(maxlen=_KEPT)
+        self._rows: deque[tuple[Sample, int, int]] = deque(maxlen=_FEWEST_TO_COMPARE * LONG_STRIDE)
         # A row is a sample, its count among all samples in sequence, and its slot on the grid.
         self.clear, self.append = self._rows.clear, self._rows.append
 
@@ -48,33 +51,43 @@ class RecentMotion:
         candidates = list(range(fewest, min(most, fewest + _MOST_UNSTAMPED_LOSSES) + 1))
         return self._choose(sample, slot, candidates, fewest)
 
-    def roughness(self, sample: Sample, number: int, period: float) -> tuple[float, float] | None:
+    def roughness(
+        self, sample: Sample, number: int, period: float, stride: int
+    ) -> tuple[float, float] | None:
         """Return how rough the readings up to ``sample`` are on an even grid and on their stamps.
 
         Args:
             sample: The latest.
             number: Its count among all samples in sequence.
             period: Of the grid, in nanoseconds.
+            stride: Readings this many apart are compared.
         """
-        if len(self._rows) + 1 < _FEWEST_TO_COMPARE or sample.stale or sample.jumped:
+        rows = self._latest(_NEAR * stride)
+        if len(rows) + 1 < _FEWEST_TO_COMPARE * stride or sample.stale or sample.jumped:
             return None
-        samples = [*(row[0] for row in self._rows), sample]
-        counted = np.diff([*(row[1] for row in self._rows), number])
+        samples = [*(row[0] for row in rows), sample]
+        counted = np.diff([*(row[1] for row in rows), number])
         stamped = np.diff([each.time for each in samples]) / period
         if stamped.min() <= 0:
             return None
-        # On a grid, a long interval means either a late stamp or lost samples.
-        intervals = np.array([counted, np.maximum(np.round(stamped), counted), stamped])
-        consecutive, with_losses, on_stamps = _roughness(intervals, self._readings(samples))
-        return min(consecutive, with_losses), on_stamps
+        # On a grid, a long interval means a late stamp, or lost samples, or some of each.
+        with_losses = np.maximum(np.round(stamped), counted)
+        as_placed = np.maximum(np.diff([row[2] for row in rows], append=rows[-1][2]), counted)
+        intervals = np.array([counted, with_losses, as_placed, stamped])
+        *on_grid, on_stamps = _roughness(intervals, self._readings(samples), stride)
+        return min(on_grid), on_stamps
+
+    def _latest(self, count: int) -> list[tuple[Sample, int, int]]:
+        return list(islice(self._rows, max(len(self._rows) - count, 0), None))
 
     def _choose(self, sample: Sample, slot: int, candidates: list[int], default: int) -> int:
         if len(self._rows) <= _PARABOLA or sample.stale or sample.jumped:
             return default
-        y = self._readings([*(row[0] for row in self._rows), sample])
-        slots = np.array([row[2] - slot for row in self._rows], dtype=float)
+        rows = self._latest(_NEAR)
+        y = self._readings([*(row[0] for row in rows), sample])
+        slots = np.array([row[2] - slot for row in rows], dtype=float)
         # Few points follow fast motion, and many smooth the noise. The last reading picks one.
-        count = min(len(slots), _KEPT)
+        count = len(slots)
         if count > _PARABOLA + 1:
             short, long = (
                 np.abs(_extrapolate(slots[-n:-1], y[-n - 1 : -2], slots[-1:]) - y[-2]).sum()
@@ -106,15 +119,18 @@ def _extrapolate(slots: Array, y: Array, to: Array) -> Array:
     return np.asarray(powers[len(slots) :] @ fit)
 
 
-def _roughness(intervals: Array, y: Array) -> list[float]:
+def _roughness(intervals: Array, y: Array, stride: int) -> list[float]:
     """Return the size of the third divided differences, for each row of intervals.
 
     Each difference is scaled to pass white noise unchanged, so that noise favours no row.
     """
-    a, b, c = intervals[:, :-2], intervals[:, 1:-1], intervals[:, 2:]
+    count = len(y) - 3 * stride
+    shifts = [slice(k * stride, k * stride + count) for k in range(4)]
+    times = np.hstack([np.zeros((len(intervals), 1)), intervals.cumsum(1)])
+    a, b, c = np.diff([times[:, each] for each in shifts], axis=0)
     ab, bc, abc = a + b, b + c, a + b + c
     weights = 1 / np.array([-a * ab * abc, a * b * bc, -ab * b * c, abc * bc * c])
     weights /= np.sqrt((weights**2).sum(0))
-    windows = np.array([y[:-3], y[1:-2], y[2:-1], y[3:]])
+    windows = np.array([y[each] for each in shifts])
     differences = (weights[..., None] * windows[:, None]).sum(0)
     return [float(each) for each in np.sqrt((differences**2).sum((1, 2)))]

@@ -16,7 +16,7 @@ from mbeso_ros.stream.timing.motion import RecentMotion
 _PATIENCE = 2
 # In periods: an interval up to this long holds one sample, and a shorter one is catching up.
 _SINGLE, _CATCHING_UP = 1.5, 0.75
-# A measured period that moves by more than this share has misled the estimate until now.
+# If the period is first measured to be further off than this, it has misled the estimate.
 _NOTICEABLE = 2e-3
 # How quickly the usual time between arrivals is followed, where there are no stamps.
 _PACE_GAIN = 0.02
@@ -57,6 +57,7 @@ class RegularTiming:
         self._gap: UnresolvedGap | None = None
         self._late_stamps: dict[int, int] = {}
         self._steadily_late = 0
+        self._has_refitted = False
         self._pace = period
         self._last = first
         self.lost = 0
@@ -96,8 +97,8 @@ class RegularTiming:
             legs = [(self._seconds, self._input_before(slot, stamp)) for slot in slots]
         step, self._last = Step(sample, legs, self._even, steps, start), sample
         if self._measures and steps and self._meter.add(grid.slot, stamp):
-            if abs(self._meter.period / self.period - 1) > _NOTICEABLE:
-                step.start = Start.REFIT
+            if not self._has_refitted and abs(self._meter.period / self.period - 1) > _NOTICEABLE:
+                step.start, self._has_refitted = Start.REFIT, True
             self.set_period(self._meter.period)
         return step
 

@@ -50,7 +50,7 @@ class Timer:
         self._skipped = 0
         self._number = self._number_at_start = 0
         self._start: Start | None = None
-        self._doubted = False
+        self._doubted = self._was_far = False
         self._mean_period = self._nominal
 
     @property
@@ -116,11 +116,8 @@ class Timer:
             self._by_stamps, refit = self._choice.by_stamps, True
             if not self._by_stamps:
                 self._new_grid(last, self._losses.lost)
-        elif judged and self.rate.period != 1 and not self._by_stamps:
-            refit = abs(period / self._regular.period - 1) > _CAPTURE_RANGE
-            if refit:
-                settling = self._number - self._number_at_start < _SETTLING_SAMPLES
-                self._new_grid(last, 0 if settling else self._regular.lost)
+        elif judged and not self._by_stamps:
+            refit = self._recapture(last, period)
         if not self._by_stamps:
             step = self._regular.step(sample, skipped)
         elif sample.time <= last.time:
@@ -140,6 +137,16 @@ class Timer:
         if refit:
             step.start = Start.REFIT
         return step
+
+    def _recapture(self, last: Sample, period: float) -> bool:
+        """Begin a new grid if its period is far off. Only after a start is one verdict enough."""
+        assert self._regular is not None
+        settling = self._number - self._number_at_start < _SETTLING_SAMPLES
+        far = self.rate.period != 1 and abs(period / self._regular.period - 1) > _CAPTURE_RANGE
+        begin_again, self._was_far = far and (settling or self._was_far), far
+        if begin_again:
+            self._new_grid(last, 0 if settling else self._regular.lost)
+        return begin_again
 
     def _is_wild(self, last: Sample, sample: Sample, period: float) -> bool:
         """Whether a reading shows that it directly follows the last, whatever its stamp says."""
