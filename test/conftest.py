@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# Before NumPy loads: on matrices this small, BLAS threads only wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, settings
 

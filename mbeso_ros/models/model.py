@@ -139,7 +139,13 @@ class Model(ABC):
 
     def sensors_moved_by(self, index: int) -> list[int]:
         """Return the measurements that one input can move."""
-        states = self._coupled_states(self.matrices.B[:, index] != 0)
+        return self._sensors_of(self._coupled_states(self.matrices.B[:, index] != 0))
+
+    def sensors_coupled_to(self, index: int) -> list[int]:
+        """Return the measurements that a force can move along with this one, itself included."""
+        return self._sensors_of(self._coupled_states(self.matrices.C[index] != 0))
+
+    def _sensors_of(self, states: Array) -> list[int]:
         return [int(i) for i in np.flatnonzero(self.matrices.C[:, states].any(1))]
 
     def _disturbances_on(self, states: Array) -> list[str]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.stream.records import Jump
 
 # A jump that leaves less than this share of itself as an offset has undone an earlier one.
 _UNDONE = 0.1
@@ -44,13 +45,15 @@ class Encoders:
             result[at] += self._wrap[at] * np.round((expected[at] - result[at]) / self._wrap[at])
         return np.asarray(result)
 
-    def rehome(self, signals: Sequence[int], y: Sequence[float], expected: Array) -> bool:
-        """Take the miss of these signals as their new zero.
+    def rehome(self, jumped: Mapping[int, Jump], y: Sequence[float], expected: Array) -> bool:
+        """Take the miss of these signals as their new zero, as far as their readings allow it.
 
         Returns whether one went back to its old zero, so that the readings between were wrong.
         """
-        at = list(signals)
-        jumps = (self.continued(y, expected) - expected)[at]
+        at, (sizes, doubts) = list(jumped), np.array(list(jumped.values())).T
+        near = expected.copy()
+        near[at] += sizes
+        jumps = sizes + np.clip((self.continued(y, near) - near)[at], -doubts, doubts)
         offsets = self._offsets[at] + jumps
         undone = np.abs(offsets) < _UNDONE * np.abs(jumps)
         self._offsets[at] = np.where(undone, 0.0, offsets)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
+from typing import NamedTuple
 
 from mbeso_ros.core.arrays import Array
 
@@ -34,6 +35,13 @@ class Fault(Enum):
     REJECTED = "rejected"
     FROZEN = "frozen"
     WRONG_RATE = "wrong_rate"
+
+
+class Jump(NamedTuple):
+    """By how much an encoder's zero has moved, going by its readings, and give or take how much."""
+
+    size: float
+    doubt: float
 
 
 @dataclass(slots=True, eq=False)
@@ -69,7 +77,7 @@ class Sample:
     start: Start | None = None
     in_sequence: bool = True
     foreign: bool = False
-    jumped: Sequence[int] = ()
+    jumped: Mapping[int, Jump] | None = None
     inputs_until: int = 0
 
 

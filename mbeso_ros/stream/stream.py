@@ -27,7 +27,7 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.stream.counts import Counts
 from mbeso_ros.stream.estimator import Estimator
-from mbeso_ros.stream.records import LARGEST, Fault, Result, Sample
+from mbeso_ros.stream.records import LARGEST, Episode, Fault, Result, Sample
 from mbeso_ros.stream.screening.commands import LOOK_EVERY, CommandWatch
 from mbeso_ros.stream.screening.outliers import OutlierScreen
 from mbeso_ros.stream.screening.repeats import RepeatScreen
@@ -65,6 +65,7 @@ class Stream:
         self._commands = CommandWatch(config, self._inputs)
         self._faults: Counter[str] = Counter()
         self._measurements = self._estimates = self._stale = 0
+        self._jumps = Episode()
         self._result: Result | None = None
         self._latest: int | None = None
         self._was_zero = False
@@ -165,7 +166,7 @@ class Stream:
             "other_clock": clocks.episode,
             "stranger": self._outliers.strangers,
             "spike": self._outliers.spikes,
-            "jump": self._outliers.jumps,
+            "jump": self._jumps,
             "stale": self._repeats.stale,
             "stopped": self._repeats.stopped,
             "missing_command": self._commands.missing,
@@ -182,7 +183,7 @@ class Stream:
                 late_inputs=inputs.late,
                 invalid_inputs=inputs.invalid,
                 stale=self._stale,
-                rehomed=self._outliers.jumps.count,
+                rehomed=self._jumps.count,
                 **self._faults,
             ),
             measurement_messages=self._measured.messages,
@@ -249,6 +250,8 @@ class Stream:
         self._estimates += 1
         if sample.stale:
             self._stale += 1
+        if sample.jumped:
+            self._jumps.note(sample.time, sample.jumped)
 
     def _count_fault(self, sample: Sample) -> None:
         assert sample.fault is not None

@@ -14,7 +14,7 @@ from typing import NamedTuple
 # A sensor that is slower than the messages repeats its reading at most this often.
 LONGEST_REPEAT = 20
 # The changes that show a joint to be moving steadily.
-STEADY_CHANGES = 4
+STEADY_CHANGES = 6
 
 # Below this many encoder steps from one reading to the next, quantisation explains a repeat.
 _TICKS = 4
@@ -45,12 +45,13 @@ class Cadence:
         run: How often the present reading has been repeated.
         allowance: Repeats up to this many in a row are stale.
         stopped_dead: Whether the present repeats began in steady motion.
+        last_size: Of the increment before them.
         evidence: Positive if the sensor is held, and negative if its repeats never catch up.
     """
 
     def __init__(self, resolution: float) -> None:
         self.run = self.allowance = self.evidence = 0
-        self.stopped_dead = False
+        self.stopped_dead, self.last_size = False, 0.0
         # The encoder's step is no larger than this.
         self._tick, self._earlier_size = resolution or math.inf, 0.0
         self._last_evidence = self._last_change = self._streak_samples = self._sizes = 0
@@ -103,7 +104,8 @@ class Cadence:
             return 0
         if _agree(now.size, before.size):
             return -1
-        return int(_same_speed(before, now))
+        # Noise makes two changes agree by chance, so the first vote needs a steadier run-up.
+        return int(_same_speed(before, now) and (self.stopped_dead or self.evidence > 0))
 
     def _vote_on_sizes(self, now: Change, number: int) -> int:
         """The repeats keep their number while the increments grow or shrink with the speed."""

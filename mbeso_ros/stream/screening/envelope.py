@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from mbeso_ros.config.config import Config
@@ -63,7 +64,8 @@ class Envelope:
         ]
         # Where a sensor's unit is not known, nothing is presumed about sizes.
         self._scales = [scale or math.inf for scale in scales]
-        self._ticks = [_LARGEST_FLOOR / _TICKS * scale for scale in self._scales]
+        # The smallest change with which each reading has left a repeat.
+        self._ticks = [math.inf] * len(scales)
         self.peaks = list(self._lowest_peaks)
         self.points: deque[tuple[Sequence[float], int, int]] = deque(maxlen=2 * LONGEST_REPEAT + 4)
 
@@ -90,7 +92,9 @@ class Envelope:
             return Miss(0.0, tolerance)
         if len(self.points) < SETTLING_SAMPLES:
             tolerance = max(tolerance, _LARGEST_FLOOR * self._scales[i])
-        increment = self.last_increment(i)
+        increment, coarsest = self.last_increment(i), _LARGEST_FLOOR * self._scales[i]
+        if self._ticks[i] < coarsest or not increment:
+            tolerance = max(tolerance, min(_TICKS * self._ticks[i], coarsest))
         if not increment:
             tolerance = self._tolerance_after_repeat(i, abs(rise), interval, tolerance)
             if learn and abs(rise) <= tolerance:
@@ -110,6 +114,12 @@ class Envelope:
         if learn and abs(size) <= tolerance * growth:
             self.learn(i, size / growth)
         return Miss(size, tolerance * growth)
+
+    def unevenness(self, i: int) -> float:
+        """Return the largest second difference among a signal's last few readings."""
+        values = [y[i] for y, _, _ in list(self.points)[-SETTLING_SAMPLES:]]
+        rises = [self.difference(i, new, old) for old, new in pairwise(values)]
+        return max((abs(new - old) for old, new in pairwise(rises)), default=math.inf)
 
     def learn(self, i: int, size: float) -> None:
         """Note a miss that was no fault."""
@@ -138,7 +148,6 @@ class Envelope:
 
     def _tolerance_after_repeat(self, i: int, rise: float, interval: int, usual: float) -> float:
         """The joint is leaving rest, or its sensor is slow and has just been read again."""
-        usual = max(usual, _TICKS * self._ticks[i])
         if rise <= usual:
             return usual
         values = [y[i] for y, _, _ in reversed(self.points)]

@@ -9,20 +9,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import median
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.stream.records import Episode, Fault, Sample, Start
+from mbeso_ros.stream.records import Episode, Fault, Jump, Sample, Start
+from mbeso_ros.stream.screening.cadence import LONGEST_REPEAT
 from mbeso_ros.stream.screening.envelope import FADE_EVERY, SETTLING_SAMPLES, Envelope, Miss
+from mbeso_ros.stream.screening.jumps import measure_jump
 
 # Readings that show a force, and readings after which a jump that has not come back is lasting.
 _FORCE_SAMPLES, _MOST_SUSPECTS = 3, 8
-# With unusable samples between them, the suspects are given up after this many in all.
-_MOST_HELD = 32
-# A reading has come back if no more than this share of the first miss is left.
-_RETURNED = 0.25
+# A slow sensor shows a force as a staircase, whose first step looks like a new zero. So readings
+# that repeat are awaited for this many samples, which is also the most that are ever held.
+_MOST_HELD = 2 * LONGEST_REPEAT + 2
+# A reading has come back if this share of the first miss is left, and that is an ordinary miss.
+# Below the second share, it need not be ordinary.
+_RETURNED, _CLEARLY_RETURNED = 0.25, 0.02
 # Under a force, each reading strays further by at least this share of the first miss.
 _STILL_STRAYING = 0.5
-# A new zero is this many tolerances away, and this many times any unevenness that follows it.
+# A new zero is this many tolerances away, and this many times the unevenness that follows it.
 _CLEARLY, _ABRUPTLY = 2, 10
 # A miss within this many periods' travel may be a logger that skipped or repeated samples.
 _SLIP = (-3, 10)
@@ -36,18 +41,19 @@ class OutlierScreen:
     Attributes:
         spikes: The rejected samples that stood for a sampling instant.
         strangers: The samples that came on top of the driver's, with other readings.
-        jumps: The new zeros.
     """
 
     def __init__(self, config: Config) -> None:
         self._period = config.sample_time * 1e9
         self._envelope = Envelope(config)
+        self._scales = [each or 1.0 for each in config.model.sensor_scales]
+        self._coupled = [config.model.sensors_coupled_to(i) for i in range(len(self._scales))]
         self._number = 0
         self._held: list[Sample] = []
         self._first_misses: dict[int, Miss] = {}
         self._stuck: dict[int, float] = {}
         self._suspect_until = 0
-        self.spikes, self.strangers, self.jumps = Episode(), Episode(), Episode()
+        self.spikes, self.strangers = Episode(), Episode()
 
     def take(self, sample: Sample) -> Sequence[Sample]:
         """Take the next sample, and return those on which there is now a verdict."""
@@ -121,7 +127,8 @@ class OutlierScreen:
             rejected = self._reject_held(len(self._held))
             sample.fault, sample.in_sequence = None, True
             return [*rejected, self._accept(sample)]
-        if not self._held and (signals := self._envelope.contradicts(sample)):
+        signals = self._envelope.contradicts(sample)
+        if signals and not (self._held and sample.y == self._held[-1].y):
             sample.foreign = True
             self.strangers.note(points[-1][1], signals)
         return (sample,)
@@ -146,17 +153,25 @@ class OutlierScreen:
         self._stuck = {i: first.y[i] for i in self._first_misses if self._is_stuck(i, suspects)}
         if self._stuck:
             return self.finish()
-        first.jumped = list(self._first_misses)
-        self.jumps.note(first.time, first.jumped)
-        self._envelope.shift({i: miss.size for i, miss in self._first_misses.items()})
+        changes = min(_count_changes(i, suspects) for i in self._first_misses)
+        if changes < _FORCE_SAMPLES and len(self._held) < _MOST_HELD:
+            return ()
+        first.jumped = {i: self._measure_jump(i, suspects) for i in self._first_misses}
+        self._envelope.shift({i: jump.size for i, jump in first.jumped.items()})
         return [self._accept(first), *self._take_again(self._held[1:])]
 
     def _has_returned(self, sample: Sample) -> bool:
-        number = self._number + len(self._held) + 1
+        envelope, steps = self._envelope, len(self._held) + 1
         for i, first in self._first_misses.items():
-            miss = self._envelope.miss(i, sample, number, learn=False)
-            if abs(miss.size) > min(miss.tolerance, _RETURNED * abs(first.size)):
-                return False
+            # A ringing link passes near its old course too, but by then its motor has left its own.
+            for k in {i, *self._coupled[i]} - (self._first_misses.keys() - {i}):
+                miss = envelope.miss(k, sample, self._number + steps, learn=False)
+                ordinary = min(miss.tolerance, envelope.unevenness(k) * steps * (steps + 1))
+                left = abs(miss.size / first.size) * self._scales[i] / self._scales[k]
+                if (k == i and left > _RETURNED) or (
+                    left > _CLEARLY_RETURNED and abs(miss.size) > ordinary
+                ):
+                    return False
         return True
 
     def _surplus(self, following: Sample) -> int:
@@ -174,23 +189,34 @@ class OutlierScreen:
         return True
 
     def _is_discontinuous(self, i: int, suspects: list[Sample]) -> bool:
+        """Whether a signal jumped, and then went on as before or stood still."""
         envelope, (size, tolerance) = self._envelope, self._first_misses[i]
         increment = envelope.last_increment(i)
-        if abs(size) < _CLEARLY * tolerance or (
-            increment and _SLIP[0] < size / increment < _SLIP[1]
-        ):
+        slipped = increment and _SLIP[0] < size / increment < _SLIP[1]
+        if slipped or abs(size) < _CLEARLY * tolerance:
             return False
-        speed = (
-            increment / max(envelope.points[-1][1] - envelope.points[-2][1], 1) if increment else 0
-        )
-        rises = [
-            (envelope.difference(i, b.y[i], a.y[i]), b.time - a.time) for a, b in pairwise(suspects)
-        ]
-        unevenness = max(
-            min(abs(rise - increment), abs(rise - speed * interval), abs(rise))
-            for rise, interval in rises
-        )
-        return abs(size) > _ABRUPTLY * unevenness
+        course = [envelope.difference(i, each.y[i], suspects[0].y[i]) for each in suspects]
+        # The medians keep a spike or a stranger among the suspects out of the verdict.
+        course = [0.0, *(median(course[k - 1 : k + 2]) for k in range(1, len(course) - 1))]
+        rises = [new - old for old, new in pairwise(course) if new != old]
+        unevenness = median(min(abs(rise - increment), abs(rise)) for rise in rises or [0.0])
+        strayed = min(abs(course[-1]), abs(course[-1] - increment * (len(course) - 1)))
+        return abs(size) > _ABRUPTLY * unevenness and strayed < _STILL_STRAYING * abs(size)
+
+    def _measure_jump(self, i: int, suspects: list[Sample]) -> Jump:
+        envelope, size = self._envelope, self._first_misses[i].size
+        last, first = envelope.points[-1][0][i], suspects[0].y[i]
+        before = [(envelope.difference(i, y[i], last), t, n) for y, t, n in envelope.points]
+        level, number, after = envelope.difference(i, first, last), self._number, []
+        for sample in self._held:
+            rise = 0.0 if sample.fault else envelope.difference(i, sample.y[i], first)
+            # A spike or a stranger among the suspects is no part of the new course.
+            if abs(rise) < abs(size) / 2:
+                number += 1
+                if not sample.fault:
+                    after.append((level + rise, sample.time, number))
+                    level, first = level + rise, sample.y[i]
+        return measure_jump(before, after)
 
     def _is_stuck(self, i: int, suspects: list[Sample]) -> bool:
         """Whether a moving joint's sensor has jumped to one value and stays on it."""
@@ -219,3 +245,7 @@ class OutlierScreen:
                 episode.note(sample.time, self._first_misses)
             self._number += sample.in_sequence
         return held
+
+
+def _count_changes(i: int, samples: list[Sample]) -> int:
+    return sum(old.y[i] != new.y[i] for old, new in pairwise(samples))

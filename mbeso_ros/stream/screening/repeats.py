@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
-from itertools import islice, pairwise
+from itertools import pairwise
 from operator import eq
 
 from mbeso_ros.config.config import Config
@@ -27,6 +27,10 @@ from mbeso_ros.stream.screening.cadence import (
 _TICK_EVERY = 16
 # The repeats for which a lone signal is held: a hard stop is reported this much later.
 _LONE_HOLD = 4
+# A stopped reading that moves by this many times its last increment was frozen, and not at a stop.
+_WAKING = 4
+# In sample times. A longer interval may have lost a message.
+_GAP = 1.55
 
 
 class RepeatScreen:
@@ -48,6 +52,8 @@ class RepeatScreen:
         self._held: list[tuple[Sample, list[int]]] = []
         self._number = 0
         self._repeating = self._is_frozen = False
+        self._slow: list[int] = []
+        self._gap = _GAP * config.sample_time * 1e9
         self.stale, self.frozen, self.stopped = Episode(), Episode(), Episode()
 
     def take(self, sample: Sample) -> Sequence[Sample]:
@@ -56,7 +62,7 @@ class RepeatScreen:
         if sample.fault or sample.start or sample.jumped or not history:
             return self._take_unusual(sample)
         self._number += 1
-        if self._repeating or any(map(eq, sample.y, history[-1].y)):
+        if self._repeating or self._slow or any(map(eq, sample.y, history[-1].y)):
             return self._examine(sample)
         if not self._number % _TICK_EVERY or len(history) < _TICK_EVERY:
             for i, signal in self._signals.items():
@@ -77,6 +83,12 @@ class RepeatScreen:
                 return (sample,)
             self._held.append((sample, []))
             return () if len(self._held) < MOST_STALE else self.finish()
+        if self._is_frozen or any(self._was_dead(i) for i in sample.jumped or ()):
+            # The joint has moved unseen, so the step in the readings is no new zero.
+            sample.jumped, sample.start = (
+                None,
+                max(sample.start or Start.AFTER_GAP, Start.AFTER_GAP),
+            )
         released = self.finish()
         self._history.clear()
         self._repeating = self._is_frozen = False
@@ -95,14 +107,24 @@ class RepeatScreen:
             if y[i] == last[i]:
                 repeated.append(i)
                 if not signal.run and len(self._history) > 1:
-                    fast = signal.exceeds_quantisation(abs(last[i] - self._history[-2].y[i]))
+                    signal.last_size = abs(last[i] - self._history[-2].y[i])
+                    fast = signal.exceeds_quantisation(signal.last_size)
                     signal.stopped_dead = fast and signal.is_steady(self._changes(i))
                 signal.run += 1
             elif signal.run:
                 ended.append(i)
+                # A joint leaves a hard stop gently. A sensor that wakes up has a way to catch up.
+                if self._was_dead(i) and abs(y[i] - last[i]) > _WAKING * signal.last_size:
+                    sample.start = Start.AFTER_GAP
+                    return self._take_unusual(sample)
+        after_gap = sample.time - self._history[-1].time > self._gap
         self._history.append(sample)
+        if after_gap and self._slow:
+            # A slow sensor may have been read for a message that is missing.
+            sample.stale = sorted({*self._slow, *sample.stale})
         if ended:
             self._learn_from(ended, sample, last)
+            self._slow = [i for i, signal in self._signals.items() if signal.allowance]
         self._repeating = bool(repeated)
         self._mark_stale(sample, repeated)
         doubtful = [i for i in repeated if self._signals[i].stopped_dead and i not in sample.stale]
@@ -128,6 +150,10 @@ class RepeatScreen:
         if dead := [i for i in doubtful if signals[i].run > LONGEST_REPEAT]:
             self.stopped.note(sample.time, dead)
         return None
+
+    def _was_dead(self, i: int) -> bool:
+        signal = self._signals[i]
+        return signal.stopped_dead and signal.run > max(LONGEST_REPEAT, signal.allowance)
 
     def _mark_stale(self, sample: Sample, repeated: list[int]) -> None:
         signals = self._signals
@@ -155,7 +181,6 @@ class RepeatScreen:
     def _learn_from(self, ended: list[int], sample: Sample, last: Sequence[float]) -> None:
         """See whether the readings that have stopped repeating were held."""
         signals, held_for = self._signals, set()
-        unaware = [i for i in ended if not signals[i].allowance]
         for i in ended:
             signal = signals[i]
             fast = signal.exceeds_quantisation(abs(sample.y[i] - last[i]))
@@ -170,14 +195,14 @@ class RepeatScreen:
             # When a whole message repeats, all its readings are as stale as the one that showed it.
             if signal.run in held_for and len(ended) == len(signals):
                 signal.hold_for(signal.run)
-            if i in unaware and signal.allowance and len(self._held) < signal.run:
-                # Stale readings have been believed, and have misled the estimate.
-                sample.start = Start.REFIT
             signal.run, signal.stopped_dead = 0, False
 
     def _stopped_together(self, run: int) -> bool:
         """Whether two signals, or one and the effort in its message, stopped at one sample."""
         if sum(signal.run == run for signal in self._signals.values()) > 1:
             return True
-        commands = [each.command for each in islice(reversed(self._history), run + 2)]
-        return len(commands) == run + 2 and commands.count(commands[0]) == run + 1
+        commands = [each.command for each in reversed(self._history)]
+        since, before = commands[: run + 1], commands[run + 1 : run + 1 + LONGEST_REPEAT]
+        # An effort that changed just once may have been switched off by the stop.
+        was_changing = sum(old != new for old, new in pairwise(before)) > 1
+        return was_changing and since.count(since[0]) == len(since)

@@ -19,7 +19,7 @@ from mbeso_ros.stream.records import Sample
 
 # Readings kept per signal, and so how far one driver's messages may trail another's.
 _KEPT = 64
-# Stamps closer than this many sample times mean one instant, by measurement.timing. Drivers that
+# Stamps closer than this many periods mean one instant, by measurement.timing. Drivers that
 # one loop reads stamp one after the other, and interpolating between them would wind the spring.
 _SAME_INSTANT = {"regular": 0.5, "auto": 0.25, "stamps": 0.0}
 # A period is "longer" than another from this ratio on, half-way to a missed reading.
@@ -92,7 +92,7 @@ class Assembler:
 
     def __init__(self, config: Config) -> None:
         self._period, self._timeout = config.sample_time * 1e9, int(config.timeout * 1e9)
-        self._tolerance = int(_SAME_INSTANT[config.settings["measurement.timing"]] * self._period)
+        self._same_instant = _SAME_INSTANT[config.settings["measurement.timing"]]
         self._allows_stale = config.model.continuous is not None
         self._signals = [_Signal(each) for each in config.per_measurement("measurement.wrap")]
         self._lead = 0
@@ -164,12 +164,15 @@ class Assembler:
                 samples.append(Sample(stamp, latest.arrival, latest.clock, y, None, stale))
         return samples
 
+    def _tolerance(self, signal: _Signal) -> int:
+        return int(self._same_instant * min(self._period, signal.period or self._period))
+
     def _is_slow(self, signal: _Signal) -> bool:
         lead = self._signals[self._lead].period
         return bool(self._allows_stale and lead and (signal.period or 0) >= _LONGER * lead)
 
     def _is_awaited(self, signal: _Signal, stamp: int) -> bool:
-        if signal.stamps and signal.stamps[-1] >= stamp - self._tolerance:
+        if signal.stamps and signal.stamps[-1] >= stamp - self._tolerance(signal):
             return False
         if not self._is_slow(signal) or not signal.period:
             return True
@@ -181,7 +184,7 @@ class Assembler:
         after = bisect_left(stamps, stamp)
         near = [i for i in (after - 1, after) if 0 <= i < len(stamps)]
         nearest = min(near, key=lambda i: abs(stamps[i] - stamp))
-        if abs(stamps[nearest] - stamp) <= self._tolerance:
+        if abs(stamps[nearest] - stamp) <= self._tolerance(signal):
             signal.used = stamps[nearest]
             return signal.values[nearest], False
         if not after:

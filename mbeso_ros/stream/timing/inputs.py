@@ -155,6 +155,7 @@ class Inputs:
         for back in range(1, min(len(self._entries), _RETRACTABLE) + 1):
             if self._entries[-back][2] is readings:
                 del self._stamps[-back], self._entries[-back]
+                self._regular *= bool(self._stamps)
                 return
 
     def at(self, time: int) -> Sequence[float]:

@@ -13,7 +13,7 @@ from mbeso_ros.stream.timing.stamps import LossCount, step_by_stamps
 
 # A grid cannot find a period that is further than this share from its own, and is begun again.
 _CAPTURE_RANGE = 0.08
-# So soon after a start, the losses that a wrong period showed are taken back.
+# So soon after a start, what a wrong timing has caused is taken back: losses, and the first fit.
 _SETTLING_SAMPLES = 64
 # In periods. After an interval this long, the reading is asked whether the stamp is wild.
 _SUSPICIOUS = 8
@@ -84,8 +84,7 @@ class Timer:
         elif previous is not None:
             self._inputs.forget_after(sample.time + self._timeout)
         last, regular, skipped = self._last, self._regular, self._skipped
-        interrupted = self._start or (sample.start and sample.start > Start.REFIT)
-        if self.rate.error or interrupted or last is None or regular is None:
+        if self.rate.error or sample.start or self._start or last is None or regular is None:
             return self._interrupted(sample, interval)
         if sample.fault:
             self._skipped += 1
@@ -100,8 +99,6 @@ class Timer:
             step = found
         else:
             return None
-        if sample.start:
-            step.start = sample.start
         self._remember(sample)
         return step
 
@@ -109,11 +106,16 @@ class Timer:
         """Nothing more will come."""
         self.rate.finish(self._previous is None or self._previous.stamped)
 
+    @property
+    def _is_settling(self) -> bool:
+        return self._number - self._number_at_start < _SETTLING_SAMPLES
+
     def _step(self, last: Sample, sample: Sample, interval: int, judged: bool) -> Step | None:
         assert self._regular is not None
         period, skipped, refit = self.rate.period * self._nominal, self._skipped, False
         if self._choice and self._choice.changes_at(sample, self._number, interval, period):
-            self._by_stamps, refit = self._choice.by_stamps, True
+            # Later on, the motion that shows the timing may be a blow, which a new fit would lose.
+            self._by_stamps, refit = self._choice.by_stamps, self._is_settling
             if not self._by_stamps:
                 self._new_grid(last, self._losses.lost)
         elif judged and not self._by_stamps:
@@ -141,7 +143,7 @@ class Timer:
     def _recapture(self, last: Sample, period: float) -> bool:
         """Begin a new grid if its period is far off. Only after a start is one verdict enough."""
         assert self._regular is not None
-        settling = self._number - self._number_at_start < _SETTLING_SAMPLES
+        settling = self._is_settling
         far = self.rate.period != 1 and abs(period / self._regular.period - 1) > _CAPTURE_RANGE
         begin_again, self._was_far = far and (settling or self._was_far), far
         if begin_again:
