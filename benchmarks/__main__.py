@@ -16,6 +16,7 @@ def main() -> None:
         "replay": replay.against_reading,
         "hour": replay.an_hour,
         "nodes": nodes.against_peers,
+        "uneven": nodes.on_uneven_samples,
         "idle": nodes.idle,
         "scale": scale.latency_and_memory,
         "rate": scale.highest_rate,

@@ -24,7 +24,7 @@ def actuator(joints: int = 1, **changes: Any) -> Config:
         "input.signals": None,
         "simulation.initial_state": None,
         "simulation.inputs": [f"{name}_motor = sine(size=5, frequency=2)" for name in names],
-        "simulation.disturbances": ["j0 = 1.5"],
+        "simulation.disturbances": ["j0 = 1.5", "j0_motor = -1.5"],
         **{key.replace("__", "."): value for key, value in changes.items()},
     }
     return Config(load_settings(Path(__file__).parents[1] / "config/sea.yaml").changed(values))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import psutil
+from scipy.interpolate import CubicSpline
 
 from benchmarks.common import saved
 from mbeso_ros.config.config import Config
@@ -20,7 +21,8 @@ from mbeso_ros.nodes.processes import node_command, running, stay_on_loopback
 from mbeso_ros.simulation.driver import Driver
 from mbeso_ros.simulation.simulator import Simulator
 
-_DISTINCT = 1000
+# Seconds after which the actuator repeats its motion, to rounding.
+_SETTLING = 4
 
 
 @dataclass(frozen=True)
@@ -53,11 +55,24 @@ def cpu_seconds(process: Any) -> float:
     return times.user + times.system
 
 
-def drive(kind: str, config: Config, duration: float) -> Load:
+def one_second(config: Config, jitter: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a second of motion that can be looped: offsets from the grid, readings and inputs.
+
+    Each sample is taken up to ``jitter`` periods off the grid.
+    """
+    count, simulator = round(1 / config.sample_time), Simulator(config)
+    rows = [simulator.step()[:2] for _ in range((_SETTLING + 1) * count)][-count:]
+    Y, U = map(np.array, zip(*rows, strict=True))
+    offsets = np.random.default_rng(0).uniform(-jitter, jitter, count)
+    motion = CubicSpline(np.arange(count + 1), np.vstack([Y, Y[:1]]), bc_type="periodic")
+    return offsets, motion(np.arange(count) + offsets), U
+
+
+def drive(kind: str, config: Config, duration: float, jitter: float = 0.0) -> Load:
     shared, period = config.input.topic == config.measurement.topic, config.sample_time
-    driver, simulator = Driver(config, shared=shared), Simulator(config)
+    driver, (offsets, Y, U) = Driver(config, shared=shared), one_second(config, jitter)
     # Ready-made messages that only need a stamp keep the sender from being the bottleneck.
-    ready = [driver.messages(0, *simulator.step()[:2]) for _ in range(_DISTINCT)]
+    ready = [driver.messages(0, y, u) for y, u in zip(Y, U, strict=True)]
     with started(kind, config) as process, listening_node("load") as node:
         names = dict.fromkeys([config.measurement.topic, config.input.topic])
         publishers = [topics.publisher(node, name, 100) for name in names]
@@ -71,11 +86,13 @@ def drive(kind: str, config: Config, duration: float) -> Load:
                 if not k % 100:
                     answers.poll()
                     topics.take_all(states.subscription, 4000)
-                if (early := start + k * period - time.monotonic()) > 0:
+                row = (first + k) % len(ready)
+                due = k + float(offsets[row])
+                if (early := start + due * period - time.monotonic()) > 0:
                     time.sleep(early)
-                stamp = 10**9 + round((first + k) * period * 1e9)
+                stamp = 10**9 + round((first + due) * period * 1e9)
                 header = np.array(divmod(stamp, 10**9), dtype="<u4").tobytes()
-                messages = [raw[:4] + header + raw[12:] for raw in ready[k % _DISTINCT] if raw]
+                messages = [raw[:4] + header + raw[12:] for raw in ready[row] if raw]
                 sent[stamp] = time.time_ns()
                 for publisher, raw in zip(publishers, messages, strict=True):
                     publisher.publish(raw)

@@ -12,8 +12,8 @@ from mbeso_ros.config.config import Config
 _SECONDS = 4
 
 
-def _cost(kind: str, config: Config) -> tuple[float, float]:
-    load = drive(kind, config, _SECONDS)
+def _cost(kind: str, config: Config, jitter: float = 0.0) -> tuple[float, float]:
+    load = drive(kind, config, _SECONDS, jitter)
     return load.cpu, float(np.median(load.latency))
 
 
@@ -38,6 +38,15 @@ def against_peers() -> None:
         work = f"{what}, `trigger: measurement`, 1 kHz, against the relay"
         compare(work, ours[:, i], relay[:, i], "µs")
         compare("The same with `executor: single_threaded`", stock[:, i], relay[:, i], "µs")
+
+
+def on_uneven_samples() -> None:
+    for work, config in (
+        ("timer, 500 Hz", actuator(sample_time=0.002)),
+        ("`trigger: measurement`, 1 kHz", actuator(observer__trigger="measurement", input__topic="joint_states")),
+    ):
+        uneven, even = alternate(*(partial(_cost, "observer", config, each) for each in (0.2, 0.0)))
+        compare(f"CPU per sample, {work}, ±20% against even", uneven[:, 0], even[:, 0], "µs")
 
 
 def idle() -> None:

@@ -48,6 +48,8 @@ class Timer:
         self._previous: Sample | None = None
         self._last: Sample | None = None
         self._skipped = 0
+        # The sample at which the observer stands, if later ones were answered without a step.
+        self._stepped: Sample | None = None
         self._number = self._number_at_start = 0
         self._start: Start | None = None
         self._doubted = self._was_far = False
@@ -128,7 +130,7 @@ class Timer:
             sample.fault, self._skipped = Fault.LATE, skipped + 1
             return None
         else:
-            step = step_by_stamps(self._config, self._inputs, last, sample, period)
+            step = step_by_stamps(self._config, self._inputs, self._stepped or last, sample, period)
         lost = self._losses.lost if self._by_stamps else 0
         # Counted in either timing, so that a change to stamps can count the past again.
         self._losses.add((sample.time - last.time) / period, skipped)
@@ -136,6 +138,7 @@ class Timer:
             step.periods = max(1 + skipped + self._losses.lost - lost, 0)
             if step.periods == 1:
                 self._mean_period += _MEAN_GAIN * (sample.time - last.time - self._mean_period)
+        self._stepped = None if step.legs else self._stepped or last
         if refit:
             step.start = Start.REFIT
         return step
@@ -185,7 +188,7 @@ class Timer:
         """Begin both timings anew, and settle on how many samples were lost until now."""
         period = self.rate.period * self._nominal
         self._regular = RegularTiming(self._config, self._inputs, self._motion, first, period)
-        self._losses = LossCount()
+        self._losses, self._stepped = LossCount(), None
         self._lost_before += lost
         self._motion.clear()
 
