@@ -22,9 +22,10 @@ demo: $(VENV)/.has-tools
 	$(RUN) -m mbeso_ros.cli demo
 
 # A sourced ROS brings pytest plugins that only load under the pytest of its own day.
+# On matrices this small, BLAS threads only wait for each other.
 test: $(VENV)/.has-test
 	$(RUN) -c "import rclpy"
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) -m pytest -p pytest_timeout $(ARGS)
+	OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) -m pytest -p pytest_timeout $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(RUN) -m ruff check .

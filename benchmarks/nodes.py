@@ -43,7 +43,10 @@ def against_peers() -> None:
 def on_uneven_samples() -> None:
     for work, config in (
         ("timer, 500 Hz", actuator(sample_time=0.002)),
-        ("`trigger: measurement`, 1 kHz", actuator(observer__trigger="measurement", input__topic="joint_states")),
+        (
+            "`trigger: measurement`, 1 kHz",
+            actuator(observer__trigger="measurement", input__topic="joint_states"),
+        ),
     ):
         uneven, even = alternate(*(partial(_cost, "observer", config, each) for each in (0.2, 0.0)))
         compare(f"CPU per sample, {work}, ±20% against even", uneven[:, 0], even[:, 0], "µs")

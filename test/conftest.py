@@ -1,9 +1,6 @@
 import os
 from pathlib import Path
 
-# Before NumPy loads: on matrices this small, BLAS threads only wait for each other.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -23,7 +20,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def data_dir():
     if not os.environ.get("MBESO_DATA_DIR"):
-        pytest.skip("MBESO_DATA_DIR does not point at the EMPS run and the sample bags")
+        pytest.skip("MBESO_DATA_DIR does not point at the real recordings and the sample bags")
     return Path(os.environ["MBESO_DATA_DIR"]).resolve()
 
 

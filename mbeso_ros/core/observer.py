@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import isfinite
+from struct import Struct
 from typing import Any, TypeVar
 
 import numpy as np
@@ -70,7 +71,6 @@ class Observer:
         width = size + self._p + self._m
         self._s, self._y = slice(size), slice(size, size + self._p)
         self._u, self._operand = slice(size + self._p, width), slice(width)
-        self._sensed = slice(size, width)
         self._where = (slice(width, width + n), slice(width + n, -1), slice(width, -1))
         sensed = np.arange(size, width)
         fused = [(np.array([width + n + q]), sensed, np.ones((1, len(sensed))))]
@@ -269,6 +269,12 @@ class Observer:
 class UncheckedObserver(Observer):
     """For the stream, which checks its own samples and keeps the order of calls."""
 
+    def __init__(self, design: ObserverDesign) -> None:
+        super().__init__(design)
+        # Several times quicker than assigning a list to a slice.
+        self._pack_into: Callable[..., None] = Struct(f"{self._p + self._m}d").pack_into
+        self._sensed_from = self._y.start * self._work.itemsize
+
     def follow(self, u: Sequence[float], y: Sequence[float]) -> Array:
         """Return ``update(y).values`` after ``predict(u)``, in one product and without checks.
 
@@ -281,7 +287,7 @@ class UncheckedObserver(Observer):
         work = self._updated
         if work is None:
             raise MbesoError("follow() carries on from update(). Call that first.")
-        work[self._sensed] = (*y, *u)
+        self._pack_into(work, self._sensed_from, *y, *u)
         self._updated = result = self._follow(work[self._operand])
         return result[self._where[2]]
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
 import yaml
@@ -59,9 +60,11 @@ class Bag:
         self.warnings += scan.warnings + self._differences(counts)
 
     def messages(self, scan: Scan) -> Iterator[Message]:
-        """Yield the messages that a scan wants."""
-        for path in self._files:
-            yield from (read_ros1_file if path.suffix == ".bag" else read_ros2_file)(path, scan)
+        """Return the messages that a scan wants."""
+        return chain.from_iterable(
+            (read_ros1_file if path.suffix == ".bag" else read_ros2_file)(path, scan)
+            for path in self._files
+        )
 
     def _refusal(self, source: Source, topic: str, kind: str) -> MbesoError:
         scan = Scan(None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Protocol
 
@@ -116,21 +117,25 @@ def run_recording(
 
 def _batch(results: list[Result], time_offset: int, states: int) -> Batch:
     shifts = np.zeros((len(results), states))
-    for row, result in enumerate(results):
-        if result.shift is not None:
-            shifts[row] = result.shift
+    if shifted := [row for row, result in enumerate(results) if result.shift]:
+        shifts[shifted] = [results[row].shift for row in shifted]
     return Batch(
         stamps=[each.stamp - time_offset for each in results],
         arrivals=[each.arrival - time_offset for each in results],
-        values=np.array([each.values for each in results]),
+        values=np.concatenate([each.values for each in results]).reshape(len(results), -1),
         shifts=shifts,
-        measurements=np.array([each.measurement for each in results]),
-        inputs=np.array([each.input for each in results]),
+        measurements=_rows([each.measurement for each in results]),
+        inputs=_rows([each.input for each in results]),
         seconds=np.array([each.seconds for each in results]),
         periods=np.array([each.periods for each in results]),
         restarted=np.array([each.restarted for each in results]),
         stale=np.array([each.stale for each in results]),
     )
+
+
+def _rows(rows: list[Sequence[float]]) -> Array:
+    """Several times quicker than ``np.array``, which looks each row over twice."""
+    return np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), len(rows[0]))
 
 
 def _refuse_if_unusable(config: Config, status: Status, found: list[str]) -> None:

@@ -17,18 +17,22 @@ _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
 def read_ros2_file(path: Path, scan: Scan) -> Iterator[Message]:
-    """Yield the wanted messages in order of time."""
-    if path.suffix == ".zstd":
-        with tempfile.TemporaryDirectory(prefix="mbeso_") as folder:
-            unpacked = Path(folder) / path.stem
-            _unpack(path, unpacked, scan)
-            yield from read_ros2_file(unpacked, scan)
-        return
-    for topic, time, raw in _read(path, scan):
-        try:
-            yield topic, time, zstd.decompress(raw) if raw[:4] == _ZSTD_MAGIC else raw
-        except zstd.ZstdError:
-            yield topic, time, b""
+    """Return the wanted messages in order of time."""
+    return (_read_compressed if path.suffix == ".zstd" else _read)(path, scan)
+
+
+def _read_compressed(path: Path, scan: Scan) -> Iterator[Message]:
+    with tempfile.TemporaryDirectory(prefix="mbeso_") as folder:
+        unpacked = Path(folder) / path.stem
+        _unpack(path, unpacked, scan)
+        yield from read_ros2_file(unpacked, scan)
+
+
+def _decompressed(raw: bytes) -> bytes:
+    try:
+        return bytes(zstd.decompress(raw))
+    except zstd.ZstdError:
+        return b""
 
 
 def _read(path: Path, scan: Scan) -> Iterator[Message]:
@@ -41,13 +45,15 @@ def _read(path: Path, scan: Scan) -> Iterator[Message]:
             reader.open()
             try:
                 topics = {
-                    each.id: scan.declare(each.topic, each.msgtype) for each in reader.connections
+                    each.id: scan.declare(each.topic, each.msgtype) or ""
+                    for each in reader.connections
                 }
                 wanted = [each for each in reader.connections if topics[each.id]]
                 expected = sum(each.msgcount for each in wanted)
                 for connection, last, raw in reader.messages(wanted) if wanted else ():
                     expected -= 1
-                    yield str(topics[connection.id]), last, raw
+                    packed = raw[:4] == _ZSTD_MAGIC
+                    yield topics[connection.id], last, _decompressed(raw) if packed else raw
             finally:
                 reader.close()
             if expected <= 0:
@@ -56,9 +62,9 @@ def _read(path: Path, scan: Scan) -> Iterator[Message]:
         except Exception:
             # Damage, and definitions it does not know, surface from rosbags as any exception.
             pass
-    for message in (salvage_mcap if is_mcap else salvage_sqlite)(path, scan):
-        if message[1] > last:
-            yield message
+    for topic, time, raw in (salvage_mcap if is_mcap else salvage_sqlite)(path, scan):
+        if time > last:
+            yield topic, time, _decompressed(raw) if raw[:4] == _ZSTD_MAGIC else raw
 
 
 def _unpack(path: Path, target: Path, scan: Scan) -> None:

@@ -19,14 +19,15 @@ from mbeso_ros.stream.outputs import Outputs
 def csv_writer(path: Path, model: Model) -> Iterator[Callable[[Batch], None]]:
     """Numbers keep every digit. Headings start with a fixed word, so none is a formula."""
     outputs = Outputs(model)
+    line = "%s%d.%09d" + ",%r" * len(outputs.columns()) + "\n"
 
     def write(batch: Batch) -> None:
         rows = outputs.table(batch.values, batch.shifts).tolist()
-        file.writelines(
-            f"{'-' if stamp < 0 else ''}{abs(stamp) // 10**9}.{abs(stamp) % 10**9:09},"
-            f"{','.join(map(repr, row))}\n"
+        lines = [
+            line % ("-" if stamp < 0 else "", *divmod(abs(stamp), 10**9), *row)
             for stamp, row in zip(batch.stamps, rows, strict=True)
-        )
+        ]
+        file.write("".join(lines))
 
     with path.open("w", encoding="utf-8", newline="") as file:
         headings = ["time", *outputs.columns()]

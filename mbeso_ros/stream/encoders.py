@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from operator import sub
 
 import numpy as np
 
@@ -18,25 +19,29 @@ class Encoders:
     """The observer keeps the zero that it started with, so that no spring or load seems to change.
 
     Attributes:
-        plain: Whether readings need no change.
+        wraps: Whether any reading wraps around.
         shift: What to add to the state, so that it agrees with the encoders' present zero.
     """
 
     def __init__(self, config: Config) -> None:
         self._model, self._wrap = config.model, config.wrap
         self._wrapping = np.flatnonzero(config.wrap)
+        self.wraps = bool(self._wrapping.size)
         self.forget_zeros()
 
     def forget_zeros(self) -> None:
         """Take the encoders' present zero as the true one."""
         self._offsets = np.zeros(len(self._wrap))
         self.shift: Sequence[float] | None = None
-        self.plain = not self._wrapping.size
 
     def first(self, y: Sequence[float], previous: Sequence[float] | None) -> Array:
         """Return the reading to start from: on the turn of the one before a gap, if any."""
         found = self.continued(y, np.array(y if previous is None else previous))
-        return self._model.first_turns(found, self._wrap) if self._wrapping.size else found
+        return self._model.first_turns(found, self._wrap) if self.wraps else found
+
+    def from_old_zero(self, y: Sequence[float]) -> Sequence[float]:
+        """Return what ``continued`` does if no reading wraps."""
+        return list(map(sub, y, self._offsets.tolist()))
 
     def continued(self, y: Sequence[float], expected: Array) -> Array:
         """Return a reading from the old zero, on the turn that is nearest to ``expected``."""
@@ -60,5 +65,4 @@ class Encoders:
         moved = bool(self._offsets.any())
         shift = np.linalg.lstsq(self._model.matrices.C, self._offsets, rcond=None)[0]
         self.shift = shift.tolist() if moved else None
-        self.plain = not moved and not self._wrapping.size
         return bool(undone.any())

@@ -23,7 +23,7 @@ _SHORT_GAP = 5
 # The cheaper even observer takes over again after this many even steps in a row.
 _EVEN_STEPS = 32
 # The innovation is only a diagnostic, and is not worth its cost at every sample.
-_INNOVATION_EVERY = 16
+_INNOVATION_EVERY = 64
 
 
 class Estimator:
@@ -60,19 +60,20 @@ class Estimator:
 
     def take(self, step: Step) -> Result:
         """Answer one sample."""
-        sample, legs = step.sample, step.legs
+        sample, legs, shift = step.sample, step.legs, self._encoders.shift
         self._steps += 1
         if (
             step.even
             and len(legs) == 1
             and not (step.start or sample.stale or sample.jumped or self._warm or self._uneven)
-            and self._encoders.plain
+            and not self._encoders.wraps
             and self._steps % _INNOVATION_EVERY
         ):
-            (seconds, u), self._y = legs[0], sample.y
+            seconds, u = legs[0]
+            self._y = y = self._encoders.from_old_zero(sample.y) if shift else sample.y
             applied = self._applied(u, seconds, self._values) if self._known else u
-            self._values = values = self._even.follow(applied, sample.y)
-            return Result(sample.time, sample.arrival, values, None, sample.y, u, seconds, 1)
+            self._values = values = self._even.follow(applied, y)
+            return Result(sample.time, sample.arrival, values, shift, y, u, seconds, 1)
         restarted = step.start is not None and step.start >= Start.AFTER_GAP
         if restarted:
             self._begin(sample.y, legs[-1][1], same_plant=step.start is Start.AFTER_GAP)
@@ -147,7 +148,7 @@ class Estimator:
                 self._even.assume(*np.split(self._uneven.values, [self._n]))
                 self._uneven, refit = None, refit or not self._seamless
         y, looks = sample.y, not self._steps % _INNOVATION_EVERY
-        if looks or sample.jumped or not self._encoders.plain:
+        if looks or sample.jumped or self._encoders.wraps or self._encoders.shift:
             expected = self._expected()
             if sample.jumped:
                 refit |= self._encoders.rehome(sample.jumped, y, expected)

@@ -20,7 +20,7 @@ _MAX_NAMES = 1000
 Reading = tuple[int, Sequence[float], "Sequence[int] | None"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class _Plan:
     unpack: Callable[[bytes], tuple[Any, ...]]
     fixed: Callable[[tuple[Any, ...]], Any]
@@ -43,6 +43,7 @@ class Picker:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.messages = 0
+        self._stamped = not source.is_array
         self.names: dict[str, None] = {}
         self._plans: dict[int, list[_Plan]] = {}
         self._found: set[int] = set()
@@ -64,8 +65,8 @@ class Picker:
             items = plan.unpack(raw)
         if not plan.held:
             return None
-        stamp = 0 if self.source.is_array else items[1] * 1_000_000_000 + items[2]
-        return stamp, plan.values((*items, math.nan)), plan.partial
+        stamp = items[1] * 1_000_000_000 + items[2] if self._stamped else 0
+        return stamp, plan.values(items), plan.partial
 
     def problem(self) -> str:
         """Say why some signal has never been read, or nothing if all have."""
@@ -105,7 +106,7 @@ class Picker:
             unpack,
             fixed,
             fixed(unpack(raw)),
-            _getter([place[offset] if offset else len(place) for offset in offsets.values()]),
+            _getter([place[offset] if offset else None for offset in offsets.values()]),
             held,
             None if len(held) == len(self.source.signals) else held,
         )
@@ -139,10 +140,14 @@ class Picker:
         return offsets
 
 
-def _getter(places: list[int]) -> Callable[[tuple[Any, ...]], Sequence[float]]:
-    if len(places) > 1:
-        return itemgetter(*places)
-    return itemgetter(slice(places[0], places[0] + 1) if places else slice(0))
+def _getter(places: list[int | None]) -> Callable[[tuple[Any, ...]], Sequence[float]]:
+    """Return what picks the items at these places, and NaN for a place of None."""
+    known = [each for each in places if each is not None]
+    if len(known) < len(places):
+        return lambda items: tuple(math.nan if each is None else items[each] for each in places)
+    if len(known) > 1:
+        return itemgetter(*known)
+    return itemgetter(slice(known[0], known[0] + 1) if known else slice(0))
 
 
 def calibration(source: Source) -> Callable[[Sequence[float]], Sequence[float]] | None:

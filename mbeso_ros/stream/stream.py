@@ -67,7 +67,6 @@ class Stream:
         self._measurements = self._estimates = self._stale = 0
         self._jumps = Episode()
         self._result: Result | None = None
-        self._latest: int | None = None
         self._was_zero = False
 
     @property
@@ -87,13 +86,20 @@ class Stream:
             self.input(command[0], arrival, command[1], command[2])
         reading = self._measured.pick(raw)
         if reading is not None:
-            self.measurement(reading[0], arrival, clock, *reading[1:], command and command[1])
+            stamp, readings, held = reading
+            sample = Sample(stamp, arrival, clock, readings, command and command[1])
+            if held is None and not self._assembler.in_use:
+                self._take(sample)
+            else:
+                self._take_part(sample, held)
 
     def input_message(self, raw: bytes, arrival: int) -> None:
         """Take a serialised message of the input topic."""
         reading = self._commanded.pick(raw)
         if reading is not None:
-            self.input(reading[0], arrival, reading[1], reading[2])
+            stamp, readings, held = reading
+            take = self.input if self._wait.samples else self._inputs.receive
+            take(stamp, arrival, readings, held)
 
     def measurement(
         self,
@@ -112,8 +118,7 @@ class Stream:
         if held is None and not self._assembler.in_use:
             self._take(sample)
         else:
-            for whole in self._assembler.take(sample, held):
-                self._take(whole)
+            self._take_part(sample, held)
 
     def input(
         self, stamp: int, arrival: int, readings: Sequence[float], held: Sequence[int] | None = None
@@ -121,7 +126,7 @@ class Stream:
         """Take the readings of all input signals, or of those in ``held``."""
         if self._wait.samples:
             self._answer_waiting(arrival)
-        self._inputs.receive(stamp, arrival, readings, held, self._latest)
+        self._inputs.receive(stamp, arrival, readings, held)
         if self._wait.samples:
             self._answer_waiting(arrival)
 
@@ -138,8 +143,7 @@ class Stream:
     def finish(self) -> None:
         """Answer all that is left: nothing more will come."""
         self._screen(self._sequencer.release(None), 0)
-        for sample in self._outliers.finish():
-            self._time(self._repeats.take(sample), 0)
+        self._screen_repeats(self._outliers.finish(), 0)
         self._time(self._repeats.finish(), 0)
         self._answer_waiting(None)
         self._timer.finish()
@@ -202,26 +206,43 @@ class Stream:
             waiting=bool(self._wait.samples),
         )
 
+    def _take_part(self, part: Sample, held: Sequence[int] | None) -> None:
+        for sample in self._assembler.take(part, held):
+            self._take(sample)
+
     def _take(self, sample: Sample) -> None:
+        """Pass a sample through the stages. The usual one comes out of each alone, and at once."""
         self._measurements += 1
         if not sum(map(abs, sample.y)) < LARGEST:
             sample.fault = Fault.INVALID
         elif self._calibrate:
             sample.y = self._calibrate(sample.y)
-        stamp, ordered = sample.stamp, self._sequencer.take(sample)
-        if sample.fault is not Fault.OTHER_CLOCK:
+        stamp, ready = sample.stamp, self._sequencer.take(sample)
+        if not sample.foreign:
             # One stamp of zero may be a simulator's first. Only a second shows that there are none.
-            self._latest = stamp if stamp or self._was_zero else None
+            self._inputs.latest_measurement = stamp if stamp or self._was_zero else None
             self._was_zero = not stamp
-        self._screen(ordered, sample.arrival)
+        if len(ready) != 1 or not self._screening:
+            self._screen(ready, sample.arrival)
+        elif len(ready := self._outliers.take(ready[0])) != 1:
+            self._screen_repeats(ready, sample.arrival)
+        elif len(ready := self._repeats.take(ready[0])) != 1 or ready[0].fault:
+            self._time(ready, sample.arrival)
+        elif self._wait.lets_pass(ready[0]):
+            self._answer(ready[0])
+        else:
+            self._answer_waiting(sample.arrival)
 
     def _screen(self, samples: Iterable[Sample], now: int) -> None:
         if not self._screening:
             self._time(samples, now)
             return
         for ordered in samples:
-            for believable in self._outliers.take(ordered):
-                self._time(self._repeats.take(believable), now)
+            self._screen_repeats(self._outliers.take(ordered), now)
+
+    def _screen_repeats(self, samples: Iterable[Sample], now: int) -> None:
+        for sample in samples:
+            self._time(self._repeats.take(sample), now)
 
     def _time(self, samples: Iterable[Sample], now: int) -> None:
         for sample in samples:

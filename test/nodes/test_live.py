@@ -6,10 +6,21 @@ import sys
 import numpy as np
 import pytest
 
-from support.bags import EMPS, NAMES, joint_messages, read_csv, read_emps, write_bag, write_config
+from support.bags import (
+    EMPS,
+    NAMES,
+    joint_messages,
+    read_arm,
+    read_csv,
+    read_emps,
+    write_bag,
+    write_config,
+)
+from support.drivers import jittered, nanoseconds, sampled
 from support.live_checks import SCENARIO, check_estimates_follow_the_truth
 from support.robot import Float64MultiArray, efforts, joint_state, stamp_of
 from support.streams import EPOCH, ROOT, Rig, T, sea_run
+from support.streams import joint_state as serialised
 
 Y, U, F = sea_run(1000)
 CLEAN = Rig().play(Y, U).torques
@@ -225,3 +236,46 @@ def test_cancelling_the_estimate_in_a_closed_loop_cuts_the_error_tenfold(robot):
         robot.wait(lambda: len({each.effort[0] for each in applied[-50:]}) == 1)
     assert errors["false"] == pytest.approx(1.5 / 20 + 1.5 / 218.75, rel=0.05)
     assert errors["true"] < errors["false"] / 10
+
+
+def live_and_offline(robot, mbeso, values, names, stamps, Y, U):
+    """Return the estimates of the node and of replay for a driver with effort in its message."""
+    rows = [
+        ("/joint_states", stamp, serialised(stamp, names, y, effort=np.resize(u, len(names))))
+        for stamp, y, u in zip(stamps.tolist(), Y, U, strict=True)
+    ]
+    config = write_config("robot.yaml", values)
+    mbeso("replay", write_bag("bag", rows), "--config", config, "--output", "out.csv")
+    offline = read_csv("out.csv")[:, -len(names) :]
+    robot.start("observer", values=values, **reliable(robot, "joint_states"))
+    robot.connect(shared=True)
+    for first in range(0, len(rows), 1000):
+        sent = rows[first : first + 1000]
+        robot.send([("joint_states", raw)] for _, _, raw in sent)
+        # A node that is starved of CPU must not fall a whole queue behind.
+        robot.wait(lambda first=first: len(robot.estimates) >= 0.9 * first)
+    robot.wait(lambda: robot.figure("estimates") == len(robot.estimates) == len(offline))
+    return efforts(robot.estimates), offline
+
+
+def test_a_real_panda_on_its_own_stamps_gives_the_same_live_and_offline(robot, mbeso, data_dir):
+    times, Y, U, values = read_arm(data_dir / "arms/panda/run.csv", 0.001)
+    names = values["model.joints"]
+    live, offline = live_and_offline(robot, mbeso, values, names, nanoseconds(times), Y, U)
+    np.testing.assert_allclose(live, offline, atol=1e-9, rtol=0)
+    assert len(live) > 0.99 * len(Y)
+    assert {each.key: each.value for each in robot.status.values}["timing"] == "stamps"
+
+
+def test_faulty_uneven_samples_give_the_same_live_and_offline_and_are_named(robot, mbeso):
+    run = sampled("sea", 0.001, jittered(0.2))
+    run.Y[900:903] = 0
+    run.Y[1110:] += 0.7
+    faulty = run.with_stranger(100, 0.4)
+    values = faulty.config().settings.given
+    live, offline = live_and_offline(robot, mbeso, values, NAMES, faulty.stamps, faulty.Y, faulty.U)
+    np.testing.assert_allclose(live, offline, atol=1e-9, rtol=0)
+    assert np.abs(live[850:] - run.F[-1]).max() < 0.05
+    assert (robot.figure("rejected"), robot.figure("rehomed")) == (18, 1)
+    robot.wait_for_log("second publisher")
+    robot.wait_for_log("re-homed")

@@ -59,6 +59,14 @@ def test_one_encoder_and_a_spring_sensor_are_enough(sensors):
     np.testing.assert_allclose(rig.values[-1], [*X[-1], *F[-1]], atol=1e-7)
 
 
+@pytest.mark.parametrize("delay", [-4, 3])
+def test_the_simulated_drive_clips_and_delays_as_configured(delay):
+    script = {"simulation__inputs": "knee_motor = sine(size=5, frequency=6)", "input__delay": delay}
+    clipped, X, _ = simulated(sea_config(**script, input__limit=3.0), 500)
+    assert np.abs(clipped.torques).max() < 1e-6
+    assert np.abs(X - simulated(sea_config(**script), 500)[1]).max() > 0.01
+
+
 def test_the_nine_state_plant_is_exact_soon_after_a_start_from_anywhere():
     settings = load_config(ROOT / "config/nine_state.yaml").settings
     changes = {

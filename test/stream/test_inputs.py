@@ -57,6 +57,25 @@ def test_input_delay_aligns_the_input(delay):
     assert np.abs(Rig(input__delay=delay).play(measured, reported).torques[300:] - F).max() < 1e-6
 
 
+@pytest.mark.parametrize("stamps", ["both", "measurements", "none"])
+@pytest.mark.parametrize("late", [2, 10, 40])
+def test_effort_that_is_reported_late_is_waited_for(late, stamps):
+    reported, rig = np.vstack([np.zeros((late, 1)), U]), Rig(input__delay=-late)
+    for k, y in enumerate(Y):
+        now = EPOCH + k * T
+        rig.stream.input(now * (stamps == "both"), now, list(reported[k]))
+        rig.stream.measurement(now * (stamps != "none"), now, now, list(y))
+    assert len(rig.stamps) == len(Y) - late + 1
+    np.testing.assert_allclose(rig.torques[100:], CLEAN[100 : len(rig.stamps)], atol=1e-7)
+
+
+def test_the_limit_clips_the_scaled_input_as_the_drive_does():
+    measured, amperes = sea_run(U=(U - 4).clip(-3, 3))[0], (U - 4) / 2
+    assert np.abs(Rig(input__scale=2.0).play(measured, amperes).torques[300:] - F).max() > 0.5
+    rig = Rig(input__scale=2.0, input__limit=3.0).play(measured, amperes)
+    assert np.abs(rig.torques[300:] - F).max() < 1e-6
+
+
 @pytest.mark.parametrize("input_clock", [0, EPOCH])
 @pytest.mark.parametrize(
     ("phase", "pace"), [(0.3, 1), (0.6, 1), (-0.02, 1), (0, 1), (0.5, 0.01), (0.3, 1.9)]

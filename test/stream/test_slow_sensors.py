@@ -60,11 +60,10 @@ def test_the_steps_of_a_coarse_encoder_are_not_taken_for_stale_readings(noise, d
 
 
 def in_parts(run, parts, **changes):
-    """Send (time, stamp, signal, value) in order of time. The last signal's message has the effort."""
+    """Send the run's commands, and (arrival, stamp, signal, value), in order of arrival."""
     rig = Rig(run.config(**changes))
-    inputs = dict(zip(run.stamps.tolist(), run.U.tolist(), strict=True))
-    for stamp, u in inputs.items():
-        parts.append((stamp + 1, stamp, None, u))
+    commands = zip(run.stamps.tolist(), run.U.tolist(), strict=True)
+    parts = parts + [(stamp + 1, stamp, None, u) for stamp, u in commands]
     for arrival, stamp, signal, value in sorted(parts, key=lambda part: part[0]):
         if signal is None:
             rig.stream.input(stamp, arrival, value)
@@ -108,11 +107,7 @@ def test_two_drivers_that_sample_at_their_own_times_are_brought_to_one(link, mot
     parts = [
         m for i, (a, b) in enumerate((link, motor)) for m in messages(fine, i, slice(a, None, b))
     ]
-    rig = in_parts(
-        fine, parts, sample_time=0.001, measurement__timing="stamps" if timing == "auto" else timing
-    )
-    if timing == "auto":
-        rig = in_parts(fine, [each for each in parts if each[2] is not None], sample_time=0.001)
+    rig = in_parts(fine, parts, sample_time=0.001, measurement__timing=timing)
     assert settled_error(fine, rig) < 0.005 and rig.counts.estimates > 1480
 
 

@@ -2,12 +2,14 @@
 
 import tracemalloc
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
-from mbeso_ros.config.config import load_config
+from mbeso_ros.config.config import Config, load_config
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.stream.stream import Stream
 from support.drivers import PLANTS, PUSH, jittered, nanoseconds, sampled, stamped_on_arrival
 from support.streams import EPOCH, ROOT, Rig, T
 
@@ -72,10 +74,9 @@ def test_the_choice_does_not_flap_through_motion_and_rest(honest, tick):
     run = (run if honest else stamped_on_arrival(run, 0.3)).quantised(tick, tick / 2)
     choices = []
     run.play(lambda rig, k: k % 10 or choices.append(rig.status.timing))
-    changes = sum(a != b for a, b in zip(choices, choices[1:], strict=False))
-    assert changes == (1 if honest and tick < 1e-3 else 0) or (
-        honest and tick > 1e-3 and changes == 1
-    )
+    changes = sum(a != b for a, b in pairwise(choices))
+    # An encoder this coarse may hide which timing is right, and then it matters little.
+    assert changes == honest or (honest and tick > 1e-3 and not changes)
 
 
 def test_a_driver_that_changes_its_ways_is_followed():
@@ -172,7 +173,7 @@ def test_one_wild_stamp_among_uneven_samples_causes_no_error():
 def test_a_discrete_model_keeps_to_its_own_rate():
     config = load_config(ROOT / "config/nine_state.yaml")
     with pytest.raises(MbesoError, match="discrete model can only be stepped"):
-        type(config)(config.settings.changed({"measurement.timing": "stamps"}))
+        Config(config.settings.changed({"measurement.timing": "stamps"}))
     rig = Rig(config)
     for k, stamp in enumerate(nanoseconds(np.arange(50) * 1.1 * config.sample_time)):
         rig.send(k, np.zeros(len(config.measurement.signals)), None, stamp, stamp)
@@ -181,7 +182,7 @@ def test_a_discrete_model_keeps_to_its_own_rate():
 
 def test_memory_does_not_grow_with_the_number_of_different_intervals():
     config = sampled("sea", 0.001, seconds=0.01).config(measurement__timing="stamps")
-    stream, sizes = type(Rig().stream)(config, lambda result: None), []
+    stream, sizes = Stream(config, lambda result: None), []
     stamps = nanoseconds(np.cumsum(np.random.default_rng(0).gamma(4, 0.00025, 12_000))).tolist()
     tracemalloc.start()
     for k, stamp in enumerate(stamps):

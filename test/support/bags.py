@@ -75,6 +75,25 @@ def read_csv(path):
     return np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)
 
 
+def read_arm(path, sample_time):
+    """Return a real arm's rows as times, angles and efforts, and a rough configuration for it."""
+    headings, rows = path.read_text().partition("\n")[0].split(","), read_csv(path)
+    joints = [each.removesuffix("/position") for each in headings if each.endswith("/position")]
+    Y, U = (
+        rows[:, [headings.index(f"{joint}/{field}") for joint in joints]]
+        for field in ("position", "effort")
+    )
+    values = {
+        "sample_time": sample_time,
+        "model.type": "rigid",
+        "model.joints": joints,
+        "model.inertia": 1.0,
+        "observer.bandwidth": 30.0,
+        "input.topic": "joint_states",
+    }
+    return rows[:, 0], Y, U, values
+
+
 def read_emps(data_dir):
     """Return position and force as columns, and the samples that move forward and back."""
     rows = read_csv(data_dir / "emps/estimation_run.csv")

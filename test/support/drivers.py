@@ -1,4 +1,4 @@
-"""Joints that are sampled at any times, integrated without the code under test, and their drivers."""
+"""Joints sampled at any times, integrated without the code under test, and their drivers."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -116,7 +116,7 @@ class Run:
         return replace(self, Y=Y)
 
     def with_stranger(self, every, offset, values=0.0):
-        """Add a second publisher's message ``offset`` periods from every so many of the driver's."""
+        """Add a second publisher's message ``offset`` periods from every so many of ours."""
         at = np.arange(every // 2, len(self.Y) - 1, every)
         both = self.rows(np.r_[np.arange(len(self.Y)), at])
         extra = slice(len(self.Y), None)

@@ -9,11 +9,14 @@ import numpy as np
 _PHASE_GAIN = 0.05
 # Critically damped together with the phase gain.
 _PERIOD_GAIN = _PHASE_GAIN**2 / 4
+# Until it has seen this many samples, the phase is their mean.
+_LOCKED = round(1 / _PHASE_GAIN)
 # The loop's period stays this close to the one that it was given, whatever the stamps do.
 _PULL_RANGE = 0.04
 # Two quartz clocks differ by less than this, and then sample_time is the better figure.
 _CLOCK_TOLERANCE = 250e-6
-_FEWEST_STAMPS, _MOST_STAMPS = 8, 512
+# Once it has the most stamps that it keeps, the meter takes only every so many slots.
+_FEWEST_STAMPS, _MOST_STAMPS, _THINNED = 8, 256, 4
 # A period counts as measured when it is this many standard errors from sample_time. The slopes
 # share stamps, so it must also stand out from their scatter, however many there are.
 _STANDARD_ERRORS, _SCATTERS = 8, 0.75
@@ -50,7 +53,7 @@ class Grid:
         self._strays = self._strays + 1 if 2 * abs(error) > self.period else 0
         if self._strays > 1:
             self.rephase()
-        elif self._count * _PHASE_GAIN < 1:
+        elif self._count < _LOCKED:
             self._phase = error * (1 / self._count - 1)
         else:
             self._phase = error * (_PHASE_GAIN - 1)
@@ -59,6 +62,22 @@ class Grid:
                 self.period = period
         self.slot += steps
         self.stamp = stamp
+
+    def advance_if_next(self, stamp: int, ahead: int) -> int | None:
+        """``advance`` a locked grid if a stamp lies in the next slot, and otherwise return None.
+
+        Returns ``middle_after`` the slot that is ``ahead`` of the new one.
+        """
+        period = self.period
+        error = stamp - self.stamp - self._phase - period
+        if not -period < 2 * error < period or self._count < _LOCKED or self._strays:
+            return None
+        self._phase = phase = error * (_PHASE_GAIN - 1)
+        if self._shortest < (pulled := period + _PERIOD_GAIN * error) < self._longest:
+            self.period = period = pulled
+        self.slot += 1
+        self.stamp = stamp
+        return stamp + int(phase + (ahead + 0.5) * period)
 
     def skip(self, stamp: int, steps: int) -> None:
         """Put a sample ``steps`` slots after the latest, and learn nothing from its stamp."""
@@ -76,20 +95,22 @@ class Grid:
 
 
 class PeriodMeter:
-    """Measures the period of a grid over its last few hundred samples.
+    """Measures the period of a grid over its last thousand samples or so.
 
     Attributes:
         period: The nominal one, unless the stamps show beyond doubt that it is another.
+        next_slot: The first that is worth adding.
     """
 
     def __init__(self, nominal: float, period: float) -> None:
         self._nominal, self.period = nominal, period
         self._slots: list[int] = []
         self._stamps: list[int] = []
-        self._due = _FEWEST_STAMPS
+        self._due, self._spacing, self.next_slot = _FEWEST_STAMPS, 1, 0
 
     def add(self, slot: int, stamp: int) -> bool:
         """Note a sample. Returns whether ``period`` has changed."""
+        self.next_slot = slot + self._spacing
         self._slots.append(slot)
         self._stamps.append(stamp)
         if len(self._slots) < self._due:
@@ -98,7 +119,8 @@ class PeriodMeter:
         if self._due < _MOST_STAMPS:
             self._due *= 2
         else:
-            del self._slots[: _MOST_STAMPS // 2], self._stamps[: _MOST_STAMPS // 2]
+            del self._slots[: _MOST_STAMPS // 4], self._stamps[: _MOST_STAMPS // 4]
+            self._spacing = _THINNED
         return self.period != before
 
     def _measure(self) -> float:

@@ -34,6 +34,7 @@ class Inputs:
 
     Attributes:
         unplaced: Messages that wait for ``place_arrivals``.
+        latest_measurement: Its stamp, 0 if measurements have none, or None while that is unknown.
         received: Messages that were used.
         late: Of those, the ones that came after their interval was stepped.
         invalid: Messages with a reading that had to be held over.
@@ -61,18 +62,14 @@ class Inputs:
         self._used = _NEVER
         self._interval, self._regular = 0, 0
         self._placed, self._leading = 0, 0.0
+        self.latest_measurement: int | None = None
         self.received = self.late = self.invalid = 0
         self.never_sent, self.always_zero = (set(range(len(self._zero))) for _ in range(2))
 
     def receive(
-        self,
-        stamp: int,
-        arrival: int,
-        readings: Sequence[float],
-        held: Sequence[int] | None,
-        latest_measurement: int | None,
+        self, stamp: int, arrival: int, readings: Sequence[float], held: Sequence[int] | None
     ) -> None:
-        """Take a message. ``latest_measurement`` is a stamp, 0 if they have none, or None."""
+        """Take a message."""
         if not sum(map(abs, readings)) < LARGEST:
             self.invalid += 1
             pairs = zip(held or range(len(readings)), readings, strict=True)
@@ -85,7 +82,21 @@ class Inputs:
             sent = dict(zip(held or range(len(readings)), readings, strict=True))
             self.never_sent -= sent.keys()
             self.always_zero -= {i for i, reading in sent.items() if reading}
-        self._last_arrival = arrival
+        self._last_arrival, stamps = arrival, self._stamps
+        latest_measurement = self.latest_measurement
+        if self._regular and held is None and latest_measurement and stamp > self._used:
+            interval, usual = stamp - stamps[-1], self._interval
+            if (
+                usual < _STEADY_FACTOR * interval
+                and interval < _STEADY_FACTOR * usual < _FOREIGN
+                and len(stamps) < self._capacity
+            ):
+                # The usual message, the next of a steady stream: `_insert` without its other cases.
+                self._regular += 1
+                self._interval = usual + (interval - usual) // _INTERVAL_MEMORY
+                stamps.append(stamp)
+                self._entries.append((readings, None, readings))
+                return
         if latest_measurement is None:
             same_clock = True
         else:
@@ -162,7 +173,7 @@ class Inputs:
         """Return the input that was last sent up to ``time``."""
         self._used = time
         index = bisect_right(self._stamps, time) - 1
-        if self._plain and not self._timeout and index >= 0:
+        if index >= 0 and self._plain and not self._timeout:
             return self._entries[index][0]
         return self._value(index, time)
 

@@ -51,9 +51,10 @@ class Sequencer:
         """Take the next sample in order of arrival, and return those whose place is now known."""
         last = self._last
         if last and self._stamped and 0 < sample.stamp - last.stamp <= self._timeout:
-            if not self._held:
-                return (self._accept(sample),)
-            return [*self._drop_held(), self._accept(sample)]
+            if self._held or self._start or self._behind:
+                return [*self._drop_held(), self._accept(sample)]
+            sample.time, self._stamp_before_last, self._last = sample.stamp, last.stamp, sample
+            return (sample,)
         if last and self._is_far(sample, last) and self.other_clock.claims(sample, last):
             dropped = self._drop_held()
             if self.other_clock.should_take_over(sample, self._first or last, last):

@@ -41,6 +41,7 @@ class RegularTiming:
     """One leg per slot of the grid, each with the input that was sent nearest to its start.
 
     Attributes:
+        grid: Numbers the samples.
         lost: Slots that no sample has filled, since it began.
     """
 
@@ -50,8 +51,8 @@ class RegularTiming:
         self._inputs, self._motion = inputs, motion
         self._sample_time, self._nominal = config.sample_time, config.sample_time * 1e9
         self._delay: int = config.settings["input.delay"]
-        self._measures = config.model.continuous is not None
-        self._grid = Grid(first.time, period)
+        self._adaptable = config.model.continuous is not None
+        self.grid = Grid(first.time, period)
         self._meter = PeriodMeter(self._nominal, period)
         self.set_period(period)
         self._gap: UnresolvedGap | None = None
@@ -62,44 +63,44 @@ class RegularTiming:
         self._last = first
         self.lost = 0
 
-    @property
-    def slot(self) -> int:
-        """The number of the latest sample."""
-        return self._grid.slot
-
     def set_period(self, period: float) -> None:
         """Step by this many nanoseconds from now on."""
         self.period, self._even = period, period == self._nominal
         self._seconds = self._sample_time if self._even else period / 1e9
-        self._grid.set_period(period)
+        self.grid.set_period(period)
 
     def input_at_start(self) -> Sequence[float]:
         """Return the input that acted before the first sample."""
-        return self._input_before(0, self._grid.stamp)
+        return self._input_before(0, self.grid.stamp)
+
+    def step_if_next(self, sample: Sample) -> Step | None:
+        """Do what ``step`` does for the usual sample, which fills the next slot, or nothing."""
+        grid, stamp = self.grid, sample.time
+        if self._gap or self._late_stamps or self._inputs.unplaced:
+            return None
+        middle = grid.advance_if_next(stamp, -1 - self._delay)
+        if middle is None:
+            return None
+        u = self._inputs.at(middle if middle < stamp or self._delay < 0 else stamp - 1)
+        step, self._last = Step(sample, ((self._seconds, u),), self._even, 1), sample
+        if grid.slot >= self._meter.next_slot:
+            self._measure_period(step)
+        return step
 
     def step(self, sample: Sample, skipped: int) -> Step:
         """Place a stamped sample. ``skipped`` unusable ones came between the last and it."""
-        grid, stamp, start = self._grid, sample.time, None
+        grid, stamp, start = self.grid, sample.time, None
         if stamp <= grid.stamp:
             start = self._undo_forward_jump()
-            grid = self._grid
+            grid = self.grid
         steps = grid.steps_to(stamp)
-        if steps == 1 and self._gap is None and not self._late_stamps:
-            self._place_inputs(sample, stamp, 1)
-            grid.advance(stamp, 1)
-        else:
-            self._place_inputs(sample, stamp, max(steps, 1))
-            steps = self._place_irregular(sample, steps, skipped)
-        if steps == 1:
-            legs = [(self._seconds, self._input_before(grid.slot, stamp))]
-        else:
-            slots = range(grid.slot - steps + 1, grid.slot + 1)
-            legs = [(self._seconds, self._input_before(slot, stamp)) for slot in slots]
+        self._place_inputs(sample, stamp, max(steps, 1))
+        steps = self._place(sample, steps, skipped)
+        slots = range(grid.slot - steps + 1, grid.slot + 1)
+        legs = [(self._seconds, self._input_before(slot, stamp)) for slot in slots]
         step, self._last = Step(sample, legs, self._even, steps, start), sample
-        if self._measures and steps and self._meter.add(grid.slot, stamp):
-            if not self._has_refitted and abs(self._meter.period / self.period - 1) > _NOTICEABLE:
-                step.start, self._has_refitted = Start.REFIT, True
-            self.set_period(self._meter.period)
+        if steps and grid.slot >= self._meter.next_slot:
+            self._measure_period(step)
         return step
 
     def step_unstamped(self, sample: Sample, skipped: int) -> Step:
@@ -108,9 +109,9 @@ class RegularTiming:
         likely = round(waited / self._pace)
         self._pace += _PACE_GAIN * (max(waited / steps, 1) - self._pace)
         if likely > steps:
-            steps = self._motion.count_unstamped_steps(sample, self.slot, steps, likely + 1)
+            steps = self._motion.count_unstamped_steps(sample, self.grid.slot, steps, likely + 1)
         self.lost += steps - 1 - skipped
-        grid = self._grid
+        grid = self.grid
         counted = grid.stamp + round(steps * grid.period)
         self._place_inputs(sample, counted, steps)
         grid.skip(counted, steps)
@@ -119,9 +120,15 @@ class RegularTiming:
         self._last = sample
         return Step(sample, legs, self._even, steps)
 
-    def _place_irregular(self, sample: Sample, steps: int, skipped: int) -> int:
-        """Place a sample in or after a gap, and return the slots by which the grid advanced."""
-        grid, gap, stamp = self._grid, self._gap, sample.time
+    def _measure_period(self, step: Step) -> None:
+        if self._meter.add(self.grid.slot, self.grid.stamp) and self._adaptable:
+            if not self._has_refitted and abs(self._meter.period / self.period - 1) > _NOTICEABLE:
+                step.start, self._has_refitted = Start.REFIT, True
+            self.set_period(self._meter.period)
+
+    def _place(self, sample: Sample, steps: int, skipped: int) -> int:
+        """Place a sample that its stamp puts ``steps`` on, and return the slots that it took."""
+        grid, gap, stamp = self.grid, self._gap, sample.time
         interval = (stamp - grid.stamp) / grid.period
         was_late = grid.slot in self._late_stamps
         needed = grid.slot - max(self._delay, 0)
@@ -159,23 +166,23 @@ class RegularTiming:
         gap, self._gap, self._late_stamps = self._gap, None, {}
         if gap is None:
             return Start.REFIT
-        stepped, self._grid = self._grid.slot - gap.grid.slot, gap.grid
+        stepped, self.grid = self.grid.slot - gap.grid.slot, gap.grid
         self.lost -= gap.holes
         if stepped > 1:
             self._motion.clear()
             return Start.REFIT
-        self._grid.skip(gap.grid.stamp + round(gap.grid.period), 1)
+        self.grid.skip(gap.grid.stamp + round(gap.grid.period), 1)
         return None
 
     def _place_inputs(self, sample: Sample, stamp: int, steps: int) -> None:
         if self._inputs.unplaced:
-            before, now = (self._grid.stamp, self._last.inputs_until), (stamp, sample.inputs_until)
+            before, now = (self.grid.stamp, self._last.inputs_until), (stamp, sample.inputs_until)
             self._inputs.place_arrivals(before, now, steps)
 
     def _input_before(self, slot: int, stamp: int) -> Sequence[float]:
         """Return the input that acted from the slot before until this one, stamped ``stamp``."""
         sent = slot - 1 - self._delay
-        until = self._grid.middle_after(sent)
+        until = self.grid.middle_after(sent)
         if sent in self._late_stamps:
             # The input of a sample that was stamped late may have been, too.
             late, latest = self._late_stamps[sent], self._inputs.latest_until(until)

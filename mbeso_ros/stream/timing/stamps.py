@@ -7,18 +7,23 @@ from mbeso_ros.stream.records import Sample, Step
 from mbeso_ros.stream.timing.inputs import Inputs
 
 # In periods: a longer interval may hold a loss, and a shorter one makes up for an earlier delay.
-_LONG, _SHORT = 1.5, 0.75
+LONG, _SHORT = 1.5, 0.75
 # An input stamped within this share of the interval from a sample counts from that sample. The
 # two come from one cycle of a driver, which stamps one after the other.
 _SAME_CYCLE = 0.1
 
 
 class LossCount:
-    """Counts the periods that long intervals leave out and short ones do not make up for."""
+    """Counts the periods that long intervals leave out and short ones do not make up for.
+
+    Attributes:
+        unsettled: Whether a gap may yet be made up for. If not, only long intervals need adding.
+    """
 
     def __init__(self) -> None:
         self._settled = 0
         self._excess = 0.0
+        self.unsettled = False
 
     @property
     def lost(self) -> int:
@@ -33,7 +38,8 @@ class LossCount:
             return
         if self._excess > 0:
             self._settled, self._excess = self.lost, 0.0
-        self._excess = self._excess + periods - 1 if periods > _LONG else 0.0
+        self._excess = self._excess + periods - 1 if periods > LONG else 0.0
+        self.unsettled = self._excess > 0
 
 
 def step_by_stamps(

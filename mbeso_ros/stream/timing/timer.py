@@ -9,7 +9,7 @@ from mbeso_ros.stream.timing.inputs import Inputs
 from mbeso_ros.stream.timing.motion import RecentMotion
 from mbeso_ros.stream.timing.rate import RateMonitor
 from mbeso_ros.stream.timing.regular import RegularTiming
-from mbeso_ros.stream.timing.stamps import LossCount, step_by_stamps
+from mbeso_ros.stream.timing.stamps import LONG, LossCount, step_by_stamps
 
 # A grid cannot find a period that is further than this share from its own, and is begun again.
 _CAPTURE_RANGE = 0.08
@@ -78,31 +78,27 @@ class Timer:
     def take(self, sample: Sample) -> Step | None:
         """Take the next sample in sequence. One that has or gets a fault gives no step."""
         previous, self._previous = self._previous, sample
-        self._number += 1
-        judged, interval = False, 0
-        if previous is not None and sample.start is not Start.NEW_CLOCK:
-            interval = max(sample.time - previous.time, 0)
-            judged = self.rate.add(interval / self._nominal, sample.stamped)
-        elif previous is not None:
-            self._inputs.forget_after(sample.time + self._timeout)
-        last, regular, skipped = self._last, self._regular, self._skipped
-        if self.rate.error or sample.start or self._start or last is None or regular is None:
-            return self._interrupted(sample, interval)
-        if sample.fault:
-            self._skipped += 1
-            return None
-        if skipped and sample.time - last.time > self._timeout:
-            return self._begin(sample, Start.AFTER_GAP)
-        if not sample.stamped:
-            if judged:
-                regular.set_period(self.rate.period * self._nominal)
-            step = regular.step_unstamped(sample, skipped)
-        elif (found := self._step(last, sample, interval, judged)) is not None:
-            step = found
-        else:
-            return None
-        self._remember(sample)
-        return step
+        self._number = number = self._number + 1
+        if previous is None or sample.start or sample.fault or not sample.stamped:
+            return self._take_unusual(sample, previous)
+        interval, rate, regular = sample.time - previous.time, self.rate, self._regular
+        judged = rate.add(interval / self._nominal if interval > 0 else 0.0, True)
+        if rate.error or self._start or previous is not self._last or regular is None:
+            return self._take_interrupted(sample, max(interval, 0), judged)
+        period, choice = rate.period * self._nominal, self._choice
+        changed = choice is not None and choice.changes_at(sample, number, interval, period)
+        if not (changed or self._by_stamps or self._stepped or (judged and rate.period != 1)):
+            step = regular.step_if_next(sample)
+            if step is not None:
+                if self._losses.unsettled or interval > LONG * period:
+                    self._losses.add(interval / period, 0)
+                if sample.jumped or sample.stale:
+                    self._remember(sample)
+                else:
+                    self._last = sample
+                    self._motion.append((sample, number, regular.grid.slot))
+                return step
+        return self._step(previous, sample, changed=changed, judged=judged)
 
     def finish(self) -> None:
         """Nothing more will come."""
@@ -112,12 +108,40 @@ class Timer:
     def _is_settling(self) -> bool:
         return self._number - self._number_at_start < _SETTLING_SAMPLES
 
-    def _step(self, last: Sample, sample: Sample, interval: int, judged: bool) -> Step | None:
+    def _take_unusual(self, sample: Sample, previous: Sample | None) -> Step | None:
+        judged, interval = False, 0
+        if previous is not None and sample.start is not Start.NEW_CLOCK:
+            interval = max(sample.time - previous.time, 0)
+            judged = self.rate.add(interval / self._nominal, sample.stamped)
+        elif previous is not None:
+            self._inputs.forget_after(sample.time + self._timeout)
+        return self._take_interrupted(sample, interval, judged)
+
+    def _take_interrupted(self, sample: Sample, interval: int, judged: bool) -> Step | None:
+        """Take a sample that does not simply follow a usable, stamped one."""
+        last, regular, skipped = self._last, self._regular, self._skipped
+        if self.rate.error or sample.start or self._start or last is None or regular is None:
+            return self._begin_when_possible(sample, interval)
+        if sample.fault:
+            self._skipped += 1
+            return None
+        if skipped and sample.time - last.time > self._timeout:
+            return self._begin(sample, Start.AFTER_GAP)
+        if sample.stamped:
+            return self._step(last, sample, changed=False, judged=judged)
+        if judged:
+            regular.set_period(self.rate.period * self._nominal)
+        step = regular.step_unstamped(sample, skipped)
+        self._remember(sample)
+        return step
+
+    def _step(self, last: Sample, sample: Sample, *, changed: bool, judged: bool) -> Step | None:
+        """Step to a stamped sample, at which the timing may change or the rate be judged."""
         assert self._regular is not None
         period, skipped, refit = self.rate.period * self._nominal, self._skipped, False
-        if self._choice and self._choice.changes_at(sample, self._number, interval, period):
+        if changed:
             # Later on, the motion that shows the timing may be a blow, which a new fit would lose.
-            self._by_stamps, refit = self._choice.by_stamps, self._is_settling
+            self._by_stamps, refit = not self._by_stamps, self._is_settling
             if not self._by_stamps:
                 self._new_grid(last, self._losses.lost)
         elif judged and not self._by_stamps:
@@ -141,6 +165,7 @@ class Timer:
         self._stepped = None if step.legs else self._stepped or last
         if refit:
             step.start = Start.REFIT
+        self._remember(sample)
         return step
 
     def _recapture(self, last: Sample, period: float) -> bool:
@@ -165,8 +190,8 @@ class Timer:
         )
         return self._doubted
 
-    def _interrupted(self, sample: Sample, interval: int) -> Step | None:
-        """Take a sample that does not simply continue, or comes while the rate is wrong."""
+    def _begin_when_possible(self, sample: Sample, interval: int) -> Step | None:
+        """Start at this sample or, if it is unusable or the rate is wrong, at a later one."""
         starts = (sample.start, self._start, Start.AFRESH if self.rate.error else Start.AFTER_GAP)
         self._start = max(filter(None, starts))
         if sample.stamped:
@@ -198,5 +223,5 @@ class Timer:
         if sample.jumped:
             self._motion.clear()
         if not sample.stale:
-            slot = self._number if self._by_stamps and sample.stamped else self._regular.slot
+            slot = self._number if self._by_stamps and sample.stamped else self._regular.grid.slot
             self._motion.append((sample, self._number, slot))

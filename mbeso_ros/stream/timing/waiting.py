@@ -30,7 +30,8 @@ class InputWait:
     def lets_pass(self, sample: Sample) -> bool:
         """Return whether a sample can go on at once, and otherwise keep it."""
         sample.inputs_until = sample.arrival
-        if self.samples or self._later or self._is_input_due(sample):
+        due = sample.stamped and self._inputs.is_due(sample.time - self._lead)
+        if due or self.samples or self._later:
             self.samples.append(sample)
             return False
         return True
@@ -41,13 +42,11 @@ class InputWait:
         if not samples:
             return None
         sample = samples[0]
-        if len(samples) <= self._later or self._is_input_due(sample):
+        due = sample.stamped and self._inputs.is_due(sample.time - self._lead)
+        if due or len(samples) <= self._later:
             patient = now is not None and now - sample.arrival < self._max_wait
             if patient and len(samples) < self._capacity:
                 return None
             self._inputs.give_up()
         sample.inputs_until = samples[min(self._later, len(samples) - 1)].arrival
         return samples.popleft()
-
-    def _is_input_due(self, sample: Sample) -> bool:
-        return sample.stamped and self._inputs.is_due(sample.time - self._lead)
