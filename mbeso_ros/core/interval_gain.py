@@ -60,7 +60,8 @@ class IntervalGain:
         self._period = sample_time
         transition, integral = hold(A, sample_time)
         system, units = normalise(transition, C, integral @ E)
-        self._size, self._output = np.r_[units.state, units.disturbance], units.output
+        self._size = np.r_[units.state, units.disturbance]
+        self._gain_units = np.outer(self._size, np.tile(1 / units.output, 2))
         F = np.block([[A, E], [np.zeros((q, self._n + q))]])
         self._F = F * np.outer(1 / self._size, self._size)
         self._C = system.augmented()[1]
@@ -81,39 +82,45 @@ class IntervalGain:
             lengths is not None and bool(correction.any()) and np.array_equal(poles, eigenvalues)
         )
 
-    def motion(self, seconds: float) -> Array:
-        """Return ``[A(h), Gamma(h)]``, where ``Gamma`` integrates a held rate of change of x."""
+    def motions(self, seconds: Array) -> Array:
+        """Return ``[A(h), Gamma(h)]`` for each h. ``Gamma`` integrates a held term of dx/dt."""
         n, size = self._n, self._size
         generator = np.zeros((len(size) + n, len(size) + n))
-        generator[: len(size), : len(size)] = self._F * seconds
-        generator[:n, len(size) :] = np.eye(n)
-        scale = np.outer(size, np.r_[1 / size, seconds / size[:n]])
-        return np.asarray(expm(generator)[: len(size)] * scale)
+        generator[: len(size), : len(size)] = self._F
+        generator[:n, len(size) :] = np.eye(n) / self._period
+        scale = np.outer(size, np.concatenate([1 / size, self._period / size[:n]]))
+        return np.asarray(_exponentials(generator, seconds)[:, : len(size)] * scale)
 
-    def gain(self, seconds: float) -> Array:
-        """Return ``G(h)``, which acts on the innovation followed by the previous residual."""
+    def gains(self, seconds: Array) -> Array:
+        """Return ``G(h)`` for each h. It acts on the innovation, then the previous residual."""
         if self._norm is None:
-            return np.zeros((len(self._size), 2 * len(self._C)))
+            return np.zeros((len(seconds), *self._gain_units.shape))
         _, inverse, generator = self._norm
         A, seen = self._in_norm(seconds)
-        wanted = expm(generator * seconds / self._period)
-        gain = inverse @ (A - wanted) @ np.linalg.pinv(seen, _RANK_TOLERANCE)
-        return np.asarray(gain * np.outer(self._size, np.tile(1 / self._output, 2)))
+        wanted = _exponentials(generator, seconds / self._period)
+        gains = inverse @ (A - wanted) @ np.linalg.pinv(seen, _RANK_TOLERANCE)
+        return np.asarray(gains * self._gain_units)
 
-    def contraction(self, seconds: float, gain: Array) -> float:
-        """Return the largest factor by which an interval with this gain scales the error's norm."""
-        if self._norm is None or not np.isfinite(gain).all():
+    def contraction(self, seconds: Array, gains: Array) -> float:
+        """Return the largest factor by which one of these intervals scales the error's norm."""
+        if self._norm is None or not np.isfinite(gains).all():
             return math.inf
         A, seen = self._in_norm(seconds)
-        scaled = gain * np.outer(1 / self._size, np.tile(self._output, 2))
-        return float(np.linalg.norm(A - self._norm[0] @ scaled @ seen, 2))
+        error_maps = A - self._norm[0] @ (gains / self._gain_units) @ seen
+        return float(np.linalg.svd(error_maps, compute_uv=False).max())
 
-    def _in_norm(self, seconds: float) -> tuple[Array, Array]:
+    def _in_norm(self, seconds: Array) -> tuple[Array, Array]:
         """Return ``A(h)`` and ``[C A(h); C]`` in the coordinates where the norm is Euclid's."""
         assert self._norm is not None
         root, inverse, _ = self._norm
-        A = expm(self._F * seconds) @ inverse
-        return root @ A, np.vstack([self._C @ A, self._C @ inverse])
+        A = _exponentials(self._F, seconds) @ inverse
+        after = self._C @ A
+        return root @ A, np.hstack([after, np.broadcast_to(self._C @ inverse, after.shape)])
+
+
+def _exponentials(matrix: Array, factors: Array) -> Array:
+    # One at a time, because SciPy takes a stack only from version 1.9.
+    return np.array([expm(matrix * each) for each in factors])
 
 
 def _lyapunov_coordinates(error_map: Array, C: Array, slowest: float) -> tuple[Array, Array, Array]:

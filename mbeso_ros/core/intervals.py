@@ -80,6 +80,10 @@ class Intervals:
             self._part_of[part.sensors] = number
         self._motions: dict[int, _Polynomial] = {}
         self._corrections: dict[int, _Polynomial | None] = {}
+        # One lost sample is common enough that it must not hold up the stream.
+        self._motion(self.sample_time)
+        for number in (self._bin(self.sample_time), self._bin(2 * self.sample_time)):
+            self._corrections[number] = self._fit_correction(number)
 
     @property
     def extends_even_observer(self) -> bool:
@@ -158,7 +162,7 @@ class Intervals:
         number = self._bin(seconds)
         if number not in self._motions:
             span, blocks = self._span(number), []
-            fits = {key: _fit(each.motion, span) for key, each in self._gains.items()}
+            fits = {key: _fit(each.motions, span) for key, each in self._gains.items()}
             for part in self._parts:
                 where, fit = self._where(part), fits[id(part.solution)]
                 B = self._plant.B[part.states]
@@ -171,12 +175,11 @@ class Intervals:
 
     def _fit_correction(self, number: int) -> _Polynomial | None:
         span, blocks = self._span(number), []
-        fits = {key: _fit(each.gain, span) for key, each in self._gains.items()}
+        fits = {key: _fit(each.gains, span) for key, each in self._gains.items()}
+        seconds, powers = span[0] + _CHECKS * span[1], np.vander(_CHECKS, len(_NODES), True)
         for key, fit in fits.items():
-            for t in _CHECKS:
-                gain = np.polynomial.polynomial.polyval(t, fit)
-                if not self._gains[key].contraction(span[0] + t * span[1], gain) < 1:
-                    return None
+            if not self._gains[key].contraction(seconds, np.tensordot(powers, fit, 1)) < 1:
+                return None
         for part in self._parts:
             fit, sensors = fits[id(part.solution)], part.sensors
             left = -self._plant.C[np.ix_(sensors, part.states)] @ fit[:, : len(part.states)]
@@ -189,7 +192,6 @@ class Intervals:
         return np.concatenate([part.states, self._n + part.disturbances])
 
 
-def _fit(matrix: Callable[[float], Array], span: tuple[float, float]) -> Array:
+def _fit(matrices: Callable[[Array], Array], span: tuple[float, float]) -> Array:
     """Return the coefficients, lowest power first, that interpolate a matrix over a bin."""
-    exact = np.array([matrix(span[0] + t * span[1]) for t in _NODES])
-    return np.tensordot(_TO_COEFFICIENTS, exact, 1)
+    return np.tensordot(_TO_COEFFICIENTS, matrices(span[0] + _NODES * span[1]), 1)
