@@ -7,47 +7,29 @@ exact matrices there, so memory is bounded whatever the stamps are.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.core.blocks import Block, Product, block_product
+from mbeso_ros.core.blocks import block_product
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.interval_gain import IntervalGain
 from mbeso_ros.core.parts import Part
 from mbeso_ros.core.plant import Plant
+from mbeso_ros.core.polynomials import BlockPolynomial, Span, interpolate, multiply
 
 # In sample times. Two readings that are closer than this count as one.
 SHORTEST_INTERVAL = 1 / 64
 _LONGEST_INTERVAL = 128
-# With these bins and nodes, a prediction over at most this many radians of any resonance is exact
-# to 1e-11. Longer predictions are made in pieces.
+# With these bins, a prediction over at most this many radians of any resonance is exact to 1e-11.
+# Longer predictions are made in pieces.
 _BINS_PER_OCTAVE = 4
-_NODES = np.cos(np.pi * (np.arange(7) + 0.5) / 7)
 _LONGEST_PHASE = 1.5
-_TO_COEFFICIENTS = np.linalg.inv(np.vander(_NODES, increasing=True))
 # Where in a bin the interpolated gain must shrink the error.
 _CHECKS = np.linspace(-1, 1, 9)
 _LOWEST_BIN = round(_BINS_PER_OCTAVE * math.log2(SHORTEST_INTERVAL))
-
-
-class _Polynomial:
-    """A matrix as a polynomial in the length of the interval, within one bin."""
-
-    def __init__(self, span: tuple[float, float], blocks: list[Block], shape: tuple[int, int]):
-        self._middle, self._half_width = span
-        levels = shape[0] * np.arange(len(_NODES))[:, None]
-        stacked = [((levels + rows).ravel(), columns, each) for rows, columns, each in blocks]
-        self._product: Product = block_product(stacked, (len(_NODES) * shape[0], shape[1]))
-
-    def times(self, seconds: float, operand: Array) -> Array:
-        t = (seconds - self._middle) / self._half_width
-        square = t * t
-        cube = t * square
-        powers = (1.0, t, square, cube, square * square, square * cube, cube * cube)
-        result: Array = np.dot(powers, self._product(operand).reshape(len(powers), -1))
-        return result
 
 
 class Intervals:
@@ -71,19 +53,21 @@ class Intervals:
         self._longest = _LONGEST_INTERVAL * continuous.sample_time
         self._piece = min(_LONGEST_PHASE / resonance, self._longest) if resonance else self._longest
         self.output = block_product(
-            [(p.sensors, p.states, continuous.C[np.ix_(p.sensors, p.states)]) for p in self._parts],
+            [(part.sensors, part.states, self._sensor_rows(part)) for part in self._parts],
             (self._p, self._size),
         )
         self.sample_time = continuous.sample_time
         self._part_of = np.full(self._p, -1)
         for number, part in enumerate(design.parts):
             self._part_of[part.sensors] = number
-        self._motions: dict[int, _Polynomial] = {}
-        self._corrections: dict[int, _Polynomial | None] = {}
+        self._gain_fits: dict[int, dict[int, Array] | None] = {}
+        self._motions: dict[int, BlockPolynomial] = {}
+        self._corrections: dict[int, BlockPolynomial] = {}
+        self._steps: dict[int, BlockPolynomial | None] = {}
         # One lost sample is common enough that it must not hold up the stream.
         self._motion(self.sample_time)
-        for number in (self._bin(self.sample_time), self._bin(2 * self.sample_time)):
-            self._corrections[number] = self._fit_correction(number)
+        self._correction(self._bin(2 * self.sample_time))
+        self.whole_step(self.sample_time)
 
     @property
     def extends_even_observer(self) -> bool:
@@ -116,15 +100,22 @@ class Intervals:
             residual: The previous measurement less its corrected estimate.
             seconds: Since that measurement. At least ``SHORTEST_INTERVAL`` sample times.
         """
-        if seconds > self._longest:
-            return None
-        number = self._bin(seconds)
-        if number not in self._corrections:
-            self._corrections[number] = self._fit_correction(number)
-        correction = self._corrections[number]
+        correction = self._correction(self._bin(seconds)) if seconds <= self._longest else None
         if correction is None:
             return None
         return correction.times(seconds, np.concatenate((innovation, residual)))
+
+    def whole_step(self, seconds: float) -> BlockPolynomial | None:
+        """Return ``predict`` and ``correct`` as one matrix, for the intervals that allow it.
+
+        It takes ``[x; f; residual; y; u]`` to the same one sample later, with zeros for y and u.
+        """
+        if not SHORTEST_INTERVAL * self.sample_time <= seconds <= self._piece:
+            return None
+        number = round(_BINS_PER_OCTAVE * math.log2(seconds / self.sample_time))
+        if number not in self._steps:
+            self._steps[number] = self._fit_step(number)
+        return self._steps[number]
 
     def unaffected_by(self, sensors: Sequence[int]) -> Array:
         """Return, per sensor, whether its part of the plant uses none of these."""
@@ -150,48 +141,84 @@ class Intervals:
             return _LOWEST_BIN - 1
         return round(_BINS_PER_OCTAVE * math.log2(relative))
 
-    def _span(self, number: int) -> tuple[float, float]:
-        """Return a bin's middle and half its width. The one below the lowest starts at zero."""
+    def _span(self, number: int) -> Span:
+        """Return a bin's range. The one below the lowest starts at zero."""
         low, high = (2 ** ((number + side) / _BINS_PER_OCTAVE) for side in (-0.5, 0.5))
         if number < _LOWEST_BIN:
             low, high = 0.0, SHORTEST_INTERVAL
-        period = self._plant.sample_time
-        return period * (low + high) / 2, period * (high - low) / 2
+        return Span(self.sample_time * (low + high) / 2, self.sample_time * (high - low) / 2)
 
-    def _motion(self, seconds: float) -> _Polynomial:
+    def _motion(self, seconds: float) -> BlockPolynomial:
         number = self._bin(seconds)
         if number not in self._motions:
-            span, blocks = self._span(number), []
-            fits = {key: _fit(each.motions, span) for key, each in self._gains.items()}
-            for part in self._parts:
-                where, fit = self._where(part), fits[id(part.solution)]
-                B = self._plant.B[part.states]
-                inputs = np.flatnonzero(B.any(0))
-                blocks.append((where, where, fit[..., : len(where)]))
-                blocks.append((where, self._size + inputs, fit[..., len(where) :] @ B[:, inputs]))
+            blocks = [
+                (self._where(part), np.r_[self._where(part), self._size + inputs], motion)
+                for part, inputs, motion in self._fit_motions(number)
+            ]
             shape = (self._size, self._size + self._plant.input_count)
-            self._motions[number] = _Polynomial(span, blocks, shape)
+            self._motions[number] = BlockPolynomial(self._span(number), blocks, shape)
         return self._motions[number]
 
-    def _fit_correction(self, number: int) -> _Polynomial | None:
-        span, blocks = self._span(number), []
-        fits = {key: _fit(each.gains, span) for key, each in self._gains.items()}
-        seconds, powers = span[0] + _CHECKS * span[1], np.vander(_CHECKS, len(_NODES), True)
-        for key, fit in fits.items():
-            if not self._gains[key].contraction(seconds, np.tensordot(powers, fit, 1)) < 1:
-                return None
+    def _fit_motions(self, number: int) -> Iterator[tuple[Part, Array, Array]]:
+        """Yield each part, its inputs, and the matrix that predicts its ``[x; f]`` from both."""
+        span = self._span(number)
+        fits = {key: interpolate(each.motions, span) for key, each in self._gains.items()}
         for part in self._parts:
-            fit, sensors = fits[id(part.solution)], part.sensors
-            left = -self._plant.C[np.ix_(sensors, part.states)] @ fit[:, : len(part.states)]
-            left[0] += np.eye(len(sensors), 2 * len(sensors))
-            operands = np.r_[sensors, self._p + sensors]
-            blocks += [(self._where(part), operands, fit), (self._size + sensors, operands, left)]
-        return _Polynomial(span, blocks, (self._size + self._p, 2 * self._p))
+            fit, B = fits[id(part.solution)], self._plant.B[part.states]
+            size, inputs = fit.shape[1], np.flatnonzero(B.any(0))
+            yield part, inputs, np.dstack([fit[..., :size], fit[..., size:] @ B[:, inputs]])
+
+    def _sound_gains(self, number: int) -> dict[int, Array] | None:
+        """Return the gain of each distinct part, if all shrink the error throughout the bin."""
+        if number not in self._gain_fits:
+            span = self._span(number)
+            fits = {key: interpolate(each.gains, span) for key, each in self._gains.items()}
+            seconds = span.middle + _CHECKS * span.half_width
+            sound = all(
+                self._gains[key].contraction(seconds, np.moveaxis(polyval(_CHECKS, fit), 2, 0)) < 1
+                for key, fit in fits.items()
+            )
+            self._gain_fits[number] = fits if sound else None
+        return self._gain_fits[number]
+
+    def _correction(self, number: int) -> BlockPolynomial | None:
+        if number not in self._corrections and (gains := self._sound_gains(number)):
+            blocks = []
+            for part in self._parts:
+                rows = np.r_[self._where(part), self._size + part.sensors]
+                columns = np.r_[part.sensors, self._p + part.sensors]
+                blocks.append((rows, columns, self._with_residual(part, gains)))
+            shape = (self._size + self._p, 2 * self._p)
+            self._corrections[number] = BlockPolynomial(self._span(number), blocks, shape)
+        return self._corrections.get(number)
+
+    def _fit_step(self, number: int) -> BlockPolynomial | None:
+        gains, span = self._sound_gains(number), self._span(number)
+        if gains is None or span.middle + span.half_width > self._piece:
+            return None
+        size, p, blocks = self._size, self._p, []
+        for part, inputs, motion in self._fit_motions(number):
+            where, sensors = self._where(part), part.sensors
+            correction = self._with_residual(part, gains)
+            expected = self._sensor_rows(part) @ motion[:, : len(part.states)]
+            from_state = -multiply(correction[..., : len(sensors)], expected)
+            from_state[: len(motion), : len(where)] += motion
+            padding = ((0, len(from_state) - len(correction)), (0, 0), (0, 0))
+            rows = np.r_[where, size + sensors]
+            blocks.append((rows, np.r_[where, size + 2 * p + inputs], from_state))
+            blocks.append((rows, size + np.r_[p + sensors, sensors], np.pad(correction, padding)))
+        width = size + 2 * p + self._plant.input_count
+        return BlockPolynomial(span, blocks, (width, width))
+
+    def _with_residual(self, part: Part, gains: dict[int, Array]) -> Array:
+        """Return a part's gain, with rows below it that give the residual which it leaves."""
+        gain = gains[id(part.solution)]
+        left = -self._sensor_rows(part) @ gain[:, : len(part.states)]
+        left[0] += np.eye(*left.shape[1:])
+        return np.hstack([gain, left])
+
+    def _sensor_rows(self, part: Part) -> Array:
+        return np.asarray(self._plant.C[np.ix_(part.sensors, part.states)])
 
     def _where(self, part: Part) -> Array:
         return np.concatenate([part.states, self._n + part.disturbances])
-
-
-def _fit(matrices: Callable[[Array], Array], span: tuple[float, float]) -> Array:
-    """Return the coefficients, lowest power first, that interpolate a matrix over a bin."""
-    return np.tensordot(_TO_COEFFICIENTS, matrices(span[0] + _NODES * span[1]), 1)

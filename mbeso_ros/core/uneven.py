@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from struct import pack_into
 
 import numpy as np
 
@@ -32,6 +33,24 @@ class UnevenObserver:
         # Since the last sample, and from each sensor's last use until that sample, if any was left.
         self._elapsed = 0.0
         self._waited: Array | None = None
+        # What `follow` last made, and the part of it that was then `values`.
+        self._work = self._work_values = values[:0]
+
+    def follow(self, u: Sequence[float], seconds: float, y: Sequence[float]) -> bool:
+        """``predict`` once and ``update`` with new readings, in one product, or return False."""
+        step = self.intervals.whole_step(seconds) if self._waited is None else None
+        if step is None:
+            return False
+        size, sensors = len(self.values), len(y)
+        if self.values is self._work_values:
+            work = self._work
+            pack_into(f"{sensors + len(u)}d", work.data, work.itemsize * (size + sensors), *y, *u)
+        else:
+            work = np.concatenate((self.values, self._residual, y, u))
+        self._work = work = step.times(seconds, work)
+        self.values = self._work_values = work[:size]
+        self._residual = work[size : size + sensors]
+        return True
 
     def assume(self, values: Array) -> None:
         """Take this as the estimate at the last sample."""

@@ -62,18 +62,22 @@ class Estimator:
         """Answer one sample."""
         sample, legs, shift = step.sample, step.legs, self._encoders.shift
         self._steps += 1
-        if (
-            step.even
-            and len(legs) == 1
-            and not (step.start or sample.stale or sample.jumped or self._warm or self._uneven)
-            and not self._encoders.wraps
-            and self._steps % _INNOVATION_EVERY
-        ):
-            seconds, u = legs[0]
-            self._y = y = self._encoders.from_old_zero(sample.y) if shift else sample.y
+        unusual = step.start or sample.stale or sample.jumped or self._warm or self._encoders.wraps
+        if len(legs) == 1 and not unusual and self._steps % _INNOVATION_EVERY:
+            (seconds, u), uneven, values = legs[0], self._uneven, None
+            y = self._encoders.from_old_zero(sample.y) if shift else sample.y
             applied = self._applied(u, seconds, self._values) if self._known else u
-            self._values = values = self._even.follow(applied, y)
-            return Result(sample.time, sample.arrival, values, shift, y, u, seconds, 1)
+            if uneven is None:
+                values = self._even.follow(applied, y) if step.even else None
+            else:
+                self._even_steps = self._even_steps + 1 if step.even else 0
+                if self._even_steps < _EVEN_STEPS and uneven.follow(applied, seconds, y):
+                    values = uneven.values
+            if values is not None:
+                self._values, self._y = values, y
+                return Result(
+                    sample.time, sample.arrival, values, shift, y, u, seconds, step.periods
+                )
         restarted = step.start is not None and step.start >= Start.AFTER_GAP
         if restarted:
             self._begin(sample.y, legs[-1][1], same_plant=step.start is Start.AFTER_GAP)

@@ -65,6 +65,17 @@ def test_at_the_sample_time_it_is_the_even_observer(matrices):
         np.testing.assert_allclose(uneven.values, even.update(y).values, atol=1e-7)
 
 
+def test_the_fused_step_is_the_prediction_and_the_correction():
+    intervals, rng = build(sea_matrices(), 0.001, 80)[0], np.random.default_rng(0)
+    y = np.array([1.2, 1.2])
+    fused, apart = (UnevenObserver(intervals, np.r_[1.2, 0, 1.2, 0, 0, 0], y) for _ in range(2))
+    for seconds, u in zip(rng.uniform(1e-4, 4e-3, 200), rng.normal(size=(200, 1)), strict=True):
+        y = y + 1e-4 * rng.normal(size=2)
+        apart.predict(u, seconds)
+        assert apart.update(y, ()) and fused.follow(u, seconds, y)
+        np.testing.assert_allclose(fused.values, apart.values, atol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("matrices", "period", "bandwidth", "longest"),
     [

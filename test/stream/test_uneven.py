@@ -183,7 +183,7 @@ def test_a_discrete_model_keeps_to_its_own_rate():
 def test_memory_does_not_grow_with_the_number_of_different_intervals():
     config = sampled("sea", 0.001, seconds=0.01).config(measurement__timing="stamps")
     stream, sizes = Stream(config, lambda result: None), []
-    stamps = nanoseconds(np.cumsum(np.random.default_rng(0).gamma(4, 0.00025, 12_000))).tolist()
+    stamps = nanoseconds(np.cumsum(np.random.default_rng(0).uniform(1e-4, 19e-4, 12_000))).tolist()
     tracemalloc.start()
     for k, stamp in enumerate(stamps):
         stream.measurement(stamp, stamp, stamp, [1.0, 1.0])

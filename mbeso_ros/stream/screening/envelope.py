@@ -83,6 +83,15 @@ class Envelope:
         points = self.points
         return self.difference(i, points[-1][0][i], points[-2][0][i]) if len(points) > 1 else 0.0
 
+    def is_on_course_by_stamps(self, sample: Sample) -> bool:
+        """Whether each reading is within its peak of the line through the last two, by time."""
+        (last, time, _), (before, earlier, _) = self.points[-1], self.points[-2]
+        ratio = (sample.time - time) / (time - earlier) if time > earlier else 0.0
+        for new, old, older, peak in zip(sample.y, last, before, self.peaks, strict=True):
+            if not -peak <= new - old - ratio * (old - older) <= peak:
+                return False
+        return True
+
     def miss(self, i: int, sample: Sample, number: int, *, learn: bool) -> Miss:
         """Compare a reading with its signal's course. With ``learn``, an ordinary miss is noted."""
         y, time, count = self.points[-1]

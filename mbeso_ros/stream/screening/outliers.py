@@ -63,7 +63,9 @@ class OutlierScreen:
             return self._take_unusual(sample)
         for new, last, before, peak in zip(y, points[-1][0], points[-2][0], envelope.peaks):  # noqa: B905
             if not -peak <= new - last - last + before <= peak:
-                return self._examine(sample)
+                if not envelope.is_on_course_by_stamps(sample):
+                    return self._examine(sample)
+                break
         self._number = number = self._number + 1
         points.append((y, sample.time, number))
         if not number % FADE_EVERY:

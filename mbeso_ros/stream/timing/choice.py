@@ -20,6 +20,8 @@ _UNUSUAL = 4
 _JITTER_GAIN = 0.05
 # Samples between comparisons: few at first and while there is evidence, later just to keep watch.
 _FIRST_LOOKS, _CLOSE_SPACING, _SPACING, _LONG_SPACING = 32, 4, 64, 96
+# Drivers seldom go back from honest stamps to a grid, so that needs less watching.
+_SLOWER_ON_STAMPS = 4
 # Each comparison gives up a margin, so that noise adds up to nothing, and counts for only so much.
 _MARGIN, _LONG_MARGIN, _MOST_PER_LOOK = 0.5, 0.3, 5.0
 # The first change needs one clear comparison. Each later one needs this many times more than the
@@ -79,9 +81,10 @@ class TimingChoice:
         self._near_evidence = self._added(self._near_evidence, roughness, _MARGIN)
         self._looks += 1
         closely = self._looks < _FIRST_LOOKS or self._near_evidence
-        self._next_look = number + (_CLOSE_SPACING if closely else _SPACING)
+        slower = _SLOWER_ON_STAMPS if self.by_stamps else 1
+        self._next_look = number + (_CLOSE_SPACING if closely else _SPACING * slower)
         if number >= self._next_long_look:
-            self._next_long_look = number + _LONG_SPACING
+            self._next_long_look = number + _LONG_SPACING * slower
             if roughness := self._motion.roughness(sample, number, period, LONG_STRIDE):
                 self._far_evidence = self._added(self._far_evidence, roughness, _LONG_MARGIN)
 

@@ -190,6 +190,8 @@ class Inputs:
         first = bisect_right(stamps, begin + margin)
         last = max(bisect_right(stamps, end - margin - 1), first)
         self._used = end + margin if reported_after else end - margin - 1
+        if first == last and not reported_after:
+            return [((end - begin) / 1e9, self._value(first - 1, begin))]
         for index in range(first, last + 1):
             until = stamps[index] if index < last else end
             known = index < len(stamps) and stamps[index] <= end + self._period / 2

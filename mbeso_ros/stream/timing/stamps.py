@@ -30,16 +30,18 @@ class LossCount:
         """The total, including a gap that may yet be made up for."""
         return self._settled + int(max(self._excess, 0.0) + 1 - _SHORT)
 
-    def add(self, periods: float, skipped: int) -> None:
-        """Note an interval, in which ``skipped`` samples arrived but could not be used."""
+    def add(self, periods: float, skipped: int) -> int:
+        """Note an interval with ``skipped`` unusable samples in it. Returns the newly lost."""
         periods -= skipped
+        if periods <= LONG and not self.unsettled:
+            return 0
+        before = self.lost
         if periods < _SHORT:
             self._excess += periods - 1
-            return
-        if self._excess > 0:
-            self._settled, self._excess = self.lost, 0.0
-        self._excess = self._excess + periods - 1 if periods > LONG else 0.0
+        else:
+            self._settled, self._excess = before, periods - 1 if periods > LONG else 0.0
         self.unsettled = self._excess > 0
+        return self.lost - before
 
 
 def step_by_stamps(

@@ -52,7 +52,8 @@ class Timer:
         self._stepped: Sample | None = None
         self._number = self._number_at_start = 0
         self._start: Start | None = None
-        self._doubted = self._was_far = False
+        self._doubted_after: Sample | None = None
+        self._was_far = False
         self._mean_period = self._nominal
 
     @property
@@ -150,18 +151,17 @@ class Timer:
             step = self._regular.step(sample, skipped)
         elif sample.time <= last.time:
             return self._begin(sample, Start.AFTER_GAP)
-        elif self._is_wild(last, sample, period):
+        elif sample.time - last.time > _SUSPICIOUS * period and self._is_wild(last, sample, period):
             sample.fault, self._skipped = Fault.LATE, skipped + 1
             return None
         else:
             step = step_by_stamps(self._config, self._inputs, self._stepped or last, sample, period)
-        lost = self._losses.lost if self._by_stamps else 0
         # Counted in either timing, so that a change to stamps can count the past again.
-        self._losses.add((sample.time - last.time) / period, skipped)
-        if self._by_stamps:
-            step.periods = max(1 + skipped + self._losses.lost - lost, 0)
-            if step.periods == 1:
-                self._mean_period += _MEAN_GAIN * (sample.time - last.time - self._mean_period)
+        newly_lost = self._losses.add((sample.time - last.time) / period, skipped)
+        if self._by_stamps and (newly_lost or skipped):
+            step.periods = max(1 + skipped + newly_lost, 0)
+        elif self._by_stamps:
+            self._mean_period += _MEAN_GAIN * (sample.time - last.time - self._mean_period)
         self._stepped = None if step.legs else self._stepped or last
         if refit:
             step.start = Start.REFIT
@@ -181,14 +181,14 @@ class Timer:
     def _is_wild(self, last: Sample, sample: Sample, period: float) -> bool:
         """Whether a reading shows that it directly follows the last, whatever its stamp says."""
         steps, fewest = round((sample.time - last.time) / period), 1 + self._skipped
-        self._doubted = (
-            not self._doubted
+        doubted, self._doubted_after = self._doubted_after is last, last
+        return (
+            not doubted
             and steps > _SUSPICIOUS * fewest
             and sample.arrival - last.arrival < (sample.time - last.time) / 2
             and self._motion.choose_gap_hypothesis(sample, self._number - fewest, fewest, steps)
             == fewest
         )
-        return self._doubted
 
     def _begin_when_possible(self, sample: Sample, interval: int) -> Step | None:
         """Start at this sample or, if it is unusable or the rate is wrong, at a later one."""
