@@ -139,4 +139,7 @@ def _lyapunov_coordinates(error_map: Array, C: Array, slowest: float) -> tuple[A
     with warnings.catch_warnings():
         # An inexact logarithm only moves the target. Each gain is checked on its own.
         warnings.simplefilter("ignore")
-        return root, inverse, np.real(logm(root @ error_map @ inverse))
+        generator = np.real(logm(root @ error_map @ inverse))
+    if not np.isfinite(generator).all():
+        raise np.linalg.LinAlgError
+    return root, inverse, generator

@@ -9,8 +9,9 @@ from mbeso_ros.errors import listing
 from mbeso_ros.stream.status import Status
 
 OK, WARN, ERROR = 0, 1, 2
-# One stray message proves no second publisher, nor two stray stamps a second clock.
-_FEWEST = {"stranger": 2, "other_clock": 2}
+# One stray message proves no second publisher, nor two stray stamps a second clock, nor a few old
+# readings a slow sensor.
+_FEWEST = {"stranger": 2, "other_clock": 2, "stale": 20}
 _OF_INPUTS = ("missing_command", "zero_command", "stopped_command")
 _MOST_NAMES = 8
 

@@ -57,6 +57,13 @@ def test_an_even_rate_within_a_factor_of_one_and_a_half_is_estimated(plant, peri
         assert rig.status.rate == pytest.approx(500 / period, rel=1e-3) and "rate" in rig.findings
 
 
+@pytest.mark.parametrize(("before", "after"), [(1, 1.05), (1.1, 1), (0.8, 1.2)])
+def test_a_grid_follows_a_rate_that_changes(before, after):
+    run = sampled("sea", 0.002, np.r_[np.full(500, before), np.full(1000, after)], seconds=3)
+    rig = run.play(measurement__timing="regular")
+    assert np.abs(rig.torques[800:] - run.F[-1]).max() < 0.002
+
+
 @pytest.mark.parametrize("tick", [1e-12, 4.8e-5, 1.5e-3])
 @pytest.mark.parametrize("honest", [True, False])
 def test_the_choice_does_not_flap_through_motion_and_rest(honest, tick):

@@ -29,6 +29,7 @@ class RateMonitor:
 
     Attributes:
         period: In sample times. It is 1 while the rate is within the tolerance.
+        mean: Of the intervals in the last window, in sample times.
         error: What is wrong, naming both rates; empty while the rate can be used.
         last_error: The same, but kept afterwards.
         was_right: Whether any window has passed.
@@ -39,7 +40,7 @@ class RateMonitor:
         self._intervals: list[float] = []
         self._window = _FIRST_WINDOW
         self._unstamped_window = max(_FIRST_WINDOW, round(_UNSTAMPED_SECONDS / sample_time))
-        self.period = 1.0
+        self.period = self.mean = 1.0
         self.error = self.last_error = ""
         self.was_right = False
 
@@ -59,7 +60,7 @@ class RateMonitor:
 
     def _judge(self, tolerance: float, stamped: bool) -> None:
         listed, self._intervals = self._intervals, []
-        mean = sum(listed) / len(listed)
+        self.mean = mean = sum(listed) / len(listed)
         if abs(mean - 1) <= tolerance and not self.error:
             self._pass(1.0)
             return

@@ -11,8 +11,9 @@ from mbeso_ros.stream.timing.rate import RateMonitor
 from mbeso_ros.stream.timing.regular import RegularTiming
 from mbeso_ros.stream.timing.stamps import LONG, LossCount, step_by_stamps
 
-# A grid cannot find a period that is further than this share from its own, and is begun again.
-_CAPTURE_RANGE = 0.08
+# A grid is slow to find a period that is further than this share from its own, and is begun again.
+# The first verdicts on the rate rest on few samples, and must be further off.
+_CAPTURE_RANGE, _FIRST_CAPTURE_RANGE = 0.02, 0.08
 # So soon after a start, what a wrong timing has caused is taken back: losses, and the first fit.
 _SETTLING_SAMPLES = 64
 # In periods. After an interval this long, the reading is asked whether the stamp is wild.
@@ -79,27 +80,41 @@ class Timer:
     def take(self, sample: Sample) -> Step | None:
         """Take the next sample in sequence. One that has or gets a fault gives no step."""
         previous, self._previous = self._previous, sample
-        self._number = number = self._number + 1
-        if previous is None or sample.start or sample.fault or not sample.stamped:
-            return self._take_unusual(sample, previous)
-        interval, rate, regular = sample.time - previous.time, self.rate, self._regular
-        judged = rate.add(interval / self._nominal if interval > 0 else 0.0, True)
-        if rate.error or self._start or previous is not self._last or regular is None:
-            return self._take_interrupted(sample, max(interval, 0), judged)
-        period, choice = rate.period * self._nominal, self._choice
-        changed = choice is not None and choice.changes_at(sample, number, interval, period)
-        if not (changed or self._by_stamps or self._stepped or (judged and rate.period != 1)):
-            step = regular.step_if_next(sample)
-            if step is not None:
-                if self._losses.unsettled or interval > LONG * period:
-                    self._losses.add(interval / period, 0)
-                if sample.jumped or sample.stale:
-                    self._remember(sample)
-                else:
-                    self._last = sample
-                    self._motion.append((sample, number, regular.grid.slot))
-                return step
-        return self._step(previous, sample, changed=changed, judged=judged)
+        self._number += 1
+        interval, judged = 0, False
+        if previous is not None and sample.start and sample.start is Start.NEW_CLOCK:
+            self._inputs.forget_after(sample.time + self._timeout)
+        elif previous is not None:
+            interval = sample.time - previous.time if sample.time > previous.time else 0
+            judged = self.rate.add(interval / self._nominal, sample.stamped)
+        last, regular = self._last, self._regular
+        if self.rate.error or sample.start or self._start or last is None or regular is None:
+            return self._begin_when_possible(sample, interval)
+        if sample.fault:
+            self._skipped += 1
+            return None
+        if self._skipped and sample.time - last.time > self._timeout:
+            return self._begin(sample, Start.AFTER_GAP)
+        period, choice = self.rate.period * self._nominal, self._choice
+        if not sample.stamped:
+            regular.set_period(period)
+            step: Step | None = regular.step_unstamped(sample, self._skipped)
+        elif choice and choice.changes_at(sample, self._number, interval, period):
+            step = self._change_timing(last, sample, period)
+        elif judged and not self._by_stamps and self._recapture(last, period):
+            step = self._step(last, sample, period, Start.REFIT)
+        elif (
+            self._by_stamps
+            or self._skipped
+            or self._stepped
+            or not (step := regular.step_if_next(sample))
+        ):
+            step = self._step(last, sample, period, None)
+        elif self._losses.unsettled or interval > LONG * period:
+            self._losses.add(interval / period, 0)
+        if step is not None and self._last is not sample:
+            self._remember(sample)
+        return step
 
     def finish(self) -> None:
         """Nothing more will come."""
@@ -109,44 +124,19 @@ class Timer:
     def _is_settling(self) -> bool:
         return self._number - self._number_at_start < _SETTLING_SAMPLES
 
-    def _take_unusual(self, sample: Sample, previous: Sample | None) -> Step | None:
-        judged, interval = False, 0
-        if previous is not None and sample.start is not Start.NEW_CLOCK:
-            interval = max(sample.time - previous.time, 0)
-            judged = self.rate.add(interval / self._nominal, sample.stamped)
-        elif previous is not None:
-            self._inputs.forget_after(sample.time + self._timeout)
-        return self._take_interrupted(sample, interval, judged)
+    def _change_timing(self, last: Sample, sample: Sample, period: float) -> Step | None:
+        self._by_stamps = not self._by_stamps
+        if not self._by_stamps:
+            self._new_grid(last, self._losses.lost)
+        # Later on, the motion that shows the timing may be a blow, which a new fit would lose.
+        return self._step(last, sample, period, Start.REFIT if self._is_settling else None)
 
-    def _take_interrupted(self, sample: Sample, interval: int, judged: bool) -> Step | None:
-        """Take a sample that does not simply follow a usable, stamped one."""
-        last, regular, skipped = self._last, self._regular, self._skipped
-        if self.rate.error or sample.start or self._start or last is None or regular is None:
-            return self._begin_when_possible(sample, interval)
-        if sample.fault:
-            self._skipped += 1
-            return None
-        if skipped and sample.time - last.time > self._timeout:
-            return self._begin(sample, Start.AFTER_GAP)
-        if sample.stamped:
-            return self._step(last, sample, changed=False, judged=judged)
-        if judged:
-            regular.set_period(self.rate.period * self._nominal)
-        step = regular.step_unstamped(sample, skipped)
-        self._remember(sample)
-        return step
-
-    def _step(self, last: Sample, sample: Sample, *, changed: bool, judged: bool) -> Step | None:
-        """Step to a stamped sample, at which the timing may change or the rate be judged."""
+    def _step(
+        self, last: Sample, sample: Sample, period: float, start: Start | None
+    ) -> Step | None:
+        """Step to any stamped sample, in the timing that is in use."""
         assert self._regular is not None
-        period, skipped, refit = self.rate.period * self._nominal, self._skipped, False
-        if changed:
-            # Later on, the motion that shows the timing may be a blow, which a new fit would lose.
-            self._by_stamps, refit = not self._by_stamps, self._is_settling
-            if not self._by_stamps:
-                self._new_grid(last, self._losses.lost)
-        elif judged and not self._by_stamps:
-            refit = self._recapture(last, period)
+        skipped = self._skipped
         if not self._by_stamps:
             step = self._regular.step(sample, skipped)
         elif sample.time <= last.time:
@@ -163,16 +153,18 @@ class Timer:
         elif self._by_stamps:
             self._mean_period += _MEAN_GAIN * (sample.time - last.time - self._mean_period)
         self._stepped = None if step.legs else self._stepped or last
-        if refit:
-            step.start = Start.REFIT
-        self._remember(sample)
+        step.start = step.start or start
         return step
 
     def _recapture(self, last: Sample, period: float) -> bool:
         """Begin a new grid if its period is far off. Only after a start is one verdict enough."""
         assert self._regular is not None
         settling = self._is_settling
-        far = self.rate.period != 1 and abs(period / self._regular.period - 1) > _CAPTURE_RANGE
+        # Losses raise the mean interval, and jitter can hide a change from the monitor's period.
+        misses = (
+            each / self._regular.period - 1 for each in (period, self.rate.mean * self._nominal)
+        )
+        far = min(map(abs, misses)) > (_FIRST_CAPTURE_RANGE if settling else _CAPTURE_RANGE)
         begin_again, self._was_far = far and (settling or self._was_far), far
         if begin_again:
             self._new_grid(last, 0 if settling else self._regular.lost)
