@@ -46,6 +46,15 @@ def test_a_spike_at_either_end_of_a_run_gives_no_torque(at):
     assert rig.values[-1][0] == pytest.approx(run.Y[-2, 0], abs=0.01)
 
 
+@pytest.mark.parametrize("offset", [0.0, -0.35])
+def test_the_zeros_of_a_driver_that_is_still_starting_are_no_old_zero(offset):
+    run = sampled("sea", 0.002)
+    run.Y[:100] = 0
+    rig = run.play(measurement__offset=offset)
+    assert (rig.counts.rehomed, rig.counts.restarts) == (0, 1)
+    assert np.abs(rig.torques[-300:] - run.F[-1]).max() < 0.002
+
+
 @pytest.mark.parametrize("length", [12, 200])
 def test_a_sensor_that_drops_to_zero_for_a_while_gives_no_estimates_meanwhile(length):
     run = sampled("sea", 0.001)
@@ -139,7 +148,14 @@ def test_a_blow_on_a_resting_joint_with_a_slow_sensor_is_no_new_zero(plant, ever
     blow = {"force": lambda t: 200.0 * ((t > 0.4999) & (t < 0.5049)), "drive": lambda t, _: 0.0}
     rig = sampled(plant, 0.001, **blow).held(every).play()
     assert rig.counts.rehomed == 0 and np.abs(rig.torques[-1]).max() < 0.01
-    assert rig.torques[:, 0].sum() / 1000 == pytest.approx(1.0, rel=0.1)
+
+
+@pytest.mark.parametrize("plant", ["sea", "rigid"])
+@pytest.mark.parametrize("every", [2, 5, 10])
+def test_a_blow_keeps_its_impulse_once_a_sensor_is_known_to_be_slow(plant, every):
+    run = sampled(plant, 0.001, force=lambda t: 200.0 * ((t > 0.4999) & (t < 0.5049)))
+    impulse = run.held(every).play().torques[400:, 0].sum() / 1000
+    assert impulse == pytest.approx(1.0, rel=0.02)
 
 
 @pytest.mark.parametrize("hit", [0.5, 0.5004])

@@ -42,6 +42,14 @@ def test_readings_that_are_stale_now_and_then_are_found(plant):
     assert run.false_torque(run.play()) < 0.02
 
 
+@pytest.mark.parametrize("at", range(600, 606))
+def test_a_spike_in_a_held_sensor_costs_no_other_sample(at):
+    run = sampled("sea", 0.002, drive=lambda t, _: 5.0).held(2)
+    run.Y[at : at + 1 + at % 3] += 1.0
+    rig = run.play()
+    assert rig.counts.rejected == 1 + at % 3 and run.false_torque(rig) < 0.002
+
+
 def test_a_held_sensor_with_real_encoder_steps_is_found_in_mid_motion():
     run = sampled("sea", 0.001).rows(slice(130, None)).quantised(4.8e-5).held(4)
     errors = [

@@ -54,8 +54,8 @@ class Cadence:
         self.stopped_dead, self.last_size = False, 0.0
         # The encoder's step is no larger than this.
         self._tick, self._earlier_size = resolution or math.inf, 0.0
-        self._last_evidence = self._last_change = self._streak_samples = self._sizes = 0
-        self._smallest = self._largest = 0.0
+        self._last_evidence = self._last_change = self._streak_samples = 0
+        self._sizes: list[float] = []
 
     def exceeds_quantisation(self, size: float) -> bool:
         """Note an increment's size, and return whether it is several steps of the encoder."""
@@ -111,18 +111,13 @@ class Cadence:
         """The repeats keep their number while the increments grow or shrink with the speed."""
         follows = number - self._last_change == now.samples == self._streak_samples
         self._last_change, self._streak_samples = number, now.samples
-        if not follows or now.size * self._largest <= 0:
-            self._smallest = self._largest = now.size
-            self._sizes = 1
+        if not follows:
+            self._sizes = []
+        size = abs(now.size)
+        if any(abs(size - each) < _ROUNDING * size for each in self._sizes):
             return 0
-        if now.size / self._largest > 1 + _ROUNDING:
-            self._largest = now.size
-        elif now.size / self._smallest < 1 - _ROUNDING:
-            self._smallest = now.size
-        else:
-            return 0
-        self._sizes += 1
-        return int(self._sizes >= _SIZES)
+        self._sizes = [*self._sizes[-_SIZES:], size]
+        return int(len(self._sizes) >= _SIZES)
 
 
 def _same_speed(old: Change, new: Change) -> bool:

@@ -48,6 +48,7 @@ class OutlierScreen:
         self._envelope = Envelope(config)
         self._scales = [each or 1.0 for each in config.model.sensor_scales]
         self._coupled = [config.model.sensors_coupled_to(i) for i in range(len(self._scales))]
+        self._blank = config.measurement.offset.tolist()
         self._number = 0
         self._held: list[Sample] = []
         self._first_misses: dict[int, Miss] = {}
@@ -147,9 +148,10 @@ class OutlierScreen:
             return () if len(self._held) < _MOST_HELD else self.finish()
         if not any(self._is_discontinuous(i, suspects) for i in self._first_misses):
             return self._believe_first()
-        first = suspects[0]
-        if len(self._envelope.points) < SETTLING_SAMPLES:
-            # There are more readings after the jump than before it: the first ones were wrong.
+        first, points = suspects[0], self._envelope.points
+        if len(points) < SETTLING_SAMPLES or all(list(y) == self._blank for y, _, _ in points):
+            # The earlier readings were wrong: they are outnumbered, or are the zeros that a driver
+            # sends until its hardware answers.
             first.start = Start.AFRESH
             return self._take_again(self._held)
         self._stuck = {i: first.y[i] for i in self._first_misses if self._is_stuck(i, suspects)}
@@ -165,6 +167,8 @@ class OutlierScreen:
     def _has_returned(self, sample: Sample) -> bool:
         envelope, steps = self._envelope, len(self._held) + 1
         for i, first in self._first_misses.items():
+            if sample.y[i] == self._held[-1].y[i]:
+                return False  # a slow sensor's reading stood still, and the course came up to it
             # A ringing link passes near its old course too, but by then its motor has left its own.
             for k in {i, *self._coupled[i]} - (self._first_misses.keys() - {i}):
                 miss = envelope.miss(k, sample, self._number + steps, learn=False)
