@@ -133,8 +133,10 @@ class WarmStart:
             self.fit[batch.where] = fit[..., 0]
             roots.append(root)
         self._roots = roots
+        # The gap before a sensor's first reading is no part of the fit.
+        longest = np.where(self._readings > 0, _LONGEST_SPAN, 1)
         self._readings = self._readings + (spans > 0)
-        self._spanned = self._spanned + np.minimum(spans, _LONGEST_SPAN)
+        self._spanned = self._spanned + np.minimum(spans, longest)
         return self.estimate()
 
     def estimate(self) -> Array:
