@@ -18,8 +18,8 @@ RUN := $(VENV)/bin/python
 
 .PHONY: demo test lint bench docs
 
-demo: $(VENV)/.has-tools
-	$(RUN) -m mbeso_ros.cli demo
+demo: $(VENV)/.has-urdf
+	$(RUN) -m mbeso_ros.cli demo --arm
 
 # A sourced ROS brings pytest plugins that only load under the pytest of its own day.
 # On matrices this small, BLAS threads only wait for each other.

@@ -8,7 +8,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 def main() -> None:
-    from benchmarks import arithmetic, nodes, replay, scale
+    from benchmarks import arithmetic, nodes, replay, robots, scale
 
     parts = {
         "arithmetic": arithmetic.against_peers,
@@ -20,6 +20,10 @@ def main() -> None:
         "idle": nodes.idle,
         "scale": scale.latency_and_memory,
         "rate": scale.highest_rate,
+        "momentum": robots.against_momentum_observers,
+        "drift": robots.an_hour,
+        "robot": robots.live_cost,
+        "limbs": robots.live_for_a_minute,
     }
     names = sys.argv[1:] or list(parts)
     if not set(names) <= set(parts):

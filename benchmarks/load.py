@@ -16,7 +16,7 @@ from scipy.interpolate import CubicSpline
 from benchmarks.common import saved
 from mbeso_ros.config.config import Config
 from mbeso_ros.nodes import topics
-from mbeso_ros.nodes.listener import Listener, listening_node
+from mbeso_ros.nodes.listener import Listener, WrenchListener, listening_node
 from mbeso_ros.nodes.processes import node_command, running, stay_on_loopback
 from mbeso_ros.simulation.driver import Driver
 from mbeso_ros.simulation.simulator import Simulator
@@ -78,6 +78,9 @@ def drive(kind: str, config: Config, duration: float, jitter: float = 0.0) -> Lo
         publishers = [topics.publisher(node, name, 100) for name in names]
         answers = Listener(node, "mbeso_observer/disturbance", ["j0/effort"])
         states = Listener(node, "mbeso_observer/state", ["j0/position"])
+        wrenches = [
+            WrenchListener(node, f"mbeso_observer/wrench/{frame}") for frame in config.wrench_frames
+        ]
         sent: dict[int, int] = {}
 
         def send(count: int) -> None:
@@ -85,7 +88,8 @@ def drive(kind: str, config: Config, duration: float, jitter: float = 0.0) -> Lo
             for k in range(count):
                 if not k % 100:
                     answers.poll()
-                    topics.take_all(states.subscription, 4000)
+                    for other in (states, *wrenches):
+                        topics.take_all(other.subscription, 4000)
                 row = (first + k) % len(ready)
                 due = k + float(offsets[row])
                 if (early := start + due * period - time.monotonic()) > 0:

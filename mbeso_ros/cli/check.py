@@ -6,6 +6,7 @@ import json
 import math
 from argparse import Namespace
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,10 @@ import numpy as np
 from mbeso_ros.cli.figures import check_plot, figure, literal
 from mbeso_ros.cli.tables import table
 from mbeso_ros.config.config import Config
-from mbeso_ros.config.files import load_settings
+from mbeso_ros.config.files import load_settings, with_urdf_option
 from mbeso_ros.config.summary import full_summary
-from mbeso_ros.core.design import design_observer
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.design import ObserverDesign, design_observer
 from mbeso_ros.core.tuning import highest_bandwidth
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.simulation.simulator import Simulator
@@ -36,12 +38,13 @@ def run(arguments: Namespace) -> None:
     """Print the report."""
     check_plot(arguments.plot, force=arguments.force, keep=[arguments.config])
     sensors = {"measurement.noise": arguments.noise, "measurement.resolution": arguments.resolution}
-    settings = load_settings(arguments.config, arguments.node)
+    settings = with_urdf_option(load_settings(arguments.config, arguments.node), arguments.urdf)
     config = Config(settings.changed({key: value for key, value in sensors.items() if value}))
     if not (config.noise.any() or config.resolution.any()):
         simulated = {key: settings[key.replace("measurement", "simulation")] for key in sensors}
         config = Config(settings.changed(simulated))
-    Simulator(config)
+    if any(name.startswith("simulation.") for name in settings.given):
+        Simulator(config)
     summary = full_summary(config)
     if arguments.max_noise is not None:
         if summary["noise"] is None:
@@ -50,14 +53,34 @@ def run(arguments: Namespace) -> None:
                 "measurement.resolution or measurement.noise."
             )
         summary["recommended_bandwidth"] = highest_bandwidth(
-            config.model.plant,
-            arguments.max_noise,
-            sensor_noise=config.noise,
-            resolution=config.resolution,
+            config.model.plant, arguments.max_noise, partial(_noise, config)
         )
     if arguments.plot:
         _plot(config, arguments.plot, arguments.force)
     print(json.dumps(summary, indent=2) if arguments.json else _text(summary))
+
+
+def _noise(config: Config, design: ObserverDesign) -> Array:
+    """Return the estimates' noise or, if the sensors' is not known, its gain."""
+    known = config.noise.any() or config.resolution.any()
+    noise = config.noise if known else np.ones(len(config.noise))
+    return config.model.disturbance_noise(design, noise, config.resolution)
+
+
+def _robot_lines(s: dict[str, Any]) -> list[str]:
+    if "robot" not in s:
+        return []
+    robot = s["robot"]
+    locked = listing((f"{name} at {at:g}" for name, at in robot["locked"].items()), 32)
+    lines = [
+        f"Robot: {robot['urdf']}, with '{robot['root']}' fixed. Locked joints: {locked}.",
+        "The observer runs on one unit mass per body, so lag and step response hold in every pose.",
+        f"Noise depends on the pose. The table has the worst of {robot['poses']}.",
+    ]
+    for frame, noise in s.get("wrench_noise", {}).items():
+        sizes = noise and f"{noise['force']:.3g} N and {noise['torque']:.3g} N m in the median pose"
+        lines.append(f"Wrench on {frame}: noise {sizes or 'unknown without that of the sensors'}.")
+    return lines
 
 
 def _text(s: dict[str, Any]) -> str:
@@ -91,6 +114,7 @@ def _text(s: dict[str, Any]) -> str:
         "",
         "The error bound is per unit of change per sample; overshoot and cross-talk are per unit",
         "step. Noise is the estimate's standard deviation; its gain is per unit of sensor noise.",
+        *_robot_lines(s),
         *(f"Warning: {warning}" for warning in s["warnings"]),
     ]
     if "recommended_bandwidth" in s:
@@ -106,7 +130,6 @@ def _plot(config: Config, path: Path, force: bool) -> None:
     )
     steps = 1 - np.diagonal(design.error_kernel(samples), axis1=1, axis2=2)
     known = config.noise.any() or config.resolution.any()
-    sensors = {"sensor_noise": config.noise if known else 1.0, "resolution": config.resolution}
     centre = -math.log(max(abs(design.eigenvalues).max(), 0.5)) / period
     trade = {}
     for speed in np.geomspace(centre / 8, min(8 * centre, math.pi / period), 16):
@@ -114,12 +137,12 @@ def _plot(config: Config, path: Path, force: bool) -> None:
             trade[speed] = design_observer(design.plant, bandwidth=speed)
     with figure(path, 2, force=force, sharex=False) as (top, bottom):
         lags = np.array([each.lag for each in trade.values()]).reshape(-1, len(names))
-        noises = np.array([each.noise(**sensors) for each in trade.values()]).reshape(lags.shape)
+        noises = np.array([_noise(config, each) for each in trade.values()]).reshape(lags.shape)
         for i, name in enumerate(names):
             top.step(np.arange(samples) * period, steps[:, i], where="post", label=name)
             bottom.loglog(lags[:, i], noises[:, i], label=name)
         for speed, lag, noise in list(zip(trade, lags, noises, strict=True))[::3]:
             bottom.annotate(f"{speed:.3g} rad/s", (lag[0], noise.max()), fontsize="small")
-        bottom.loglog(design.lag, design.noise(**sensors), "ko", label="this design")
+        bottom.loglog(design.lag, _noise(config, design), "ko", label="this design")
         top.set(xlabel="time (s)", ylabel="estimate of a unit step")
         bottom.set(xlabel="lag (s)", ylabel="noise" if known else "noise per unit of sensor noise")

@@ -9,41 +9,30 @@ from contextlib import ExitStack
 from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 
 from mbeso_ros.cli.figures import check_plot, figure
+from mbeso_ros.cli.scenes import Panel, Scene, arm_scene, joint_scene
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.summary import short_summary
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.nodes.listener import Listener, listening_node
+from mbeso_ros.nodes.listener import Listener, WrenchListener, listening_node
 from mbeso_ros.nodes.processes import node_command, running, stay_on_loopback
 from mbeso_ros.nodes.topics import take_all
 
-_PARAMETERS = {
-    "sample_time": 0.001,
-    "model.type": "sea",
-    "model.joints": ["knee"],
-    "model.motor_inertia": 0.225,
-    "model.link_inertia": 0.014,
-    "model.stiffness": 218.75,
-    "model.motor_damping": 1.375,
-    "model.link_damping": 0.1,
-    "observer.bandwidth": 80.0,
-    "simulation.wait_for_subscribers": 2,
-    "simulation.initial_state": [1.2, 0.0, 1.2, 0.0],
-    "simulation.resolution": 2 * np.pi / 2**17,
-    "simulation.inputs": ["knee_motor = sine(size=5, frequency=2, start=0.25)"],
-    "simulation.disturbances": [
-        "knee = step(size=1.5, start=0.75, stop=2.75) + sine(size=1, frequency=1, start=2.75)",
-        "knee_motor = step(size=-2, start=1.75)",
-    ],
-}
 _START_SECONDS = 60
+_PRINT_EVERY = 500
 _UNHEARD = "The nodes did not find each other. Check that DDS may use the loopback interface."
+
+
+class _Pair(NamedTuple):
+    labels: list[str]
+    estimate: Listener
+    truth: Listener
 
 
 def run(arguments: Namespace) -> None:
@@ -56,47 +45,59 @@ def run(arguments: Namespace) -> None:
         plot = next(name for name in names if arguments.force or not name.exists())
     check_plot(plot, force=arguments.force)
     stay_on_loopback()
-    print(short_summary(Config(Settings(_PARAMETERS))), flush=True)
-    measured, truth, estimate = _watch(arguments.duration)
-    answered = len(measured.values.keys() & estimate.values.keys())
+    scene = arm_scene() if arguments.arm else joint_scene()
+    print(short_summary(Config(Settings(scene.parameters))), flush=True)
+    measured, pairs = _watch(scene, arguments.duration)
+    answered = len(measured.values.keys() & pairs[0].estimate.values.keys())
     print(f"{answered} estimates for {len(measured.values)} measurements.")
     if not answered:
         raise MbesoError("No estimate arrived. See the nodes' messages above.")
     if plot is None:
         print("For a plot: pip install matplotlib")
         return
-    origin = min(measured.values)
-    curves = [(measured, 0, 0, "link", "C0"), (measured, 0, 1, "motor", "C2")]
-    for body in (0, 1):
-        curves += [
-            (estimate, body + 1, body, "estimate", "C3"),
-            (truth, body + 1, body, "truth", "k--"),
-        ]
-    with figure(plot, 3, force=arguments.force) as axes:
-        for listener, row, column, label, style in curves:
-            seconds = [(stamp - origin) / 1e9 for stamp in listener.values]
-            values = [each[column] for each in listener.values.values()]
-            axes[row].plot(seconds, values, style, label=label, linewidth=1)
-        labels = ("measured angle (rad)", "torque on link (N m)", "torque on motor (N m)")
-        for each, label in zip(axes, labels, strict=True):
-            each.set_ylabel(label)
-        axes[0].set_title(
-            "A series elastic actuator at 1 kHz, 17-bit encoders, driven by a 5 N m sine"
-        )
-        axes[2].set_xlabel("time (s)")
+    _draw(scene, measured, pairs, plot, arguments.force)
     print(f"Plot saved to {plot}")
 
 
-def _watch(duration: float) -> tuple[Listener, Listener, Listener]:
+def _draw(scene: Scene, measured: Listener, pairs: list[_Pair], path: Path, force: bool) -> None:
+    origin = min(measured.values)
+
+    def curve(listener: Listener, column: int) -> tuple[list[float], list[float]]:
+        seconds = [(stamp - origin) / 1e9 for stamp in listener.values]
+        return seconds, [each[column] for each in listener.values.values()]
+
+    with figure(path, 1 + len(pairs), force=force) as (top, *others):
+        for i, label in enumerate(scene.angles):
+            top.plot(*curve(measured, i), label=label, linewidth=1)
+        top.set(title=scene.title, ylabel="measured angle (rad)")
+        for axes, panel, (labels, estimate, truth) in zip(others, scene.panels, pairs, strict=True):
+            for i, label in enumerate(labels):
+                axes.plot(*curve(estimate, i), label=label, linewidth=1.5)
+            for i in range(len(labels)):
+                axes.plot(*curve(truth, i), "k--", label=None if i else "truth", linewidth=0.8)
+            axes.set_ylabel(f"{panel.title} ({panel.unit})")
+        others[-1].set_xlabel("time (s)")
+
+
+def _listen(node: Any, panel: Panel) -> _Pair:
+    sources = ("mbeso_observer", "mbeso_plant")
+    if panel.frame:
+        forces = (WrenchListener(node, f"{each}/wrench/{panel.frame}") for each in sources)
+        return _Pair(["x", "y", "z"], *forces)
+    signals = [f"{body}/effort" for body in panel.bodies.values()]
+    torques = (Listener(node, f"{each}/disturbance", signals) for each in sources)
+    return _Pair(list(panel.bodies), *torques)
+
+
+def _watch(scene: Scene, duration: float) -> tuple[Listener, list[_Pair]]:
     """Start the nodes, and print twice a second until the plant is done."""
     with ExitStack() as stack:
         file = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "demo.yaml"
-        values = {**_PARAMETERS, "simulation.duration": duration}
+        timing = {"simulation.duration": duration, "simulation.wait_for_subscribers": 2}
+        values = Settings({**scene.parameters, **timing}).given
         file.write_text(yaml.safe_dump({"/**": {"ros__parameters": values}}))
         node = stack.enter_context(listening_node("mbeso_demo"))
-        torques = ["knee/effort", "knee_motor/effort"]
-        truth = Listener(node, "mbeso_plant/disturbance", torques)
-        estimate = Listener(node, "mbeso_observer/disturbance", torques)
+        pairs = [_listen(node, panel) for panel in scene.panels]
         reports = node.create_subscription(DiagnosticArray, "diagnostics", print, 1, raw=True)
         options = ("--params-file", str(file), "--log-level", "fatal")
         observer, plant = (
@@ -109,22 +110,30 @@ def _watch(duration: float) -> tuple[Listener, Listener, Listener]:
             if time.monotonic() > deadline:
                 raise MbesoError(_UNHEARD)
             time.sleep(0.05)
-        measured = Listener(node, "joint_states", ["knee/position", "knee_motor/position"])
+        angles = [f"{body}/position" for body in scene.angles.values()]
+        measured = Listener(node, "joint_states", angles)
+        listeners = [measured, *(each for pair in pairs for each in (pair.estimate, pair.truth))]
         while plant.poll() is None and observer.poll() is None:
             if time.monotonic() > deadline:
                 raise MbesoError(_UNHEARD)
             time.sleep(0.05)
-            for listener in (measured, truth, estimate):
+            for listener in listeners:
                 listener.poll()
-            stamps = sorted(truth.values.keys() & estimate.values.keys())
-            for stamp in stamps[500 * shown :: 500]:
-                shown += 1
-                (link, motor), true = estimate.values[stamp], truth.values[stamp]
-                print(
-                    f"t = {(stamp - stamps[0]) / 1e9:4.1f} s   link {link:+.3f} N m (truth "
-                    f"{true[0]:+.3f})   motor {motor:+.3f} N m (truth {true[1]:+.3f})",
-                    flush=True,
-                )
+            shown += _print_from(shown, pairs[0], scene.panels[0].unit)
         if plant.returncode != 0:
             raise MbesoError("A node stopped early. See its message above.")
-    return measured, truth, estimate
+    return measured, pairs
+
+
+def _print_from(shown: int, pair: _Pair, unit: str) -> int:
+    """Print the lines that are due after so many, and return their number."""
+    stamps = sorted(pair.truth.values.keys() & pair.estimate.values.keys())
+    due = stamps[_PRINT_EVERY * shown :: _PRINT_EVERY]
+    for stamp in due:
+        estimate, truth = pair.estimate.values[stamp], pair.truth.values[stamp]
+        cells = (
+            f"{label} {estimate[i]:+.3f} {unit} (truth {truth[i]:+.3f})"
+            for i, label in enumerate(pair.labels)
+        )
+        print(f"t = {(stamp - stamps[0]) / 1e9:4.1f} s", *cells, sep="   ", flush=True)
+    return len(due)

@@ -63,6 +63,7 @@ def _parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "Run the observer against a simulated actuator over ROS 2.")
     demo.add_argument("--duration", type=float, default=4.0, help="seconds (default: 4)")
+    demo.add_argument("--arm", action="store_true", help="an elastic arm that moves and is pushed")
 
     check = command("check", "Show what a configuration's observer is and what it guarantees.")
     check.add_argument("config", type=Path, metavar="CONFIG", help="a parameter file")
@@ -89,6 +90,8 @@ def _parser() -> argparse.ArgumentParser:
 
     for each in (check, replay, identify):
         each.add_argument("--node", default="mbeso_observer", help="the node's name in the file")
+    for each in (check, replay):
+        each.add_argument("--urdf", help="a path or package:// address, overriding model.urdf")
     for each in (demo, check, replay, identify):
         each.add_argument("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf to draw")
 

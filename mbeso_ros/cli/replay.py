@@ -9,11 +9,20 @@ from pathlib import Path
 from mbeso_ros.cli.figures import check_plot, figure, literal
 from mbeso_ros.cli.progress import progress_bar
 from mbeso_ros.cli.tables import table
-from mbeso_ros.config.config import Config, load_config
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.files import load_settings, with_urdf_option
+from mbeso_ros.models.robots.wrench import component_names
 from mbeso_ros.recordings.digest import Digest
-from mbeso_ros.recordings.reading import Outcome, open_recording, recording_path, run_recording
+from mbeso_ros.recordings.reading import (
+    Outcome,
+    open_recording,
+    recording_path,
+    run_recording,
+    with_recorded_urdf,
+)
 from mbeso_ros.recordings.writing import bag_writer, csv_writer
 from mbeso_ros.staging import check_target, staged
+from mbeso_ros.stream.outputs import Outputs
 
 _MOST_PANELS = 8
 
@@ -24,19 +33,23 @@ def run(arguments: Namespace) -> None:
     inputs = [recording_path(arguments.recording), arguments.config]
     check_target(output, force=force, keep=inputs)
     check_plot(arguments.plot, force=force, keep=[*inputs, output])
-    base = load_config(arguments.config, node)
+    settings = with_urdf_option(load_settings(arguments.config, node), arguments.urdf)
+    settings, warnings = with_recorded_urdf(settings, arguments.recording, node)
+    base = Config(settings)
+    inputs += map(Path, filter(None, [settings["model.urdf"]]))
+    check_target(output, force=force, keep=inputs)
     configs = {f"{each:g} rad/s": base.with_bandwidth(each) for each in arguments.bandwidth or []}
     configs = configs or {"": base}
-    warnings = [warning for config in configs.values() for warning in config.design.warnings]
+    warnings += [warning for config in configs.values() for warning in config.warnings]
     digests = {name: Digest(config) for name, config in configs.items()}
     outcomes: list[Outcome] = []
     with staged(output, force=force) as draft:
         as_csv = output.suffix.lower() == ".csv"
-        model = base.model
+        outputs = Outputs(base.model, base.wrench_frames)
         with (
-            csv_writer(draft, model)
+            csv_writer(draft, outputs)
             if as_csv
-            else bag_writer(draft, model, node, arguments.storage) as write
+            else bag_writer(draft, outputs, node, arguments.storage) as write
         ):
             for name, config in configs.items():
                 sinks = (digests[name], write)[: 1 if outcomes else 2]
@@ -53,12 +66,11 @@ def run(arguments: Namespace) -> None:
 
 def _summary(config: Config, outcome: Outcome, digests: dict[str, Digest]) -> str:
     counts, rate = outcome.counts, next(iter(digests.values())).rate
+    names = [*config.model.disturbance_names, *component_names(config.wrench_frames)]
     rows = [
         (f"{name} {speed}".strip(), *figures)
         for speed, each in digests.items()
-        for name, *figures in zip(
-            config.model.disturbance_names, each.mean, each.rms, each.peak, strict=True
-        )
+        for name, *figures in zip(names, each.mean, each.rms, each.peak, strict=True)
     ]
     return (
         f"{counts.measurements} samples{f' at {rate:.5g} Hz' if rate else ''}, "
@@ -84,6 +96,10 @@ def _plot(config: Config, digests: dict[str, Digest], path: Path, force: bool) -
     for i, name in enumerate(model.disturbance_names, first):
         title = literal(name) if len(model.disturbance_names) <= _MOST_PANELS else "all"
         panels.setdefault(f"disturbance: {title}\n({torque})", []).append((name, i))
+    after = first + len(model.disturbance_names)
+    for i, name in enumerate(component_names(config.wrench_frames), after):
+        title = "force (N)" if name[:-2].endswith("force") else "torque (N m)"
+        panels.setdefault(title, []).append((name, i))
     curves = {speed: digest.curves() for speed, digest in digests.items()}
     gaps, restarts = next(iter(digests.values())).marks()
     with figure(path, len(panels), force=force) as axes:

@@ -15,6 +15,9 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign, design_observer
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.models.kinds import build_model
+from mbeso_ros.models.model import Model
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.robots.wrench import WrenchSolver
 
 FIELDS = ("position", "velocity", "effort")
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
@@ -48,6 +51,8 @@ class Config:
         self.wrap = self.per_measurement("measurement.wrap") * np.abs(self.measurement.scale)
         self.noise = self.per_measurement("measurement.noise")
         self.resolution = self.per_measurement("measurement.resolution")
+        self.wrench_frames: list[str] = settings["wrench.frames"] or []
+        self.wrench = _wrench_solver(settings, self.model)
         self.input_delay: int = settings["input.delay"]
         self.input_limit = settings.each("input.limit", len(self.input.signals), "input signal")
         self.timeout: float = settings["measurement.timeout"] or max(0.1, 10 * self.sample_time)
@@ -89,6 +94,12 @@ class Config:
             prefix = "observer." if str(error).startswith(given[0]) else "model: "
             raise MbesoError(f"{prefix}{error}") from None
 
+    @property
+    def warnings(self) -> list[str]:
+        """What a user should know about the design, the model and the wrenches."""
+        of_wrenches = self.wrench.warnings if self.wrench else []
+        return [*self.design.warnings, *self.model.warnings, *of_wrenches]
+
     def with_bandwidth(self, bandwidth: float | list[float]) -> Config:
         """Return the same configuration at another speed."""
         speed = {"observer.bandwidth": bandwidth, "observer.eigenvalue": None}
@@ -117,6 +128,13 @@ def checked_topic(settings: Settings, name: str) -> str:
             "single slashes, and no part starts with a digit."
         )
     return topic
+
+
+def _wrench_solver(settings: Settings, model: Model) -> WrenchSolver | None:
+    frames, force_only = settings["wrench.frames"] or [], settings["wrench.force_only"] or []
+    if not (isinstance(model, RobotModel) and (frames or force_only)):
+        return None
+    return WrenchSolver(model.linkage, frames, force_only, settings["wrench.singular_threshold"])
 
 
 def _source(settings: Settings, key: str, defaults: list[str]) -> Source:

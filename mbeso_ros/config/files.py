@@ -12,11 +12,13 @@ from typing import Any
 
 import yaml
 
-from mbeso_ros.config.settings import Settings
+from mbeso_ros.config.settings import Settings, is_unset
 from mbeso_ros.errors import MbesoError, listing, suggestion
+from mbeso_ros.models.robots.source import relative_to
 from mbeso_ros.text import text_encoding
 
 OBSERVER, PLANT = "mbeso_observer", "mbeso_plant"
+URDF_KEYS = ("model.urdf", "simulation.model.urdf")
 _MARK = "ros__parameters"
 _MAX_DEPTH = 20
 
@@ -28,6 +30,11 @@ def load_settings(path: str | Path, node: str = OBSERVER) -> Settings:
         return Settings(values)
     except MbesoError as error:
         raise MbesoError(f"{path}: {error}") from None
+
+
+def with_urdf_option(settings: Settings, address: str | None) -> Settings:
+    """Return the settings with the URDF that a command line names, if it names one."""
+    return settings.changed({"model.urdf": address}) if address else settings
 
 
 def read_parameters(path: str | Path, *nodes: str) -> dict[str, Any]:
@@ -51,6 +58,9 @@ def read_parameters(path: str | Path, *nodes: str) -> dict[str, Any]:
         matched.update(keys)
     if not matched or "model.type" not in values:
         _explain_keys(path, {k: v for k, v in sections.items() if k not in matched}, nodes[-1])
+    for name in URDF_KEYS:
+        if isinstance(values.get(name), str) and not is_unset(values[name].strip()):
+            values[name] = relative_to(values[name].strip(), path)
     return values
 
 

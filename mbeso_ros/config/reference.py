@@ -32,6 +32,7 @@ def _row(parameter: Parameter) -> str:
         f"One of `{'`, `'.join(parameter.choices)}`." if parameter.choices else "",
         f"{parameter.limit.capitalize()}." if parameter.limit else "",
         f"For `{'`, `'.join(parameter.models)}`." if parameter.models else "",
+        {True: "Needs a URDF.", False: "Not with a URDF.", None: ""}[parameter.urdf],
         "*Live.*" if parameter.live else "",
     ]
     default = "" if parameter.default is None else f"`{parameter.default}`".lower().replace("'", "")

@@ -10,8 +10,11 @@ import numpy as np
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.core.arrays import Array, one_each
 from mbeso_ros.errors import MbesoError, listing, suggestion
+from mbeso_ros.models.robots.source import is_topic, read_urdf
 
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+# The text of a URDF, by its address and xacro's arguments.
+Urdfs = dict[tuple[str, ...], str]
 
 
 def belongs_to_ros(name: str) -> bool:
@@ -25,15 +28,21 @@ class Settings:
     Attributes:
         given: The values that were set, in plain form.
         for_ros: The entries that are ROS's own, such as ``use_sim_time``.
+
+    Args:
+        values: By dotted name.
+        urdfs: The URDFs that are already known. Copies share them, so that a change of bandwidth
+            neither waits for xacro nor picks up an edit.
     """
 
-    def __init__(self, values: Mapping[str, Any]) -> None:
+    def __init__(self, values: Mapping[str, Any], urdfs: Urdfs | None = None) -> None:
+        self._urdfs: Urdfs = {} if urdfs is None else urdfs
         self.given: dict[str, Any] = {}
         self.for_ros = {name: value for name, value in values.items() if belongs_to_ros(name)}
         for name, value in values.items():
             if name not in PARAMETERS and name not in self.for_ros:
                 raise _unknown(name)
-            if name in PARAMETERS and not _is_unset(value):
+            if name in PARAMETERS and not is_unset(value):
                 self.given[name] = PARAMETERS[name].read(value)
         kind = self.given.get("model.type")
         for name in self.given:
@@ -45,6 +54,7 @@ class Settings:
                     f"{listing(key[6:] for key in keys if key.startswith('model.'))}. "
                     "Remove it or change the type."
                 )
+            self._check_against_urdf(name)
 
     def __getitem__(self, name: str) -> Any:
         return self.given.get(name, PARAMETERS[name].default)
@@ -65,11 +75,44 @@ class Settings:
 
     def changed(self, values: Mapping[str, Any]) -> Settings:
         """Return a copy with other values. None unsets one."""
-        return Settings({**self.for_ros, **self.given, **values})
+        return Settings({**self.for_ros, **self.given, **values}, self._urdfs)
+
+    @property
+    def description_topic(self) -> str | None:
+        """The topic that the URDF comes from, if it does."""
+        address: str | None = self["model.urdf"]
+        return address if address and is_topic(address) else None
+
+    def with_urdf(self, text: str | None) -> Settings:
+        """Return a copy in which ``model.urdf`` stands for this text or, if None, is read anew."""
+        urdfs = {} if text is None else {self._urdf_key(): text}
+        return Settings({**self.for_ros, **self.given}, urdfs)
+
+    def urdf(self) -> str:
+        """Return the text that ``model.urdf`` stands for."""
+        key = self._urdf_key()
+        if key not in self._urdfs:
+            self._urdfs[key] = read_urdf(key[0], key[1:])
+        return self._urdfs[key]
+
+    def _urdf_key(self) -> tuple[str, ...]:
+        return (self["model.urdf"], *(self["model.xacro_arguments"] or ()))
+
+    def _check_against_urdf(self, name: str) -> None:
+        """Defaults pass, because ``ros2 param dump`` writes them all."""
+        parameter, has_urdf = PARAMETERS[name], "model.urdf" in self.given
+        value, default = self[name], parameter.default
+        if parameter.urdf in (None, has_urdf) or value == default:
+            return
+        if isinstance(value, list) and value.count(default) == len(value):
+            return
+        if has_urdf:
+            raise MbesoError(f"{name} is replaced by model.urdf. Remove one of the two.")
+        raise MbesoError(f"{name} needs the whole robot. Set model.urdf, or remove it.")
 
 
-def _is_unset(value: Any) -> bool:
-    # `ros2 param dump` writes an unset parameter as null, which ROS reads back as text.
+def is_unset(value: Any) -> bool:
+    """``ros2 param dump`` writes an unset parameter as null, which ROS reads back as text."""
     return value is None or (isinstance(value, (str, list)) and value in ("", "null", "~", []))
 
 

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from mbeso_ros.config.config import Config
 from mbeso_ros.errors import listing
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.robots.noise import wrench_noise
 
 
 def short_summary(config: Config) -> str:
     """One line for a node's log."""
     design, signals = config.design, config.measurement.signals
     exactness = f"exact, delay {max(design.delay)}" if design.delay else "no steady-state error"
+    kind = "robot" if isinstance(config.model, RobotModel) else "model"
     line = (
-        f"{config.model.type} model at {1 / config.sample_time:g} Hz: {listing(design.kinds)} "
+        f"{config.model.type} {kind} at {1 / config.sample_time:g} Hz: {listing(design.kinds)} "
         f"observer for {listing(config.model.disturbance_names, 6)}; {exactness}; lags by "
         f"{design.lag.max() * 1e3:.3g} ms, settles in {design.settling_time().max() * 1e3:.4g} ms."
     )
@@ -26,8 +31,9 @@ def full_summary(config: Config) -> dict[str, Any]:
     """Everything, as plain values. Lists run over ``measurements`` or ``disturbances``."""
     design, model, signals = config.design, config.model, config.measurement.signals
     known_noise = config.noise.any() or config.resolution.any()
-    noise = design.noise(sensor_noise=config.noise, resolution=config.resolution)
-    return {
+    noise = model.disturbance_noise(design, config.noise, config.resolution)
+    unit_noise = np.ones(len(signals))
+    summary = {
         "model": model.type,
         "sample_time": config.sample_time,
         "states": model.matrices.state_count,
@@ -49,8 +55,23 @@ def full_summary(config: Config) -> dict[str, Any]:
         "undershoot": design.undershoot.tolist(),
         "cross_talk": (design.cross_talk + 0.0).tolist(),
         "noise": noise.tolist() if known_noise else None,
-        "noise_gain": design.noise(sensor_noise=1.0).tolist(),
+        "noise_gain": model.disturbance_noise(design, unit_noise, 0 * unit_noise).tolist(),
         "condition_number": design.condition_number,
         "deviation": design.deviation,
-        "warnings": design.warnings,
+        "warnings": config.warnings,
     }
+    if isinstance(model, RobotModel):
+        summary["robot"] = {
+            "urdf": config.settings["model.urdf"],
+            "root": model.linkage.urdf.root,
+            "locked": model.locked,
+            "poses": len(model.linkage.poses),
+        }
+    if isinstance(model, RobotModel) and config.wrench:
+        variance = config.noise**2 + config.resolution**2 / 12
+        deviations = wrench_noise(model.mechanism, design, variance, config.wrench).tolist()
+        summary["wrench_noise"] = {
+            frame: {"force": force, "torque": torque} if known_noise else None
+            for frame, (force, torque) in zip(config.wrench_frames, deviations, strict=True)
+        }
+    return summary

@@ -17,13 +17,20 @@ _LIMITS = {
     "positive": lambda value: value > 0,
     "zero or positive": lambda value: value >= 0,
     "non-zero": lambda value: value != 0,
+    "above 0 and below 1": lambda value: 0 < value < 1,
     "from -1000 to 1000": lambda value: -1000 <= value <= 1000,
 }
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter. ``models`` limits it to some model types; ``live`` ones change at run time."""
+    """One parameter.
+
+    Attributes:
+        models: The model types that it is limited to, if any.
+        live: Whether it can change at run time.
+        urdf: True if it needs ``model.urdf``, and False if that replaces it.
+    """
 
     name: str
     kind: Kind
@@ -33,6 +40,7 @@ class Parameter:
     choices: tuple[str, ...] = ()
     models: tuple[str, ...] = ()
     live: bool = False
+    urdf: bool | None = None
 
     def read(self, given: Any) -> Any:
         """Return the value in its plain form, or refuse it by name."""
@@ -59,17 +67,75 @@ def _optional(name: str, description: str, models: tuple[str, ...] = ()) -> Para
     return Parameter(name, numbers, description, 0.0, "zero or positive", models=models)
 
 
+def _of_robot(name: str, kind: Kind, description: str, *more: Any, live: bool = False) -> Parameter:
+    return replace(Parameter(name, kind, description, *more), models=JOINTS, live=live, urdf=True)
+
+
+def _replaced_by_urdf(parameter: Parameter) -> Parameter:
+    return replace(parameter, urdf=False)
+
+
+_ROBOT = [
+    Parameter(
+        "model.urdf",
+        text,
+        "The whole robot: a `.urdf` or `.xacro` path, relative to the parameter file, a "
+        "`package://` address, or `robot_description` for that topic.",
+        models=JOINTS,
+    ),
+    _of_robot("model.xacro_arguments", texts, "`name:=value` for each argument of a xacro file."),
+    _of_robot("model.locked_joints", texts, "Joints that are not observed, and not held at zero."),
+    _of_robot("model.locked_positions", numbers, "Where each of those is held, rad or m.", 0.0),
+    _of_robot(
+        "model.gravity_vector",
+        numbers,
+        "In the root link's axes, m/s^2. Zero if the driver's effort leaves gravity out.",
+        [0.0, 0.0, -9.81],
+    ),
+    _of_robot(
+        "model.payload_mass",
+        number,
+        "A carried point mass, kg.",
+        0.0,
+        "zero or positive",
+        live=True,
+    ),
+    _of_robot(
+        "model.payload_center", numbers, "Where it is in its link, m.", [0.0, 0.0, 0.0], live=True
+    ),
+    _of_robot(
+        "model.payload_frame",
+        text,
+        "The link that carries it. Unset: the one that a chain's last joint moves.",
+        live=True,
+    ),
+]
+
 _PHYSICS = [
-    _size("motor_inertia", "Motor inertia seen from the joint side of the gear, kg m^2.", SEA),
-    _size("link_inertia", "Link inertia, kg m^2.", SEA),
+    Parameter(
+        "model.motor_inertia",
+        numbers,
+        "Motor inertia seen from the joint side of the gear, kg m^2. Optional for `rigid`, where "
+        "it adds to the link's.",
+        limit="zero or positive",
+        models=JOINTS,
+    ),
+    _replaced_by_urdf(_size("link_inertia", "Link inertia, kg m^2.", SEA)),
     _size("stiffness", "Spring stiffness, N m/rad.", SEA),
     _optional("model.motor_damping", "Viscous friction of the motor, N m s/rad.", SEA),
     _optional("model.link_damping", "Viscous friction of the link, N m s/rad.", SEA),
-    _size("inertia", "Inertia in kg m^2, or mass in kg.", RIGID),
+    _replaced_by_urdf(_size("inertia", "Inertia in kg m^2, or mass in kg.", RIGID)),
     _optional("model.damping", "Viscous friction, N m s/rad or N s/m.", RIGID),
     _optional("model.coulomb_friction", "Known dry friction on the motor, N m or N.", JOINTS),
-    _optional("model.gravity_torque", "Known pendulum load on the link: m g l, N m.", JOINTS),
-    Parameter("model.gravity_angle", numbers, "Angle at which it hangs, rad.", 0.0, models=JOINTS),
+    _replaced_by_urdf(
+        _optional("model.gravity_torque", "Known pendulum load on the link: m g l, N m.", JOINTS)
+    ),
+    _replaced_by_urdf(
+        Parameter(
+            "model.gravity_angle", numbers, "Angle at which it hangs, rad.", 0.0, models=JOINTS
+        )
+    ),
+    *_ROBOT,
     Parameter("model.A", matrix, "State matrix, n by n.", models=MATRIX),
     Parameter("model.B", matrix, "Input matrix, n by m. Unset: no input.", models=MATRIX),
     Parameter("model.C", matrix, "Output matrix, p by n.", models=MATRIX),
@@ -129,12 +195,30 @@ _TABLE = [
         "In place of the bandwidth: the discrete eigenvalue, from 0 (deadbeat) to below 1.",
         live=True,
     ),
+    _of_robot(
+        "observer.velocity_bandwidth",
+        number,
+        "Speed of the filter behind the published velocity and the sign of friction, rad/s.",
+        150.0,
+        "positive",
+        live=True,
+    ),
     Parameter(
         "observer.trigger",
         text,
         "Step in a timer at the sample rate, or as each measurement arrives (least latency).",
         "timer",
         choices=("timer", "measurement"),
+    ),
+    _of_robot("wrench.frames", texts, "Links whose external force and torque are published."),
+    _of_robot("wrench.force_only", texts, "Those of them that are point contacts, with no torque."),
+    _of_robot(
+        "wrench.singular_threshold",
+        number,
+        "A direction that the joints feel with less than this share of the longest lever is "
+        "published as zero, and reported.",
+        0.02,
+        "above 0 and below 1",
     ),
     Parameter("measurement.topic", text, "A JointState topic.", "joint_states"),
     Parameter("measurement.signals", texts, "`<joint>/<field>` per output. Unset: the model's."),
@@ -208,6 +292,19 @@ _TABLE = [
     ),
     Parameter("simulation.inputs", texts, "Scripts: `<input> = <term> + <term> ...`."),
     Parameter("simulation.disturbances", texts, "Scripts: `<disturbance> = <term> + ...`."),
+    Parameter(
+        "simulation.targets",
+        texts,
+        "Scripts: `<joint> = <term> + ...`, the positions that a servo makes a whole robot follow.",
+        models=JOINTS,
+    ),
+    Parameter(
+        "simulation.wrenches",
+        texts,
+        "Scripts: `<link>/force/x = <term> + ...`, up to `<link>/torque/z`, on a whole robot. They "
+        "act at the link's origin, along the root link's axes.",
+        models=JOINTS,
+    ),
     Parameter("simulation.command_topic", text, "Where a controller's commands come from."),
     Parameter("simulation.initial_state", numbers, "One value, or one per state.", 0.0),
     _optional("simulation.noise", "Standard deviation of white noise on each measurement."),
@@ -227,6 +324,8 @@ _TABLE = [
             name=f"simulation.{each.name}",
             description=f"The true `{each.name}`, where it differs from the observer's.",
             default=None,
+            live=False,
+            urdf=None,
         )
         for each in _PHYSICS
     ),

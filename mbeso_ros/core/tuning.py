@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbeso_ros.core.arrays import one_each
-from mbeso_ros.core.design import design_observer
+from mbeso_ros.core.arrays import Array, one_each
+from mbeso_ros.core.design import ObserverDesign, design_observer
 from mbeso_ros.core.plant import Plant
 from mbeso_ros.errors import MbesoError
 
@@ -16,9 +17,8 @@ from mbeso_ros.errors import MbesoError
 def highest_bandwidth(
     plant: Plant,
     max_noise: ArrayLike,
+    noise_of: Callable[[ObserverDesign], Array],
     *,
-    sensor_noise: ArrayLike = 0.0,
-    resolution: ArrayLike = 0.0,
     ceiling: float | None = None,
 ) -> float:
     """Return the highest bandwidth (rad/s, three digits) whose estimates are quiet enough.
@@ -26,8 +26,7 @@ def highest_bandwidth(
     Args:
         plant: The discrete-time plant.
         max_noise: Largest standard deviation, per disturbance or one value for all.
-        sensor_noise: As for ``ObserverDesign.noise``.
-        resolution: As for ``ObserverDesign.noise``.
+        noise_of: Gives a design's standard deviation, per disturbance.
         ceiling: The highest bandwidth to consider. The default is the Nyquist frequency.
     """
     limit = one_each("max_noise", max_noise, plant.disturbance_count, "disturbance")
@@ -35,8 +34,7 @@ def highest_bandwidth(
         raise MbesoError("max_noise must be positive: it is a standard deviation.")
 
     def is_quiet(bandwidth: float) -> bool:
-        design = design_observer(plant, bandwidth=bandwidth)
-        return bool(np.all(design.noise(sensor_noise=sensor_noise, resolution=resolution) <= limit))
+        return bool(np.all(noise_of(design_observer(plant, bandwidth=bandwidth)) <= limit))
 
     high = low = ceiling or math.pi / plant.sample_time
     while not is_quiet(low):

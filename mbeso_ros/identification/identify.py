@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import JOINTS
+from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.tuning import highest_bandwidth
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.identification.delay import find_delay
@@ -43,7 +45,14 @@ def reading_config(settings: Settings) -> Config:
     kind = settings.required("model.type")
     if kind not in JOINTS:
         raise MbesoError(f"model.type is '{kind}', but only 'sea' and 'rigid' can be identified.")
-    keys = [f"model.{key}" for key in KINDS[kind].physical_keys]
+    if settings["model.urdf"]:
+        raise MbesoError(
+            "Only independent joints can be identified. Leave model.urdf out, and move one joint "
+            "at a time."
+        )
+    joint_model = KINDS[kind]
+    assert issubclass(joint_model, JointModel)
+    keys = [f"model.{key}" for key in joint_model.physical_keys]
     stand_ins: dict[str, Any] = {key: 1.0 for key in keys if settings[key] is None}
     stand_ins.update({"observer.bandwidth": None, "observer.eigenvalue": 0.5, "input.delay": 0})
     return Config(settings.changed(stand_ins))
@@ -95,13 +104,19 @@ def identify(settings: Settings, traces: Traces, max_noise: float | None = None)
         values = [float(f"{fit.values[key]:.6g}") for fit in fits.values()]
         if key not in given and (any(values) or "damping" in key):
             changes[f"model.{key}"] = values if len(values) > 1 else values[0]
+    if "model.inertia" in changes and settings["model.motor_inertia"] is not None:
+        changes["model.motor_inertia"] = None
+        notes.append("model.motor_inertia is left out, because the fitted inertia includes it.")
     if not settings.given.keys() & {"measurement.noise", "measurement.resolution"}:
         changes["measurement.noise"] = [float(f"{each:.3g}") for each in noise]
     settings = settings.changed(changes)
     if max_noise is None:
         max_noise = 0.01 * float(traces.inputs[traces.valid].std(0).min())
-    plant = Config(settings).model.plant
-    bandwidth = highest_bandwidth(plant, max_noise, sensor_noise=noise, ceiling=_FASTEST / period)
+    plant, noise_of = (
+        Config(settings).model.plant,
+        partial(ObserverDesign.noise, sensor_noise=noise),
+    )
+    bandwidth = highest_bandwidth(plant, max_noise, noise_of, ceiling=_FASTEST / period)
     if settings.given.keys() & {"observer.bandwidth", "observer.eigenvalue"}:
         notes.append("The observer's speed was given, and is kept in place of the recommended one.")
     else:

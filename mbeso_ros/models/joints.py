@@ -31,6 +31,7 @@ class JointModel(Model):
     """A row of bodies, each with a position and a velocity in the state and one disturbance.
 
     Attributes:
+        physical_keys: The keys under ``model`` that describe a joint.
         links: The bodies that gravity pulls.
         motors: The bodies that inputs drive and friction brakes.
         body_names: The bodies of a joint, with ``{}`` for its name.
@@ -38,6 +39,7 @@ class JointModel(Model):
         physics: The values by key, one per joint.
     """
 
+    physical_keys: ClassVar[tuple[str, ...]]
     links: ClassVar[slice]
     motors: ClassVar[slice]
     body_names: ClassVar[tuple[str, ...]]
@@ -46,10 +48,7 @@ class JointModel(Model):
         super().__init__(values)
         self.joints = joints = values.required("model.joints")
         self.sensors = list(sensor_signals)
-        self.physics = {
-            key: values.each(f"model.{key}", len(joints), "joint")
-            for key in (*self.physical_keys, "friction_velocity")
-        }
+        self.physics = self.read_physics(values)
         self.names = [body.format(joint) for joint in joints for body in self.body_names]
         require_distinct("model.joints", self.names)
         self.disturbance_names, self.input_names = self.names, self.names[self.motors]
@@ -62,9 +61,23 @@ class JointModel(Model):
         ]
         A, B, C, E = (block_diag(*matrices) for matrices in zip(*blocks, strict=True))
         self.matrices = Plant(A=A, B=B, C=C, E=E, sample_time=values.required("sample_time"))
-        self.has_known_torques = bool(
-            self.physics["coulomb_friction"].any() or self.physics["gravity_torque"].any()
-        )
+
+    def read_physics(self, values: Values) -> dict[str, Array]:
+        """Return what becomes ``physics``."""
+        return self.per_joint(values, self.physical_keys)
+
+    def per_joint(self, values: Values, keys: Sequence[str]) -> dict[str, Array]:
+        """Return these keys under ``model``, and the friction's speed."""
+        keys = (*keys, "friction_velocity")
+        return {key: values.each(f"model.{key}", len(self.joints), "joint") for key in keys}
+
+    def rotors(self, values: Values) -> Array:
+        """Return the inertia of the motors that turn with their links."""
+        return np.zeros(len(self.joints))
+
+    @property
+    def has_known_torques(self) -> bool:
+        return bool(self.physics["coulomb_friction"].any() or self.physics["gravity_torque"].any())
 
     @abstractmethod
     def joint_matrices(self, values: dict[str, float]) -> list[Array]:

@@ -18,8 +18,6 @@ from mbeso_ros.models.model import Model, Values, require_distinct
 class _MatrixModel(Model):
     """Each state is published as a position."""
 
-    physical_keys = ("A", "B", "C", "E")
-
     def __init__(self, values: Values) -> None:
         super().__init__(values)
         self.matrices = plant = _plant(values)

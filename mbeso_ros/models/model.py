@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from mbeso_ros.core.arrays import Array, groups
+from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.plant import Plant
 from mbeso_ros.errors import MbesoError
 
@@ -30,25 +31,26 @@ class Values(Protocol):
     def each(self, name: str, count: int, of: str) -> Array:
         """Return ``count`` values from a scalar or from one value per ``of``."""
 
+    def urdf(self) -> str:
+        """Return the text that ``model.urdf`` stands for."""
+
 
 class Model(ABC):
     """A plant as the parameters describe it. The defaults are those of a plain linear plant.
 
     Attributes:
         type: Its value of ``model.type``.
-        physical_keys: The keys under ``model`` in which a simulated plant may differ from it.
         effort_unit: Of its inputs and disturbances, for labels.
         can_slide: Whether its joints may be prismatic, so that labels give both kinds of unit.
         matrices: The plant in continuous time, unless the model is discrete.
         names: Of the bodies in ``~/state``.
         joints: Empty if the model is not made of joints.
+        warnings: What a user should know about it.
     """
 
     type: ClassVar[str]
-    physical_keys: ClassVar[tuple[str, ...]]
     effort_unit: ClassVar[str] = "model's units"
     can_slide: ClassVar[bool] = False
-    has_known_torques = False
 
     matrices: Plant
     names: list[str]
@@ -59,6 +61,12 @@ class Model(ABC):
     def __init__(self, values: Values) -> None:
         self.discretization: str = values["model.discretization"]
         self.joints: list[str] = []
+        self.warnings: list[str] = []
+
+    @property
+    def has_known_torques(self) -> bool:
+        """Whether ``known_torques`` gives any."""
+        return False
 
     @property
     def continuous(self) -> Plant | None:
@@ -116,6 +124,10 @@ class Model(ABC):
     def known_torques(self, state_noise: Array) -> KnownTorques | None:
         """Return what computes the further inputs of ``plant``, if it has any."""
         return None
+
+    def disturbance_noise(self, design: ObserverDesign, noise: Array, resolution: Array) -> Array:
+        """Return the standard deviation of each estimate, from that and the step of each sensor."""
+        return design.noise(sensor_noise=noise, resolution=resolution)
 
     def first_turns(self, y: Array, wrap: Array) -> Array:
         """Return a first measurement with its wrapping encoders on turns that fit together."""

@@ -22,6 +22,15 @@ class RigidModel(JointModel):
     def __init__(self, values: Values) -> None:
         super().__init__(values, {"link_position": "{}/position"})
 
+    def read_physics(self, values: Values) -> dict[str, Array]:
+        physics = super().read_physics(values)
+        return {**physics, "inertia": physics["inertia"] + self.rotors(values)}
+
+    def rotors(self, values: Values) -> Array:
+        if values["model.motor_inertia"] is None:
+            return super().rotors(values)
+        return values.each("model.motor_inertia", len(self.joints), "joint")
+
     def joint_matrices(self, values: dict[str, float]) -> list[Array]:
         push = np.array([[0], [1 / values["inertia"]]])
         A = np.array([[0, 1], [0, -values["damping"] / values["inertia"]]])

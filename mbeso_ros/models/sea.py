@@ -36,6 +36,8 @@ class SeaModel(JointModel):
 
     def joint_matrices(self, values: dict[str, float]) -> list[Array]:
         k, link, motor = values["stiffness"], values["link_inertia"], values["motor_inertia"]
+        if not motor:
+            raise MbesoError("model.motor_inertia is 0. Give a value that is positive.")
         A = [
             [0, 1, 0, 0],
             [-k / link, -values["link_damping"] / link, k / link, 0],

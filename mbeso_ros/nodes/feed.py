@@ -12,6 +12,7 @@ from typing import Any
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.nodes import topics
+from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.stream.health import Health
 from mbeso_ros.stream.outputs import Outputs
 from mbeso_ros.stream.records import Result
@@ -31,12 +32,12 @@ class Feed:
         hidden: The subscriptions that the executor must not see.
     """
 
-    def __init__(self, node: Any, config: Config, publishers: tuple[Any, Any]) -> None:
-        self._node = node
-        self._publish_state, self._publish_disturbance = (
-            each.handle.publish_raw for each in publishers
+    def __init__(self, node: Any, config: Config, publishers: Publishers) -> None:
+        self._node, self._publishers = node, publishers
+        self._publish_state, self._publish_disturbance, *self._publish_wrenches = (
+            each.handle.publish_raw for each in publishers.for_frames(config.wrench_frames)
         )
-        self._outputs = Outputs(config.model)
+        self._outputs = Outputs(config.model, config.wrench_frames)
         self.stream = Stream(config, self._publish)
         self.health = Health(self.stream, time.monotonic_ns())
         self._depth: int = config.settings["measurement.queue_size"]
@@ -54,19 +55,21 @@ class Feed:
                 node, commanded.topic, self._depth, self._on_input, is_array=commanded.is_array
             )
         self._timer = topics.steady_timer(node, config.sample_time, self._tick)
-        self._heard, self._polling = 0, False
+        self._heard, self._polling, self._destroyed = 0, False, False
         self.hidden: list[Any] = []
         self._set_polling(False)
 
     def destroy(self) -> None:
-        """Remove the timer and the subscriptions."""
+        """Remove the timer and the subscriptions. An executor may still have their events queued."""
+        self._destroyed = True
         self._node.destroy_timer(self._timer)
         for each in filter(None, (self._measurements, self._inputs)):
             self._node.destroy_subscription(each)
 
     def _on_input(self, arrival: int, raw: bytes) -> None:
         """Take an input that the executor delivered before its subscription was hidden."""
-        self.stream.input_message(raw, arrival)
+        if not self._destroyed:
+            self.stream.input_message(raw, arrival)
 
     def catch_up(self) -> None:
         """Take the inputs that came while no measurement did."""
@@ -74,6 +77,8 @@ class Feed:
             self._tick()
 
     def _on_measurement(self, arrival: int, raw: bytes) -> None:
+        if self._destroyed:
+            return
         self._feed([(arrival, raw)])
         self._heard = time.time_ns()
         busy = self._on_timer or self._heard - arrival > _BACKLOG or self.stream.needs_poll
@@ -81,6 +86,8 @@ class Feed:
             self._set_polling(True)
 
     def _tick(self) -> None:
+        if self._destroyed:
+            return
         # Read the time first: all that had arrived by then is taken below.
         now = time.time_ns()
         taken = topics.take_all(self._measurements, self._depth)
@@ -119,7 +126,14 @@ class Feed:
             self._node.executor.wake()
 
     def _publish(self, result: Result) -> None:
-        state, disturbance = self._outputs.messages(result.stamp, result.values, result.shift)
-        self._publish_disturbance(disturbance)
-        self._publish_state(state)
+        messages = self._outputs.messages(
+            result.stamp, result.values, result.shift, result.wrenches
+        )
+        self._publish_disturbance(messages[1])
+        self._publish_state(messages[0])
+        if result.wrenches:
+            if result.singular is not self._publishers.singular:
+                self._publishers.set_singular(result.singular)
+            for publish, message in zip(self._publish_wrenches, messages[2:], strict=True):
+                publish(message)
         self.health.note_latency(time.time_ns() - result.arrival)

@@ -1,4 +1,4 @@
-"""Collecting JointState topics at kilohertz rates, for the demo and the benchmarks."""
+"""Collecting topics at kilohertz rates, for the demo and the benchmarks."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from geometry_msgs.msg import WrenchStamped
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
 from mbeso_ros.config.config import Source
 from mbeso_ros.nodes.topics import take_all
+from mbeso_ros.stream.cdr import read_wrench
 from mbeso_ros.stream.signals import Picker
 
 _DEPTH = 4000
@@ -29,15 +31,32 @@ class Listener:
     def __init__(self, node: Any, topic: str, signals: list[str]) -> None:
         ones = np.ones(len(signals))
         self._picker = Picker(Source("listener", topic, False, signals, ones, 0 * ones))
-        self.subscription = node.create_subscription(JointState, topic, print, _DEPTH, raw=True)
-        self.values: dict[int, Sequence[float]] = {}
-        self.arrivals: dict[int, int] = {}
+        self._subscribe(node, JointState, topic)
 
     def poll(self) -> None:
         """Take what has arrived."""
         for arrival, raw in take_all(self.subscription, _DEPTH):
-            if reading := self._picker.pick(raw):
+            if reading := self._read(raw):
                 self.values[reading[0]], self.arrivals[reading[0]] = reading[1], arrival
+
+    def _subscribe(self, node: Any, kind: Any, topic: str) -> None:
+        self.subscription = node.create_subscription(kind, topic, print, _DEPTH, raw=True)
+        self.values: dict[int, Sequence[float]] = {}
+        self.arrivals: dict[int, int] = {}
+
+    def _read(self, raw: bytes) -> tuple[int, Sequence[float]] | None:
+        reading = self._picker.pick(raw)
+        return reading and reading[:2]
+
+
+class WrenchListener(Listener):
+    """Reads the force and the torque of a WrenchStamped."""
+
+    def __init__(self, node: Any, topic: str) -> None:
+        self._subscribe(node, WrenchStamped, topic)
+
+    def _read(self, raw: bytes) -> tuple[int, Sequence[float]]:
+        return read_wrench(raw)
 
 
 @contextmanager

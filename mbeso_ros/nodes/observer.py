@@ -17,10 +17,12 @@ from mbeso_ros.config.summary import short_summary
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.nodes import ACTIVE, topics
+from mbeso_ros.nodes.description import Description
 from mbeso_ros.nodes.diagnostics import Diagnostics
 from mbeso_ros.nodes.feed import Feed
 from mbeso_ros.nodes.parameters import SPEEDS, declare_settings, plain
-from mbeso_ros.stream.findings import WARN
+from mbeso_ros.nodes.publishers import Publishers
+from mbeso_ros.stream.findings import ERROR, WARN
 from mbeso_ros.stream.health import Report
 
 _REPORT_SECONDS = 0.5
@@ -39,11 +41,9 @@ class ObserverNode(LifecycleNode):
         self._failure: MbesoError | None = None
         self._superseded: list[str] = []
         self._starting = True
-        depth = self.settings["measurement.queue_size"]
-        self._outputs = (
-            topics.publisher(self, "~/state", depth),
-            topics.publisher(self, "~/disturbance", depth),
-        )
+        self._description: Description | None = None
+        self._outputs = Publishers(self, self.settings["measurement.queue_size"])
+        self._outputs.for_frames(self.settings["wrench.frames"] or [])
         self._diagnostics = Diagnostics(self)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -72,7 +72,7 @@ class ObserverNode(LifecycleNode):
 
     def on_configure(self, state: Any) -> Any:
         """Check the parameters and design the observer."""
-        return self._attempt(self._configured)
+        return self._attempt(self._configure)
 
     def on_activate(self, state: Any) -> Any:
         """Subscribe, and start from the first measurement."""
@@ -80,9 +80,10 @@ class ObserverNode(LifecycleNode):
 
     def on_deactivate(self, state: Any) -> Any:
         """Stop estimating."""
-        feed, self._feed = self._feed, None
-        if feed:
-            feed.destroy()
+        description, self._description = self._description, None
+        if description:
+            description.destroy()
+        self._stop_feed()
         return TransitionCallbackReturn.SUCCESS
 
     def on_shutdown(self, state: Any) -> Any:
@@ -101,6 +102,11 @@ class ObserverNode(LifecycleNode):
         self._failure = None
         return TransitionCallbackReturn.SUCCESS
 
+    def _configure(self) -> None:
+        self.settings = self.settings.with_urdf(None)
+        if not self.settings.description_topic:
+            self._configured()
+
     def _configured(self) -> Config:
         if self._config is None or self._config.settings is not self.settings:
             config = Config(self.settings)
@@ -109,6 +115,24 @@ class ObserverNode(LifecycleNode):
         return self._config
 
     def _activate(self) -> None:
+        if self.settings.description_topic:
+            self._description = Description(self, self.settings, self._on_description)
+            self.get_logger().info(self._description.waiting)
+        else:
+            self._start_feed()
+
+    def _on_description(self, text: str) -> None:
+        """Start afresh. Estimates from a URDF that has been replaced would be wrong."""
+        self._stop_feed()
+        self.settings = self.settings.with_urdf(text)
+        self._attempt(self._start_feed)
+
+    def _stop_feed(self) -> None:
+        feed, self._feed = self._feed, None
+        if feed:
+            feed.destroy()
+
+    def _start_feed(self) -> None:
         config = self._configured()
         self._feed = Feed(self, config, self._outputs)
         if self.executor is not None:
@@ -119,7 +143,7 @@ class ObserverNode(LifecycleNode):
 
     def _log_design(self, config: Config) -> None:
         self.get_logger().info(short_summary(config))
-        for warning in config.design.warnings:
+        for warning in config.warnings:
             self.get_logger().warning(warning)
 
     def _on_reset(self, _request: Any, response: Any) -> Any:
@@ -144,7 +168,7 @@ class ObserverNode(LifecycleNode):
         if not changed:
             return
         locked = [name for name in changed if not PARAMETERS[name].live]
-        if self._feed and locked:
+        if (self._feed or self._description) and locked:
             raise MbesoError(
                 f"{locked[0]} cannot change while the node is active. Deactivate it first."
             )
@@ -154,7 +178,7 @@ class ObserverNode(LifecycleNode):
         settings = settings.changed(dict.fromkeys(superseded))
         if self._feed:
             config = Config(settings)
-            self._feed.stream.retune(config.design)
+            self._feed.stream.retune(config)
             self._log_design(config)
             self._config = config
         self.settings = settings
@@ -167,8 +191,10 @@ class ObserverNode(LifecycleNode):
             if self.settings[name] is None:
                 self.set_parameters([Parameter(name, value="")])
         if self._feed is None:
-            cause = str(self._failure or "Not active. Configure and activate the node.")
-            self._diagnostics.publish(Report(WARN, [(WARN, cause)], {}), "")
+            idle = "Not active. Configure and activate the node."
+            cause = str(self._failure or (self._description.waiting if self._description else idle))
+            level = ERROR if self._failure and self._description else WARN
+            self._diagnostics.publish(Report(level, [(level, cause)], {}), "")
             return
         self._feed.catch_up()
         clock = self.get_clock()

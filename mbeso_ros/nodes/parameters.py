@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import array
+import os
 import sys
 from contextlib import suppress
 from itertools import pairwise
@@ -12,10 +13,11 @@ import yaml
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.parameter import Parameter
 
-from mbeso_ros.config.files import OBSERVER, read_parameters
+from mbeso_ros.config.files import OBSERVER, URDF_KEYS, read_parameters, read_sections
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.robots.source import relative_to
 
 SPEEDS = ("observer.bandwidth", "observer.eigenvalue")
 
@@ -44,7 +46,8 @@ def declare_settings(node: Any, *, like_observer: bool = False) -> Settings:
         values.update(read_parameters(str(path), *names))
     if given.keys() & SPEEDS:
         values = {name: value for name, value in values.items() if name not in SPEEDS}
-    settings = Settings({**values, **given})
+    located = {name: _located(name, given[name]) for name in URDF_KEYS if name in given}
+    settings = Settings({**values, **given, **located})
 
     for name in settings.for_ros.keys() - given.keys():
         value = values[name]
@@ -81,6 +84,19 @@ def explain_arguments(error: Exception) -> MbesoError:
         f'as "0 1; -2 -3"). Or pass the file as "-p config_file:={files[-1]}", as the launch files '
         "do: that takes all of these."
     )
+
+
+def _located(name: str, address: Any) -> Any:
+    """Find a URDF that ROS has read the address of, beside the parameter file that names it.
+
+    ``launch`` passes values in a temporary file, so a path that is not there is left as it is.
+    """
+    for path in reversed(_params_files()):
+        with suppress(MbesoError):
+            named = any(each.get(name) == address for each in read_sections(path).values())
+            if named and os.path.exists(found := relative_to(address, path)):
+                return found
+    return address
 
 
 def _params_files() -> list[str]:

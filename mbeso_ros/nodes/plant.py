@@ -10,8 +10,12 @@ from rclpy.node import Node
 
 from mbeso_ros.config.config import Config, checked_topic
 from mbeso_ros.config.files import PLANT
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.errors import MbesoError
 from mbeso_ros.nodes import topics
+from mbeso_ros.nodes.description import Description
 from mbeso_ros.nodes.parameters import declare_settings
+from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.simulation.driver import Driver
 from mbeso_ros.simulation.simulator import Simulator
 from mbeso_ros.stream.outputs import Outputs
@@ -27,15 +31,32 @@ class PlantNode(Node):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(PLANT, **options)
-        settings = self.settings = declare_settings(self, like_observer=True)
+        self.settings = declare_settings(self, like_observer=True)
+        self.finished = self._begun = False
+        if not self.settings.description_topic:
+            self._begin(self.settings)
+            return
+        self._description = Description(self, self.settings, self._on_description)
+        self.get_logger().info(self._description.waiting)
+        # The spin loop counts on some timer to wake it.
+        topics.steady_timer(self, _SETTLE_SECONDS, lambda: None)
+
+    def _on_description(self, text: str) -> None:
+        if self._begun:
+            self.get_logger().warning("The URDF has changed. Restart this node to simulate it.")
+            return
+        try:
+            self._begin(self.settings.with_urdf(text))
+        except MbesoError as error:
+            self.get_logger().error(str(error))
+
+    def _begin(self, settings: Settings) -> None:
         config = self._config = Config(settings)
         self._simulator = Simulator(config)
-        self._truth = Outputs(self._simulator.model)
+        self._truth = Outputs(self._simulator.model, config.wrench_frames)
         depth, is_array = settings["measurement.queue_size"], config.input.is_array
-        self._state, self._disturbance, self._measurement = (
-            topics.publisher(self, topic, depth)
-            for topic in ("~/state", "~/disturbance", config.measurement.topic)
-        )
+        self._truths = Publishers(self, depth).for_frames(config.wrench_frames)
+        self._measurement = topics.publisher(self, config.measurement.topic, depth)
         input_topic = self.resolve_topic_name(config.input.topic)
         shared = input_topic == self._measurement.topic_name
         self._driver = Driver(config, shared=shared)
@@ -52,7 +73,7 @@ class PlantNode(Node):
         self._origin: tuple[int, int] | None = None
         self._warned = False
         self._born = time.monotonic()
-        self.finished = False
+        self._begun = True
         topics.steady_timer(self, config.sample_time, self._tick)
 
     def _on_command(self, _arrival: int, raw: bytes) -> None:
@@ -76,14 +97,16 @@ class PlantNode(Node):
         due = min(int((now - self._origin[0]) / period) + 1, self._last or 2**63)
         for _ in range(min(due - simulator.samples, _MOST_PER_TICK)):
             stamp = self._origin[1] + round(simulator.samples * period)
-            y, u, state, disturbance = simulator.step(self._command)
+            y, u, state, disturbance, wrenches = simulator.step(self._command)
             measurement, command = self._driver.messages(stamp, y, u)
             self._measurement.publish(measurement)
             if self._input is not None:
                 self._input.publish(command)
-            truth = self._truth.messages(stamp, np.concatenate([state, disturbance]))
-            self._state.publish(truth[0])
-            self._disturbance.publish(truth[1])
+            truth = self._truth.messages(
+                stamp, np.concatenate([state, disturbance]), None, wrenches
+            )
+            for publisher, message in zip(self._truths, truth, strict=True):
+                publisher.publish(message)
         # Stay a little after the last sample, so that it is delivered.
         self.finished = (
             bool(self._last)

@@ -8,8 +8,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from mbeso_ros.config.config import load_config, resolve_topic
-from mbeso_ros.config.files import OBSERVER
+from mbeso_ros.config.config import Config, resolve_topic
+from mbeso_ros.config.files import OBSERVER, load_settings
 from mbeso_ros.errors import MbesoError
 
 
@@ -24,9 +24,17 @@ class Playback:
         self._bag, self.record = bag, record
         prefix = f"/{namespace.strip('/')}".rstrip("/")
         self._node = f"{prefix}/{OBSERVER}"
-        loaded = load_config(config, self._node)
-        topics = [each.topic for each in (loaded.measurement, loaded.input) if each.signals]
-        depth = loaded.settings["measurement.queue_size"]
+        settings = load_settings(config, self._node)
+        if description := settings.description_topic:
+            # The model is not known until the bag plays, but a whole robot has both sources.
+            topics = [settings["measurement.topic"], settings["input.topic"], description]
+        else:
+            loaded = Config(settings)
+            topics = [each.topic for each in (loaded.measurement, loaded.input) if each.signals]
+        self._outputs = "state|disturbance" + "|singular|wrench/.*" * bool(
+            settings["wrench.frames"]
+        )
+        depth = settings["measurement.queue_size"]
         self.qos = {
             resolve_topic(topic, self._node): {
                 "reliability": "reliable",
@@ -57,5 +65,5 @@ class Playback:
 
     def record_command(self) -> list[str]:
         """Return the recorder's. A list of topics is spelt differently by distribution."""
-        pattern = f"^{self._node}/(state|disturbance)$"
+        pattern = f"^{self._node}/({self._outputs})$"
         return ["ros2", "bag", "record", "--output", str(self.record), "--regex", pattern]

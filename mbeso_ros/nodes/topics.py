@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from importlib import import_module
 from inspect import signature
 from typing import Any
 
@@ -21,7 +22,14 @@ _POLICIES = ("HISTORY", "DEPTH", "RELIABILITY", "DURABILITY")
 
 def publisher(node: Any, topic: str, depth: int, *, is_array: bool = False) -> Any:
     """A reliable publisher, which both kinds of subscriber connect to."""
-    return _create(node.create_publisher, is_array, topic, qos_profile=depth)
+    return _create(node.create_publisher, _signal_class(is_array), topic, qos_profile=depth)
+
+
+def publisher_of(node: Any, kind: str, topic: str, depth: int) -> Any:
+    """The same for a type that is given as ``<package>/msg/<Name>``."""
+    package, _, name = kind.split("/")
+    message_class = getattr(import_module(f"{package}.msg"), name)
+    return _create(node.create_publisher, message_class, topic, qos_profile=depth)
 
 
 def subscription(
@@ -45,7 +53,7 @@ def subscription(
 
     return _create(
         node.create_subscription,
-        is_array,
+        _signal_class(is_array),
         topic,
         callback=with_info if hasattr(Subscription, "CallbackType") else without_info,
         qos_profile=QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT),
@@ -73,9 +81,12 @@ def steady_timer(node: Any, period: float, callback: Callable[[], None]) -> Any:
     return node.create_timer(period, tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
-def _create(create: Any, is_array: bool, topic: str, **options: Any) -> Any:
+def _signal_class(is_array: bool) -> Any:
+    return Float64MultiArray if is_array else JointState
+
+
+def _create(create: Any, kind: Any, topic: str, **options: Any) -> Any:
     overridable = QoSOverridingOptions([getattr(QoSPolicyKind, name) for name in _POLICIES])
-    kind = Float64MultiArray if is_array else JointState
     try:
         return create(kind, topic, qos_overriding_options=overridable, **options)
     except Exception as error:

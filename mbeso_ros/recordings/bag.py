@@ -15,7 +15,7 @@ from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.recordings.ros1_file import read_ros1_file
 from mbeso_ros.recordings.ros2_files import read_ros2_file
 from mbeso_ros.recordings.storage import Message, Scan
-from mbeso_ros.stream.cdr import FLOAT_ARRAY, JOINT_STATE
+from mbeso_ros.stream.cdr import FLOAT_ARRAY, JOINT_STATE, STRING, read_string
 from mbeso_ros.stream.stream import Stream
 
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
@@ -58,6 +58,27 @@ class Bag:
             if not counts[topic] or scan.types[topic] != kind:
                 raise self._refusal(source, topic, kind)
         self.warnings += scan.warnings + self._differences(counts)
+
+    def urdf(self, topic: str) -> str:
+        """Return the first robot description on a topic."""
+        topic, first = resolve_topic(topic, self._node), None
+        scan = Scan({topic})
+        for _, _, raw in self.messages(scan):
+            try:
+                text = read_string(raw) if scan.types[topic] == STRING else first
+            except ValueError:
+                continue
+            if first is not None and text != first:
+                self.warnings.append(f"The URDF on {topic} changes. The first one is used.")
+                break
+            first = text
+        if first is None:
+            others = [name for name, kind in scan.types.items() if kind == STRING and name != topic]
+            raise MbesoError(
+                f"{self._path} has no URDF on {topic}.{suggestion(topic, others)} Record that "
+                "topic too, or pass the URDF's file with --urdf."
+            )
+        return first
 
     def messages(self, scan: Scan) -> Iterator[Message]:
         """Return the messages that a scan wants."""

@@ -44,6 +44,13 @@ class CsvFile:
         self._header: list[str] = []
         self._stamped = self._shared = False
 
+    def urdf(self, topic: str) -> str:
+        """Refuse: there is none."""
+        raise MbesoError(
+            f"model.urdf is the topic '{topic}', which a CSV file cannot hold. Pass the URDF's "
+            "file with --urdf."
+        )
+
     def feed(self, stream: Stream, progress: Callable[[int, int | None], None]) -> None:
         """Pass every row to the stream."""
         with self._path.open("rb") as raw:

@@ -15,12 +15,12 @@ class Digest:
     """A sink for batches. Time runs on across a clock that was set back.
 
     Attributes:
-        peak: The largest size of each disturbance.
+        peak: The largest size of each disturbance. The wrenches' components count as further ones.
     """
 
     def __init__(self, config: Config) -> None:
         self._period, self._n = config.sample_time, config.model.matrices.state_count
-        q = len(config.model.disturbance_names)
+        q = len(config.model.disturbance_names) + 6 * len(config.wrench_frames)
         self._sum, self._squares, self.peak = np.zeros((3, q))
         self._samples = self._slots = 0
         self._seconds = self._time = 0.0
@@ -31,7 +31,7 @@ class Digest:
         self._low, self._high = np.zeros((2, 0, width))
 
     def __call__(self, batch: Batch) -> None:
-        f = batch.values[:, self._n :]
+        f = np.hstack([batch.values[:, self._n :], batch.wrenches])
         self._samples += len(f)
         self._sum += f.sum(0)
         self._squares += (f**2).sum(0)

@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from mbeso_ros.config.config import Config
+from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.recordings.csv_file import CsvFile
@@ -33,6 +34,9 @@ class Recording(Protocol):
     def feed(self, stream: Stream, progress: Progress) -> None:
         """Pass everything to the stream, now and then calling ``progress(done, total)``."""
 
+    def urdf(self, topic: str) -> str:
+        """Return the robot description on a topic."""
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -51,6 +55,7 @@ class Batch:
     periods: Array
     restarted: Array
     stale: Array
+    wrenches: Array
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,15 @@ def open_recording(path: Path, node: str) -> Recording:
 
         return Bag(path, node)
     return CsvFile(path, node)
+
+
+def with_recorded_urdf(settings: Settings, path: Path, node: str) -> tuple[Settings, list[str]]:
+    """Return the settings with a bag's URDF if they ask for that topic, and any warnings."""
+    topic = settings.description_topic
+    if topic is None:
+        return settings, []
+    recording = open_recording(path, node)
+    return settings.with_urdf(recording.urdf(topic)), recording.warnings
 
 
 def run_recording(
@@ -119,6 +133,7 @@ def _batch(results: list[Result], time_offset: int, states: int) -> Batch:
     shifts = np.zeros((len(results), states))
     if shifted := [row for row, result in enumerate(results) if result.shift]:
         shifts[shifted] = [results[row].shift for row in shifted]
+    wrenches = np.array([each.wrenches for each in results] if results[0].wrenches else [])
     return Batch(
         stamps=[each.stamp - time_offset for each in results],
         arrivals=[each.arrival - time_offset for each in results],
@@ -130,6 +145,7 @@ def _batch(results: list[Result], time_offset: int, states: int) -> Batch:
         periods=np.array([each.periods for each in results]),
         restarted=np.array([each.restarted for each in results]),
         stale=np.array([each.stale for each in results]),
+        wrenches=wrenches.reshape(len(results), -1),
     )
 
 

@@ -20,14 +20,14 @@ from rosbags.typesys import Stores, get_typestore
 
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.recordings.storage import Message, Scan
-from mbeso_ros.stream.cdr import FLOAT_ARRAY, JOINT_STATE
+from mbeso_ros.stream.cdr import FLOAT_ARRAY, JOINT_STATE, STRING
 
 _MAGIC = b"#ROSBAG V2.0\n"
 _DAMAGE = (ReaderError, struct.error, OSError, ValueError, KeyError, RuntimeError, EOFError)
 
 
 def read_ros1_file(path: Path, scan: Scan) -> Iterator[Message]:
-    """Yield the wanted messages in order of time, those of our two types as CDR."""
+    """Yield the wanted messages in order of time, those of the types that we read as CDR."""
     store = get_typestore(Stores.ROS2_HUMBLE)
     with path.open("rb") as file:
         if file.read(len(_MAGIC)) != _MAGIC:
@@ -35,7 +35,7 @@ def read_ros1_file(path: Path, scan: Scan) -> Iterator[Message]:
         reader = _Reader(file, scan)
         for topic, time, raw in reader.messages():
             try:
-                ours = scan.types[topic] in (JOINT_STATE, FLOAT_ARRAY)
+                ours = scan.types[topic] in (JOINT_STATE, FLOAT_ARRAY, STRING)
                 yield topic, time, bytes(store.ros1_to_cdr(raw, scan.types[topic])) if ours else raw
             except (SerdeError, AssertionError, IndexError, *_DAMAGE):
                 yield topic, time, b""

@@ -9,20 +9,17 @@ from pathlib import Path
 
 from mbeso_ros.config.config import resolve_topic
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.models.model import Model
 from mbeso_ros.recordings.reading import Batch
-from mbeso_ros.stream.cdr import JOINT_STATE
 from mbeso_ros.stream.outputs import Outputs
 
 
 @contextmanager
-def csv_writer(path: Path, model: Model) -> Iterator[Callable[[Batch], None]]:
+def csv_writer(path: Path, outputs: Outputs) -> Iterator[Callable[[Batch], None]]:
     """Numbers keep every digit. Headings start with a fixed word, so none is a formula."""
-    outputs = Outputs(model)
     line = "%s%d.%09d" + ",%r" * len(outputs.columns()) + "\n"
 
     def write(batch: Batch) -> None:
-        rows = outputs.table(batch.values, batch.shifts).tolist()
+        rows = outputs.table(batch.values, batch.shifts, batch.wrenches).tolist()
         lines = [
             line % ("-" if stamp < 0 else "", *divmod(abs(stamp), 10**9), *row)
             for stamp, row in zip(batch.stamps, rows, strict=True)
@@ -41,26 +38,27 @@ def csv_writer(path: Path, model: Model) -> Iterator[Callable[[Batch], None]]:
 
 @contextmanager
 def bag_writer(
-    path: Path, model: Model, node: str, storage: str
+    path: Path, outputs: Outputs, node: str, storage: str
 ) -> Iterator[Callable[[Batch], None]]:
-    """The node's two topics, logged at the times their measurements were."""
+    """The node's topics, logged at the times their measurements were."""
     from rosbags.rosbag2 import StoragePlugin, Writer
     from rosbags.typesys import Stores, get_typestore
 
-    outputs, store = Outputs(model), get_typestore(Stores.ROS2_HUMBLE)
+    store = get_typestore(Stores.ROS2_HUMBLE)
 
     def write(batch: Batch) -> None:
         if min(batch.stamps + batch.arrivals) < 0 or max(batch.stamps) >= 2**31 * 10**9:
             raise MbesoError("A bag cannot hold times before 0 or after 2038. Write a .csv file.")
-        rows = zip(batch.stamps, batch.arrivals, batch.values, batch.shifts.tolist(), strict=True)
-        for stamp, arrival, values, shift in rows:
-            for topic, raw in zip(topics, outputs.messages(stamp, values, shift), strict=True):
+        wrenches = batch.wrenches.reshape(len(batch.stamps), -1, 6).tolist()
+        rows = zip(batch.stamps, batch.values, batch.shifts.tolist(), wrenches, strict=True)
+        for arrival, row in zip(batch.arrivals, rows, strict=True):
+            for topic, raw in zip(topics, outputs.messages(*row), strict=True):
                 writer.write(topic, arrival, raw)
 
     # Version 8 is the last whose metadata Humble can read.
     with Writer(path, version=8, storage_plugin=StoragePlugin[storage.upper()]) as writer:
         topics = [
-            writer.add_connection(resolve_topic(name, node), JOINT_STATE, typestore=store)
-            for name in ("~/state", "~/disturbance")
+            writer.add_connection(resolve_topic(name, node), kind, typestore=store)
+            for name, kind in outputs.topics.items()
         ]
         yield write

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mbeso_ros.config.config import Config
+from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.kinds import build_model
 from mbeso_ros.models.model import Model
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.simulation.pushes import Pushes
 from mbeso_ros.simulation.scripts import Script
+from mbeso_ros.simulation.servo import Servo
 
 
 class Instant(NamedTuple):
@@ -22,6 +27,7 @@ class Instant(NamedTuple):
     u: Array
     state: Array
     disturbance: Array
+    wrenches: Sequence[Sequence[float]]
 
 
 class Simulator:
@@ -45,9 +51,14 @@ class Simulator:
         self._random = np.random.default_rng(settings["simulation.seed"])
         self._delay, limit = config.input_delay, config.input_limit
         self._limit = np.where(limit > 0, limit, np.inf) if limit.any() else None
-        self._pipeline = deque([np.zeros(len(self.model.input_names))] * abs(self._delay))
         states = self.model.matrices.state_count
         self._state = settings.each("simulation.initial_state", states, "state")
+        self._servo, self._pushes = _whole_robot_parts(config, self.model)
+        earlier = np.zeros(len(self.model.input_names))
+        if self._servo and not self._state.any():
+            self._state = self._servo.rest_state()
+            earlier = self._servo.effort(0.0, self._state)
+        self._pipeline = deque([earlier] * abs(self._delay))
         self.samples = 0
 
     def step(self, command: Array | None = None) -> Instant:
@@ -66,6 +77,12 @@ class Simulator:
             y[self._coarse] = tick * np.round(y[self._coarse] / tick)
         u, f = self._inputs(time), self._disturbances(time)
         u = u if command is None else u + command
+        if self._servo:
+            u = u + self._servo.effort(time, state)
+        wrenches: list[list[float]] = []
+        if self._pushes:
+            pushed, wrenches = self._pushes.at(time, state)
+            f = f + pushed
         self._pipeline.append(u)
         older = self._pipeline.popleft()
         reported, applied = (older, u) if self._delay < 0 else (u, older)
@@ -73,15 +90,30 @@ class Simulator:
             applied = np.clip(applied, -self._limit, self._limit)
         self._state = self._advance(state, applied, f)
         self.samples += 1
-        return Instant(y, reported, state, f)
+        return Instant(y, reported, state, f, wrenches)
+
+
+def _whole_robot_parts(config: Config, model: Model) -> tuple[Servo | None, Pushes | None]:
+    targets, pushes = (config.settings[f"simulation.{key}"] for key in ("targets", "wrenches"))
+    if isinstance(model, RobotModel):
+        frames = config.wrench_frames
+        servo = Servo(model, targets) if targets else None
+        return servo, Pushes(model, pushes or [], frames) if pushes or frames else None
+    if targets or pushes:
+        key = "simulation.targets" if targets else "simulation.wrenches"
+        raise MbesoError(f"{key} needs the whole robot. Set model.urdf, or remove it.")
+    return None, None
 
 
 def _true_model(config: Config) -> Model:
     truth = {
-        f"model.{key}": config.settings[f"simulation.model.{key}"]
-        for key in config.model.physical_keys
-        if config.settings[f"simulation.model.{key}"] is not None
+        name.removeprefix("simulation."): value
+        for name, value in config.settings.given.items()
+        if name.startswith("simulation.model.")
     }
+    if "model.urdf" in truth:
+        replaced = [name for name, each in PARAMETERS.items() if each.urdf is False]
+        truth = {**dict.fromkeys(replaced), **truth}
     try:
         model = build_model(config.settings.changed(truth))
     except MbesoError as error:

@@ -1,4 +1,4 @@
-"""JointState and Float64MultiArray as they travel: CDR bytes.
+"""Messages as they travel: CDR bytes.
 
 Building a Python message costs more than the observer does. A publisher's layout hardly ever
 changes, so it is worked out once, and each later message is one ``struct`` call.
@@ -15,6 +15,8 @@ from mbeso_ros.config.config import FIELDS
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"
+WRENCH = "geometry_msgs/msg/WrenchStamped"
+STRING = "std_msgs/msg/String"
 _PREAMBLE = 4
 _STAMP = struct.Struct("<iI")
 
@@ -80,6 +82,20 @@ def find_layout(raw: bytes, *, is_array: bool) -> Layout:
     return Layout(cursor.order, names, [cursor.doubles() for _ in FIELDS], cursor.fixed)
 
 
+def read_string(raw: bytes) -> str:
+    """Return the text of a String. Raises ValueError if it is not one."""
+    return _Cursor(raw).string()
+
+
+def read_wrench(raw: bytes) -> tuple[int, tuple[float, ...]]:
+    """Return the stamp of a WrenchStamped, and its force followed by its torque."""
+    cursor = _Cursor(raw)
+    seconds, nanoseconds = struct.unpack_from(f"{cursor.order}iI", raw, cursor.take(_STAMP.size))
+    cursor.string()
+    wrench = struct.unpack_from(f"{cursor.order}6d", raw, cursor.take(48, 8))
+    return seconds * 1_000_000_000 + nanoseconds, wrench
+
+
 class Template:
     """A message to send again and again with other numbers."""
 
@@ -112,3 +128,17 @@ class Template:
         for fill, values in zip(self._fillers, arrays, strict=True):
             fill(*values)
         return bytes(self._data)
+
+
+class WrenchTemplate:
+    """A WrenchStamped in one frame."""
+
+    def __init__(self, frame: str) -> None:
+        name = frame.encode() + b"\0"
+        # After the stamp: the name with its length, and padding up to the first double.
+        middle = struct.pack("<I", len(name)) + name + bytes(-(_STAMP.size + 4 + len(name)) % 8)
+        self._middle, self._pack = middle, struct.Struct(f"<4siI{len(middle)}s6d").pack
+
+    def pack(self, stamp: int, wrench: Sequence[float]) -> bytes:
+        """Return the message, stamped in nanoseconds, with the force and then the torque."""
+        return self._pack(b"\0\1\0\0", *divmod(stamp, 1_000_000_000), self._middle, *wrench)

@@ -7,8 +7,8 @@ from operator import sub
 
 import numpy as np
 
-from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.models.model import Model
 from mbeso_ros.stream.records import Jump
 
 # A jump that leaves less than this share of itself as an offset has undone an earlier one.
@@ -23,9 +23,9 @@ class Encoders:
         shift: What to add to the state, so that it agrees with the encoders' present zero.
     """
 
-    def __init__(self, config: Config) -> None:
-        self._model, self._wrap = config.model, config.wrap
-        self._wrapping = np.flatnonzero(config.wrap)
+    def __init__(self, model: Model, wrap: Array) -> None:
+        self._model, self._wrap = model, wrap
+        self._wrapping = np.flatnonzero(wrap)
         self.wraps = bool(self._wrapping.size)
         self.forget_zeros()
 

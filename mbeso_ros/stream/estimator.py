@@ -23,7 +23,7 @@ _SHORT_GAP = 5
 # The cheaper even observer takes over again after this many even steps in a row.
 _EVEN_STEPS = 32
 # The innovation is only a diagnostic, and is not worth its cost at every sample.
-_INNOVATION_EVERY = 64
+INNOVATION_EVERY = 64
 
 
 class Estimator:
@@ -33,10 +33,10 @@ class Estimator:
     both until it is as quiet as they are.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, encoders: Encoders) -> None:
         self._config, self._model, plant = config, config.model, config.model.plant
         self._n, self._period = plant.state_count, config.sample_time
-        self._encoders = Encoders(config)
+        self._encoders = encoders
         self._even = UncheckedObserver(config.design)
         self._uneven: UnevenObserver | None = None
         self._warm: WarmStart | None = None
@@ -46,10 +46,10 @@ class Estimator:
         self._even_steps = self._steps = 0
         self._innovation = 0.0
 
-    def retune(self, design: ObserverDesign) -> None:
+    def retune(self, config: Config) -> None:
         """Carry on with other eigenvalues."""
-        self._even = self._even.retuned(design)
-        self._adopt(design)
+        self._even = self._even.retuned(config.design)
+        self._adopt(config.design)
         if self._uneven and self._intervals:
             self._uneven.intervals = self._intervals
 
@@ -63,18 +63,12 @@ class Estimator:
         sample, legs, shift = step.sample, step.legs, self._encoders.shift
         self._steps += 1
         unusual = step.start or sample.stale or sample.jumped or self._warm or self._encoders.wraps
-        if len(legs) == 1 and not unusual and self._steps % _INNOVATION_EVERY:
-            (seconds, u), uneven, values = legs[0], self._uneven, None
+        if len(legs) == 1 and not unusual and self._steps % INNOVATION_EVERY:
+            seconds, u = legs[0]
             y = self._encoders.from_old_zero(sample.y) if shift else sample.y
             applied = self._applied(u, seconds, self._values) if self._known else u
-            if uneven is None:
-                values = self._even.follow(applied, y) if step.even else None
-            else:
-                self._even_steps = self._even_steps + 1 if step.even else 0
-                if self._even_steps < _EVEN_STEPS and uneven.follow(applied, seconds, y):
-                    values = uneven.values
+            values = self.follow(applied, seconds, y, step.even)
             if values is not None:
-                self._values, self._y = values, y
                 return Result(
                     sample.time, sample.arrival, values, shift, y, u, seconds, step.periods
                 )
@@ -85,11 +79,28 @@ class Estimator:
             self._advance(step)
         assert self._y is not None
         seconds = sum(leg[0] for leg in legs)
-        u = self._mean_input(legs, seconds) if legs else (0.0,) * len(self._config.input.signals)
+        u = mean_input(legs) if legs else (0.0,) * len(self._config.input.signals)
         return Result(
             *(sample.time, sample.arrival, self._values, self._encoders.shift, self._y, u),
             *(seconds, step.periods, restarted, bool(sample.stale) or not legs),
         )
+
+    def follow(
+        self, u: Sequence[float], seconds: float, y: Sequence[float], even: bool
+    ) -> Array | None:
+        """Take an ordinary step in one product. None: nothing was done, and it needs ``take``."""
+        uneven = self._uneven
+        if uneven is None:
+            if self._warm or not even:
+                return None
+            values = self._even.follow(u, y)
+        else:
+            self._even_steps = self._even_steps + 1 if even else 0
+            if self._warm or self._even_steps >= _EVEN_STEPS or not uneven.follow(u, seconds, y):
+                return None
+            values = uneven.values
+        self._values, self._y = values, y
+        return values
 
     def _adopt(self, design: ObserverDesign) -> None:
         config, continuous = self._config, self._model.continuous
@@ -113,13 +124,6 @@ class Estimator:
         if self._known is None:
             return u
         return [*u, *self._known(values[: self._n], seconds).tolist()]
-
-    @staticmethod
-    def _mean_input(legs: Sequence[Leg], seconds: float) -> Sequence[float]:
-        if len(legs) == 1:
-            return legs[0][1]
-        weighted = ([length / seconds * each for each in u] for length, u in legs)
-        return [math.fsum(column) for column in zip(*weighted, strict=True)]
 
     def _begin(self, readings: Sequence[float], u: Sequence[float], *, same_plant: bool) -> None:
         """After a mere gap, the last disturbance and the encoders' turns are a fair guess."""
@@ -151,7 +155,7 @@ class Estimator:
                 assert self._uneven is not None
                 self._even.assume(*np.split(self._uneven.values, [self._n]))
                 self._uneven, refit = None, refit or not self._seamless
-        y, looks = sample.y, not self._steps % _INNOVATION_EVERY
+        y, looks = sample.y, not self._steps % INNOVATION_EVERY
         if looks or sample.jumped or self._encoders.wraps or self._encoders.shift:
             expected = self._expected()
             if sample.jumped:
@@ -211,3 +215,12 @@ class Estimator:
         if not self._warm and not self._uneven:
             return self._even.expected_measurement()
         return np.asarray(self._model.plant.C @ self._prediction()[: self._n])
+
+
+def mean_input(legs: Sequence[Leg]) -> Sequence[float]:
+    """Return the input that gives the same impulse as these legs."""
+    if len(legs) == 1:
+        return legs[0][1]
+    seconds = sum(leg[0] for leg in legs)
+    weighted = ([length / seconds * each for each in u] for length, u in legs)
+    return [math.fsum(column) for column in zip(*weighted, strict=True)]

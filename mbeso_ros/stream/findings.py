@@ -56,6 +56,12 @@ _TEXTS = {
         "{estimates} follow the clock near {own:.0f} s, and messages stamped near {other:.0f} s "
         "are dropped. Stop the second publisher, and check use_sim_time.",
     ),
+    "singular": (
+        WARN,
+        "The robot was near a singular pose in {count} sample(s) {when}. There the joints cannot "
+        "see all of the wrench, and the rest is published as zero. When last looked at, that "
+        "affected {signals}.",
+    ),
     "missing_command": (
         WARN,
         "The joint moved {when} with no command for {signals}, which was taken as zero. There the "
@@ -88,27 +94,21 @@ class Finding:
 
 def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, Finding]:
     """Return what there is to say, by kind. ``time_offset`` is taken off every stamp."""
-    model, found = config.model, {}
+    found = {}
     own, other = ((each and each - time_offset) / 1e9 for each in status.clocks)
     for kind, episode in status.episodes.items():
         indices = sorted(episode.signals)
         if episode.count < _FEWEST.get(kind, 1) or (kind in _OF_INPUTS and not indices):
             continue
-        if kind in _OF_INPUTS:
-            source, estimates = config.input, model.estimates_absorbing(indices)
-        else:
-            source, estimates = config.measurement, model.estimates_from(indices)
-        if kind in ("spike", "other_clock"):
-            estimates = model.disturbance_names
-        names = [f"element {each}" if source.is_array else each for each in source.signals]
+        signals, estimates = _affected(config, kind, indices)
         first, last = (f"{(t - time_offset) / 1e9:.3f} s" for t in (episode.first, episode.last))
         level, text = _TEXTS[kind]
         text = text.format(
             count=episode.count,
             when=f"at {first}" if first == last else f"from {first} to {last}",
-            signals=listing([names[i] for i in indices], _MOST_NAMES),
+            signals=signals,
             estimates=listing(estimates, _MOST_NAMES),
-            topic=source.topic,
+            topic=config.measurement.topic,
             own=own,
             other=other,
         )
@@ -119,4 +119,21 @@ def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, 
             f"means {1 / config.sample_time:.4g} Hz. The observer steps by the real intervals."
         )
         found["rate"] = Finding(OK, text, 0, lasting=True)
+    for number, text in enumerate(config.wrench.warnings if config.wrench else ()):
+        found[f"unseen {number}"] = Finding(OK, text, 0, lasting=True)
     return found
+
+
+def _affected(config: Config, kind: str, indices: list[int]) -> tuple[str, list[str]]:
+    """Return the signals of an episode, and the estimates that rest on them."""
+    model = config.model
+    if kind == "singular" and config.wrench:
+        return config.wrench.names(indices), []
+    if kind in _OF_INPUTS:
+        source, estimates = config.input, model.estimates_absorbing(indices)
+    else:
+        source, estimates = config.measurement, model.estimates_from(indices)
+    if kind in ("spike", "other_clock"):
+        estimates = model.disturbance_names
+    names = [f"element {each}" if source.is_array else each for each in source.signals]
+    return listing([names[i] for i in indices], _MOST_NAMES), estimates

@@ -114,6 +114,8 @@ class Result:
         periods: The sampling instants in it, lost ones included.
         restarted: Whether nothing leads up to it.
         stale: Whether some reading was an old one, so that the estimate is partly a prediction.
+        wrenches: The force and the torque on each of ``wrench.frames``, in its own axes.
+        singular: Whether the pose hides a direction of those that other poses show.
     """
 
     stamp: int
@@ -126,6 +128,8 @@ class Result:
     periods: int
     restarted: bool = False
     stale: bool = False
+    wrenches: Sequence[Sequence[float]] = ()
+    singular: bool = False
 
 
 @dataclass

@@ -9,8 +9,10 @@ order     ``Sequencer``               stamps that repeat, come late, jump or are
 screen    ``OutlierScreen``,          readings that no motion explains,
           ``RepeatScreen``            and readings that are old
 time      ``InputWait``, ``Timer``    when a sample was taken, and the input before it
-estimate  ``Estimator``               the observer
-derive    ``Outputs``                 messages and rows, called by whoever gets the results
+estimate  ``Estimator``, or           the observer
+          ``RobotEstimator``
+derive    ``Wrenches``,               forces on links,
+          ``Outputs``                 and messages and rows, for whoever gets the results
 ========  ==========================  ===============================================
 
 Screening comes before timing, because a stranger's message must not take a place on the grid or
@@ -24,10 +26,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.core.design import ObserverDesign
+from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.stream.counts import Counts
+from mbeso_ros.stream.encoders import Encoders
 from mbeso_ros.stream.estimator import Estimator
 from mbeso_ros.stream.records import LARGEST, Episode, Fault, Result, Sample
+from mbeso_ros.stream.robot_estimator import RobotEstimator
 from mbeso_ros.stream.screening.commands import LOOK_EVERY, CommandWatch
 from mbeso_ros.stream.screening.outliers import OutlierScreen
 from mbeso_ros.stream.screening.repeats import RepeatScreen
@@ -38,6 +42,7 @@ from mbeso_ros.stream.timing.inputs import Inputs
 from mbeso_ros.stream.timing.order import Sequencer
 from mbeso_ros.stream.timing.timer import Timer
 from mbeso_ros.stream.timing.waiting import InputWait
+from mbeso_ros.stream.wrenches import Wrenches
 
 
 class Stream:
@@ -61,7 +66,12 @@ class Stream:
             scale is not None for scale in config.model.sensor_scales
         )
         self._wait, self._timer = InputWait(config, self._inputs), Timer(config, self._inputs)
-        self._estimator = Estimator(config)
+        self._estimator = (
+            RobotEstimator(config, config.model)
+            if isinstance(config.model, RobotModel)
+            else Estimator(config, Encoders(config.model, config.wrap))
+        )
+        self._wrenches = Wrenches(config, config.wrench) if config.wrench else None
         self._commands = CommandWatch(config, self._inputs)
         self._faults: Counter[str] = Counter()
         self._measurements = self._estimates = self._stale = 0
@@ -154,9 +164,11 @@ class Stream:
         """Start afresh at the next sample."""
         self._sequencer.reset()
 
-    def retune(self, design: ObserverDesign) -> None:
-        """Carry on with other eigenvalues."""
-        self._estimator.retune(design)
+    def retune(self, config: Config) -> None:
+        """Carry on with other values of the live parameters."""
+        self._estimator.retune(config)
+        if self._wrenches:
+            self._wrenches.retune(config)
 
     def take_innovation(self) -> float:
         """Return the largest miss of a prediction that was looked at since the last call."""
@@ -176,6 +188,7 @@ class Stream:
             "missing_command": self._commands.missing,
             "zero_command": self._commands.zero,
             "stopped_command": self._commands.stopped,
+            "singular": self._wrenches.singular if self._wrenches else Episode(),
         }
         return Status(
             counts=Counts(
@@ -265,6 +278,8 @@ class Stream:
             self._count_fault(sample)
             return
         self._result = result = self._estimator.take(step)
+        if self._wrenches:
+            self._wrenches.take(result)
         self._emit(result)
         if not self._estimates % LOOK_EVERY:
             self._commands.look(result)

@@ -64,8 +64,8 @@ def test_noise_is_that_of_a_simulation():
 
 def test_the_recommended_bandwidth_is_the_highest_that_meets_the_noise():
     plant = sea_plant()
-    best = highest_bandwidth(plant, 0.02, resolution=1e-4)
+    best = highest_bandwidth(plant, 0.02, lambda design: design.noise(resolution=1e-4))
     noise = [design_observer(plant, bandwidth=best * k).noise(resolution=1e-4) for k in (1, 1.02)]
     assert noise[0].max() <= 0.02 < noise[1].max()
     with pytest.raises(MbesoError, match="No bandwidth"):
-        highest_bandwidth(plant, 1e-12, resolution=1e-2)
+        highest_bandwidth(plant, 1e-12, lambda design: design.noise(resolution=1e-2))

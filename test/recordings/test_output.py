@@ -94,7 +94,11 @@ def test_the_plots_data_stays_small_and_keeps_a_single_spike():
         values, stamps = np.outer(slots == 123_456, np.ones(6)), (EPOCH + slots * T).tolist()
         ones, never = np.ones(len(slots), dtype=int), np.zeros(len(slots), dtype=bool)
         signals = (values, 0 * values[:, :4], values[:, :2], values[:, :1])
-        digest(Batch(stamps, stamps, *signals, ones / 1000, ones, never, never))
+        digest(
+            Batch(
+                stamps, stamps, *signals, ones / 1000, ones, never, never, np.zeros((len(ones), 0))
+            )
+        )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     times, curves = digest.curves()

@@ -27,7 +27,7 @@ def test_a_start_under_encoder_noise_is_about_as_quiet_as_the_running_observer()
 def test_changing_the_bandwidth_does_not_move_a_settled_estimate():
     Y, U, F = sea_run()
     rig = Rig().play(Y[:700], U[:700])
-    rig.stream.retune(sea_config(observer__bandwidth=200).design)
+    rig.stream.retune(sea_config(observer__bandwidth=200))
     assert np.abs(rig.play(Y[700:], U[700:], first=700).torques[500:] - F).max() < 1e-7
 
 

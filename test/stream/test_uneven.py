@@ -163,7 +163,7 @@ def test_intervals_with_no_sound_gain_are_fitted_instead():
 
 def test_the_bandwidth_can_change_on_uneven_samples():
     run = sampled("sea", 0.002, jittered(0.3))
-    faster = run.config(observer__bandwidth=200).design
+    faster = run.config(observer__bandwidth=200)
     rig = run.play(lambda rig, k: k == 200 and rig.stream.retune(faster))
     assert run.false_torque(rig, settle=0.1) < 0.002
 

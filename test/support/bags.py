@@ -56,18 +56,19 @@ def write_bag(path, rows, storage="MCAP", compression="NONE", types=None):
     return Path(path)
 
 
-def write_ros1_bag(path, rows, compression=None):
+def write_ros1_bag(path, rows, compression=None, types=None):
+    types = {topic: (types or {}).get(topic, JOINT_STATE) for topic, _, _ in rows}
     store, writer = get_typestore(Stores.ROS1_NOETIC), rosbag1.Writer(path)
     writer.chunk_threshold = 20_000
     if compression:
         writer.set_compression(writer.CompressionFormat[compression])
     with writer:
         topics = {
-            topic: writer.add_connection(topic, JOINT_STATE, typestore=store)
-            for topic in dict.fromkeys(row[0] for row in rows)
+            topic: writer.add_connection(topic, kind, typestore=store)
+            for topic, kind in types.items()
         }
         for topic, time, raw in rows:
-            writer.write(topics[topic], time, STORE.cdr_to_ros1(raw, JOINT_STATE))
+            writer.write(topics[topic], time, STORE.cdr_to_ros1(raw, types[topic]))
     return Path(path)
 
 

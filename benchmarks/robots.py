@@ -1,0 +1,137 @@
+"""Whole robots: false torque beside momentum observers, an hour's drift, and the node's cost."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import cycle, islice
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import actuator, alternate, compare, row
+from benchmarks.load import drive
+from benchmarks.momentum import link_torques
+from benchmarks.truth import BAXTER_POSE, Robot, baxter, data_folder, random_urdf, waving
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.stream.records import Result
+from mbeso_ros.stream.stream import Stream
+
+_SETTLED = 500
+
+
+@contextmanager
+def _made_up(parents: Iterable[int]) -> Iterator[Robot]:
+    """An elastic robot whose links hang on these parents."""
+    parents = list(parents)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "robot.urdf"
+        path.write_text(random_urdf(parents, seed=2))
+        springs = {"motor_inertia": 0.5, "stiffness": 843.0, "link_damping": 0.5}
+        yield Robot(path, [f"j{i}" for i in range(len(parents))], springs)
+
+
+@contextmanager
+def _arm() -> Iterator[Robot]:
+    if data := data_folder():
+        yield baxter(data)
+        return
+    print("MBESO_DATA_DIR is not set, so a made-up arm stands in for Baxter's.")
+    with _made_up(range(-1, 6)) as robot:
+        yield robot
+
+
+def _stream(config: Config, rows: Iterable[tuple[list, list]], emit: object) -> None:
+    stream = Stream(config, emit)
+    for k, (y, u) in enumerate(rows, 1):
+        stamp = round(k * config.sample_time * 1e9)
+        stream.input(stamp, stamp, u)
+        stream.measurement(stamp, stamp, stamp, y, None, u)
+    stream.finish()
+
+
+def _ours(config: Config, Y: np.ndarray, U: np.ndarray) -> np.ndarray:
+    results: list[Result] = []
+    _stream(config, zip(Y.tolist(), U.tolist(), strict=True), results.append)
+    return np.array([each.values[-Y.shape[1] :: 2] for each in results])
+
+
+def against_momentum_observers() -> None:
+    """False torque in N m RMS on the worst link, and the lag that a step shows."""
+    with _arm() as robot:
+        config, times = Config(Settings(robot.parameters())), np.arange(10_000) / 1000
+        free = robot.run(times, waving(BAXTER_POSE, 1.9))
+        push = np.eye(free.Y.shape[1])[0]
+        step = robot.run(times[:1000], lambda t: BAXTER_POSE, torques=lambda t: push * (t >= 0.2))
+    observers = {
+        "ours": lambda motion: _ours(config, motion.Y, motion.U),
+        "first-order momentum": lambda motion: link_torques(config, motion.Y, 1),
+        "second-order momentum": lambda motion: link_torques(config, motion.Y, 2),
+    }
+    ours = None
+    for name, observe in observers.items():
+        exact, coarse = (
+            np.sqrt((observe(each)[_SETTLED:] ** 2).mean(0)).max()
+            for each in (free, free.quantised())
+        )
+        ours, lag = ours or coarse, (step.F[:, 0] - observe(step)[:, 0]).sum()
+        row(name, f"{lag:.1f} ms", f"{exact:.2g}", f"{coarse:.3g}", f"{coarse / ours:.3g}x")
+
+
+def an_hour() -> None:
+    """One period of a motion, again and again. Its joints are out of phase, so z drifts."""
+    turn = np.pi * np.arange(7) / 4
+
+    def target(t: float) -> np.ndarray:
+        return BAXTER_POSE + 0.5 * np.sin(np.pi * t + turn)
+
+    with _arm() as robot:
+        robot.values["link_damping"] = 0.5
+        config, motion = (
+            Config(Settings(robot.parameters())),
+            robot.run(np.arange(30_000) / 1000, target),
+        )
+    period = list(zip(motion.Y[-2000:].tolist(), motion.U[-2000:].tolist(), strict=True))
+    peaks = np.zeros(61)
+
+    def note(result: Result) -> None:
+        minute = result.stamp // (60 * 10**9)
+        peaks[minute] = max(peaks[minute], np.abs(result.values[-14:]).max())
+
+    _stream(config, islice(cycle(period), 3_600_000 - 1), note)
+    row("peak false torque", f"minute 2: {peaks[1]:.3g} N m", f"minute 60: {peaks[59]:.3g} N m")
+
+
+def _live(robot: Robot, trigger: str, frames: list[str] | None) -> Config:
+    targets = [f"{name} = 0.6 + sine(size=0.2, frequency=1)" for name in robot.joints]
+    changes = {"input.topic": None, "observer.trigger": trigger, "simulation.targets": targets}
+    return Config(Settings(robot.parameters(**changes, wrench__frames=frames)))
+
+
+def live_cost() -> None:
+    """Seven elastic joints with a wrench, against seven that are modelled alone."""
+
+    def cpu(config: Config) -> float:
+        return drive("observer", config, 4).cpu
+
+    with _made_up(range(-1, 6)) as robot:
+        for trigger in ("timer", "measurement"):
+            alone, whole, bare = alternate(
+                partial(cpu, actuator(7, observer__trigger=trigger)),
+                partial(cpu, _live(robot, trigger, ["link6"])),
+                partial(cpu, _live(robot, trigger, None)),
+            )
+            compare(f"CPU per sample, {trigger}, with a wrench", whole, alone, "µs")
+            compare("The same without a wrench", bare, alone, "µs")
+
+
+def live_for_a_minute() -> None:
+    """An arm, and four limbs of eight joints each, with a wrench on the end of each."""
+    for count, limb in ((7, 7), (32, 8)):
+        with _made_up(i - 1 if i % limb else -1 for i in range(count)) as robot:
+            frames = [f"link{i}" for i in range(limb - 1, count, limb)]
+            load = drive("observer", _live(robot, "timer", frames), 60)
+        latency = [f"{each / 1e3:.2f}" for each in np.percentile(load.latency, [50, 99, 100])]
+        memory = f"{load.megabytes[0]:.1f} to {load.megabytes[-1]:.1f}"
+        row(count, len(frames), load.lost, *latency, f"{load.cpu / 1e3:.0%}", memory)

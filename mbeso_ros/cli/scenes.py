@@ -1,0 +1,74 @@
+"""What ``mbeso demo`` can show: the parameters, what is compared, and how it is drawn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mbeso_ros.config.files import OBSERVER, read_parameters
+from mbeso_ros.errors import MbesoError
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Estimates and their truth: ``bodies`` by their label, or else the force on ``frame``."""
+
+    title: str
+    unit: str
+    bodies: dict[str, str]
+    frame: str = ""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """``angles`` are the measured bodies, by their label. The first panel is also printed."""
+
+    title: str
+    parameters: dict[str, Any]
+    angles: dict[str, str]
+    panels: list[Panel]
+
+
+def joint_scene() -> Scene:
+    """One actuator, which needs no URDF."""
+    parameters = {
+        "sample_time": 0.001,
+        "model.type": "sea",
+        "model.joints": ["knee"],
+        "model.motor_inertia": 0.225,
+        "model.link_inertia": 0.014,
+        "model.stiffness": 218.75,
+        "model.motor_damping": 1.375,
+        "model.link_damping": 0.1,
+        "observer.bandwidth": 80.0,
+        "simulation.initial_state": [1.2, 0.0, 1.2, 0.0],
+        "simulation.resolution": 2 * np.pi / 2**17,
+        "simulation.inputs": ["knee_motor = sine(size=5, frequency=2, start=0.25)"],
+        "simulation.disturbances": [
+            "knee = step(size=1.5, start=0.75, stop=2.75) + sine(size=1, frequency=1, start=2.75)",
+            "knee_motor = step(size=-2, start=1.75)",
+        ],
+    }
+    bodies = {"link": "knee", "motor": "knee_motor"}
+    title = "A series elastic actuator at 1 kHz, 17-bit encoders, driven by a 5 N m sine"
+    return Scene(title, parameters, bodies, [Panel("external torque", "N m", bodies)])
+
+
+def arm_scene() -> Scene:
+    """The shipped ``arm.yaml``, from the source tree or from where the package is installed."""
+    folders = ("config", "share/mbeso_ros/config")
+    files = (parent / each / "arm.yaml" for parent in Path(__file__).parents for each in folders)
+    file = next((each for each in files if each.exists()), None)
+    if file is None:
+        raise MbesoError("The package's config/arm.yaml is missing. Install mbeso_ros again.")
+    parameters = read_parameters(file, OBSERVER)
+    links = {name: name for name in parameters["model.joints"]}
+    return Scene(
+        "An elastic arm at 1 kHz, with 17-bit encoders and no force sensor",
+        parameters,
+        links,
+        [Panel("force on the hand", "N", {}, "hand"), Panel("external torque", "N m", links)],
+    )

@@ -1,0 +1,179 @@
+"""The rigid-body dynamics of the observed joints, by Pinocchio."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.robots.urdf import MOMENTS, MOVING, Joint, Numbers, Urdf
+
+# What depends on the pose, such as noise, is judged in this many poses.
+_POSES = 64
+# Below this share of the largest eigenvalue of M, a motion counts as having no inertia.
+_MASSLESS = 1e-12
+
+
+def import_pinocchio() -> Any:
+    """Return the module, or say how to install it."""
+    try:
+        pinocchio = import_module("pinocchio")
+        if hasattr(pinocchio.Model, "armature"):
+            return pinocchio
+        problem = f"found version {pinocchio.__version__}"
+    except (ImportError, AttributeError) as error:
+        problem = str(error)
+    raise MbesoError(
+        f"model.urdf needs Pinocchio 3 or newer ({problem}). Install it with `sudo apt install "
+        "ros-$ROS_DISTRO-pinocchio` or `pip install pin`."
+    )
+
+
+class Linkage:
+    """``M(q) q'' + C(q, q') q' + g(q) = torque``, with the joints in Pinocchio's order.
+
+    Args:
+        urdf: The robot.
+        joints: Those that move.
+        locked: The position of each other one.
+        gravity_vector: In the root link's axes.
+        rotors: What each of ``joints`` adds to the diagonal of M.
+
+    Attributes:
+        order: For each of its coordinates, the index of the joint in ``joints``.
+        sliding: Which coordinates are prismatic.
+        mass: ``M(q)``.
+        inverse_mass: Its inverse.
+        coriolis: ``C(q, v)``, with ``M' = C + C^T``.
+        gravity: ``g(q)``.
+        acceleration: ``q''(q, v, torque)``.
+    """
+
+    def __init__(
+        self,
+        urdf: Urdf,
+        joints: Sequence[str],
+        locked: Mapping[str, float],
+        gravity_vector: Array,
+        rotors: Array,
+    ) -> None:
+        self._pin = pin = import_pinocchio()
+        self.urdf = urdf
+        # Pinocchio sorts branches by name. These keep the user's order wherever a tree can.
+        names = [*joints, *(name for name in urdf.joints if name not in joints)]
+        aliases = {name: f"joint{i:07d}" for i, name in enumerate(names)}
+        self._links = {name: f"link{i}" for i, name in enumerate(urdf.links)}
+        model = pin.buildModelFromXML(_plain_urdf(urdf, self._links, aliases))
+        held, pose = [model.getJointId(aliases[name]) for name in locked], np.zeros(model.nq)
+        pose[[model.joints[each].idx_q for each in held]] = list(locked.values())
+        self._model = model = pin.buildReducedModel(model, held, pose) if held else model
+        self.order = np.argsort([model.getJointId(aliases[name]) for name in joints])
+        self._joints = [urdf.joints[joints[i]] for i in self.order]
+        self.sliding = np.array([joint.kind == "prismatic" for joint in self._joints])
+        model.gravity = pin.Motion(gravity_vector, np.zeros(3))
+        model.armature = rotors[self.order]
+        self._data = data = model.createData()
+        self.mass: Callable[[Array], Array] = partial(pin.crba, model, data)
+        self.inverse_mass: Callable[[Array], Array] = partial(pin.computeMinverse, model, data)
+        self.coriolis: Callable[..., Array] = partial(pin.computeCoriolisMatrix, model, data)
+        self.gravity: Callable[[Array], Array] = partial(pin.computeGeneralizedGravity, model, data)
+        self.acceleration: Callable[..., Array] = partial(pin.aba, model, data)
+
+    @cached_property
+    def poses(self) -> Array:
+        """The pose nearest to zero, and others spread over the joints' ranges; always the same."""
+        low, high = np.array([joint.limits for joint in self._joints]).T
+        # Some URDFs give a joint without stops a range of 1e16.
+        rest, most = np.clip(0, low, high), np.where(self.sliding, 10.0, math.pi)
+        low, high = np.maximum(low, rest - most), np.minimum(high, rest + most)
+        spread = np.random.default_rng(0).uniform(low, high, (_POSES - 1, len(low)))
+        return np.vstack([rest, spread])
+
+    def movers(self, link: str) -> list[int]:
+        """Return the coordinates that move a link, from the root outwards."""
+        joint = self._model.frames[self._frame(link)].parentJoint
+        return [each - 1 for each in self._model.supports[joint] if each]
+
+    def child_link(self, coordinate: int) -> str:
+        """Return the link that a coordinate's joint moves directly."""
+        return self._joints[coordinate].child
+
+    def require_moving(self, key: str, link: str) -> None:
+        """Refuse a parameter that names no link, or one that no observed joint moves."""
+        self.urdf.require_link(key, link)
+        if not self.movers(link):
+            raise MbesoError(
+                f"{key}: none of model.joints moves the link '{link}'. Name a link beyond them."
+            )
+
+    def add_load(self, link: str, mass: float, center: Array) -> None:
+        """Fix a point mass to a link."""
+        frame, inertias = self._model.frames[self._frame(link)], self._model.inertias
+        load = frame.placement.act(self._pin.Inertia(mass, center, np.zeros((3, 3))))
+        inertias[frame.parentJoint] = inertias[frame.parentJoint] + load
+
+    @cached_property
+    def massless_joint(self) -> Joint | None:
+        """A joint that some torque would accelerate without limit, if there is one."""
+        for pose in self.poses:
+            values, vectors = np.linalg.eigh(self.mass(pose))
+            if not values[0] > _MASSLESS * values[-1]:
+                return self._joints[int(np.abs(vectors[:, 0]).argmax())]
+        return None
+
+    @cached_property
+    def inertia_shares(self) -> Array:
+        """The least inertia that each joint meets while the others are free, over the largest."""
+        if self.massless_joint:
+            return np.zeros(len(self.order))
+        largest = max(self.mass(pose).diagonal().max() for pose in self.poses)
+        lightness = np.max([self.inverse_mass(pose).diagonal() for pose in self.poses], 0)
+        return np.asarray(1 / (lightness * largest))
+
+    def jacobian(self, link: str) -> Callable[[Array], tuple[Array, Array]]:
+        """Return what gives, for a pose, a link's Jacobian in the root's axes and its rotation."""
+        pin, arguments, frame = self._pin, (self._model, self._data), self._frame(link)
+        jacobian = partial(pin.computeFrameJacobian, *arguments)
+        placement, axes = partial(pin.updateFramePlacement, *arguments), pin.LOCAL_WORLD_ALIGNED
+        if len(self.order) == 1:
+            # Pinocchio returns a matrix of one column as a vector.
+            return lambda q: (jacobian(q, frame, axes).reshape(6, 1), placement(frame).rotation)
+        return lambda q: (jacobian(q, frame, axes), placement(frame).rotation)
+
+    def _frame(self, link: str) -> int:
+        return int(self._model.getFrameId(self._links[link]))
+
+
+def _plain_urdf(urdf: Urdf, links: Mapping[str, str], joints: Mapping[str, str]) -> str:
+    """Write out only what the dynamics need. A continuous joint is revolute, so it has an angle."""
+
+    def words(numbers: Numbers) -> str:
+        return " ".join(map(repr, numbers))
+
+    def origin(xyz: Numbers, rpy: Numbers) -> str:
+        return f'<origin xyz="{words(xyz)}" rpy="{words(rpy)}"/>'
+
+    parts = []
+    for name, link in urdf.links.items():
+        inertial = ""
+        if link.mass is not None:
+            moments = (f'{key}="{each!r}"' for key, each in zip(MOMENTS, link.moments, strict=True))
+            inertial = (
+                f'<inertial>{origin(link.xyz, link.rpy)}<mass value="{link.mass!r}"/>'
+                f"<inertia {' '.join(moments)}/></inertial>"
+            )
+        parts.append(f'<link name="{links[name]}">{inertial}</link>')
+    for name, joint in urdf.joints.items():
+        kind = joint.kind.replace("continuous", "revolute") if joint.kind in MOVING else "fixed"
+        parts.append(
+            f'<joint name="{joints[name]}" type="{kind}">{origin(joint.xyz, joint.rpy)}'
+            f'<parent link="{links[joint.parent]}"/><child link="{links[joint.child]}"/>'
+            f'<axis xyz="{words(joint.axis)}"/><limit effort="1" velocity="1"/></joint>'
+        )
+    return f'<robot name="robot">{"".join(parts)}</robot>'

@@ -1,0 +1,179 @@
+"""A robot whose links come from a URDF, with rigid or series elastic joints."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.design import ObserverDesign
+from mbeso_ros.core.plant import Plant
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.joints import POSITIONS, JointModel
+from mbeso_ros.models.model import Dynamics, Values, require_distinct
+from mbeso_ros.models.rigid import RigidModel
+from mbeso_ros.models.robots.dynamics import RobotDynamics
+from mbeso_ros.models.robots.linkage import Linkage, import_pinocchio
+from mbeso_ros.models.robots.mechanism import Mechanism
+from mbeso_ros.models.robots.noise import disturbance_noise
+from mbeso_ros.models.robots.selection import locked_positions, weight_warnings
+from mbeso_ros.models.robots.urdf import Urdf
+from mbeso_ros.models.sea import SeaModel
+
+
+class RobotModel(JointModel):
+    """Names, sensors and the published state are those of independent joints.
+
+    ``matrices`` has each joint alone, and only says which sensor reads which body. The observer's
+    plant is a unit mass for each body, which ``Momentum`` supplies with an output and an input.
+
+    Attributes:
+        inertia_key: The value of an independent joint that the URDF replaces.
+        linkage: The links.
+        locked: The position of each joint that is not observed.
+        mechanism: The links with their motors, springs and friction.
+    """
+
+    inertia_key: ClassVar[str]
+    mechanism: Mechanism
+
+    def read_physics(self, values: Values) -> dict[str, Array]:
+        """Read the URDF, and stand in for the inertia that it replaces."""
+        import_pinocchio()
+        require_distinct("model.joints", self.joints)
+        urdf, count = Urdf(values.urdf(), values["model.urdf"]), len(self.joints)
+        held = values["model.locked_joints"] or []
+        require_distinct("model.locked_joints", held)
+        positions = values.each("model.locked_positions", len(held), "locked joint")
+        given = dict(zip(held, positions.tolist(), strict=True))
+        self.locked = locked = locked_positions(urdf, self.joints, given)
+        self.warnings = weight_warnings(urdf, self.joints)
+        gravity = _vector(values, "model.gravity_vector")
+        self.linkage = linkage = Linkage(urdf, self.joints, locked, gravity, self.rotors(values))
+        _add_payload(linkage, values)
+        if joint := linkage.massless_joint:
+            self.warnings.append(
+                f"The link '{joint.child}' has no inertia for '{joint.name}' to move, so all the "
+                "torque that accelerates it shows as a disturbance. Give its <inertial> the "
+                "moments of a real body or, for a rigid joint, set model.motor_inertia."
+            )
+        keys = [key for key in self.physical_keys if key != self.inertia_key]
+        return {**self.per_joint(values, keys), self.inertia_key: np.ones(count)}
+
+    @property
+    def has_known_torques(self) -> bool:
+        """They are all within the input that ``Momentum`` supplies."""
+        return False
+
+    @cached_property
+    def continuous(self) -> Plant:
+        """A unit mass for each body, in the order of the sensors that go with them."""
+        each = np.eye(len(self.names))
+        push = np.kron(each, [[0], [1]])
+        A, C = np.kron(each, [[0, 1], [0, 0]]), np.kron(each[self.sensed_bodies], [1, 0])
+        return Plant(A=A, B=push, C=C, E=push, sample_time=self.matrices.sample_time)
+
+    @property
+    def sensed_bodies(self) -> list[int]:
+        """For each measurement, the body whose bandwidth it sets."""
+        return list(range(len(self.names)))
+
+    def disturbance_noise(self, design: ObserverDesign, noise: Array, resolution: Array) -> Array:
+        """Noise grows with the inertia, so this is the worst over the poses that were tried."""
+        return disturbance_noise(self.mechanism, design, noise**2 + resolution**2 / 12)
+
+    def dynamics(self) -> Dynamics:
+        return RobotDynamics(self.mechanism, self.matrices.sample_time)
+
+    def build_mechanism(self, *, inertia: Array, damping: Array, stiffness: Array) -> Mechanism:
+        """Put the joints' values in the order of the coordinates: all links, then all motors.
+
+        Args:
+            inertia: Of each motor that has a coordinate of its own.
+            damping: Of each body.
+            stiffness: Between each two bodies.
+        """
+        order, numbers = self.linkage.order, np.arange(len(self.names))
+        motors = numbers[self.motors][order]
+        bodies = np.concatenate([numbers[self.links][order], motors[: len(inertia)]])
+        drive = np.eye(len(bodies))[:, self.motors][bodies]
+        return Mechanism(
+            linkage=self.linkage,
+            bodies=bodies,
+            from_sensors=np.linalg.inv(self.matrices.C[:, POSITIONS])[bodies],
+            drive=drive,
+            motor_inertia=inertia[order] if len(inertia) else inertia,
+            stiffness=stiffness[np.ix_(bodies, bodies)],
+            damping=damping[bodies],
+            friction=drive @ self.physics["coulomb_friction"],
+            friction_velocity=np.repeat(self.physics["friction_velocity"], len(self.body_names))[
+                bodies
+            ],
+        )
+
+    @cached_property
+    def _part_of_state(self) -> Array:
+        """Joints are coupled if they hang on the same joint at the base."""
+        linkage, branch = self.linkage, np.zeros(len(self.joints), dtype=int)
+        branch[linkage.order] = [
+            linkage.movers(linkage.child_link(i))[0] for i in range(len(branch))
+        ]
+        return np.repeat(branch, 2 * len(self.body_names))
+
+
+class RigidRobot(RobotModel, RigidModel):
+    """Each motor turns with its link."""
+
+    inertia_key = "inertia"
+
+    def __init__(self, values: Values) -> None:
+        super().__init__(values)
+        count = len(self.joints)
+        self.mechanism = self.build_mechanism(
+            inertia=np.zeros(0), damping=self.physics["damping"], stiffness=np.zeros((count, count))
+        )
+
+
+class ElasticRobot(RobotModel, SeaModel):
+    """Each motor drives its link through a spring."""
+
+    inertia_key = "link_inertia"
+
+    def __init__(self, values: Values) -> None:
+        super().__init__(values)
+        physics = self.physics
+        self.mechanism = self.build_mechanism(
+            inertia=physics["motor_inertia"],
+            damping=np.column_stack([physics["link_damping"], physics["motor_damping"]]).ravel(),
+            stiffness=np.kron(np.diag(physics["stiffness"]), [[1, -1], [-1, 1]]),
+        )
+
+    @property
+    def sensed_bodies(self) -> list[int]:
+        """A sensor on the spring goes with the body that has none of its own."""
+        link_first = self.sensors[0] == "link_position" or self.sensors[1] == "motor_position"
+        return [body if link_first else body ^ 1 for body in range(len(self.names))]
+
+
+def _vector(values: Values, key: str) -> Array:
+    vector = np.array(values[key])
+    if vector.shape != (3,) and (vector.shape or vector):
+        raise MbesoError(f"{key} has {vector.size} value(s). Give three: [x, y, z].")
+    return np.broadcast_to(vector, 3).copy()
+
+
+def _add_payload(linkage: Linkage, values: Values) -> None:
+    link, mass = values["model.payload_frame"], values["model.payload_mass"]
+    center, last = _vector(values, "model.payload_center"), len(linkage.order) - 1
+    if link is not None:
+        linkage.require_moving("model.payload_frame", link)
+    if not mass:
+        return
+    if link is None and len(linkage.movers(linkage.child_link(last))) <= last:
+        raise MbesoError(
+            "model.payload_frame is missing, and this robot has several limbs. Name the link that "
+            "carries the payload."
+        )
+    linkage.add_load(link or linkage.child_link(last), mass, center)

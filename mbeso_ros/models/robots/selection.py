@@ -1,0 +1,101 @@
+"""Which joints of a URDF move, where the others stand, and whether the links can be weighed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from mbeso_ros.errors import MbesoError, listing, suggestion
+from mbeso_ros.models.robots.urdf import FREE, MOVING, Joint, Link, Urdf
+
+
+def locked_positions(
+    urdf: Urdf, observed: Sequence[str], given: Mapping[str, float]
+) -> dict[str, float]:
+    """Check the observed joints, and return the position of each other one that could move."""
+    movable = [name for name, joint in urdf.joints.items() if joint.kind in MOVING]
+    for key, names in (("model.joints", observed), ("model.locked_joints", given)):
+        for name in names:
+            if name not in urdf.joints or urdf.joints[name].kind == "fixed":
+                problem = "is fixed in" if name in urdf.joints else "is no joint of"
+                raise MbesoError(
+                    f"{key}: '{name}' {problem} the URDF.{suggestion(name, movable)} Choose from "
+                    f"{listing(movable)}."
+                )
+    if both := [name for name in observed if name in given]:
+        raise MbesoError(f"'{both[0]}' is in model.joints and model.locked_joints. Keep one.")
+    for name, joint in urdf.joints.items():
+        if joint.kind in FREE and given.get(name) != 0:
+            raise MbesoError(
+                f"model.urdf: the joint '{name}' is {joint.kind}, and only a robot on a fixed base "
+                "can be observed. If it is held still, list it in model.locked_joints, at 0."
+            )
+        if name in observed and joint.leader is not None:
+            raise MbesoError(
+                f"model.joints: '{name}' mimics '{joint.leader}', and mimic joints cannot be "
+                "observed. Leave it out or, if it has a drive of its own, remove its <mimic> tag."
+            )
+    locked = [name for name in movable if name not in observed]
+    return {name: _position(urdf, urdf.joints[name], observed, given) for name in locked}
+
+
+def _position(
+    urdf: Urdf, joint: Joint, observed: Sequence[str], given: Mapping[str, float]
+) -> float:
+    """Follow a mimic joint to its leader."""
+    scale, offset = 1.0, 0.0
+    for _ in urdf.joints:
+        if joint.name in given or joint.leader is None:
+            return scale * given.get(joint.name, 0.0) + offset
+        if joint.leader in observed:
+            raise MbesoError(
+                f"model.joints: the joint '{joint.name}' mimics '{joint.leader}', which is not "
+                f"modelled. Leave '{joint.leader}' out or, if what '{joint.name}' moves is light, "
+                "list that in model.locked_joints."
+            )
+        if joint.leader not in urdf.joints:
+            break
+        scale, offset = scale * joint.multiplier, offset + scale * joint.offset
+        joint = urdf.joints[joint.leader]
+    raise MbesoError(
+        f"model.urdf: the joint '{joint.name}' mimics '{joint.leader}', which is missing or "
+        "mimics it in turn. Correct its <mimic> tag."
+    )
+
+
+def weight_warnings(urdf: Urdf, observed: Sequence[str]) -> list[str]:
+    """Refuse a moving link whose inertia was forgotten, and name those where it may have been.
+
+    A link without a shape is often a mere frame, with the body's mass in a link fixed to it.
+    """
+    carried: dict[str, list[Link]] = {name: [] for name in observed}
+    for link in urdf.links.values():
+        movers = (joint.name for joint in urdf.joints_above(link.name) if joint.name in carried)
+        if mover := next(movers, None):
+            carried[mover].append(link)
+    weightless = []
+    for name, links in carried.items():
+        own, has_mass = urdf.links[urdf.joints[name].child], any(each.mass for each in links)
+        if own.mass is None and (own.has_shape or not has_mass):
+            raise MbesoError(
+                f"model.urdf: the link '{own.name}', which '{name}' moves, has no inertia. Give it "
+                "an <inertial>, with a mass of 0 if it really weighs nothing."
+            )
+        moved = (link for link in urdf.links.values() if link.mass or any(link.moments))
+        if not any(joint.name == name for link in moved for joint in urdf.joints_above(link.name)):
+            raise MbesoError(
+                f"model.urdf: the link '{own.name}' has no inertia, nor has anything else that "
+                f"'{name}' moves. Give its <inertial> a mass and moments."
+            )
+        for link in links:
+            if link.mass is not None and min(link.mass, *(link.moments[i] for i in (0, 3, 5))) < 0:
+                raise MbesoError(
+                    f"model.urdf: the link '{link.name}' has a negative mass or moment of inertia. "
+                    "Correct its <inertial>."
+                )
+            if link.has_shape and (link.mass is None or not has_mass):
+                weightless.append(link.name)
+    warning = (
+        f"The URDF gives a shape but no mass to the moving link(s) {listing(weightless, 8)}. "
+        "Whatever they weigh shows as a disturbance, unless another link includes it."
+    )
+    return [warning] if weightless else []
