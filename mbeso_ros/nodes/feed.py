@@ -60,7 +60,7 @@ class Feed:
         self._set_polling(False)
 
     def destroy(self) -> None:
-        """Remove the timer and the subscriptions. An executor may still have their events queued."""
+        """Remove the timer and the subscriptions. An executor may still deliver their events."""
         self._destroyed = True
         self._node.destroy_timer(self._timer)
         for each in filter(None, (self._measurements, self._inputs)):

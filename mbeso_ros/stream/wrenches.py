@@ -35,8 +35,11 @@ class Wrenches:
         self._solver, mechanism = solver, config.model.mechanism
         self._bodies = mechanism.bodies[mechanism.links]
         self._at = np.array([2 * self._bodies, config.model.matrices.state_count + self._bodies])
-        # For each joint: its column of the Jacobians, and that column after each filter.
-        self._columns: Array = np.zeros((len(self._bodies), 1 + _ORDER, 6 * len(solver.frames)))
+        # The Jacobians, and what each filter has made of them. Views are made once, for speed.
+        history = np.zeros((1 + _ORDER, len(solver.frames), 6, len(self._bodies)))
+        self._history, self._latest = history.reshape(1 + _ORDER, -1), list(history[0])
+        self._filtered = self._history[1:]
+        self._trailing = history[_ORDER].reshape(-1, len(self._bodies))
         self._steps_per_second = 1 / (_INTERVAL_STEP * config.sample_time)
         self._singular_for = 0
         self.singular = Episode()
@@ -50,18 +53,17 @@ class Wrenches:
 
     def take(self, result: Result) -> None:
         """Add the wrenches to a result."""
-        solver, columns, rotations = self._solver, self._columns, []
+        solver, history, rotations = self._solver, self._history, []
         both = result.values.take(self._at)
-        for number, jacobian in enumerate(solver.jacobians):
-            matrix, rotation = jacobian(both[0])
-            columns[:, 0, 6 * number : 6 * number + 6] = matrix.T
+        for jacobian, latest in zip(solver.jacobians, self._latest, strict=True):
+            latest[:], rotation = jacobian(both[0])
             rotations.append(rotation)
         if result.restarted:
-            columns[:] = columns[:, :1]
+            self._filtered[:] = history[0]
         else:
-            steps = round(result.seconds * self._steps_per_second)
-            self._columns = columns = self._filter(steps) @ columns
-        found, seen = solver.solve(columns[:, _ORDER].T, both[1])
+            step = self._filter(round(result.seconds * self._steps_per_second))
+            self._filtered[:] = step.dot(history) if step.ndim == 2 else (step * history).sum(1)
+        found, seen = solver.solve(self._trailing, both[1])
         pairs = found.reshape(-1, 2, 3)
         result.wrenches = [pairs[i].dot(each).ravel().tolist() for i, each in enumerate(rotations)]
         if seen is None or seen.shape[1] >= solver.generic_rank:
@@ -74,10 +76,12 @@ class Wrenches:
         self.singular.note(result.stamp)
 
     def _make_filter(self, steps: int) -> Array:
-        """Return, for each joint, the step of a chain of first-order filters."""
+        """Return the step of a chain of first-order filters: one for all, or one per entry."""
         seconds = max(steps, 1e-9) / self._steps_per_second
-        share = (seconds / (seconds + np.maximum(self._lags, 0) / _ORDER))[:, None]
-        matrices = np.tile(np.eye(1 + _ORDER), (len(share), 1, 1))
+        shares = seconds / (seconds + np.maximum(self._lags, 0) / _ORDER)
+        matrices = np.eye(1 + _ORDER)[..., None] * np.ones(len(shares))
         for row in range(1, 1 + _ORDER):
-            matrices[:, row] += share * (matrices[:, row - 1] - matrices[:, row])
-        return matrices
+            matrices[row] += shares * (matrices[row - 1] - matrices[row])
+        if np.ptp(shares):
+            return np.tile(matrices[1:], len(self._trailing))
+        return matrices[1:, :, 0].copy()
