@@ -14,11 +14,13 @@ else
   # Another environment's wheels may have left their mark, and with it the wrong libraries.
   unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 endif
+# A sourced ROS may bring its own Pinocchio, built against its own NumPy.
+HAS_PINOCCHIO := $(if $(SOURCED),$(shell $(PYTHON) -c "import pinocchio; print('yes')" 2>/dev/null))
 RUN := $(VENV)/bin/python
 
 .PHONY: demo test lint bench docs
 
-demo: $(VENV)/.has-urdf
+demo: $(VENV)/.has-$(if $(HAS_PINOCCHIO),tools,urdf)
 	$(RUN) -m mbeso_ros.cli demo --arm
 
 # A sourced ROS brings pytest plugins that only load under the pytest of its own day.

@@ -22,5 +22,5 @@
         - "shoulder = 0.7 + sine(size=0.4, frequency=0.55, phase=1.5708)"
         - "elbow = -1.5 + sine(size=0.45, frequency=0.7, phase=1.5708)"
       wrenches:                     # along the base's axes
-        - "hand/force/z = step(size=-10, start=1, stop=2)"
-        - "hand/force/y = sine(size=6, frequency=0.5, start=2.5, stop=3.5)"
+        - "hand/force/z = step(size=-10, start=0.75, stop=2.25)"
+        - "hand/force/y = sine(size=6, frequency=0.5, start=2.75, stop=3.75)"

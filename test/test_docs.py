@@ -38,6 +38,12 @@ def test_the_configuration_examples_fit_together(mbeso):
     assert "knee_drive/position" in mbeso("check", "robot.yaml")
 
 
+def test_the_whole_robot_examples_fit_together(mbeso):
+    pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
+    Path("robot.yaml").write_text("".join(blocks("robots.md", "yaml")))
+    assert "Wrench on hand" in mbeso("check", "robot.yaml", "--urdf", ROOT / "config/arm.urdf")
+
+
 def test_the_guide_leads_from_the_example_recording_to_its_true_values(mbeso):
     example = runpy.run_path(str(ROOT / "examples/simulated_sweep.py"))
     example["main"]("sweep.csv")

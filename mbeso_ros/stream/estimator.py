@@ -33,6 +33,9 @@ class Estimator:
     both until it is as quiet as they are.
     """
 
+    # It makes none by itself: a linear observer forgets any reading in time.
+    restarts = 0
+
     def __init__(self, config: Config, encoders: Encoders) -> None:
         self._config, self._model, plant = config, config.model, config.model.plant
         self._n, self._period = plant.state_count, config.sample_time

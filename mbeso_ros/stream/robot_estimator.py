@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,10 +19,16 @@ from mbeso_ros.stream.timing.backlog import Backlog
 
 # In sample times. Over a longer gap the midpoint rule is too coarse, and the state is fitted anew.
 _LONGEST_BRIDGE = 6.5
+# A corrupt reading that is believed leaves an offset in z. Beyond this, its rounding would show.
+_LARGEST_OUTPUT = 1e9
 
 
 class RobotEstimator:
-    """Publishes the measured positions, the momentum's velocities and the observer's torques."""
+    """Publishes the measured positions, the momentum's velocities and the observer's torques.
+
+    Attributes:
+        restarts: Those that it made by itself.
+    """
 
     def __init__(self, config: Config, model: RobotModel) -> None:
         self._config, self._model, self._n = config, model, model.matrices.state_count
@@ -37,7 +44,8 @@ class RobotEstimator:
         self._values = self._earlier = np.zeros(self._n + len(model.names))
         self._seconds = config.sample_time
         self._refit = False
-        self._steps, self._innovation = 0, 0.0
+        self._steps = self.restarts = 0
+        self._innovation = 0.0
 
     def retune(self, config: Config) -> None:
         """Carry on with other eigenvalues, or another payload."""
@@ -71,6 +79,8 @@ class RobotEstimator:
         elif encoders.shift:
             y = encoders.from_old_zero(y)
         z, known = self._momentum.advance(y, u, seconds)
+        if not sum(map(abs, z)) < _LARGEST_OUTPUT:
+            return self._restart(step)
         values = self._linear.follow(known, seconds, z, step.even)
         if values is None:
             linear_step = Step(Sample(0, 0, 0, z), [(seconds, known)], step.even, step.periods)
@@ -88,13 +98,13 @@ class RobotEstimator:
         if restarted:
             self._begin(step)
         elif legs:
-            y = self._readings(step, seconds)
+            steps, y = [step], self._readings(step, seconds)
             if sample.stale or self._backlog:
                 self._backlog = self._backlog or Backlog(self._y, self._config.timeout)
-                self._advance(*self._backlog.take(step, y))
+                steps, y = self._backlog.take(step, y)
                 self._backlog = self._backlog if self._backlog.seconds else None
-            else:
-                self._advance([step], y)
+            if steps and not self._advance(steps, y):
+                return self._restart(step)
         y, values = self._y, self._values
         if self._backlog:
             present = self._backlog.present(self._sensing @ values[: self._n][VELOCITIES])
@@ -104,6 +114,10 @@ class RobotEstimator:
             *(sample.time, sample.arrival, values, self._encoders.shift, y, u),
             *(seconds, step.periods, restarted, bool(sample.stale) or not legs),
         )
+
+    def _restart(self, step: Step) -> Result:
+        self.restarts += 1
+        return self._take_unusual(replace(step, start=Start.AFRESH))
 
     def _begin(self, step: Step) -> None:
         same_plant, (seconds, u) = step.start is Start.AFTER_GAP, step.legs[-1]
@@ -132,14 +146,14 @@ class RobotEstimator:
         readings: list[float] = y.tolist()
         return readings
 
-    def _advance(self, steps: Sequence[Step], y: Sequence[float]) -> None:
-        """Go through these steps, of which only the last has readings."""
-        if not steps:
-            return
+    def _advance(self, steps: Sequence[Step], y: Sequence[float]) -> bool:
+        """Go through these steps, of which only the last has readings. False: z is spoilt."""
         lengths = [sum(leg[0] for leg in step.legs) for step in steps]
         refit = self._refit or max(lengths) > self._longest_bridge or any(s.start for s in steps)
         mean = mean_input([leg for step in steps for leg in step.legs])
         z, known = self._momentum.advance(y, mean, sum(lengths), afresh=refit)
+        if not sum(map(abs, z)) < _LARGEST_OUTPUT:
+            return False
         undriven = known - self._drive @ mean
         for step in steps:
             last = step is steps[-1]
@@ -150,6 +164,7 @@ class RobotEstimator:
         self._keep(y, values, sum(lengths))
         if refit:
             self._earlier, self._refit = self._values, False
+        return True
 
     def _keep(self, y: Sequence[float], linear_values: Array, seconds: float) -> None:
         self._y, self._earlier, self._seconds = y, self._values, seconds

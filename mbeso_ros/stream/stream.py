@@ -195,7 +195,7 @@ class Stream:
                 measurements=self._measurements,
                 estimates=self._estimates,
                 lost=self._timer.lost,
-                restarts=self._timer.restarts,
+                restarts=self._timer.restarts + self._estimator.restarts,
                 inputs=inputs.received,
                 late_inputs=inputs.late,
                 invalid_inputs=inputs.invalid,

@@ -1,5 +1,7 @@
 """What the replay launch file asks of rosbag2 and of the observer."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -22,6 +24,13 @@ def test_only_the_observers_topics_are_played_and_nothing_is_overwritten(tmp_pat
     assert made.record_command()[-1] == "^/arm/mbeso_observer/(state|disturbance)$"
     with pytest.raises(MbesoError, match="exists"):
         playback(tmp_path, "", tmp_path)
+
+
+def test_a_recorded_urdf_is_played_and_the_wrenches_are_recorded(tmp_path):
+    robot = {"model.urdf": "robot_description", "model.link_inertia": None, "wrench.frames": ["a"]}
+    made = playback(tmp_path, "arm", tmp_path / "out", **robot)
+    assert made.play_command(tmp_path / "qos.yaml", "1.0", "2.0")[-1] == "/arm/robot_description"
+    assert re.match(made.record_command()[-1], "/arm/mbeso_observer/wrench/a")
 
 
 def test_messages_published_before_discovery_are_not_lost(robot, tmp_path):

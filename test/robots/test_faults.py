@@ -95,6 +95,20 @@ def test_a_spike_and_a_new_zero_cause_no_false_torque(kind):
 
 
 @BOTH
+@pytest.mark.parametrize("garbage", [1e4, 1e30, 1e99])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_garbage_that_is_believed_is_forgotten(kind, garbage):
+    robot = chain(kinds=["revolute", "prismatic"], **KINDS[kind])
+    motion = waved(robot, np.arange(1200) / 1000, 0.5)
+    Y = motion.Y.copy()
+    Y[300:302] = garbage * np.random.default_rng(0).normal(size=Y[:2].shape)
+    options = {"measurement.screening": False, "wrench.frames": ["link2"]}
+    rig = play(robot, replace(motion, Y=Y), **options)
+    assert rig.counts.restarts and np.abs(rig.torques[-100:]).max() < 0.005
+    assert np.isfinite(rig.torques).all() and np.abs(rig.results[-1].wrenches).max() < 0.5
+
+
+@BOTH
 def test_a_blow_keeps_its_impulse(kind):
     robot = chain(**KINDS[kind], **({} if kind == "sea" else {"motor_inertia": 0.2}))
     blow = step_on(robot, 0, 200.0)

@@ -47,7 +47,7 @@ def test_a_step_on_baxter_is_the_same_in_every_pose(number, data_dir):
     response, design = rig.torques[200:] / 2, rig.stream.config.design
     assert np.abs(np.delete(response, body, axis=1)).max() < 0.01
     # The lightest link rings at a fifth of the Nyquist frequency, which the midpoint rule feels.
-    assert np.diff(response[:, body]).min() > -2e-4 and response[:, body].max() < 1.001
+    assert np.diff(response[:, body]).min() > -5e-5 and response[:, body].max() < 1.001
     assert (1 - response[:, body]).sum() * 0.001 == pytest.approx(design.lag[body], rel=0.01)
     assert design.lag[body] == pytest.approx(3 / 80, rel=0.05)
 
