@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -14,6 +15,9 @@ from mbeso_ros import __version__
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.nodes.main import MISSING_ROS
 
+# Replay keeps thousands of small records that form no cycles, and need no search for any.
+_OBJECTS_PER_COLLECTION = 100_000
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``mbeso``. Returns 0, 1 for a refusal, 2 for bad arguments or 130 if interrupted."""
@@ -21,6 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Unwind on SIGTERM as on Ctrl-C, so that half-written output and child processes are removed.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         import_module(f"mbeso_ros.cli.{arguments.command}").run(arguments)
         sys.stdout.flush()
@@ -34,6 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     finally:
         signal.signal(signal.SIGTERM, previous)
+        gc.set_threshold(*thresholds)
     return 0
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import repeat
 from pathlib import Path
 
 from mbeso_ros.config.config import resolve_topic
@@ -19,12 +20,10 @@ def csv_writer(path: Path, outputs: Outputs) -> Iterator[Callable[[Batch], None]
     line = "%s%d.%09d" + ",%r" * len(outputs.columns()) + "\n"
 
     def write(batch: Batch) -> None:
-        rows = outputs.table(batch.values, batch.shifts, batch.wrenches).tolist()
-        lines = [
-            line % ("-" if stamp < 0 else "", *divmod(abs(stamp), 10**9), *row)
-            for stamp, row in zip(batch.stamps, rows, strict=True)
-        ]
-        file.write("".join(lines))
+        columns = outputs.table(batch.values, batch.shifts, batch.wrenches).T.tolist()
+        signs = ["-" if stamp < 0 else "" for stamp in batch.stamps]
+        times = zip(*map(divmod, map(abs, batch.stamps), repeat(10**9)), strict=True)
+        file.write("".join(map(line.__mod__, zip(signs, *times, *columns, strict=True))))
 
     with path.open("w", encoding="utf-8", newline="") as file:
         headings = ["time", *outputs.columns()]
