@@ -97,14 +97,13 @@ class PlantNode(Node):
         due = min(int((now - self._origin[0]) / period) + 1, self._last or 2**63)
         for _ in range(min(due - simulator.samples, _MOST_PER_TICK)):
             stamp = self._origin[1] + round(simulator.samples * period)
-            y, u, state, disturbance, wrenches = simulator.step(self._command)
+            y, u, state, disturbance = simulator.step(self._command)
             measurement, command = self._driver.messages(stamp, y, u)
             self._measurement.publish(measurement)
             if self._input is not None:
                 self._input.publish(command)
-            truth = self._truth.messages(
-                stamp, np.concatenate([state, disturbance]), None, wrenches
-            )
+            values = np.concatenate([state, disturbance])
+            truth = self._truth.messages(stamp, values, None, simulator.wrenches)
             for publisher, message in zip(self._truths, truth, strict=True):
                 publisher.publish(message)
         # Stay a little after the last sample, so that it is delivered.

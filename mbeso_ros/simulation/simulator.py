@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +26,14 @@ class Instant(NamedTuple):
     u: Array
     state: Array
     disturbance: Array
-    wrenches: Sequence[Sequence[float]]
 
 
 class Simulator:
-    """The plant that ``simulation.*`` describes, one sample per ``step``."""
+    """The plant that ``simulation.*`` describes, one sample per ``step``.
+
+    Attributes:
+        wrenches: The true wrench on each of ``wrench.frames``, at the last sample.
+    """
 
     def __init__(self, config: Config) -> None:
         settings = config.settings
@@ -59,6 +61,7 @@ class Simulator:
             self._state = self._servo.rest_state()
             earlier = self._servo.effort(0.0, self._state)
         self._pipeline = deque([earlier] * abs(self._delay))
+        self.wrenches: list[list[float]] = []
         self.samples = 0
 
     def step(self, command: Array | None = None) -> Instant:
@@ -79,9 +82,8 @@ class Simulator:
         u = u if command is None else u + command
         if self._servo:
             u = u + self._servo.effort(time, state)
-        wrenches: list[list[float]] = []
         if self._pushes:
-            pushed, wrenches = self._pushes.at(time, state)
+            pushed, self.wrenches = self._pushes.at(time, state)
             f = f + pushed
         self._pipeline.append(u)
         older = self._pipeline.popleft()
@@ -90,7 +92,7 @@ class Simulator:
             applied = np.clip(applied, -self._limit, self._limit)
         self._state = self._advance(state, applied, f)
         self.samples += 1
-        return Instant(y, reported, state, f, wrenches)
+        return Instant(y, reported, state, f)
 
 
 def _whole_robot_parts(config: Config, model: Model) -> tuple[Servo | None, Pushes | None]:

@@ -46,11 +46,9 @@ def test_the_simulator_moves_as_mujoco_does(kind, friction):
         wrench__frames=["link2"],
     )
     simulator = Simulator(config)
-    instants = [simulator.step(u) for u in motion.U]
-    np.testing.assert_allclose([each.y for each in instants], motion.Y, atol=1e-3)
-    np.testing.assert_allclose(
-        [each.wrenches[0] for each in instants], motion.W["link2"], atol=3e-3
-    )
+    Y, W = zip(*((simulator.step(u).y, simulator.wrenches[0]) for u in motion.U), strict=True)
+    np.testing.assert_allclose(Y, motion.Y, atol=1e-3)
+    np.testing.assert_allclose(W, motion.W["link2"], atol=3e-3)
 
 
 @pytest.mark.parametrize("kind", KINDS)
