@@ -128,3 +128,15 @@ def test_mixed_faults_leave_the_torque_alone(kind, seed, loss, coarse):
     kept = random.random(len(Y)) > loss
     kept[1100 : 1100 + random.integers(30)] = False
     assert peak_error(play(robot, replace(motion, Y=Y), kept), motion) < 0.03
+
+
+def test_two_stamps_a_microsecond_apart_do_no_more_harm_than_their_error():
+    robot, motion = pushed_chain("rigid")
+    peaks = []
+    for apart in (100_000, 1000):
+        stamps = nanoseconds(motion.times)
+        stamps[[1, 1001]] = stamps[[0, 1000]] + apart
+        rig = play(robot, motion, stamps=stamps, measurement__timing="stamps")
+        speeds = np.array(rig.values)[:, 1:6:2]
+        peaks.append([peak_error(rig, motion), np.abs(speeds).max()])
+    assert np.all(np.array(peaks[1]) < 1.5 * np.array(peaks[0]))

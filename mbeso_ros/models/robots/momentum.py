@@ -25,6 +25,9 @@ from mbeso_ros.models.robots.mechanism import Mechanism
 # of friction, while the torque of a spring is measured, and tells of ringing that a filter misses.
 _LIGHTEST_RIGID, _LIGHTEST_ELASTIC = 5e-3, 1e-5
 
+# In sample times. Over less than this, dq / seconds tells more of the stamps than of the speed.
+_SHORTEST = 1 / 16
+
 # The rows, each with a column per coordinate. The first six are linear in readings and input.
 (
     _POSITION,  # q at the end of the interval
@@ -98,7 +101,7 @@ class Momentum:
         self._disturbance = rows[_DISTURBANCE]
         self._y: Sequence[float] = ()
         self._seconds, self._mixer = 0.0, np.zeros(0)
-        self._unsettled = False
+        self._shortest, self._unsettled = _SHORTEST * sample_time, False
 
     def carry_on_from(self, other: Momentum) -> None:
         """Take over from one that followed the same robot."""
@@ -107,7 +110,7 @@ class Momentum:
     def start(self, y: Sequence[float], u: Sequence[float]) -> list[list[float]]:
         """Begin at rest, with ``z`` at zero. Returns what ``advance`` does."""
         self._y, self._rows[:] = y, 0.0
-        found = self.advance(y, u, 1.0, afresh=True)
+        found = self.advance(y, u, self._shortest, afresh=True)
         self._rows[_VELOCITY] = 0.0
         return found
 
@@ -123,7 +126,9 @@ class Momentum:
             afresh: Whether this interval is no guide to the velocity. Then its mean velocity is
                 taken without smoothing, and so is the next one's.
         """
-        afresh, self._unsettled = afresh or self._unsettled, afresh
+        if afresh or self._unsettled:
+            too_short = seconds < self._shortest
+            afresh, self._unsettled = not too_short, afresh or too_short
         linkage, links = self._linkage, self._of_links
         self._give(*self._y, *y, *u)
         self._y, midpoint, step = y, links[_MIDPOINT], links[_STEP]
@@ -135,7 +140,7 @@ class Momentum:
             speed = self._rows[_STEP] / seconds if afresh else self._rows[_SPEED]
             self._rows[_TORQUE] -= self._friction.resistance(speed)
         if afresh or seconds != self._seconds:
-            self._mixer = _mixer(seconds, 0.0 if afresh else self._smoothing)
+            self._mixer = _mixer(seconds, 0.0 if afresh else self._smoothing, self._shortest)
             self._seconds = 0.0 if afresh else seconds
         self._new_rows[:] = self._mixer.dot(self._mixed_rows)
         if self._invertible:
@@ -172,7 +177,7 @@ def _linear_terms(mechanism: Mechanism) -> Array:
     )
 
 
-def _mixer(seconds: float, smoothing: float) -> Array:
+def _mixer(seconds: float, smoothing: float, shortest: float) -> Array:
     """Return what makes rows ``_OUTPUT`` to ``_VELOCITY`` of ``_STEP`` to ``_SPEED_TWICE``.
 
     Each filter carries its momentum over the interval under the known torque, and then moves a
@@ -181,6 +186,7 @@ def _mixer(seconds: float, smoothing: float) -> Array:
     filters are the same with no torque and a unit mass.
     """
     rate, share = 1 / seconds, seconds / (seconds + smoothing)
+    brisk = min(rate, 1 / shortest)
     kept, ahead = 1 - share, 1 + seconds / (2 * smoothing) if smoothing else 0.0
     # By the known torque, M dq, and the two smoothed momenta.
     once = (seconds * (1 - share / 2), share * rate, kept, 0.0)
@@ -188,7 +194,7 @@ def _mixer(seconds: float, smoothing: float) -> Array:
     both = [a + ahead * (a - b) for a, b in zip(once, twice, strict=True)]
 
     def momentum(known: float, moved: float, first: float, second: float) -> tuple[float, ...]:
-        torques = (known * rate, known, moved, known * rate * rate, -known)
+        torques = (known * rate, known, moved, known * rate * brisk, -known)
         return (0.0, *torques, 0.0, first, second, 0.0, 0.0)
 
     def speed(_known: float, step: float, first: float, second: float) -> tuple[float, ...]:
