@@ -19,7 +19,7 @@ def link_torques(config: Config, Y: np.ndarray, order: int) -> np.ndarray:
     linkage, links = mechanism.linkage, mechanism.links
     q = Y @ mechanism.from_sensors.T
     middle, v = (q[1:] + q[:-1]) / 2, np.diff(q, axis=0) / period
-    known = -(middle @ mechanism.stiffness + v * mechanism.damping)[:, links]
+    known = -(middle @ mechanism.stiffness + v @ mechanism.damping)[:, links]
     momentum = np.empty_like(known)
     for k, (pose, speed) in enumerate(zip(middle[:, links], v[:, links], strict=True)):
         momentum[k] = linkage.mass(pose) @ speed

@@ -1,104 +1,115 @@
-"""``mbeso identify``: fit a joint model to a recording, and write its configuration."""
+"""``mbeso identify``: fit a model to recordings, and write its configuration."""
 
 from __future__ import annotations
 
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
-from mbeso_ros.cli.figures import check_plot, figure, literal
+from mbeso_ros.cli.figures import check_plot
+from mbeso_ros.cli.fit_report import FitReport
 from mbeso_ros.cli.progress import progress_bar
-from mbeso_ros.cli.tables import table
-from mbeso_ros.config.files import load_settings
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.files import load_settings, with_urdf_option
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.writing import parameter_file
-from mbeso_ros.identification.identify import Identified, identify, reading_config
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.identification.identify import identify, reading_config
+from mbeso_ros.identification.rehearsal import Rehearsal
 from mbeso_ros.identification.traces import Collector
-from mbeso_ros.models.kinds import KINDS
-from mbeso_ros.recordings.reading import open_recording, recording_path, run_recording
+from mbeso_ros.models.robots.source import relative_to
+from mbeso_ros.recordings.reading import (
+    Batch,
+    open_recording,
+    recording_path,
+    run_recording,
+    with_recorded_urdf,
+)
+from mbeso_ros.recordings.sample_time import find_sample_time
 from mbeso_ros.staging import check_target, staged
 
-# By the last word of a value's name: for a revolute joint, and for a prismatic one.
-_UNITS = {
-    "inertia": ("kg m^2", "kg"),
-    "damping": ("N m s/rad", "N s/m"),
-    "stiffness": ("N m/rad", "N/m"),
-    "friction": ("N m", "N"),
-    "offset": ("N m", "N"),
-    "torque": ("N m",),
-    "angle": ("rad",),
-}
+# A stand-in, while a configuration is only needed for the names of its signals.
+_ANY_SAMPLE_TIME = 0.001
+_PROGRESS_STEPS = 1000
 
 
 def run(arguments: Namespace) -> None:
     """Write the new file, and print the report."""
     output, force = arguments.output, arguments.force
-    inputs = [recording_path(arguments.recording), arguments.config]
+    inputs = [*map(recording_path, arguments.recordings), arguments.config]
+    check_target(output, force=force, keep=inputs)
+    settings, notes = _settings(arguments)
+    inputs += map(Path, filter(None, [(settings["model.urdf"] or "").removeprefix("file://")]))
     check_target(output, force=force, keep=inputs)
     check_plot(arguments.plot, force=force, keep=[*inputs, output])
-    settings = load_settings(arguments.config, arguments.node)
-    config = reading_config(settings)
-    collector = Collector(config.sample_time)
-    with progress_bar("reading") as progress:
-        recording = open_recording(arguments.recording, arguments.node)
-        outcome = run_recording(recording, config, [collector], progress)
-    for warning in outcome.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
-    found = identify(settings, collector.traces(), arguments.max_noise)
-    speed = f"{found.bandwidth:g} rad/s, for noise below {found.max_noise:.2g} in each estimate"
-    remarks, verdicts = {"observer.bandwidth": f"Recommended: {speed}."}, []
-    for joint, check in found.validations.items():
-        rows = _rows(settings, found, joint)
-        verdicts.append(
-            f"{joint}: fit {check.fit:.1%} (RMS error {check.rms_error:.3g}) on the fifth of the "
-            "data that was held out."
+
+    collector = Collector(settings["sample_time"])
+    _warn(_read(arguments, reading_config(settings), collector, "reading"))
+    with progress_bar("fitting") as progress:
+        found = identify(
+            settings,
+            collector.traces(),
+            arguments.max_noise,
+            payload=arguments.payload,
+            progress=lambda share: progress(round(share * _PROGRESS_STEPS), _PROGRESS_STEPS),
         )
-        print(f"{verdicts[-1]}\n{table(['', 'value', 'standard deviation', 'unit'], rows)}")
-        for name, value, sigma, _ in rows:
-            if name in found.fits[joint].sigma:
-                key = f"model.{name}"
-                remarks[key] = f"{remarks.get(key, '')}Fitted for {joint}: {value} +/- {sigma}\n"
-    heading = [f"Identified by mbeso from {arguments.recording.name}.", *verdicts, *found.notes]
+    found.findings.notes[:0] = notes
+    config = Config(found.settings.changed({"wrench.frames": None, "wrench.force_only": None}))
+    rehearsal = Rehearsal(config, found.findings)
+    _read(arguments, config, rehearsal, "replaying")
+    may_slow = arguments.max_noise is None and not found.speed_was_given
+    report = FitReport(found, settings, rehearsal, rehearsal.calmest_fast(found.max_noise) * may_slow)
+
+    heading = report.heading([each.name for each in arguments.recordings])
     with staged(output, force=force) as draft:
-        draft.write_text(parameter_file(found.settings, heading, remarks), encoding="utf-8")
+        draft.write_text(parameter_file(report.settings, heading, report.remarks()), "utf-8")
         if arguments.plot:
-            _plot(found, arguments.plot, force)
-    print(
-        "An offset is not written to the file: it will show in the estimate, with its sign turned."
+            report.plot(arguments.plot, force)
+    print(report.text(), flush=True)
+    _warn(found.findings.warnings)
+    print(f"Wrote {output}" + (f" and {arguments.plot}" if arguments.plot else ""))
+
+
+def _settings(arguments: Namespace) -> tuple[Settings, list[str]]:
+    """Return the user's settings with what the first recording supplies, and notes on that."""
+    node, first = arguments.node, arguments.recordings[0]
+    # The new file must find the URDF from any folder.
+    urdf = arguments.urdf and relative_to(arguments.urdf, Path.cwd() / "file")
+    settings = with_urdf_option(load_settings(arguments.config, node), urdf)
+    settings, warnings = with_recorded_urdf(settings, first, node)
+    _warn(warnings)
+    if arguments.payload and not settings["model.urdf"]:
+        raise MbesoError(
+            "--payload needs the whole robot. Set model.urdf, or identify the joint anew with its "
+            "load."
+        )
+    if settings["sample_time"] is not None:
+        return settings, []
+    signals = reading_config(
+        settings.changed({"sample_time": _ANY_SAMPLE_TIME, "measurement.timeout": None})
     )
-    print(f"input.delay: {found.settings['input.delay']} sample(s)")
-    print(f"Recommended bandwidth: {speed}.")
-    print(*(f"Note: {note}\n" for note in found.notes), f"Wrote {output}", sep="")
+    period = find_sample_time(open_recording(first, node), signals)
+    note = f"sample_time is {period:g} s ({1 / period:.5g} Hz), going by the times in {first.name}."
+    return settings.changed({"sample_time": period}), [note]
 
 
-def _rows(given: Settings, found: Identified, joint: str) -> list[tuple[str, str, str, str]]:
-    fit, rows = found.fits[joint], []
-    can_slide = KINDS[given["model.type"]].can_slide
-    for name in sorted(fit.values, key=lambda name: list(_UNITS).index(name.split("_")[-1])):
-        units = _UNITS[name.split("_")[-1]][: 2 if can_slide else 1]
-        if name in fit.sigma:
-            rows.append(
-                (name, f"{fit.values[name]:.6g}", f"{fit.sigma[name]:.2g}", " or ".join(units))
-            )
-        elif f"model.{name}" in given.given:
-            rows.append((name, f"{fit.values[name]:.6g}", "held fixed", " or ".join(units)))
-        elif not name.endswith(("angle", "offset")):
-            rows.append((name, "0", "not detected", " or ".join(units)))
-    return rows
+def _read(
+    arguments: Namespace, config: Config, sink: Callable[[Batch], None], title: str
+) -> list[str]:
+    """Run all recordings through the stream, and return the warnings."""
+    warnings = []
+    for path in arguments.recordings:
+        name = f"{path}: " * (len(arguments.recordings) > 1)
+        with progress_bar(f"{title} {path.name}") as progress:
+            try:
+                outcome = run_recording(open_recording(path, arguments.node), config, [sink], progress)
+            except MbesoError as error:
+                raise MbesoError(f"{name * (str(path) not in str(error))}{error}") from None
+        warnings += [name + each for each in outcome.warnings]
+    return warnings
 
 
-def _plot(found: Identified, path: Path, force: bool) -> None:
-    unit = KINDS[found.settings["model.type"]].effort_unit
-    with figure(path, len(found.validations), force=force) as axes:
-        for each, (joint, check) in zip(axes, found.validations.items(), strict=True):
-            time = np.arange(len(check.measured)) * found.settings["sample_time"]
-            each.plot(time, check.measured, "k", linewidth=1.2, label="measured")
-            each.plot(time, check.predicted, "C1", linewidth=0.7, label="predicted")
-            along = each.get_xaxis_transform()
-            each.fill_between(
-                time, 0, 1, check.held_out, transform=along, alpha=0.15, label="held out"
-            )
-            each.set(ylabel=f"effort ({unit})", title=f"{literal(joint)}: fit {check.fit:.1%}")
-        axes[-1].set_xlabel("time (s), with long gaps left out")
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)

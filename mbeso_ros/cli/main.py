@@ -80,9 +80,12 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("--resolution", type=float, nargs="+", help="in place of the file's")
 
     replay = command("replay", "Run the observer over a recording, without ROS.")
-    identify = command("identify", "Fit a joint model to a recording and write its configuration.")
+    identify = command("identify", "Fit a robot's model to recordings and write its configuration.")
+    replay.add_argument("recording", type=Path, metavar="RECORDING", help="a bag or a CSV file")
+    identify.add_argument(
+        "recordings", type=Path, nargs="+", metavar="RECORDING", help="bags or CSV files"
+    )
     for each, output in ((replay, "a bag, or a .csv file"), (identify, "the new parameter file")):
-        each.add_argument("recording", type=Path, metavar="RECORDING", help="a bag or a CSV file")
         each.add_argument("--config", type=Path, required=True, help="a parameter file")
         each.add_argument("--output", type=Path, required=True, help=output)
     replay.add_argument(
@@ -94,10 +97,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     replay.add_argument("--storage", choices=["mcap", "sqlite3"], default="mcap", help="of the bag")
     identify.add_argument("--max-noise", type=float, help="noise to choose the bandwidth for")
+    identify.add_argument(
+        "--payload", action="store_true", help="fit only a load that the configuration lacks"
+    )
 
     for each in (check, replay, identify):
         each.add_argument("--node", default="mbeso_observer", help="the node's name in the file")
-    for each in (check, replay):
         each.add_argument("--urdf", help="a path or package:// address, overriding model.urdf")
     for each in (demo, check, replay, identify):
         each.add_argument("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf to draw")

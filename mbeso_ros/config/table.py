@@ -87,6 +87,12 @@ _ROBOT = [
     _of_robot("model.locked_joints", texts, "Joints that are not observed, and not held at zero."),
     _of_robot("model.locked_positions", numbers, "Where each of those is held, rad or m.", 0.0),
     _of_robot(
+        "model.inertials",
+        numbers,
+        "In place of the URDF's, for the link that each joint moves and all that is fixed to it: "
+        "mass, centre x y z, and ixx ixy ixz iyy iyz izz about the centre, in the link's axes.",
+    ),
+    _of_robot(
         "model.gravity_vector",
         numbers,
         "In the root link's axes, m/s^2. Zero if the driver's effort leaves gravity out.",
@@ -111,6 +117,17 @@ _ROBOT = [
     ),
 ]
 
+_GEARING = [
+    Parameter(
+        "model.geared_joints",
+        texts,
+        "For each shaft that turns with several joints, its angle: `wrist_1 + wrist_2`.",
+    ),
+    _optional("model.geared_inertia", "Inertia of each of those shafts, kg m^2."),
+    _optional("model.geared_damping", "Its viscous friction, N m s/rad."),
+    _optional("model.geared_friction", "Its dry friction, N m."),
+]
+
 _PHYSICS = [
     Parameter(
         "model.motor_inertia",
@@ -127,6 +144,28 @@ _PHYSICS = [
     _replaced_by_urdf(_size("inertia", "Inertia in kg m^2, or mass in kg.", RIGID)),
     _optional("model.damping", "Viscous friction, N m s/rad or N s/m.", RIGID),
     _optional("model.coulomb_friction", "Known dry friction on the motor, N m or N.", JOINTS),
+    Parameter(
+        "model.damping_asymmetry",
+        numbers,
+        "Adds to the motor's viscous friction going forward, and takes from it going back.",
+        0.0,
+        models=JOINTS,
+    ),
+    Parameter(
+        "model.effort_offset",
+        numbers,
+        "The part of the effort that moves nothing: a bias of the drive, or half of what dry "
+        "friction is larger forward than back. N m or N.",
+        0.0,
+        models=JOINTS,
+    ),
+    Parameter(
+        "model.link_offset",
+        numbers,
+        "The same of the spring's torque: a steady load, or an error in its zero. N m.",
+        0.0,
+        models=SEA,
+    ),
     _replaced_by_urdf(
         _optional("model.gravity_torque", "Known pendulum load on the link: m g l, N m.", JOINTS)
     ),
@@ -136,6 +175,7 @@ _PHYSICS = [
         )
     ),
     *_ROBOT,
+    *(replace(each, models=RIGID, urdf=True) for each in _GEARING),
     Parameter("model.A", matrix, "State matrix, n by n.", models=MATRIX),
     Parameter("model.B", matrix, "Input matrix, n by m. Unset: no input.", models=MATRIX),
     Parameter("model.C", matrix, "Output matrix, p by n.", models=MATRIX),

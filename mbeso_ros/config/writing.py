@@ -8,6 +8,7 @@ from typing import Any
 
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import PARAMETERS
+from mbeso_ros.models.robots.inertials import PER_BODY
 
 
 def parameter_file(settings: Settings, heading: list[str], remarks: Mapping[str, str]) -> str:
@@ -25,8 +26,16 @@ def parameter_file(settings: Settings, heading: list[str], remarks: Mapping[str,
         indent = " " * (6 if section else 4)
         comments = [parameter.description, *remarks.get(name, "").splitlines()]
         lines += [f"{indent}# {comment}" for comment in comments]
-        lines.append(f"{indent}{key}: {_text(settings[name])}")
+        text = _text(settings[name])
+        if name.endswith("model.inertials"):
+            text = _rows(settings[name], PER_BODY, indent)
+        lines.append(f"{indent}{key}: {text}")
     return "\n".join(lines) + "\n"
+
+
+def _rows(values: list[float], width: int, indent: str) -> str:
+    rows = (_text(values[start : start + width])[1:-1] for start in range(0, len(values), width))
+    return f"[\n{indent}  " + f",\n{indent}  ".join(rows) + "]"
 
 
 def _text(value: Any) -> str:

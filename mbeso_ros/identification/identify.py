@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,115 +10,110 @@ import numpy as np
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import JOINTS
+from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.tuning import highest_bandwidth
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.identification.delay import find_delay
-from mbeso_ros.identification.equations import Joint
-from mbeso_ros.identification.joint_fit import JointFit, Validation
-from mbeso_ros.identification.likelihood import Fit
+from mbeso_ros.identification.faults import fault_warnings
+from mbeso_ros.identification.joints.fit import fit_joints
+from mbeso_ros.identification.results import Findings, Progress
+from mbeso_ros.identification.robots.fit import fit_robot
+from mbeso_ros.identification.robots.payload import fit_payload
 from mbeso_ros.identification.sensors import measure_sensor
-from mbeso_ros.identification.traces import MOST_SAMPLES, Traces
+from mbeso_ros.identification.subset import with_joints
+from mbeso_ros.identification.traces import Traces
 from mbeso_ros.models.joints import JointModel
-from mbeso_ros.models.kinds import KINDS
 
-_LONGEST_DELAY = 0.05
 # Above this fraction of the sample rate, errors of timing outweigh what speed gains.
 _FASTEST = 0.2
+# By default the noise may be this share of the effort's deviation. In a whole robot, no joint is
+# held to less than this share of the largest deviation, since a wrist's effort may be next to none.
+_NOISE_SHARE, _LEAST_SHARE = 0.01, 0.3
+_SPEEDS = {"observer.bandwidth", "observer.eigenvalue"}
 
 
 @dataclass(frozen=True)
 class Identified:
-    """The new settings, and how each joint's values came about."""
+    """The new settings, and how they came about.
+
+    Attributes:
+        bandwidth: The highest at which the noise stays below ``max_noise``, which is per body.
+        speed_was_given: Whether the settings keep the user's speed in place of that.
+    """
 
     settings: Settings
-    fits: dict[str, Fit]
-    validations: dict[str, Validation]
+    findings: Findings
     bandwidth: float
-    max_noise: float
-    notes: list[str]
+    max_noise: Array
+    speed_was_given: bool
 
 
-def reading_config(settings: Settings) -> Config:
-    """Return a configuration that aligns the signals, with stand-ins for the missing values."""
+def with_stand_ins(settings: Settings) -> Settings:
+    """Return settings from which a model can be built, whatever values are missing."""
     kind = settings.required("model.type")
     if kind not in JOINTS:
         raise MbesoError(f"model.type is '{kind}', but only 'sea' and 'rigid' can be identified.")
-    if settings["model.urdf"]:
-        raise MbesoError(
-            "Only independent joints can be identified. Leave model.urdf out, and move one joint "
-            "at a time."
-        )
-    joint_model = KINDS[kind]
-    assert issubclass(joint_model, JointModel)
-    keys = [f"model.{key}" for key in joint_model.physical_keys]
-    stand_ins: dict[str, Any] = {key: 1.0 for key in keys if settings[key] is None}
-    stand_ins.update({"observer.bandwidth": None, "observer.eigenvalue": 0.5, "input.delay": 0})
-    return Config(settings.changed(stand_ins))
+    keys = ["motor_inertia", "stiffness"] if kind == "sea" else []
+    if not settings["model.urdf"]:
+        keys.append("link_inertia" if kind == "sea" else "inertia")
+    missing = {f"model.{key}": 1.0 for key in keys if settings[f"model.{key}"] is None}
+    return settings.changed({**missing, "observer.bandwidth": None, "observer.eigenvalue": 0.5})
 
 
-def identify(settings: Settings, traces: Traces, max_noise: float | None = None) -> Identified:
-    """Fit every joint. Values that ``settings`` gives are held, ``input.delay`` too.
+def reading_config(settings: Settings) -> Config:
+    """Return a configuration that aligns the signals, and leaves the input's delay to the fit."""
+    unused = {"input.delay": 0, "wrench.frames": None, "wrench.force_only": None}
+    return Config(with_stand_ins(settings).changed(unused))
+
+
+def identify(
+    settings: Settings,
+    traces: Traces,
+    max_noise: float | None = None,
+    *,
+    payload: bool = False,
+    progress: Progress = lambda share: None,
+) -> Identified:
+    """Fit what ``settings`` leave out. What they give is held, ``input.delay`` too.
 
     Args:
         settings: The user's.
         traces: Read with ``reading_config(settings)``.
         max_noise: What the bandwidth is chosen for. The default is 1% of the effort's deviation.
+        payload: Whether to fit a load, and nothing else.
+        progress: Gets the share that is done.
     """
-    model = reading_config(settings).model
+    config = reading_config(settings)
+    model, is_robot = config.model, bool(settings["model.urdf"])
     assert isinstance(model, JointModel)
-    keys = model.physical_keys
-    given = [key for key in keys if f"model.{key}" in settings.given]
-    errors = [measure_sensor(each, traces.valid) for each in traces.measurements.T]
-    noise = np.array([each.noise for each in errors])
-    period, width = model.matrices.sample_time, len(model.sensors)
-    longest = int(np.clip(_LONGEST_DELAY / period, 3, min(100, max(len(traces.valid) / 20, 3))))
-    fitters = []
-    for j, name in enumerate(model.joints):
-        at = slice(j * width, (j + 1) * width)
-        signals = (traces.measurements[:, at], traces.inputs[:, j], traces.valid, errors[at])
-        fixed = {key: float(model.physics[key][j]) for key in given}
-        if fixed.get("gravity_torque") == 0:
-            fixed.setdefault("gravity_angle", 0.0)
-        fitters.append(JointFit(Joint(name, model.sensors, period, *signals), fixed, longest))
-    notes = [f"Only the first {MOST_SAMPLES} samples were used."] * traces.cut_short
-    if "input.delay" in settings.given:
-        delay = settings["input.delay"]
-        results = [each.solve(delay) for each in fitters]
+    sensors = [measure_sensor(each, traces.valid) for each in traces.measurements.T]
+    noise = np.array([each.noise for each in sensors])
+    if payload:
+        findings = fit_payload(settings, traces, noise, progress)
+    elif is_robot:
+        findings = fit_robot(settings, with_stand_ins(settings), traces, noise, progress)
     else:
-        delay, results = find_delay(fitters, range(-1, longest + 1), notes)
-    fits, validations, refusals = {}, {}, []
-    for fitter, result in zip(fitters, results, strict=True):
-        name = fitter.joint.name
-        try:
-            fits[name], validations[name] = fitter.conclude(result, delay)
-        except MbesoError as error:
-            refusals.append(str(error))
-        notes += [f"{name}: {note}" for note in fitter.notes]
-    if refusals:
-        raise MbesoError("\n".join(refusals))
+        findings = fit_joints(settings, model, traces, sensors, progress)
+    kept = [model.joints.index(name) for name in findings.validations]
+    for j, (name, check) in zip(kept, findings.validations.items(), strict=True):
+        findings.warnings += fault_warnings(name, check, has_limit=bool(config.input_limit[j]))
 
-    changes: dict[str, Any] = {"input.delay": delay}
-    for key in keys:
-        values = [float(f"{fit.values[key]:.6g}") for fit in fits.values()]
-        if key not in given and (any(values) or "damping" in key):
-            changes[f"model.{key}"] = values if len(values) > 1 else values[0]
-    if "model.inertia" in changes and settings["model.motor_inertia"] is not None:
-        changes["model.motor_inertia"] = None
-        notes.append("model.motor_inertia is left out, because the fitted inertia includes it.")
+    noise = noise.reshape(len(model.joints), -1)[kept].ravel()
+    changes: dict[str, Any] = dict(findings.changes)
     if not settings.given.keys() & {"measurement.noise", "measurement.resolution"}:
         changes["measurement.noise"] = [float(f"{each:.3g}") for each in noise]
-    settings = settings.changed(changes)
-    if max_noise is None:
-        max_noise = 0.01 * float(traces.inputs[traces.valid].std(0).min())
-    plant, noise_of = (
-        Config(settings).model.plant,
-        partial(ObserverDesign.noise, sensor_noise=noise),
-    )
-    bandwidth = highest_bandwidth(plant, max_noise, noise_of, ceiling=_FASTEST / period)
-    if settings.given.keys() & {"observer.bandwidth", "observer.eigenvalue"}:
-        notes.append("The observer's speed was given, and is kept in place of the recommended one.")
-    else:
+    settings = with_joints(settings, config, kept).changed(changes)
+    spreads = traces.inputs[traces.valid].std(0)[kept]
+    spreads = np.maximum(spreads, _LEAST_SHARE * spreads.max()) if is_robot else spreads.min()
+    limits = np.broadcast_to(_NOISE_SHARE * spreads if max_noise is None else max_noise, len(kept))
+    limits, fitted = np.repeat(limits, len(model.body_names)), Config(settings).model
+
+    def noise_of(design: ObserverDesign) -> Array:
+        return fitted.disturbance_noise(design, noise, 0 * noise)
+
+    speed_was_given = bool(settings.given.keys() & _SPEEDS)
+    bandwidth = highest_bandwidth(fitted.plant, limits, noise_of, ceiling=_FASTEST / config.sample_time)
+    if not speed_was_given:
         settings = settings.changed({"observer.bandwidth": bandwidth})
-    notes += Config(settings).design.warnings
-    return Identified(settings, fits, validations, bandwidth, max_noise, notes)
+    findings.warnings += Config(settings).warnings
+    return Identified(settings, findings, bandwidth, limits, speed_was_given)

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import distance_transform_edt
+from scipy.signal import butter
 
 from mbeso_ros.core.arrays import Array
 
@@ -72,3 +73,14 @@ class Frames:
         hop = self.length // OVERLAP
         frames = sliding_window_view(np.pad(signal, self.length - hop), self.length)[::hop]
         return np.asarray(np.fft.rfft(frames * self._window)[:, : self.bins])
+
+
+def lag_filter(bandwidth: float, period: float) -> Array:
+    """Return how an observer of this bandwidth shows a torque, as second-order sections."""
+    pole = np.exp(-bandwidth * period)
+    return np.tile([1 - pole, 0, 0, 1, -pole, 0], (3, 1))
+
+
+def low_pass(hertz: float, period: float) -> Array:
+    """Return the filter that keeps a band, as second-order sections."""
+    return np.asarray(butter(4, min(2 * hertz * period, 0.8), output="sos"))

@@ -1,4 +1,4 @@
-"""A recording as evenly sampled arrays."""
+"""Recordings as evenly sampled arrays."""
 
 from __future__ import annotations
 
@@ -7,17 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import minimum_filter1d
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.recordings.reading import Batch
 
-MOST_SAMPLES = 300_000
 _FEWEST_SAMPLES = 200
 # Longer gaps are left out instead of filled.
 _FILLED_GAP = 5
 # Times are rounded to this many decimals of a sample, so that even samples stay on the grid.
 _DIGITS = 6
+# In seconds, and in samples.
+_LONGEST_DELAY, _MOST_DELAY = 0.05, 500
 
 
 @dataclass(frozen=True)
@@ -27,45 +29,36 @@ class Traces:
     measurements: Array
     inputs: Array
     valid: Array
-    cut_short: bool
 
 
 class Collector:
-    """A sink for batches, which keeps the first ``MOST_SAMPLES``."""
+    """A sink for batches. Each recording starts with a restart, so several may follow each other."""
 
     def __init__(self, sample_time: float) -> None:
         self._sample_time = sample_time
         self._batches: list[tuple[Array, ...]] = []
-        self._count = 0
 
     def __call__(self, batch: Batch) -> None:
-        if self._count < MOST_SAMPLES:
-            columns = (
-                batch.seconds,
-                batch.restarted,
-                batch.stale,
-                batch.measurements,
-                batch.inputs,
-            )
-            self._batches.append(columns)
-        self._count += len(batch.stamps)
+        self._batches.append(
+            (batch.seconds, batch.restarted, batch.stale, batch.measurements, batch.inputs)
+        )
 
     def traces(self) -> Traces:
         """Lay the samples on one grid of ``sample_time``, with a gap at each restart."""
-        if self._count < _FEWEST_SAMPLES:
-            raise MbesoError(
-                f"The recording has {self._count} samples, too few to fit anything. Record at "
-                "least several seconds of motion."
-            )
         seconds, restarted, stale, Y, U = (
             np.concatenate(each) for each in zip(*self._batches, strict=True)
         )
+        self._batches.clear()
+        if (count := np.count_nonzero(~stale)) < _FEWEST_SAMPLES:
+            raise MbesoError(
+                f"The recording has {count} samples, too few to fit anything. Record at least "
+                "several seconds of motion."
+            )
         steps = np.where(restarted, 2 * _FILLED_GAP, seconds / self._sample_time)
         times = np.round(np.cumsum(steps) - steps[0], _DIGITS)
         grid = np.arange(int(times[-1]) + 1)
         # Each input is the mean over its interval, so its integral is known at every sample.
-        impulses = np.cumsum(U * steps[:, None], axis=0)
-        integral = np.column_stack([np.interp(grid, times, each) for each in impulses.T])
+        integral = np.column_stack([np.interp(grid, times, np.cumsum(u * steps)) for u in U.T])
         inputs = np.diff(integral, axis=0, prepend=integral[:1] - U[:1])
         fresh = ~stale & (np.diff(times, prepend=-1) > 0)
         at, Y = times[fresh], Y[fresh]
@@ -76,6 +69,16 @@ class Collector:
             # The first sample of a run has no interval before it.
             valid[inside[1:]] = True
             between = np.setdiff1d(inside, at[run])
-            if between.size:
-                measured[between] = CubicSpline(at[run], Y[run])(between)
-        return Traces(measured, inputs, valid, self._count > len(seconds))
+            for sensor in range(Y.shape[1] if between.size else 0):
+                measured[between, sensor] = CubicSpline(at[run], Y[run, sensor])(between)
+        return Traces(measured, inputs, valid)
+
+
+def eroded(usable: Array, reach: int) -> Array:
+    """Also rule out the samples that are this near to an unusable one, or to an end."""
+    return np.asarray(minimum_filter1d(usable, 2 * reach + 1, mode="constant"))
+
+
+def delay_reach(sample_time: float, samples: int) -> int:
+    """Return by how many samples the input is looked for before and after its stamp."""
+    return max(min(round(_LONGEST_DELAY / sample_time), _MOST_DELAY, samples // 20), 3)

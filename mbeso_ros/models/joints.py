@@ -1,10 +1,11 @@
-"""What models of independent joints share: bodies, dry friction and a pendulum load."""
+"""What models of independent joints share: bodies, friction, offsets and a pendulum load."""
 
 from __future__ import annotations
 
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from operator import add
 from typing import ClassVar
 
@@ -15,7 +16,10 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.plant import Plant
 from mbeso_ros.models.model import Dynamics, KnownTorques, Model, Values, require_distinct, sampled
 
-KNOWN_TORQUE_KEYS = ("coulomb_friction", "gravity_torque", "gravity_angle")
+KNOWN_TORQUE_KEYS = (
+    *("coulomb_friction", "damping_asymmetry", "effort_offset"),
+    *("gravity_torque", "gravity_angle"),
+)
 # The state holds a position and a velocity for each body in turn.
 POSITIONS, VELOCITIES = slice(0, None, 2), slice(1, None, 2)
 # The simulation holds friction and gravity over substeps of at most this many seconds.
@@ -77,7 +81,16 @@ class JointModel(Model):
 
     @property
     def has_known_torques(self) -> bool:
-        return bool(self.physics["coulomb_friction"].any() or self.physics["gravity_torque"].any())
+        sizes = ("coulomb_friction", "damping_asymmetry", "gravity_torque")
+        return bool(self.offsets.any() or any(self.physics[key].any() for key in sizes))
+
+    @cached_property
+    def offsets(self) -> Array:
+        """The steady torque that each body loses."""
+        offsets = np.zeros(len(self.names))
+        offsets[self.links] = self.physics.get("link_offset", 0.0)
+        offsets[self.motors] = self.physics["effort_offset"]
+        return offsets
 
     @abstractmethod
     def joint_matrices(self, values: dict[str, float]) -> list[Array]:
@@ -111,6 +124,13 @@ class JointModel(Model):
         angle = midway[self.links] - self.physics["gravity_angle"]
         return np.asarray(-self.physics["gravity_torque"] * np.sin(angle))
 
+    def _smooth_torques(self, state: Array, seconds: float) -> Array:
+        """Return the known torques but for dry friction."""
+        torques, asymmetry = -self.offsets, self.physics["damping_asymmetry"]
+        torques[self.links] += self.gravity(state, seconds)
+        torques[self.motors] -= asymmetry * np.abs(state[VELOCITIES][self.motors])
+        return torques
+
     def known_torques(self, state_noise: Array) -> KnownTorques | None:
         if not self.has_known_torques:
             return None
@@ -125,8 +145,7 @@ class JointModel(Model):
         )
 
         def friction_and_gravity(state: Array, seconds: float) -> Array:
-            torques = np.zeros(len(self.names))
-            torques[self.links] = self.gravity(state, seconds)
+            torques = self._smooth_torques(state, seconds)
             turning = state[VELOCITIES][self.motors]
             share = np.minimum(np.maximum(2 * np.abs(turning) / full_speed - 1, 0), 1)
             torques[self.motors] -= np.copysign(friction * share, turning)
@@ -139,14 +158,15 @@ class JointModel(Model):
             return super().dynamics()
         substeps = math.ceil(self.matrices.sample_time / _SUBSTEP)
         plant = sampled(self.matrices, self.matrices.sample_time / substeps)
-        pulling, braking = plant.E[:, self.links], plant.E[:, self.motors]
+        braking = plant.E[:, self.motors]
         speeds = np.arange(plant.state_count)[VELOCITIES][self.motors]
         grip, limit = braking[speeds].diagonal(), self.physics["coulomb_friction"]
 
         def advance(state: Array, u: Array, f: Array) -> Array:
             pushed = plant.B @ u + plant.E @ f
             for _ in range(substeps):
-                state = plant.A @ state + pushed + pulling @ self.gravity(state, plant.sample_time)
+                pulled = plant.E @ self._smooth_torques(state, plant.sample_time)
+                state = plant.A @ state + pushed + pulled
                 # Dry friction is the torque that would stop the motor, as far as it reaches.
                 state -= braking @ np.minimum(np.maximum(state[speeds] / grip, -limit), limit)
             return state

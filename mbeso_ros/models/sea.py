@@ -25,6 +25,7 @@ class SeaModel(JointModel):
     physical_keys = (
         *("motor_inertia", "link_inertia", "stiffness", "motor_damping", "link_damping"),
         *KNOWN_TORQUE_KEYS,
+        "link_offset",
     )
     effort_unit = "N m"
     links, motors = slice(0, None, 2), slice(1, None, 2)

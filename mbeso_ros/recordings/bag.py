@@ -16,7 +16,7 @@ from mbeso_ros.recordings.ros1_file import read_ros1_file
 from mbeso_ros.recordings.ros2_files import read_ros2_file
 from mbeso_ros.recordings.storage import Message, Scan
 from mbeso_ros.stream.cdr import FLOAT_ARRAY, JOINT_STATE, STRING, read_string
-from mbeso_ros.stream.stream import Stream
+from mbeso_ros.stream.receiver import Receiver
 
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 
@@ -35,7 +35,7 @@ class Bag:
         self._claimed: dict[str, int] = {}
         self._files = self._folder_files() if path.is_dir() else [path]
 
-    def feed(self, stream: Stream, progress: Callable[[int, int | None], None]) -> None:
+    def feed(self, stream: Receiver, progress: Callable[[int, int | None], None]) -> None:
         """Pass the stream's topics to it, and refuse a bag that lacks one."""
         sources = [
             each for each in (stream.config.measurement, stream.config.input) if each.signals

@@ -14,7 +14,7 @@ from typing import TextIO
 from mbeso_ros.config.config import Source, resolve_topic
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.recordings.csv_cells import Numbers
-from mbeso_ros.stream.stream import Stream
+from mbeso_ros.stream.receiver import Receiver
 from mbeso_ros.text import text_encoding
 
 _TIME = re.compile(r"#?\s*(__)?time\s*([\[(]\s*s(ec|econds)?\s*[\])])?", re.IGNORECASE)
@@ -51,7 +51,7 @@ class CsvFile:
             "file with --urdf."
         )
 
-    def feed(self, stream: Stream, progress: Callable[[int, int | None], None]) -> None:
+    def feed(self, stream: Receiver, progress: Callable[[int, int | None], None]) -> None:
         """Pass every row to the stream."""
         with self._path.open("rb") as raw:
             encoding = text_encoding(raw.read(1 << 16))
@@ -83,7 +83,7 @@ class CsvFile:
             self.warnings.append(f"The last row of {self._path.name} is cut off, and was left out.")
 
     def _take(
-        self, stream: Stream, row: list[str], time: int, measured: _Columns, commanded: _Columns
+        self, stream: Receiver, row: list[str], time: int, measured: _Columns, commanded: _Columns
     ) -> None:
         width = len(self._header)
         if "".join(row[width:]).strip():

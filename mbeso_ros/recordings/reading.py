@@ -17,6 +17,7 @@ from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.recordings.csv_file import CsvFile
 from mbeso_ros.stream.counts import Counts
 from mbeso_ros.stream.findings import findings
+from mbeso_ros.stream.receiver import Receiver
 from mbeso_ros.stream.records import Result
 from mbeso_ros.stream.status import Status
 from mbeso_ros.stream.stream import Stream
@@ -31,7 +32,7 @@ class Recording(Protocol):
     time_offset: int
     warnings: list[str]
 
-    def feed(self, stream: Stream, progress: Progress) -> None:
+    def feed(self, stream: Receiver, progress: Progress) -> None:
         """Pass everything to the stream, now and then calling ``progress(done, total)``."""
 
     def urdf(self, topic: str) -> str:

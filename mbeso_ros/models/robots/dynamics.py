@@ -43,13 +43,13 @@ class RobotDynamics:
         self._where = np.concatenate(
             [numbers[k][mechanism.bodies] for k in (POSITIONS, VELOCITIES)]
         )
-        self._restoring = np.hstack([mechanism.stiffness, np.diag(mechanism.damping)])
+        self._restoring = np.hstack([mechanism.stiffness, mechanism.damping])
         self._braked = np.flatnonzero(mechanism.friction)
-        self._friction = np.zeros(self._count)
+        self._friction = np.zeros(len(mechanism.shafts))
 
     def __call__(self, state: Array, u: Array, f: Array) -> Array:
         mechanism, h, x = self._mechanism, self._seconds, state[self._where]
-        applied = mechanism.drive @ u + f[mechanism.bodies]
+        applied = mechanism.drive @ u + f[mechanism.bodies] - mechanism.offset
         for _ in range(self._steps):
             torque = applied + self._dry_friction(x, applied) if self._braked.size else applied
             first = self._rate(x, torque)
@@ -63,6 +63,7 @@ class RobotDynamics:
     def _rate(self, x: Array, torque: Array) -> Array:
         mechanism, links = self._mechanism, self._mechanism.links
         v, net = x[self._count :], torque - self._restoring.dot(x)
+        net -= mechanism.asymmetry * np.abs(v)
         of_links = mechanism.linkage.acceleration(x[links], v[links], net[links])
         rate: Array = np.concatenate((v, of_links, net[mechanism.motors] / mechanism.motor_inertia))
         return rate
@@ -70,10 +71,12 @@ class RobotDynamics:
     def _dry_friction(self, x: Array, applied: Array) -> Array:
         """Return the torques that would stop the motors within a step, as far as they reach."""
         mechanism, friction, h = self._mechanism, self._friction, self._seconds
-        speed = x[self._count :] + h * self._rate(x, applied + friction)[self._count :]
+        shafts = mechanism.shafts
+        speed = (x + h * self._rate(x, applied + friction @ shafts))[self._count :] @ shafts.T
         grip = np.diag(np.r_[np.zeros(mechanism.links.stop), h / mechanism.motor_inertia])
         if not mechanism.motor_inertia.size:
             grip = h * mechanism.linkage.inverse_mass(x[mechanism.links])
+        grip = shafts @ grip @ shafts.T
         for _ in range(_MOST_SWEEPS):
             settled = True
             for i in self._braked:
@@ -84,10 +87,10 @@ class RobotDynamics:
                     speed, settled = speed + change * grip[i], False
             if settled:
                 break
-        return friction
+        return np.asarray(friction @ shafts)
 
     def _fastest_rate(self, pose: Array) -> float:
         mechanism = self._mechanism
         inverse = np.linalg.inv(mechanism.mass(pose))
         resonance = np.abs(np.linalg.eigvals(inverse @ mechanism.stiffness)).max() ** 0.5
-        return float(max(resonance, np.abs(np.linalg.eigvals(inverse * mechanism.damping)).max()))
+        return float(max(resonance, np.abs(np.linalg.eigvals(inverse @ mechanism.damping)).max()))

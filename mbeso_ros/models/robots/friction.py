@@ -1,4 +1,4 @@
-"""The dry friction that a whole robot's observer counts on."""
+"""The friction and the offsets that a whole robot's observer counts on."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.robots.mechanism import Mechanism
 
-# It reaches its full size no sooner than at this many deviations of the speed's noise.
+# Dry friction reaches its full size no sooner than at this many deviations of the speed's noise.
 _NOISE_DEVIATIONS = 4
 
 
-class DryFriction:
-    """None below half of ``friction_velocity``, and all of it from there on.
+class Losses:
+    """Dry friction is none below half of ``friction_velocity``, and whole from there on.
 
     Args:
         mechanism: The robot.
@@ -20,11 +20,20 @@ class DryFriction:
     """
 
     def __init__(self, mechanism: Mechanism, speed_noise: Array) -> None:
-        self._full = mechanism.friction
-        self._slope = 2 / np.maximum(mechanism.friction_velocity, _NOISE_DEVIATIONS * speed_noise)
+        self._full, self._offset, shafts = mechanism.friction, mechanism.offset, mechanism.shafts
+        noise = np.sqrt(shafts**2 @ speed_noise**2)
+        self._slope = 2 / np.maximum(mechanism.friction_velocity, _NOISE_DEVIATIONS * noise)
+        self._shafts = shafts if len(shafts) > len(speed_noise) else None
+        self._asymmetry = mechanism.asymmetry if mechanism.asymmetry.any() else None
 
     def resistance(self, speed: Array) -> Array:
-        """Return the torque that friction takes away at this speed."""
-        share = np.minimum(np.maximum(np.abs(speed) * self._slope - 1, 0), 1)
-        resistance: Array = np.copysign(self._full * share, speed)
-        return resistance
+        """Return the torque that is lost at this speed."""
+        turning = speed if self._shafts is None else self._shafts.dot(speed)
+        share = np.minimum(np.maximum(np.abs(turning) * self._slope - 1, 0), 1)
+        lost: Array = np.copysign(self._full * share, turning)
+        if self._shafts is not None:
+            lost = lost.dot(self._shafts)
+        if self._asymmetry is not None:
+            lost += self._asymmetry * np.abs(speed)
+        lost += self._offset
+        return lost

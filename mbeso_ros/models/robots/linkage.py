@@ -85,6 +85,13 @@ class Linkage:
         self.gravity: Callable[[Array], Array] = partial(pin.computeGeneralizedGravity, model, data)
         self.acceleration: Callable[..., Array] = partial(pin.aba, model, data)
 
+    def add_shafts(self, inertia: Array) -> None:
+        """Add a constant matrix to M. Pinocchio's rotors can only add to its diagonal."""
+        own, bias = self.mass, partial(self._pin.nonLinearEffects, self._model, self._data)
+        self.mass = mass = lambda q: own(q) + inertia
+        self.inverse_mass = lambda q: np.linalg.inv(mass(q))
+        self.acceleration = lambda q, v, torque: np.linalg.solve(mass(q), torque - bias(q, v))
+
     @cached_property
     def poses(self) -> Array:
         """The pose nearest to zero, and others spread over the joints' ranges; always the same."""
@@ -112,11 +119,34 @@ class Linkage:
                 f"{key}: none of model.joints moves the link '{link}'. Name a link beyond them."
             )
 
+    @property
+    def parameters(self) -> Array:
+        """The inertial parameters of the body that each coordinate moves, a row each."""
+        return np.array([each.toDynamicParameters() for each in self._model.inertias][1:])
+
+    def set_inertial(self, coordinate: int, inertial: Array) -> None:
+        """Replace the inertia of the body that a coordinate moves."""
+        moments = np.zeros((3, 3))
+        moments[np.triu_indices(3)] = moments.T[np.triu_indices(3)] = inertial[4:]
+        self._model.inertias[coordinate + 1] = self._pin.Inertia(inertial[0], inertial[1:4], moments)
+
+    def placement(self, link: str) -> tuple[int, Array, Array]:
+        """Return the coordinate whose body a link is part of, and its rotation and origin there."""
+        frame = self._model.frames[self._frame(link)]
+        return frame.parentJoint - 1, frame.placement.rotation.copy(), frame.placement.translation.copy()
+
     def add_load(self, link: str, mass: float, center: Array) -> None:
         """Fix a point mass to a link."""
         frame, inertias = self._model.frames[self._frame(link)], self._model.inertias
         load = frame.placement.act(self._pin.Inertia(mass, center, np.zeros((3, 3))))
         inertias[frame.parentJoint] = inertias[frame.parentJoint] + load
+
+    def regressors(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
+        """Return, for each row, the matrix that takes all ``parameters`` to the links' torques."""
+        regressor = partial(self._pin.computeJointTorqueRegressor, self._model, self._data)
+        rows = (np.ascontiguousarray(each) for each in (positions, velocities, accelerations))
+        found = np.array([regressor(*each).copy() for each in zip(*rows, strict=True)])
+        return found.reshape(len(positions), len(self.order), -1)
 
     @cached_property
     def massless_joint(self) -> Joint | None:

@@ -13,14 +13,16 @@ from mbeso_ros.models.robots.linkage import Linkage
 
 @dataclass(frozen=True)
 class Mechanism:
-    """``M(q) q'' + C q' + g(q) = drive u - stiffness q - damping q' - friction sign(q') + f``.
+    """``M(q) q'' + C q' + g(q) = drive u - stiffness q - damping q' - losses + f``.
 
+    The losses are ``shafts^T friction sign(shafts q') + asymmetry |q'| + offset``.
     The coordinates ``q`` are the linkage's, followed by the motors behind springs, if any.
 
     Attributes:
         bodies: For each coordinate, its place among the model's names.
         from_sensors: The coordinates, from the measurements.
         motor_inertia: Of the coordinates after the linkage's.
+        shafts: A row for each coordinate and then for each geared shaft, which gives its angle.
         friction_velocity: The speed from which an observer counts on all of ``friction``.
     """
 
@@ -31,7 +33,10 @@ class Mechanism:
     motor_inertia: Array
     stiffness: Array
     damping: Array
+    shafts: Array
     friction: Array
+    asymmetry: Array
+    offset: Array
     friction_velocity: Array
 
     @property

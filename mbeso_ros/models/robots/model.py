@@ -15,12 +15,17 @@ from mbeso_ros.models.joints import POSITIONS, JointModel
 from mbeso_ros.models.model import Dynamics, Values, require_distinct
 from mbeso_ros.models.rigid import RigidModel
 from mbeso_ros.models.robots.dynamics import RobotDynamics
+from mbeso_ros.models.robots.gearing import read_gearing
+from mbeso_ros.models.robots.inertials import PER_BODY, parameters_of, pseudo_inertia
 from mbeso_ros.models.robots.linkage import Linkage, import_pinocchio
 from mbeso_ros.models.robots.mechanism import Mechanism
 from mbeso_ros.models.robots.noise import disturbance_noise
 from mbeso_ros.models.robots.selection import locked_positions, weight_warnings
 from mbeso_ros.models.robots.urdf import Urdf
 from mbeso_ros.models.sea import SeaModel
+
+# A thin rod is only just possible, so the digits that a file leaves out may make it seem not to be.
+_ROUNDING = 1e-5
 
 
 class RobotModel(JointModel):
@@ -33,6 +38,7 @@ class RobotModel(JointModel):
         inertia_key: The value of an independent joint that the URDF replaces.
         linkage: The links.
         locked: The position of each joint that is not observed.
+        gearing: The shafts that turn with several joints.
         mechanism: The links with their motors, springs and friction.
     """
 
@@ -52,7 +58,12 @@ class RobotModel(JointModel):
         self.warnings = weight_warnings(urdf, self.joints)
         gravity = _vector(values, "model.gravity_vector")
         self.linkage = linkage = Linkage(urdf, self.joints, locked, gravity, self.rotors(values))
+        _replace_inertials(linkage, values, self.joints)
         _add_payload(linkage, values)
+        self.gearing = gearing = read_gearing(values, self.joints)
+        if gearing.inertia.any():
+            ratios = gearing.ratios[:, linkage.order]
+            linkage.add_shafts(ratios.T * gearing.inertia @ ratios)
         if joint := linkage.massless_joint:
             self.warnings.append(
                 f"The link '{joint.child}' has no inertia for '{joint.name}' to move, so all the "
@@ -99,6 +110,8 @@ class RobotModel(JointModel):
         motors = numbers[self.motors][order]
         bodies = np.concatenate([numbers[self.links][order], motors[: len(inertia)]])
         drive = np.eye(len(bodies))[:, self.motors][bodies]
+        gearing, full_speed = self.gearing, self.physics["friction_velocity"]
+        geared = gearing.ratios @ drive.T
         return Mechanism(
             linkage=self.linkage,
             bodies=bodies,
@@ -106,10 +119,14 @@ class RobotModel(JointModel):
             drive=drive,
             motor_inertia=inertia[order] if len(inertia) else inertia,
             stiffness=stiffness[np.ix_(bodies, bodies)],
-            damping=damping[bodies],
-            friction=drive @ self.physics["coulomb_friction"],
-            friction_velocity=np.repeat(self.physics["friction_velocity"], len(self.body_names))[
-                bodies
+            damping=np.diag(damping[bodies]) + geared.T * gearing.damping @ geared,
+            shafts=np.vstack([np.eye(len(bodies)), geared]),
+            friction=np.r_[drive @ self.physics["coulomb_friction"], gearing.friction],
+            asymmetry=drive @ self.physics["damping_asymmetry"],
+            offset=self.offsets[bodies],
+            friction_velocity=np.r_[
+                np.repeat(full_speed, len(self.body_names))[bodies],
+                (np.abs(gearing.ratios) * full_speed).max(1),
             ],
         )
 
@@ -164,16 +181,41 @@ def _vector(values: Values, key: str) -> Array:
     return np.broadcast_to(vector, 3).copy()
 
 
-def _add_payload(linkage: Linkage, values: Values) -> None:
-    link, mass = values["model.payload_frame"], values["model.payload_mass"]
-    center, last = _vector(values, "model.payload_center"), len(linkage.order) - 1
-    if link is not None:
-        linkage.require_moving("model.payload_frame", link)
-    if not mass:
+def _replace_inertials(linkage: Linkage, values: Values, joints: list[str]) -> None:
+    if values["model.inertials"] is None:
         return
+    given = np.array(values["model.inertials"])
+    if given.size != PER_BODY * len(joints):
+        raise MbesoError(
+            f"model.inertials has {given.size} value(s). Give {PER_BODY} for each of the "
+            f"{len(joints)} model.joints, or remove it to use the URDF's."
+        )
+    for coordinate, j in enumerate(linkage.order):
+        inertial = given.reshape(-1, PER_BODY)[j]
+        extents = np.linalg.eigvalsh(pseudo_inertia(parameters_of(inertial)))
+        if inertial[0] < 0 or extents[0] < -_ROUNDING * extents[-1]:
+            raise MbesoError(
+                f"model.inertials: no body has the values given for '{joints[j]}'. The mass must "
+                "not be negative, and no principal moment may exceed the sum of the other two."
+            )
+        linkage.set_inertial(coordinate, inertial)
+
+
+def payload_link(linkage: Linkage, values: Values) -> str:
+    """Return the link that carries the payload."""
+    link: str | None = values["model.payload_frame"]
+    last = len(linkage.order) - 1
     if link is None and len(linkage.movers(linkage.child_link(last))) <= last:
         raise MbesoError(
             "model.payload_frame is missing, and this robot has several limbs. Name the link that "
             "carries the payload."
         )
-    linkage.add_load(link or linkage.child_link(last), mass, center)
+    return link or linkage.child_link(last)
+
+
+def _add_payload(linkage: Linkage, values: Values) -> None:
+    center = _vector(values, "model.payload_center")
+    if values["model.payload_frame"] is not None:
+        linkage.require_moving("model.payload_frame", values["model.payload_frame"])
+    if mass := values["model.payload_mass"]:
+        linkage.add_load(payload_link(linkage, values), mass, center)

@@ -18,7 +18,7 @@ import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.blocks import block_product
-from mbeso_ros.models.robots.friction import DryFriction
+from mbeso_ros.models.robots.friction import Losses
 from mbeso_ros.models.robots.mechanism import Mechanism
 
 # A joint counts as light below this share of the largest inertia. A rigid joint's effort is full
@@ -76,10 +76,10 @@ class Momentum:
     ) -> None:
         self._linkage, self._smoothing = mechanism.linkage, smoothing
         self._mechanism, count = mechanism, len(mechanism.bodies)
-        self._friction = None
-        if mechanism.friction.any():
+        self._losses = None
+        if mechanism.friction.any() or mechanism.asymmetry.any() or mechanism.offset.any():
             noise = np.sqrt(mechanism.from_sensors**2 @ variance)
-            self._friction = DryFriction(mechanism, 2 * noise / (smoothing + sample_time))
+            self._losses = Losses(mechanism, 2 * noise / (smoothing + sample_time))
         linear = _linear_terms(mechanism)
         height, width = linear.shape
         self._linear = block_product([(np.arange(height), np.arange(width), linear)], linear.shape)
@@ -136,9 +136,9 @@ class Momentum:
         linkage.mass(midpoint).dot(step, links[_MOVED])
         step.dot(linkage.coriolis(midpoint, step), links[_CORIOLIS])
         links[_GRAVITY][:] = linkage.gravity(midpoint)
-        if self._friction:
+        if self._losses:
             speed = self._rows[_STEP] / seconds if afresh else self._rows[_SPEED]
-            self._rows[_TORQUE] -= self._friction.resistance(speed)
+            self._rows[_TORQUE] -= self._losses.resistance(speed)
         if afresh or seconds != self._seconds:
             self._mixer = _mixer(seconds, 0.0 if afresh else self._smoothing, self._shortest)
             self._seconds = 0.0 if afresh else seconds
@@ -170,7 +170,7 @@ def _linear_terms(mechanism: Mechanism) -> Array:
             new,
             midpoint,
             new - old,
-            mechanism.damping[:, None] * (old - new),
+            mechanism.damping @ (old - new),
             driven - mechanism.stiffness @ midpoint,
             inertia[:, None] * (new - old),
         ]

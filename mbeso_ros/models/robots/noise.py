@@ -55,6 +55,6 @@ def _covariances(mechanism: Mechanism, design: ObserverDesign, variance: Array) 
     responses = np.hstack([Observer(design).run(*each).disturbance[:, bodies] for each in paths])
     overlap, deviations = responses.T @ responses, mechanism.from_sensors * np.sqrt(variance)
     for pose in mechanism.linkage.poses:
-        matrices = [mechanism.mass(pose), mechanism.stiffness, np.diag(mechanism.damping)]
+        matrices = [mechanism.mass(pose), mechanism.stiffness, mechanism.damping]
         sizes = np.vstack(matrices) @ deviations
         yield (sizes @ sizes.T * overlap).reshape(2 * (len(paths), len(bodies))).sum((0, 2))

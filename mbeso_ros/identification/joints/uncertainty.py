@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.cells import Cells
+from mbeso_ros.identification.joints.cells import Cells
+from mbeso_ros.identification.results import MIMICKING
 from mbeso_ros.identification.spectra import OVERLAP
 
 _MOSTLY_NOISE = 0.4
@@ -17,8 +18,12 @@ _BLIND = 100
 Residual = Callable[[Array, Cells], Array]
 
 
-def deviations(cells: Cells, residual: Residual, x: Array) -> Array:
-    """Return the standard deviations of the ``x`` that minimises a weighted residual."""
+def deviations(cells: Cells, residual: Residual, x: Array, misfit: float) -> Array:
+    """Return two standard deviations of the ``x`` that minimises a weighted residual.
+
+    The first is from random errors. The second is from an error of the model that mimics a term,
+    where ``misfit`` is the size of the one that shows in the residual.
+    """
 
     def slopes(of: Cells) -> Array:
         steps = 1e-6 * np.eye(len(x))
@@ -45,7 +50,8 @@ def deviations(cells: Cells, residual: Residual, x: Array) -> Array:
     stretch = np.tile(np.repeat(cells.frame // OVERLAP, len(cells.joint.noise)), 2)
     scattered = np.array([(np.bincount(stretch, row * left) ** 2).sum() for row in influence])
     variance = np.where(scattered > 2 * variance, scattered, variance)
-    return np.asarray(np.sqrt(variance + ((_BLIND * basis[:, blind]) ** 2).sum(1)))
+    variance += ((_BLIND * basis[:, blind]) ** 2).sum(1)
+    return np.array([np.sqrt(variance), MIMICKING * misfit * np.linalg.norm(influence, axis=1)])
 
 
 def _from_sensors(cells: Cells, residual: Callable[[Cells], Array], influence: Array) -> Array:

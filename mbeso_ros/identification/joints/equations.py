@@ -13,7 +13,7 @@ from mbeso_ros.identification.spectra import filtered, stencils
 
 Values = dict[str, float]
 # The rows of a joint's terms: three filters for each sensor, then these.
-EFFORT, DIRECTION, CONSTANT, SINE, COSINE = range(-5, 0)
+EFFORT, DIRECTION, SPEED, CONSTANT, SINE, COSINE = range(-6, 0)
 _RESTING_SAMPLES = 6
 
 
@@ -51,6 +51,10 @@ class Joint:
         }
         return np.linalg.inv(np.array([rows[sensor] for sensor in self.sensors], dtype=float))
 
+    def link(self, stiffness: float) -> Array:
+        """Return the link's angle."""
+        return np.asarray(self.measurements @ self.angles(stiffness)[0])
+
     def motor_speed(self, stiffness: float) -> tuple[Array, Array]:
         """Return the motor's velocity, and where it rests, so that its friction is unknown."""
         mix = self.angles(stiffness)[1]
@@ -69,15 +73,13 @@ class Joint:
     def terms(self, stiffness: float, delay: int) -> Array:
         """Return the signals that the equations combine, a row each."""
         filters = stencils(self.period)
-        link = self.measurements @ self.angles(stiffness)[0]
+        link = self.link(stiffness)
         speed = self.motor_speed(stiffness)[0]
         # The mean of sign(v) over the sample, for a velocity that changes linearly.
         direction = np.clip(speed / (0.5 * np.abs(np.gradient(speed)) + 1e-300), -1, 1)
         rows = [filtered(signal, each) for signal in self.measurements.T for each in filters]
-        rows += [self.effort(delay), filtered(direction, filters[0]), np.ones(len(link))]
-        return np.array(
-            [*rows, filtered(np.sin(link), filters[0]), filtered(np.cos(link), filters[0])]
-        )
+        others = (direction, np.abs(speed), np.ones(len(link)), np.sin(link), np.cos(link))
+        return np.array([*rows, self.effort(delay), *(filtered(x, filters[0]) for x in others)])
 
     def coefficients(self, values: Values) -> Array:
         """Return a row per equation (motor, then link), with a column per term."""
@@ -85,7 +87,7 @@ class Joint:
         k, angle = v.get("stiffness", 1.0), v["gravity_angle"]
         link, motor = self.angles(k)
         gravity = [-v["gravity_torque"] * np.cos(angle), v["gravity_torque"] * np.sin(angle)]
-        driven = [1, -v["coulomb_friction"], -v["offset"]]
+        driven = [1, -v["coulomb_friction"], -v["damping_asymmetry"], -v["effort_offset"]]
         if not self.is_elastic:
             return np.array([[0, -v["damping"], -v["inertia"], *driven, *gravity]])
         spring = np.kron(motor - link, [k, 0, 0])
@@ -94,6 +96,6 @@ class Joint:
         return np.array(
             [
                 [*(-spring - on_motor), *driven, 0, 0],
-                [*(spring - on_link), 0, 0, -v["link_offset"], *gravity],
+                [*(spring - on_link), 0, 0, 0, -v["link_offset"], *gravity],
             ]
         )

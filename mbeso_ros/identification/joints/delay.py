@@ -6,24 +6,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from mbeso_ros.identification.joint_fit import JointFit
-from mbeso_ros.identification.likelihood import Fit
+from mbeso_ros.identification.joints.joint_fit import JointFit
+from mbeso_ros.identification.joints.likelihood import Fit
 from mbeso_ros.identification.spectra import OVERLAP
-from mbeso_ros.identification.starting import delay_costs
+from mbeso_ros.identification.joints.starting import delay_costs
 
 # Twice the log-likelihood by which one delay must beat another.
 _DECISIVE = 9
+# The first search tries about this many delays on each side of zero.
+_GRID = 16
+_MOST_MOVES = 8
 
 
-def find_delay(fitters: list[JointFit], delays: range, notes: list[str]) -> tuple[int, list[Fit]]:
-    """Start from the best linear fit, and move while a neighbour's full fit is clearly better.
+def find_delay(
+    solved: dict[JointFit, Fit], delay: int, delays: range, notes: list[str]
+) -> tuple[int, dict[JointFit, Fit]]:
+    """Start from the fits with this delay, and move while a neighbour's are clearly better.
 
     Delays that fit as well are noted, and widen the uncertainty of the values.
     """
-    costs = 2 / OVERLAP * np.sum([delay_costs(each.rough, delays) for each in fitters], axis=0)
-    delay = min(np.array(delays)[costs < costs.min() + _DECISIVE].tolist(), key=abs)
-    for _ in delays:
-        results = [each.solve(delay) for each in fitters]
+    fitters, results = list(solved), list(solved.values())
+    for _ in range(_MOST_MOVES):
         tried = {delay: results}
         for direction in (-1, 1):
             for other in (delay + direction * 2**power for power in range(7)):
@@ -36,9 +39,7 @@ def find_delay(fitters: list[JointFit], delays: range, notes: list[str]) -> tupl
         best = min(tried, key=lambda other: _cost(tried[other]))
         if _cost(tried[best]) > _cost(results) - _DECISIVE:
             break
-        delay = best
-    else:
-        results = [each.solve(delay) for each in fitters]
+        delay, results = best, [each.solve(best) for each in fitters]
     rivals = {
         other: fits for other, fits in tried.items() if _cost(fits) < _cost(results) + _DECISIVE
     }
@@ -47,11 +48,29 @@ def find_delay(fitters: list[JointFit], delays: range, notes: list[str]) -> tupl
             f"input.delay could be anything from {min(rivals)} to {max(rivals)}, which the "
             "uncertainties allow for. Faster motion would settle it."
         )
-    if delay == delays[-1]:
+    if delay in (delays[0], delays[-1]):
         notes.append(f"input.delay is at the end of its search, {delay}. If it is more, give it.")
-    return delay, [
-        _widened(result, [fits[j] for fits in rivals.values()]) for j, result in enumerate(results)
-    ]
+    return delay, {
+        fitter: _widened(results[j], [fits[j] for fits in rivals.values()])
+        for j, fitter in enumerate(fitters)
+    }
+
+
+def first_guess(fitters: list[JointFit], delays: range) -> int:
+    """Return the delay of the best linear fit. The search is coarse, and then ever finer."""
+    costs: dict[int, float] = {}
+    best, stride = 0, max(len(delays) // (2 * _GRID), 1)
+    near = range(-(delays[-1] // stride) * stride, delays.stop, stride)
+    for _ in delays:
+        new = [each for each in near if each in delays and each not in costs]
+        found = np.sum([delay_costs(each.rough, new) for each in fitters], axis=0)
+        costs.update(zip(new, 2 / OVERLAP * found, strict=True))
+        best = min((d for d in costs if costs[d] < min(costs.values()) + _DECISIVE), key=abs)
+        if stride == 1:
+            break
+        stride = (stride + 1) // 2
+        near = range(best - stride, best + stride + 1, stride)
+    return best
 
 
 def _cost(fits: list[Fit]) -> float:

@@ -7,15 +7,16 @@ import copy
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.equations import EFFORT, Joint
+from mbeso_ros.identification.joints.equations import EFFORT, Joint
 from mbeso_ros.identification.spectra import Frames, filtered, stencils, taper
 
 _SIGNAL_TO_NOISE = 50
 _MOST_CELLS = 12_000
+_FEWEST_BINS = 2
 
 
 class Cells:
-    """The joint's terms in those cells.
+    """The joint's terms in those cells, up to ``band`` Hz.
 
     Attributes:
         terms: Cells by terms, complex.
@@ -23,14 +24,16 @@ class Cells:
         bin: Each cell's frequency.
     """
 
-    def __init__(self, joint: Joint, frames: Frames, usable: Array, terms: Array) -> None:
+    def __init__(self, joint: Joint, frames: Frames, usable: Array, terms: Array, band: float
+    ) -> None:
         self.joint, self.frames = joint, frames
         self._weight = taper(usable, frames.length // 16)
-        spectra = np.array([frames.transform(self._weight * each) for each in terms])
+        bins = max(np.count_nonzero(frames.frequencies <= band), _FEWEST_BINS)
+        spectra = np.array([frames.transform(self._weight * each)[:, :bins] for each in terms])
         strength = np.max(
             [
                 np.abs(spectra[3 * i + order]) ** 2
-                / (frames.noise[:, order, order].real * noise**2)
+                / (frames.noise[:bins, order, order].real * noise**2)
                 for i, noise in enumerate(joint.noise)
                 for order in (1, 2)
             ],

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.cells import Cells, real_parts
-from mbeso_ros.identification.equations import EFFORT, Values
+from mbeso_ros.identification.joints.cells import Cells, real_parts
+from mbeso_ros.identification.joints.equations import EFFORT, Values
 from mbeso_ros.identification.spectra import OVERLAP
-from mbeso_ros.identification.uncertainty import deviations
+from mbeso_ros.identification.joints.uncertainty import deviations
 
 _ROUNDS = 3
 _BEYOND_CHANCE = 3
@@ -23,10 +23,16 @@ _BEYOND_CHANCE = 3
 
 @dataclass(frozen=True)
 class Fit:
-    """Values, the standard deviation of those that were free, and the weights that were used."""
+    """Values, and the weights that were used.
+
+    Attributes:
+        sigma: The standard deviation of each free value, if the errors are random.
+        lasting: What an error of the model may add to that.
+    """
 
     values: Values
     sigma: Values
+    lasting: Values
     excess: Array
     cost: float
 
@@ -34,6 +40,8 @@ class Fit:
 def fit(cells: Cells, start: Values, free: list[str], excess: Array | None = None) -> Fit:
     """Fit the ``free`` values. Given another fit's ``excess``, keep it and leave sigma NaN."""
     values = dict(start)
+    if not free:
+        return Fit(values, {}, {}, *_judged(cells, values, excess))
 
     def residual(x: Array, of: Cells = cells) -> Array:
         return _whitened(of, {**values, **dict(zip(free, x * size, strict=True))}, weights)
@@ -44,9 +52,23 @@ def fit(cells: Cells, start: Values, free: list[str], excess: Array | None = Non
         x = np.array([values[name] for name in free]) / size
         result = least_squares(residual, x, x_scale="jac", max_nfev=25, ftol=1e-7, method="lm")
         values.update(zip(free, (result.x * size).tolist(), strict=True))
-    sigma = deviations(cells, residual, result.x) * size if excess is None else size * np.nan
-    cost = 2 * float(result.cost) / OVERLAP
-    return Fit(values, dict(zip(free, sigma.tolist(), strict=True)), weights, cost)
+    found = np.full((2, len(free)), np.nan)
+    if excess is None:
+        found = deviations(cells, residual, result.x, _misfit(cells, values, weights)) * size
+    sigma, lasting = (dict(zip(free, each.tolist(), strict=True)) for each in found)
+    return Fit(values, sigma, lasting, weights, 2 * float(result.cost) / OVERLAP)
+
+
+def _misfit(cells: Cells, values: Values, excess: Array) -> float:
+    """Return the size of the part of the weighted residual that is not the sensors' noise."""
+    noise = _noise(cells, cells.joint.coefficients(values)).diagonal(0, 1, 2).real
+    share = 1 - noise / (noise + excess * _scales(cells, values))
+    return float(np.sqrt(_whitened(cells, values, excess) ** 2 @ np.tile(share.ravel(), 2)))
+
+
+def _judged(cells: Cells, values: Values, excess: Array | None) -> tuple[Array, float]:
+    weights = _excess(cells, values) if excess is None else excess
+    return weights, float((_whitened(cells, values, weights) ** 2).sum() / OVERLAP)
 
 
 def _noise(cells: Cells, coefficients: Array) -> Array:

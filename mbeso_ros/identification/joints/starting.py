@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.cells import Cells
-from mbeso_ros.identification.equations import CONSTANT, COSINE, DIRECTION, EFFORT, SINE, Values
+from mbeso_ros.identification.joints.cells import Cells
+from mbeso_ros.identification.joints.equations import CONSTANT, COSINE, DIRECTION, EFFORT, SINE, Values
 
 # Until the stiffness is known, a torque sensor says nothing about angles.
 RIGID = 1e30
 
 
-def delay_costs(cells: Cells, delays: range) -> Array:
+def delay_costs(cells: Cells, delays: Iterable[int]) -> Array:
     """Return how badly the torque balance fits with each delay."""
     return np.array([_motor(cells, cells.of(cells.joint.effort(each)))[1] for each in delays])
 
@@ -23,7 +24,7 @@ def starting_values(cells: Cells) -> Values:
     """Return a value for every parameter."""
     joint, terms = cells.joint, cells.terms.T
     found = _motor(cells, terms[EFFORT])[0]
-    values = {"coulomb_friction": found[2], "offset": found[3]}
+    values = {"coulomb_friction": found[2], "effort_offset": found[3], "damping_asymmetry": 0.0}
     if not joint.is_elastic:
         return {**values, "inertia": found[0], "damping": found[1], **_pendulum(*found[4:])}
     link, _, spring = _bodies(cells)

@@ -1,0 +1,1 @@
+"""Fitting joints one by one, in short-time spectra."""

@@ -1,0 +1,147 @@
+"""Fitting independent joints, and deciding which of the fits are of use."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.identification.joints.coupling import is_coupled
+from mbeso_ros.identification.joints.delay import find_delay, first_guess
+from mbeso_ros.identification.joints.equations import Joint
+from mbeso_ros.identification.joints.joint_fit import JointFit, Undetermined
+from mbeso_ros.identification.joints.likelihood import Fit
+from mbeso_ros.identification.joints.starting import RIGID
+from mbeso_ros.identification.joints.terms import SIGNIFICANT, VAGUE, upright
+from mbeso_ros.identification.results import LEAST_FIT, Findings, Fitted, Progress, as_setting
+from mbeso_ros.identification.sensors import Sensor
+from mbeso_ros.identification.traces import Traces, delay_reach
+from mbeso_ros.models.joints import JointModel
+
+# Coupling is looked for where the fit is below this.
+_GOOD_FIT = 0.9
+# A spring's values must be known to this relative deviation, since the torques are read from it.
+_UNKNOWN = 0.3
+_WHOLE_ROBOT = "Set model.urdf to fit the whole robot, or move one joint at a time."
+
+
+def fit_joints(
+    given: Settings, model: JointModel, traces: Traces, sensors: list[Sensor], progress: Progress
+) -> Findings:
+    """Fit what ``given`` leaves out. Joints that give no model are missing from the result."""
+    findings, period, width = Findings(), model.matrices.sample_time, len(model.sensors)
+    fixed_keys = [key for key in model.physical_keys if f"model.{key}" in given.given]
+    reach, refusals = delay_reach(period, len(traces.valid)), list[str]()
+    fitters, links = [], []
+    for j, name in enumerate(model.joints):
+        at = slice(j * width, (j + 1) * width)
+        signals = (traces.measurements[:, at], traces.inputs[:, j], traces.valid, sensors[at])
+        joint = Joint(name, model.sensors, period, *signals)
+        links.append(joint.link(RIGID))
+        fixed = {key: float(model.physics[key][j]) for key in fixed_keys}
+        if fixed.get("gravity_torque") == 0:
+            fixed.setdefault("gravity_angle", 0.0)
+        with _noting(refusals):
+            fitters.append(JointFit(joint, fixed, reach))
+
+    delays, is_given = range(-reach, reach + 1), "input.delay" in given.given
+    delay = given["input.delay"] if is_given or not fitters else first_guess(fitters, delays)
+    solved: dict[JointFit, Fit] = {}
+    for number, fitter in enumerate(fitters, 1):
+        with _noting(refusals):
+            fitter.choose_band(delay)
+            solved[fitter] = fitter.solve(delay)
+        progress(0.6 * number / len(fitters))
+    if solved and not is_given:
+        delay, solved = find_delay(solved, delay, delays, findings.notes)
+    for number, (fitter, result) in enumerate(solved.items(), 1):
+        with _noting(refusals):
+            _conclude(fitter, result, delay, findings)
+        progress(0.7 + 0.3 * number / len(solved))
+
+    coupled = [
+        name
+        for name, check in findings.validations.items()
+        if check.fit < _GOOD_FIT and is_coupled(np.column_stack(links), model.joints.index(name), check)
+    ]
+    _judge(findings, coupled, refusals)
+    findings.changes["input.delay"] = delay
+    for key in model.physical_keys:
+        values = [fit.values[key] for fit in findings.fits.values()]
+        if key not in fixed_keys and (any(values) or key.endswith("damping")):
+            findings.changes[f"model.{key}"] = as_setting(values)
+    if "model.inertia" in findings.changes and given["model.motor_inertia"] is not None:
+        findings.changes["model.motor_inertia"] = None
+        findings.notes.append(
+            "model.motor_inertia is left out, because the fitted inertia includes it."
+        )
+    return findings
+
+
+@contextmanager
+def _noting(refusals: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except Undetermined as error:
+        refusals.append(str(error))
+
+
+def _conclude(fitter: JointFit, result: Fit, delay: int, findings: Findings) -> None:
+    """Add one joint to the findings, or refuse it."""
+    joint, terms, warnings = fitter.joint, fitter.terms, []
+    values, sigma, first = result.values, result.sigma, next(iter(terms.sizes), "")
+    if first.endswith("inertia") and values[first] < -SIGNIFICANT * math.hypot(sigma[first], result.lasting[first]):
+        raise Undetermined(
+            f"{joint.name}: {first} comes out negative. Positive effort must push the position "
+            "up: check the signs of input.scale and measurement.scale."
+        )
+    vague = [name for name in terms.sizes if not sigma[name] < VAGUE * values[name]]
+    unknown = [name for name in vague if not sigma[name] < _UNKNOWN * values[name]]
+    if unknown and (joint.is_elastic or not terms.turns_both_ways(result)):
+        cause = "the joint never reverses" if not terms.turns_both_ways(result) else (
+            "the spring and the two inertias act alike in this motion"
+        )
+        raise fitter.undetermined(cause, unknown)
+    if unknown and values["inertia"] < sigma["inertia"]:
+        # The observer needs an inertia, and one that the recording cannot rule out will do.
+        terms.held["inertia"] = sigma["inertia"]
+        result = fitter.settle(fitter.refit(values, delay), delay)
+        result.sigma["inertia"], result.lasting["inertia"] = sigma["inertia"], abs(values["inertia"])
+    else:
+        result = fitter.with_asymmetry(result, delay)
+    if vague:
+        warnings.append(
+            f"{joint.name}: the recording leaves {listing(vague)} vague. The model predicts motion "
+            "like this, and may fail on faster motion. Record that too."
+        )
+    check = fitter.validate(result, delay)
+    values = result.values if "gravity_torque" not in result.sigma else upright(result.values)
+    sigma = {name: math.hypot(each, result.lasting[name]) for name, each in result.sigma.items()}
+    findings.fits[joint.name], findings.validations[joint.name] = Fitted(values, sigma), check
+    findings.notes += [f"{joint.name}: {note}" for note in terms.notes]
+    if math.isfinite(fitter.band):
+        findings.notes.append(f"{joint.name}: the band up to {fitter.band:g} Hz predicts best.")
+    findings.warnings += warnings
+
+
+def _judge(findings: Findings, coupled: list[str], refusals: list[str]) -> None:
+    """Refuse if no joint is of use. Otherwise say which are not."""
+    fits = {name: max(check.fit, 0) for name, check in findings.validations.items()}
+    problems = [
+        f"{name}: the model explains only {fit:.0%} of the effort. Check the signals and the "
+        "values that were given, and that neither a push nor another joint loaded it."
+        for name, fit in fits.items()
+        if not fit > LEAST_FIT and name not in coupled
+    ]
+    if coupled:
+        problems.append(
+            f"The joints move together, and their coupling spoils the fit of {listing(coupled)}. "
+            + _WHOLE_ROBOT
+        )
+    if not any(fit > LEAST_FIT for fit in fits.values()):
+        raise MbesoError("\n".join([*refusals, *problems]))
+    findings.warnings += [*problems, *(f"{each} It is left out of the file." for each in refusals)]

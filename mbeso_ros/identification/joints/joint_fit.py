@@ -1,0 +1,172 @@
+"""Fitting one joint: the band, the terms that it has, and the values that are determined."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import sosfilt, sosfiltfilt
+
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.identification.joints.cells import Cells
+from mbeso_ros.identification.joints.equations import EFFORT, Joint, Values
+from mbeso_ros.identification.joints.likelihood import Fit, fit
+from mbeso_ros.identification.joints.starting import RIGID, starting_values
+from mbeso_ros.identification.joints.terms import Terms
+from mbeso_ros.identification.results import REFERENCE_BANDWIDTH, Validation
+from mbeso_ros.identification.spectra import Frames, lag_filter, low_pass, taper
+from mbeso_ros.identification.traces import eroded
+
+_FEWEST_CELLS = 30
+_MOST_ROUNDS = 6
+# In Hz. A narrower band is taken if it leaves at most this share of the held-out error.
+_BANDS, _CLEARLY_BETTER = (16.0, 8.0, 4.0), 0.9
+_SWEEP = "Record several seconds of back-and-forth motion under a chirp of effort"
+_HELD_OUT_TENTHS = (2, 6)
+# The effort is shown up to twice the frequency below which it has this share of its power.
+_DRIVEN = 0.99
+
+
+class Undetermined(MbesoError):
+    """The recording gives no usable model of one joint."""
+
+
+class JointFit:
+    """Fits what is not in ``fixed``.
+
+    Attributes:
+        terms: Which are in the model.
+        rough: Cells that serve for any delay up to ``longest_delay``.
+        band: In Hz.
+    """
+
+    def __init__(self, joint: Joint, fixed: Values, longest_delay: int) -> None:
+        self.joint, self._given, self.band = joint, fixed, math.inf
+        self.terms = Terms(joint, fixed)
+        self._frames = Frames(len(joint.inputs), joint.period)
+        self.rough = self._cells({**fixed, "stiffness": RIGID}, 0, joint.valid, reach=longest_delay)
+        if len(self.rough.bin) < _FEWEST_CELLS:
+            raise self.undetermined("the joint is at rest, or too nearly so")
+        if joint.inputs[joint.valid].std() <= 1e-9 * np.abs(joint.inputs).max():
+            cause = "constant" if joint.inputs.any() else "zero (check input.signals)"
+            raise self.undetermined(f"the effort is always {cause}")
+        self._last_cells = self.rough
+
+    def choose_band(self, delay: int) -> None:
+        """Narrow the band while that predicts better, as it does for logs that were filtered."""
+        self.terms = Terms(self.joint, self._given)
+        start, bands = self._start(delay), [math.inf]
+        bands += [each for each in _BANDS if each < self._frames.frequencies[self.rough.bin.max()]]
+        errors = []
+        for self.band in bands:
+            try:
+                errors.append(self._held_out_error(self.refit(start, delay), delay))
+            except Undetermined:
+                errors.append(math.inf)
+        least = min(errors) / _CLEARLY_BETTER
+        self.band = next(band for band, error in zip(bands, errors, strict=True) if error <= least)
+
+    def solve(self, delay: int) -> Fit:
+        """Fit the terms that the joint has."""
+        self.terms = Terms(self.joint, self._given)
+        return self.settle(self.refit(self._start(delay), delay), delay)
+
+    def settle(self, result: Fit, delay: int) -> Fit:
+        """Drop terms and fit again, until all that are left are supported."""
+        for _ in range(_MOST_ROUNDS):
+            dropped = self.terms.drop_unsupported(result)
+            result = self.refit(result.values, delay)
+            if not dropped:
+                break
+        return result
+
+    def refit(self, start: Values, delay: int, seen: Array | None = None) -> Fit:
+        """Fit the present terms from these values, on all samples or on those ``seen``."""
+        start = {**start, **self.terms.held}
+        cells = self._cells(start, delay, self.joint.valid if seen is None else seen)
+        if len(cells.bin) < _FEWEST_CELLS:
+            raise self.undetermined("the joint moves for too short a time")
+        self._last_cells = cells
+        return fit(cells, start, [name for name in start if name not in self.terms.held])
+
+    def with_delay(self, result: Fit, delay: int) -> Fit:
+        """Repeat the last fit with another delay, and the same cells and weights."""
+        cells = self._last_cells.delayed(delay)
+        return fit(cells, result.values, list(result.sigma), result.excess)
+
+    def with_asymmetry(self, result: Fit, delay: int) -> Fit:
+        """Let viscous friction depend on the direction, if that predicts better."""
+        name, held = "damping_asymmetry", dict(self.terms.held)
+        if name in self._given or not result.values[self.terms.dampings[0]]:
+            return result
+        error = self._held_out_error(result, delay)
+        del self.terms.held[name]
+        rival = self.refit(result.values, delay)
+        if self.terms.is_asymmetric(rival) and self._held_out_error(rival, delay) < _CLEARLY_BETTER * error:
+            return replace(rival, sigma=rival.sigma | {
+                key: max(each, rival.sigma[key]) for key, each in result.sigma.items()
+            })
+        self.terms.held = held
+        return result
+
+    def validate(self, result: Fit, delay: int) -> Validation:
+        """Predict a fifth of the samples from the rest."""
+        joint, stiffness = self.joint, result.values.get("stiffness", RIGID)
+        usable = self._usable(stiffness, delay, joint.valid)
+        tenth = 10 * (np.cumsum(usable) - 1) // usable.sum()
+        held_out = np.isin(tenth, _HELD_OUT_TENTHS)
+        values = self.refit(result.values, delay, seen=joint.valid & ~held_out).values
+        terms, weight = joint.terms(stiffness, delay), taper(usable, self._frames.length // 16)
+        # The link comes first among the bodies, and last among the equations.
+        unseen, seen = (
+            (joint.coefficients(each)[::-1] @ terms * weight).T for each in (values, result.values)
+        )
+        # Above the band that was driven there is only sensor noise, twice differentiated.
+        power = np.bincount(self.rough.bin, np.abs(self.rough.terms[:, EFFORT]) ** 2, 3)[2:]
+        top = 2 + np.searchsorted(np.cumsum(power), _DRIVEN * power.sum())
+        band = min(2 * top / (self._frames.length * joint.period), self.band)
+        shown = low_pass(band, joint.period)
+        measured, error = sosfiltfilt(shown, terms[EFFORT]), sosfiltfilt(shown, unseen.sum(1))
+        predicted = np.where(usable, measured - error, np.nan)
+        return Validation(
+            joint.period, band, terms[EFFORT].copy(), measured, predicted, held_out & usable, unseen, seen
+        )
+
+    def undetermined(self, reason: str, names: list[str] | None = None) -> Undetermined:
+        """Return a refusal that says what to record."""
+        names = names or self.terms.sizes or ["friction"]
+        advice = ", so that the joint accelerates" if self.terms.sizes else ", at several speeds"
+        if self.joint.is_elastic and self.terms.sizes:
+            advice = " that reaches the spring's resonance, so that the spring is loaded"
+        return Undetermined(
+            f"{self.joint.name}: the recording does not determine {listing(names)}, because "
+            f"{reason}. {_SWEEP}{advice}. Or give what you know in the configuration, input.delay "
+            "included."
+        )
+
+    def _start(self, delay: int) -> Values:
+        cells = self._cells({"stiffness": RIGID}, delay, self.joint.valid)
+        if len(cells.bin) < _FEWEST_CELLS:
+            raise self.undetermined("the joint moves for too short a time")
+        start = {**starting_values(cells), **self.terms.held}
+        if start.get("stiffness", 1) <= 0:
+            start["stiffness"] *= -1
+        return start
+
+    def _held_out_error(self, result: Fit, delay: int) -> float:
+        check = self.validate(result, delay)
+        shown = sosfilt(lag_filter(REFERENCE_BANDWIDTH, check.period), check.unseen, axis=0)
+        return float(np.linalg.norm(shown[check.held_out]))
+
+    def _usable(self, stiffness: float, delay: int, valid: Array) -> Array:
+        usable = eroded(valid, abs(delay) + 1)
+        if self.terms.held.get("coulomb_friction") != 0:
+            usable &= ~self.joint.motor_speed(stiffness)[1]
+        return usable
+
+    def _cells(self, values: Values, delay: int, valid: Array, reach: int | None = None) -> Cells:
+        stiffness = values.get("stiffness", RIGID)
+        usable = self._usable(stiffness, delay, valid) if reach is None else eroded(valid, reach)
+        return Cells(self.joint, self._frames, usable, self.joint.terms(stiffness, delay), self.band)

@@ -1,0 +1,96 @@
+"""What a fit returns, whether of single joints, of a whole robot or of a payload."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mbeso_ros.core.arrays import Array
+
+# In rad/s. Fits are compared as an observer of this bandwidth shows their errors.
+REFERENCE_BANDWIDTH = 30.0
+# A wrong model leaves an error that shows, and one that mimics a fitted term and does not. The
+# second is taken to have a deviation of this share of the first.
+MIMICKING = 0.3
+# A fit whose error is above 70% of the effort's deviation leaves more than half of its variance.
+LEAST_FIT = 0.3
+
+# Gets the share of the work that is done.
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Values by their key under ``model``, and the standard deviation of those that were fitted."""
+
+    values: dict[str, float]
+    sigma: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Validation:
+    """How well one joint's effort is predicted by fits that did not see the samples in question.
+
+    Attributes:
+        period: Seconds between samples.
+        band: In Hz.
+        effort: As it acted.
+        measured: The same within the band.
+        predicted: The same by those fits. It is NaN where the recording is of no use.
+        held_out: The samples that those fits did not see.
+        unseen: The torque that they leave on each of the joint's bodies, unfiltered, a column each.
+        seen: The same for the fit on all samples.
+    """
+
+    period: float
+    band: float
+    effort: Array
+    measured: Array
+    predicted: Array
+    held_out: Array
+    unseen: Array
+    seen: Array
+
+    @property
+    def rms_error(self) -> float:
+        """Of the prediction, where it was held out."""
+        errors = (self.measured - self.predicted)[self.held_out]
+        return float((errors @ errors / max(len(errors), 1)) ** 0.5)
+
+    @property
+    def spread(self) -> float:
+        """The effort's standard deviation."""
+        return float(self.measured[np.isfinite(self.predicted)].std())
+
+    @property
+    def fit(self) -> float:
+        """One less the error's share of that."""
+        return 1 - self.rms_error / max(self.spread, 1e-300)
+
+
+@dataclass
+class Findings:
+    """All that a fit has found.
+
+    Attributes:
+        changes: To the settings.
+        fits: By joint, or by whatever else the values belong to.
+        validations: By joint.
+        notes: What was decided, and why.
+        warnings: Why a figure may be wrong.
+    """
+
+    changes: dict[str, Any] = field(default_factory=dict)
+    fits: dict[str, Fitted] = field(default_factory=dict)
+    validations: dict[str, Validation] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def as_setting(values: Iterable[float]) -> float | list[float]:
+    """Return fitted values as a parameter file holds them."""
+    rounded = [float(f"{each:.6g}") + 0.0 for each in values]
+    return rounded if len(rounded) > 1 else rounded[0]

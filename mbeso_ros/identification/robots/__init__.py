@@ -1,0 +1,1 @@
+"""Fitting a whole robot, with its URDF as the prior."""

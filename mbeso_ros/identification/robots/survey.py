@@ -1,0 +1,112 @@
+"""Passes over a whole robot's recording."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.signal import sosfiltfilt
+
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.identification.results import REFERENCE_BANDWIDTH, Progress, Validation
+from mbeso_ros.identification.robots.balance import Balance
+from mbeso_ros.identification.robots.signals import Signals
+from mbeso_ros.identification.robots.sums import Sums, gather, regions
+from mbeso_ros.identification.robots.values import Keys, robot_model
+from mbeso_ros.identification.spectra import lag_filter, low_pass
+from mbeso_ros.identification.traces import Traces, delay_reach
+
+# In Hz: the bands that may be fitted, and the one that is until they have been compared.
+_BANDS, FIRST_BAND = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0), 4.0
+# A band may reach this share of the sample rate.
+_WIDEST = 0.2
+_FEWEST_SECONDS, _FEWEST_SAMPLES = 0.5, 50
+# Friction's direction is taken as known from this many deviations of the speed's noise.
+_NOISE_DEVIATIONS = 4
+# A joint at rest is never discounted as if the others' error were below this share of its friction.
+_LEAST_ERROR = 0.02
+
+
+class Survey:
+    """A robot's equations on one recording.
+
+    Args:
+        settings: With a value for everything that the model needs.
+        traces: The recording.
+        noise: The standard deviation of each measurement.
+        progress: Gets the share of ``passes`` that is done.
+        passes: How many are to be expected.
+
+    Attributes:
+        inertials: The parameters of the bodies, without the payload.
+        bands: Those that the sample rate allows.
+    """
+
+    def __init__(
+        self, settings: Settings, traces: Traces, noise: Array, progress: Progress, passes: int
+    ) -> None:
+        self.model = model = robot_model(settings)
+        self.sample_time, linkage, mechanism = settings["sample_time"], model.linkage, model.mechanism
+        self.reach = delay_reach(self.sample_time, len(traces.valid))
+        reach = max(self.reach, abs(settings["input.delay"])) + 1
+        self.signals = signals = Signals(traces, self.sample_time, linkage.order, reach)
+        if signals.weight.sum() < max(_FEWEST_SECONDS / signals.period, _FEWEST_SAMPLES):
+            raise MbesoError(
+                f"Only {signals.weight.sum() * signals.period:.2g} s of the recording are clear of "
+                "its ends and its gaps, too little to fit anything. Record several seconds of "
+                "motion without a break."
+            )
+        self.inertials = robot_model(settings.changed({"model.payload_mass": None})).linkage.parameters
+        count = len(model.joints)
+        shafts = mechanism.shafts[len(mechanism.bodies) - count :, -count:]
+        position_noise = np.sqrt(shafts**2 @ mechanism.from_sensors[-count:] ** 2 @ noise**2)
+        speed_noise = position_noise / (signals.period * signals.step**0.5)
+        full_speed = np.maximum(
+            mechanism.friction_velocity[-len(shafts) :], _NOISE_DEVIATIONS * speed_noise
+        )
+        self.balance = Balance(model, signals, shafts, full_speed, linkage.parameters - self.inertials)
+        self.layout, self.keys = self.balance.layout, Keys(model, self.balance.layout)
+        self.bands = [each for each in _BANDS if each * signals.period <= _WIDEST] or [_BANDS[0]]
+        self._regions = regions(self.balance.bodies(np.zeros(count))[0][0], signals.weight)
+        self._progress, self._passes, self._done = progress, passes, 0
+        self._judge: Sums | None = None
+
+    def sums(self, values: Array, bands: Sequence[float]) -> tuple[Sums, list[Sums]]:
+        """Return the sums as the reference observer sees them, and those in each band."""
+        period, errors = self.signals.period, None
+        if self._judge:
+            friction = values[self.layout["coulomb_friction"]] @ np.abs(self.balance.shafts)
+            errors = self._judge.errors(values)
+            errors[: len(friction)] = np.maximum(errors[: len(friction)], _LEAST_ERROR * friction)
+        filters = [lag_filter(REFERENCE_BANDWIDTH, period), *(low_pass(f, period) for f in bands)]
+        self._judge, *found = gather(self.balance, values, filters, self._regions, errors, self._show)
+        self._done += 1
+        return self._judge, found
+
+    def validations(self, values: Array, folds: Array, band: float) -> dict[str, Validation]:
+        """Predict each region by the fit without it, which is that row of ``folds``."""
+        balance, signals, count = self.balance, self.signals, self.balance.joints
+        seen, unseen = np.zeros((2, len(signals.rows), len(balance.columns)))
+        for stretch in balance.stretches(values):
+            moved = (folds - values)[self._regions[stretch.at]]
+            for i, (table, columns) in enumerate(zip(stretch.tables, balance.columns, strict=True)):
+                seen[stretch.at, i] = table[:, -1]
+                unseen[stretch.at, i] = table[:, -1] - (table[:, :-1] * moved[:, columns]).sum(1)
+            self._show(min(stretch.at.stop / len(seen), 1))
+        seen, unseen = seen * signals.weight[:, None], unseen * signals.weight[:, None]
+        band = max(band, FIRST_BAND)
+        shown, usable = low_pass(band, signals.period), signals.weight == 1
+        effort, found = signals.effort(float(values[self.layout["delay"]][0])), {}
+        for name, j in zip(self.model.joints, np.argsort(self.model.linkage.order), strict=True):
+            measured = sosfiltfilt(shown, effort[:, j])
+            predicted = np.where(usable, measured - sosfiltfilt(shown, unseen[:, j]), np.nan)
+            # From the total and the link's equation to the link and the motor.
+            bodies = np.array([[0, 1], [1, -1]]) if balance.elastic else np.eye(1)
+            left = (each[:, j::count] @ bodies for each in (unseen, seen))
+            found[name] = Validation(signals.period, band, effort[:, j], measured, predicted, usable, *left)
+        return found
+
+    def _show(self, share: float) -> None:
+        self._progress(min((self._done + share) / self._passes, 1))

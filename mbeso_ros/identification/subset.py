@@ -1,0 +1,37 @@
+"""The settings for some of a configuration's independent joints."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.config.table import PARAMETERS
+from mbeso_ros.config.values import numbers
+
+_SCRIPTS = ("simulation.inputs", "simulation.disturbances")
+
+
+def with_joints(settings: Settings, config: Config, kept: list[int]) -> Settings:
+    """Keep these joints' entries of each list. ``config`` has the same joints as ``settings``."""
+    count = len(config.model.joints)
+    if len(kept) == count:
+        return settings
+    lists = {
+        name: value
+        for name, value in settings.given.items()
+        if PARAMETERS[name].kind is numbers and isinstance(value, list) and not len(value) % count
+    }
+    lists["model.joints"] = config.model.joints
+    for source in (config.measurement, config.input):
+        if source.is_array or settings[f"{source.key}.signals"]:
+            lists[f"{source.key}.signals"] = source.signals
+    changes: dict[str, Any] = {
+        name: np.reshape(value, (count, -1))[kept].ravel().tolist() for name, value in lists.items()
+    }
+    gone = np.delete(np.reshape(config.model.names, (count, -1)), kept, axis=0)
+    for name in _SCRIPTS:
+        changes[name] = [line for line in settings[name] or [] if line.split("=")[0].strip() not in gone]
+    return settings.changed(changes)

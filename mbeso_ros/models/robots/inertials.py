@@ -1,0 +1,60 @@
+"""The ten inertial parameters of a rigid body, in the forms that files, Pinocchio and fits use.
+
+An *inertial* is what a URDF gives: the mass, the centre of mass, and ``ixx ixy ixz iyy iyz izz``
+about that centre. The *parameters* are Pinocchio's, in which torque is linear: the mass, mass times
+centre, and ``xx xy yy xz yz zz`` about the link's origin. The *pseudo-inertia* is the integral of
+``[r 1]^T [r 1]`` over the mass, and a body is possible exactly if that is positive semidefinite.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mbeso_ros.core.arrays import Array
+
+PER_BODY = 10
+_URDF_MOMENTS = np.triu_indices(3)
+_PINOCCHIO_MOMENTS = np.tril_indices(3)
+
+
+def parameters_of(inertial: Array) -> Array:
+    """Return the parameters of an inertial."""
+    mass, center, moments = inertial[0], inertial[1:4], np.zeros((3, 3))
+    moments[_URDF_MOMENTS] = moments.T[_URDF_MOMENTS] = inertial[4:]
+    return np.asarray(np.r_[mass, mass * center, (moments + mass * _arm(center))[_PINOCCHIO_MOMENTS]])
+
+
+def inertial_of(parameters: Array) -> Array:
+    """Return the inertial that has these parameters."""
+    mass = parameters[0]
+    center = parameters[1:4] / mass if mass else np.zeros(3)
+    return np.asarray(np.r_[mass, center, (_moments(parameters) - mass * _arm(center))[_URDF_MOMENTS]])
+
+
+def point_mass(mass: float, center: Array) -> Array:
+    """Return the parameters of a point mass."""
+    return parameters_of(np.r_[mass, center, np.zeros(6)])
+
+
+def pseudo_inertia(parameters: Array) -> Array:
+    """Return the 4 by 4 matrix, which is linear in the parameters."""
+    moments, first = _moments(parameters), parameters[1:4, None]
+    spread = np.trace(moments) / 2 * np.eye(3) - moments
+    return np.asarray(np.block([[spread, first], [first.T, parameters[:1, None]]]))
+
+
+def from_pseudo_inertia(matrix: Array) -> Array:
+    """Return the parameters of a pseudo-inertia."""
+    moments = np.trace(matrix[:3, :3]) * np.eye(3) - matrix[:3, :3]
+    return np.asarray(np.r_[matrix[3, 3], matrix[:3, 3], moments[_PINOCCHIO_MOMENTS]])
+
+
+def _moments(parameters: Array) -> Array:
+    moments = np.zeros((3, 3))
+    moments[_PINOCCHIO_MOMENTS] = moments.T[_PINOCCHIO_MOMENTS] = parameters[4:]
+    return moments
+
+
+def _arm(center: Array) -> Array:
+    """Return the moments of a unit mass at this place."""
+    return np.asarray(center @ center * np.eye(3) - np.outer(center, center))

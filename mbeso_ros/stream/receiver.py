@@ -1,0 +1,34 @@
+"""What a recording is read into."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from mbeso_ros.config.config import Config
+
+
+class Receiver(Protocol):
+    """Takes messages in order of arrival. ``Stream`` is one, and describes the methods."""
+
+    config: Config
+
+    def measurement_message(self, raw: bytes, arrival: int, clock: int, has_input: bool) -> None: ...
+
+    def input_message(self, raw: bytes, arrival: int) -> None: ...
+
+    def measurement(
+        self,
+        stamp: int,
+        arrival: int,
+        clock: int,
+        readings: Sequence[float],
+        held: Sequence[int] | None = None,
+        command: Sequence[float] | None = None,
+    ) -> None: ...
+
+    def input(
+        self, stamp: int, arrival: int, readings: Sequence[float], held: Sequence[int] | None = None
+    ) -> None: ...
+
+    def untimed_measurement(self) -> None: ...
