@@ -45,17 +45,22 @@ class FitReport:
         settings: To be written.
     """
 
-    def __init__(self, found: Identified, given: Settings, rehearsal: Rehearsal, speed: int) -> None:
+    def __init__(
+        self, found: Identified, given: Settings, rehearsal: Rehearsal, speed: int
+    ) -> None:
         self._findings, self._given, self.settings = found.findings, given, found.settings
         self._kind = KINDS[given["model.type"]]
         speeds = dict.fromkeys((speed, len(rehearsal.bandwidths) - 1))
         self._false_torques = {
-            f"{rehearsal.bandwidths[each]:.4g} rad/s": rehearsal.false_torque(each) for each in speeds
+            f"{rehearsal.bandwidths[each]:.4g} rad/s": rehearsal.false_torque(each)
+            for each in speeds
         }
         noise = " to ".join(dict.fromkeys(f"{f(found.max_noise):.2g}" for f in (np.min, np.max)))
         self._advice = f"{found.bandwidth:g} rad/s, for noise below {noise} in each estimate."
         if speed:
-            self.settings = found.settings.changed({"observer.bandwidth": rehearsal.bandwidths[speed]})
+            self.settings = found.settings.changed(
+                {"observer.bandwidth": rehearsal.bandwidths[speed]}
+            )
             self._advice = (
                 f"{rehearsal.bandwidths[speed]:g} rad/s. The sensors' noise would allow "
                 f"{found.bandwidth:g}, but other fast errors would then rule the estimate."
@@ -122,7 +127,9 @@ class FitReport:
         return [name.format(joint) for joint in self._findings.validations for name in names]
 
     def _expected(self) -> list[str]:
-        rows = zip(self._bodies(), *(each.tolist() for each in self._false_torques.values()), strict=True)
+        rows = zip(
+            self._bodies(), *(each.tolist() for each in self._false_torques.values()), strict=True
+        )
         return [
             f"False torque to expect in held-out motion of this kind, {self._kind.effort_unit} RMS:",
             table(["", *(f"at {speed}" for speed in self._false_torques)], rows),

@@ -59,7 +59,9 @@ def run(arguments: Namespace) -> None:
     rehearsal = Rehearsal(config, found.findings)
     _read(arguments, config, rehearsal, "replaying")
     may_slow = arguments.max_noise is None and not found.speed_was_given
-    report = FitReport(found, settings, rehearsal, rehearsal.calmest_fast(found.max_noise) * may_slow)
+    report = FitReport(
+        found, settings, rehearsal, rehearsal.calmest_fast(found.max_noise) * may_slow
+    )
 
     heading = report.heading([each.name for each in arguments.recordings])
     with staged(output, force=force) as draft:
@@ -103,7 +105,9 @@ def _read(
         name = f"{path}: " * (len(arguments.recordings) > 1)
         with progress_bar(f"{title} {path.name}") as progress:
             try:
-                outcome = run_recording(open_recording(path, arguments.node), config, [sink], progress)
+                outcome = run_recording(
+                    open_recording(path, arguments.node), config, [sink], progress
+                )
             except MbesoError as error:
                 raise MbesoError(f"{name * (str(path) not in str(error))}{error}") from None
         warnings += [name + each for each in outcome.warnings]

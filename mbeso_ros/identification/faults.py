@@ -2,68 +2,98 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.signal import sosfiltfilt
 
+from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.results import Validation
+from mbeso_ros.identification.results import MIMICKING, Findings, Fitted, Validation
 from mbeso_ros.identification.spectra import low_pass
 
 # An error below this share of the effort's deviation biases nothing that matters.
-_SMALL = 0.01
+_SMALL = 0.002
 # A fault is named if it explains this share of the error's variance.
 _EXPLAINED = 0.4
-# Limits are tried at these shares of the largest effort.
-_LIMITS = np.linspace(0.2, 0.95, 16)
-# The link's error may be this share of the effort's deviation before the spring is suspected.
-_NOT_A_SPRING = 0.05
+# Limits are tried at these shares of the largest effort, from so many times the dry friction on.
+_LIMITS, _PAST_FRICTION = np.linspace(0.2, 0.95, 16), 1.5
+_DERIVATIVES = 3
+# A spring may bend at these quantiles of its deflection.
+_KNEES = np.linspace(0.05, 0.95, 10)
 _MOST_SAMPLES = 100_000
 
 
-def fault_warnings(joint: str, check: Validation, *, has_limit: bool) -> list[str]:
-    """Return the likeliest reason why this joint's values may be biased, if there is a clear one."""
-    usable = np.isfinite(check.predicted)
-    start = int(np.argmax(np.abs(check.effort) * usable))
-    at = slice(max(start - _MOST_SAMPLES // 2, 0), start + _MOST_SAMPLES // 2)
-    sections, usable, effort = low_pass(check.band, check.period), usable[at], check.effort[at]
-
-    def shown(signal: Array) -> Array:
-        return np.asarray(sosfiltfilt(sections, signal)[usable])
-
-    error = shown(check.seen[at].sum(1))
-    plain = [shown(effort), np.ones(len(error))]
-    causes: dict[str, float] = {}
-    if error.std() > _SMALL * check.spread:
-        limits = [] if has_limit else _LIMITS * np.abs(effort[usable]).max()
-        for limit in limits:
-            share, size = _explained(error, plain, [shown(effort - effort.clip(-limit, limit))])
-            causes[
+def fault_warnings(joint: str, findings: Findings, given: Settings) -> list[str]:
+    """Return warnings of the faults that a joint clearly has, and widen its deviations if any."""
+    fitted, errors = findings.fits[joint], _Errors(findings.validations[joint])
+    of_drive = {
+        "the error follows how fast the effort changes. The effort may pass a filter on its way to "
+        "the motor or to the log, or the joint may have a further resonance": errors.from_filter()
+    }
+    # Dry friction alone gives a flat prediction too.
+    flat = fitted.values["coulomb_friction"] + abs(fitted.values["effort_offset"])
+    for limit in [] if np.all(given["input.limit"]) else _LIMITS * errors.largest_effort:
+        if limit > _PAST_FRICTION * flat:
+            of_drive[
                 f"the drive seems to clip its effort near {limit:.2g}. Set input.limit to the true "
                 "limit, or record with less effort"
-            ] = share * (size > 0)
-        rates = [np.gradient(effort)]
-        rates += [np.gradient(rates[0]), np.gradient(np.gradient(rates[0]))]
-        causes[
-            "the error follows how fast the effort changes. The effort may pass a filter on its "
-            "way to the motor or to the log, or the joint may have a further resonance"
-        ] = _explained(error, plain, [shown(each) for each in rates])[0]
-    print("DBG", joint, error.std()/check.spread, np.round(list(causes.values()),2), shown(check.seen[at, 0]).std()/check.spread)
-    found = [max(causes, key=causes.__getitem__)] if max(causes.values(), default=0) > _EXPLAINED else []
-    if check.seen.shape[1] == 2 and shown(check.seen[at, 0]).std() > _NOT_A_SPRING * check.spread:
-        found.append(
-            "the link does not follow a linear spring. Backlash, a spring that stiffens, or "
-            "friction on the link would do that"
+            ] = errors.from_clipping(limit)
+    causes = dict([max(of_drive.items(), key=lambda cause: cause[1])])
+    causes["the spring is not linear. It may have backlash, or stiffen"] = errors.from_spring()
+    if found := [cause for cause, share in causes.items() if share > _EXPLAINED]:
+        wider = {name: sigma / MIMICKING for name, sigma in fitted.sigma.items()}
+        findings.fits[joint] = Fitted(fitted.values, wider)
+    return [f"{joint}: {cause}. This biases the values." for cause in found]
+
+
+class _Errors:
+    """What a fit leaves, around the largest effort. Each method returns the share of a cause."""
+
+    def __init__(self, check: Validation) -> None:
+        usable = np.isfinite(check.predicted)
+        middle = int(np.argmax(np.abs(check.effort) * usable))
+        at = slice(max(middle - _MOST_SAMPLES // 2, 0), middle + _MOST_SAMPLES // 2)
+        self._sections, self._usable = low_pass(check.band, check.period), usable[at]
+        self._effort, self._link, self._total = (
+            check.effort[at],
+            check.seen[at, 0],
+            check.seen[at].sum(1),
         )
-    return [f"{joint}: {each}. The values may be biased by it." for each in found]
+        self._spring = None if check.spring is None else check.spring[at]
+        self._least, self.largest_effort = _SMALL * check.spread, abs(float(check.effort[middle]))
+
+    def from_clipping(self, limit: float) -> float:
+        share, size = self._explained(
+            self._total, self._effort, [self._effort - self._effort.clip(-limit, limit)]
+        )
+        return share * (size > 0)
+
+    def from_filter(self) -> float:
+        """Noise in the effort follows the effort's rates too, and noise in the angles the model's."""
+        both = (self._effort, self._effort - self._total)
+        return min(self._explained(self._total, each, list(_rates(each)))[0] for each in both)
+
+    def from_spring(self) -> float:
+        if self._spring is None:
+            return 0.0
+        knees = np.quantile(self._spring[self._usable], _KNEES)
+        return self._explained(self._link, self._spring, [abs(self._spring - k) for k in knees])[0]
+
+    def _explained(self, error: Array, plain: Array, signals: list[Array]) -> tuple[float, float]:
+        """Return the share that the signals explain beyond the plain one, and the last's size."""
+        shown = sosfiltfilt(self._sections, [error, np.ones(len(error)), plain, *signals])
+        error, design = shown[0, self._usable], shown[1:, self._usable].T
+        if not error.std() > self._least:
+            return 0.0, 0.0
+        design, left = design / (np.linalg.norm(design, axis=0) + 1e-300), []
+        for columns in (design[:, :2], design):
+            sizes = np.linalg.lstsq(columns, error, rcond=1e-9)[0]
+            left.append(float(((error - columns @ sizes) ** 2).sum()))
+        return (left[0] - left[1]) / float(error @ error), float(sizes[-1])
 
 
-def _explained(error: Array, plain: list[Array], columns: list[Array]) -> tuple[float, float]:
-    """Return the share of the error that the columns explain beyond the plain ones, and a size."""
-
-    def fitted(design: Array) -> tuple[float, float]:
-        design = design / (np.linalg.norm(design, axis=0) + 1e-300)
-        found = np.linalg.lstsq(design, error, rcond=1e-9)[0]
-        return float(((error - design @ found) ** 2).sum()), float(found[-1])
-
-    before, (after, size) = fitted(np.column_stack(plain))[0], fitted(np.column_stack(plain + columns))
-    return (before - after) / float(error @ error), size
+def _rates(signal: Array) -> Iterator[Array]:
+    for _ in range(_DERIVATIVES):
+        signal = np.gradient(signal)
+        yield signal

@@ -14,7 +14,6 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.tuning import highest_bandwidth
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.identification.faults import fault_warnings
 from mbeso_ros.identification.joints.fit import fit_joints
 from mbeso_ros.identification.results import Findings, Progress
 from mbeso_ros.identification.robots.fit import fit_robot
@@ -95,16 +94,13 @@ def identify(
     else:
         findings = fit_joints(settings, model, traces, sensors, progress)
     kept = [model.joints.index(name) for name in findings.validations]
-    for j, (name, check) in zip(kept, findings.validations.items(), strict=True):
-        findings.warnings += fault_warnings(name, check, has_limit=bool(config.input_limit[j]))
-
     noise = noise.reshape(len(model.joints), -1)[kept].ravel()
     changes: dict[str, Any] = dict(findings.changes)
     if not settings.given.keys() & {"measurement.noise", "measurement.resolution"}:
         changes["measurement.noise"] = [float(f"{each:.3g}") for each in noise]
     settings = with_joints(settings, config, kept).changed(changes)
     spreads = traces.inputs[traces.valid].std(0)[kept]
-    spreads = np.maximum(spreads, _LEAST_SHARE * spreads.max()) if is_robot else spreads.min()
+    spreads = np.maximum(spreads, _LEAST_SHARE * spreads.max()) if is_robot else spreads
     limits = np.broadcast_to(_NOISE_SHARE * spreads if max_noise is None else max_noise, len(kept))
     limits, fitted = np.repeat(limits, len(model.body_names)), Config(settings).model
 
@@ -112,7 +108,9 @@ def identify(
         return fitted.disturbance_noise(design, noise, 0 * noise)
 
     speed_was_given = bool(settings.given.keys() & _SPEEDS)
-    bandwidth = highest_bandwidth(fitted.plant, limits, noise_of, ceiling=_FASTEST / config.sample_time)
+    bandwidth = highest_bandwidth(
+        fitted.plant, limits, noise_of, ceiling=_FASTEST / config.sample_time
+    )
     if not speed_was_given:
         settings = settings.changed({"observer.bandwidth": bandwidth})
     findings.warnings += Config(settings).warnings

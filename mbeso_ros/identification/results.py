@@ -14,7 +14,7 @@ from mbeso_ros.core.arrays import Array
 REFERENCE_BANDWIDTH = 30.0
 # A wrong model leaves an error that shows, and one that mimics a fitted term and does not. The
 # second is taken to have a deviation of this share of the first.
-MIMICKING = 0.3
+MIMICKING = 0.5
 # A fit whose error is above 70% of the effort's deviation leaves more than half of its variance.
 LEAST_FIT = 0.3
 
@@ -38,6 +38,7 @@ class Validation:
         period: Seconds between samples.
         band: In Hz.
         effort: As it acted.
+        spring: The deflection or the torque of its spring, if it has one.
         measured: The same within the band.
         predicted: The same by those fits. It is NaN where the recording is of no use.
         held_out: The samples that those fits did not see.
@@ -48,6 +49,7 @@ class Validation:
     period: float
     band: float
     effort: Array
+    spring: Array | None
     measured: Array
     predicted: Array
     held_out: Array

@@ -33,5 +33,7 @@ def with_joints(settings: Settings, config: Config, kept: list[int]) -> Settings
     }
     gone = np.delete(np.reshape(config.model.names, (count, -1)), kept, axis=0)
     for name in _SCRIPTS:
-        changes[name] = [line for line in settings[name] or [] if line.split("=")[0].strip() not in gone]
+        changes[name] = [
+            line for line in settings[name] or [] if line.split("=")[0].strip() not in gone
+        ]
     return settings.changed(changes)

@@ -13,7 +13,9 @@ class Receiver(Protocol):
 
     config: Config
 
-    def measurement_message(self, raw: bytes, arrival: int, clock: int, has_input: bool) -> None: ...
+    def measurement_message(
+        self, raw: bytes, arrival: int, clock: int, has_input: bool
+    ) -> None: ...
 
     def input_message(self, raw: bytes, arrival: int) -> None: ...
 

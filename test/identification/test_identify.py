@@ -42,7 +42,7 @@ def test_emps_gives_its_published_values_and_a_file_that_leaves_no_friction(
     assert settings["model.damping"] == pytest.approx(203.5, rel=0.03)
     assert settings["model.coulomb_friction"] == pytest.approx(20.39, rel=0.05)
     mbeso("replay", recording, "--config", "new.yaml", "--output", "out.csv")
-    assert all(abs(read_csv("out.csv")[way, -1].mean()) < 5 for way in read_emps(data_dir)[2:])
+    assert all(abs(read_csv("out.csv")[way, -1].mean()) < 1 for way in read_emps(data_dir)[2:])
 
 
 def test_a_chirp_gives_the_sea_and_a_commented_file(from_file):
@@ -61,14 +61,13 @@ def test_the_uncertainty_covers_the_truth_about_as_often_as_it_claims():
     misses = []
     for seed in range(40):
         gain = np.random.default_rng(1000 + seed).uniform(0.8, 1.2)
-        fit = identify(blank(input__delay=0), traces(quantised(gain * Y, seed), gain * U)).fits[
-            "knee"
-        ]
+        found = identify(blank(input__delay=0), traces(quantised(gain * Y, seed), gain * U))
+        fit = found.findings.fits["knee"]
         misses += [abs(fit.values[key] - truth) / fit.sigma[key] for key, truth in SEA.items()]
     assert 0.5 < np.mean(np.array(misses) < 1) < 0.85 and np.mean(np.array(misses) < 1.96) > 0.85
 
 
-@pytest.mark.parametrize("delay", [-1, 3, 25])
+@pytest.mark.parametrize("delay", [-30, -1, 3, 25])
 def test_the_delay_is_found(delay):
     measured, reported = record(input__delay=delay)
     found = identify(blank(), traces(quantised(measured), reported)).settings

@@ -33,7 +33,7 @@ def quantised(Y, seed=0, tick=TICK):
 
 
 def traces(Y, U):
-    return Traces(Y, np.vstack([U[:1], U[:-1]]), np.arange(len(Y)) > 0, False)
+    return Traces(Y, np.vstack([U[:1], U[:-1]]), np.arange(len(Y)) > 0)
 
 
 def write_csv(path, columns, rows, times=None):

@@ -24,7 +24,8 @@ class Cells:
         bin: Each cell's frequency.
     """
 
-    def __init__(self, joint: Joint, frames: Frames, usable: Array, terms: Array, band: float
+    def __init__(
+        self, joint: Joint, frames: Frames, usable: Array, terms: Array, band: float
     ) -> None:
         self.joint, self.frames = joint, frames
         self._weight = taper(usable, frames.length // 16)

@@ -33,7 +33,11 @@ def is_coupled(links: Array, joint: int, check: Validation) -> bool:
         acceleration = sosfiltfilt(sections, filtered(links[:, j], stencils(check.period)[2]))[at]
         for angle in (links[at, j], links[at, j] + own[at], links[at, j] - own[at]):
             columns += [np.sin(angle), np.cos(angle)]
-        columns += [acceleration, acceleration * np.cos(links[at, j]), acceleration * np.cos(own[at])]
+        columns += [
+            acceleration,
+            acceleration * np.cos(links[at, j]),
+            acceleration * np.cos(own[at]),
+        ]
     error, design = sosfiltfilt(sections, check.seen.sum(1))[at], np.column_stack(columns)
     left = error - design @ np.linalg.lstsq(design, error, rcond=1e-6)[0]
     return bool(left.var() < (1 - _EXPLAINED) * error.var())

@@ -8,8 +8,9 @@ import numpy as np
 
 from mbeso_ros.identification.joints.joint_fit import JointFit
 from mbeso_ros.identification.joints.likelihood import Fit
-from mbeso_ros.identification.spectra import OVERLAP
 from mbeso_ros.identification.joints.starting import delay_costs
+from mbeso_ros.identification.results import MIMICKING
+from mbeso_ros.identification.spectra import OVERLAP
 
 # Twice the log-likelihood by which one delay must beat another.
 _DECISIVE = 9
@@ -40,6 +41,9 @@ def find_delay(
         if _cost(tried[best]) > _cost(results) - _DECISIVE:
             break
         delay, results = best, [each.solve(best) for each in fitters]
+    if delay and not _is_needed(fitters, results):
+        notes.append("No delay explains much of the error, so input.delay is 0.")
+        return 0, {each: each.solve(0) for each in fitters}
     rivals = {
         other: fits for other, fits in tried.items() if _cost(fits) < _cost(results) + _DECISIVE
     }
@@ -71,6 +75,13 @@ def first_guess(fitters: list[JointFit], delays: range) -> int:
         stride = (stride + 1) // 2
         near = range(best - stride, best + stride + 1, stride)
     return best
+
+
+def _is_needed(fitters: list[JointFit], results: list[Fit]) -> bool:
+    """Whether a delay gains more than it would by mimicking some other error of the model."""
+    without = [each.with_delay(result, 0) for each, result in zip(fitters, results, strict=True)]
+    by_chance = MIMICKING**2 * sum(each.misfit for each in results)
+    return _cost(without) - _cost(results) > by_chance
 
 
 def _cost(fits: list[Fit]) -> float:

@@ -10,13 +10,14 @@ import numpy as np
 
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.identification.faults import fault_warnings
 from mbeso_ros.identification.joints.coupling import is_coupled
 from mbeso_ros.identification.joints.delay import find_delay, first_guess
 from mbeso_ros.identification.joints.equations import Joint
 from mbeso_ros.identification.joints.joint_fit import JointFit, Undetermined
 from mbeso_ros.identification.joints.likelihood import Fit
 from mbeso_ros.identification.joints.starting import RIGID
-from mbeso_ros.identification.joints.terms import SIGNIFICANT, VAGUE, upright
+from mbeso_ros.identification.joints.terms import SIGNIFICANT, upright
 from mbeso_ros.identification.results import LEAST_FIT, Findings, Fitted, Progress, as_setting
 from mbeso_ros.identification.sensors import Sensor
 from mbeso_ros.identification.traces import Traces, delay_reach
@@ -26,6 +27,8 @@ from mbeso_ros.models.joints import JointModel
 _GOOD_FIT = 0.9
 # A spring's values must be known to this relative deviation, since the torques are read from it.
 _UNKNOWN = 0.3
+# The relative deviation beyond which a value gets a warning.
+_VAGUE = 0.15
 _WHOLE_ROBOT = "Set model.urdf to fit the whole robot, or move one joint at a time."
 
 
@@ -66,9 +69,13 @@ def fit_joints(
     coupled = [
         name
         for name, check in findings.validations.items()
-        if check.fit < _GOOD_FIT and is_coupled(np.column_stack(links), model.joints.index(name), check)
+        if check.fit < _GOOD_FIT
+        and is_coupled(np.column_stack(links), model.joints.index(name), check)
     ]
     _judge(findings, coupled, refusals)
+    for name, fitted in findings.fits.items():
+        if name not in coupled:
+            findings.warnings += fault_warnings(name, findings, given) or _doubts(name, fitted)
     findings.changes["input.delay"] = delay
     for key in model.physical_keys:
         values = [fit.values[key] for fit in findings.fits.values()]
@@ -92,40 +99,47 @@ def _noting(refusals: list[str]) -> Iterator[None]:
 
 def _conclude(fitter: JointFit, result: Fit, delay: int, findings: Findings) -> None:
     """Add one joint to the findings, or refuse it."""
-    joint, terms, warnings = fitter.joint, fitter.terms, []
+    joint, terms = fitter.joint, fitter.terms
     values, sigma, first = result.values, result.sigma, next(iter(terms.sizes), "")
-    if first.endswith("inertia") and values[first] < -SIGNIFICANT * math.hypot(sigma[first], result.lasting[first]):
+    if first.endswith("inertia") and values[first] < -SIGNIFICANT * math.hypot(
+        sigma[first], result.lasting[first]
+    ):
         raise Undetermined(
             f"{joint.name}: {first} comes out negative. Positive effort must push the position "
             "up: check the signs of input.scale and measurement.scale."
         )
-    vague = [name for name in terms.sizes if not sigma[name] < VAGUE * values[name]]
-    unknown = [name for name in vague if not sigma[name] < _UNKNOWN * values[name]]
+    unknown = [name for name in terms.sizes if not sigma[name] < _UNKNOWN * values[name]]
     if unknown and (joint.is_elastic or not terms.turns_both_ways(result)):
-        cause = "the joint never reverses" if not terms.turns_both_ways(result) else (
-            "the spring and the two inertias act alike in this motion"
+        cause = (
+            "the joint never reverses"
+            if not terms.turns_both_ways(result)
+            else ("the spring and the two inertias act alike in this motion")
         )
         raise fitter.undetermined(cause, unknown)
-    if unknown and values["inertia"] < sigma["inertia"]:
-        # The observer needs an inertia, and one that the recording cannot rule out will do.
-        terms.held["inertia"] = sigma["inertia"]
-        result = fitter.settle(fitter.refit(values, delay), delay)
-        result.sigma["inertia"], result.lasting["inertia"] = sigma["inertia"], abs(values["inertia"])
+    if (
+        first == "inertia"
+        and math.hypot(sigma[first], result.lasting[first]) > _UNKNOWN * values[first]
+    ):
+        result = fitter.with_usable_inertia(result, delay)
     else:
         result = fitter.with_asymmetry(result, delay)
-    if vague:
-        warnings.append(
-            f"{joint.name}: the recording leaves {listing(vague)} vague. The model predicts motion "
-            "like this, and may fail on faster motion. Record that too."
-        )
-    check = fitter.validate(result, delay)
+    check = fitter.validate(result.values, delay)
     values = result.values if "gravity_torque" not in result.sigma else upright(result.values)
     sigma = {name: math.hypot(each, result.lasting[name]) for name, each in result.sigma.items()}
     findings.fits[joint.name], findings.validations[joint.name] = Fitted(values, sigma), check
     findings.notes += [f"{joint.name}: {note}" for note in terms.notes]
     if math.isfinite(fitter.band):
         findings.notes.append(f"{joint.name}: the band up to {fitter.band:g} Hz predicts best.")
-    findings.warnings += warnings
+
+
+def _doubts(name: str, fitted: Fitted) -> list[str]:
+    sizes = [key for key in fitted.sigma if key.endswith(("inertia", "stiffness"))]
+    vague = [key for key in sizes if fitted.sigma[key] > _VAGUE * fitted.values[key]]
+    warning = (
+        f"{name}: the recording leaves {listing(vague)} uncertain. The model predicts motion like "
+        "this, and may fail on faster motion. Record that too."
+    )
+    return [warning] if vague else []
 
 
 def _judge(findings: Findings, coupled: list[str], refusals: list[str]) -> None:

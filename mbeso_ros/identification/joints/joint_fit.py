@@ -22,7 +22,9 @@ from mbeso_ros.identification.traces import eroded
 _FEWEST_CELLS = 30
 _MOST_ROUNDS = 6
 # In Hz. A narrower band is taken if it leaves at most this share of the held-out error.
-_BANDS, _CLEARLY_BETTER = (16.0, 8.0, 4.0), 0.9
+_BANDS, _CLEARLY_BETTER = (32.0, 16.0, 8.0, 4.0), 0.9
+# The resonance is what tells an SEA's values apart, so its band reaches this many times as far.
+_PAST_RESONANCE = 1.5
 _SWEEP = "Record several seconds of back-and-forth motion under a chirp of effort"
 _HELD_OUT_TENTHS = (2, 6)
 # The effort is shown up to twice the frequency below which it has this share of its power.
@@ -57,12 +59,21 @@ class JointFit:
     def choose_band(self, delay: int) -> None:
         """Narrow the band while that predicts better, as it does for logs that were filtered."""
         self.terms = Terms(self.joint, self._given)
-        start, bands = self._start(delay), [math.inf]
-        bands += [each for each in _BANDS if each < self._frames.frequencies[self.rough.bin.max()]]
+        start, highest = self._start(delay), self._frames.frequencies[self.rough.bin.max()]
+        lowest = 0.0
+        if self.joint.is_elastic:
+            start = self.refit(start, delay, self.joint.valid).values
+            lightness = abs(1 / start["motor_inertia"]) + abs(1 / start["link_inertia"])
+            lowest = (
+                _PAST_RESONANCE * math.sqrt(abs(start["stiffness"]) * lightness) / (2 * math.pi)
+            )
+        bands = [math.inf, *(each for each in _BANDS if lowest < each < highest)]
+        if len(bands) == 1:
+            return
         errors = []
         for self.band in bands:
             try:
-                errors.append(self._held_out_error(self.refit(start, delay), delay))
+                errors.append(self._held_out_error(start, delay))
             except Undetermined:
                 errors.append(math.inf)
         least = min(errors) / _CLEARLY_BETTER
@@ -83,45 +94,73 @@ class JointFit:
         return result
 
     def refit(self, start: Values, delay: int, seen: Array | None = None) -> Fit:
-        """Fit the present terms from these values, on all samples or on those ``seen``."""
+        """Fit the present terms from these values, on all samples or on those ``seen``.
+
+        A fit on some of the samples only serves to predict the others, and has no deviations.
+        """
         start = {**start, **self.terms.held}
         cells = self._cells(start, delay, self.joint.valid if seen is None else seen)
         if len(cells.bin) < _FEWEST_CELLS:
             raise self.undetermined("the joint moves for too short a time")
         self._last_cells = cells
-        return fit(cells, start, [name for name in start if name not in self.terms.held])
+        free = [name for name in start if name not in self.terms.held]
+        return fit(cells, start, free, doubts=seen is None)
 
     def with_delay(self, result: Fit, delay: int) -> Fit:
         """Repeat the last fit with another delay, and the same cells and weights."""
         cells = self._last_cells.delayed(delay)
-        return fit(cells, result.values, list(result.sigma), result.excess)
+        return fit(cells, result.values, list(result.sigma), result.excess, doubts=False)
+
+    def with_usable_inertia(self, result: Fit, delay: int) -> Fit:
+        """Replace a rigid joint's unknown inertia by one that serves, if the fitted one does not.
+
+        An observer compensates dry friction only from a speed that grows as the inertia shrinks.
+        The least inertia balances the friction that is missed against the torque that it adds.
+        """
+        joint, inertia = self.joint, result.values["inertia"]
+        speed = sosfiltfilt(low_pass(_BANDS[-1], joint.period), joint.motor_speed(RIGID)[0])
+        usable = eroded(joint.valid, self._frames.length // 4)
+        rates = (speed[usable], np.gradient(speed)[usable] / joint.period)
+        brisk = float(np.mean(rates[0] ** 2) ** 0.5 * np.mean(rates[1] ** 2))
+        least = result.values["coulomb_friction"] * (joint.period / brisk) ** (1 / 3)
+        if inertia >= (least := max(least, result.sigma["inertia"])):
+            return result
+        self.terms.held["inertia"] = least
+        self.terms.notes.append(
+            "the inertia is too small to measure, and is set to one that serves."
+        )
+        found = self.settle(self.refit(result.values, delay), delay)
+        found.sigma["inertia"], found.lasting["inertia"] = least, abs(inertia)
+        return found
 
     def with_asymmetry(self, result: Fit, delay: int) -> Fit:
         """Let viscous friction depend on the direction, if that predicts better."""
         name, held = "damping_asymmetry", dict(self.terms.held)
         if name in self._given or not result.values[self.terms.dampings[0]]:
             return result
-        error = self._held_out_error(result, delay)
+        error = self._held_out_error(result.values, delay)
         del self.terms.held[name]
         rival = self.refit(result.values, delay)
-        if self.terms.is_asymmetric(rival) and self._held_out_error(rival, delay) < _CLEARLY_BETTER * error:
-            return replace(rival, sigma=rival.sigma | {
-                key: max(each, rival.sigma[key]) for key, each in result.sigma.items()
-            })
+        if (
+            self.terms.is_asymmetric(rival)
+            and self._held_out_error(rival.values, delay) < _CLEARLY_BETTER * error
+        ):
+            widest = {key: max(each, result.sigma.get(key, 0)) for key, each in rival.sigma.items()}
+            return replace(rival, sigma=widest)
         self.terms.held = held
         return result
 
-    def validate(self, result: Fit, delay: int) -> Validation:
+    def validate(self, fitted: Values, delay: int) -> Validation:
         """Predict a fifth of the samples from the rest."""
-        joint, stiffness = self.joint, result.values.get("stiffness", RIGID)
+        joint, stiffness = self.joint, fitted.get("stiffness", RIGID)
         usable = self._usable(stiffness, delay, joint.valid)
         tenth = 10 * (np.cumsum(usable) - 1) // usable.sum()
         held_out = np.isin(tenth, _HELD_OUT_TENTHS)
-        values = self.refit(result.values, delay, seen=joint.valid & ~held_out).values
+        values = self.refit(fitted, delay, seen=joint.valid & ~held_out).values
         terms, weight = joint.terms(stiffness, delay), taper(usable, self._frames.length // 16)
         # The link comes first among the bodies, and last among the equations.
         unseen, seen = (
-            (joint.coefficients(each)[::-1] @ terms * weight).T for each in (values, result.values)
+            (joint.coefficients(each)[::-1] @ terms * weight).T for each in (values, fitted)
         )
         # Above the band that was driven there is only sensor noise, twice differentiated.
         power = np.bincount(self.rough.bin, np.abs(self.rough.terms[:, EFFORT]) ** 2, 3)[2:]
@@ -130,8 +169,10 @@ class JointFit:
         shown = low_pass(band, joint.period)
         measured, error = sosfiltfilt(shown, terms[EFFORT]), sosfiltfilt(shown, unseen.sum(1))
         predicted = np.where(usable, measured - error, np.nan)
+        wound = joint.measurements @ np.diff(joint.angles(stiffness), axis=0)[0]
         return Validation(
-            joint.period, band, terms[EFFORT].copy(), measured, predicted, held_out & usable, unseen, seen
+            *(joint.period, band, terms[EFFORT].copy(), wound if joint.is_elastic else None),
+            *(measured, predicted, held_out & usable, unseen, seen),
         )
 
     def undetermined(self, reason: str, names: list[str] | None = None) -> Undetermined:
@@ -155,8 +196,8 @@ class JointFit:
             start["stiffness"] *= -1
         return start
 
-    def _held_out_error(self, result: Fit, delay: int) -> float:
-        check = self.validate(result, delay)
+    def _held_out_error(self, values: Values, delay: int) -> float:
+        check = self.validate(values, delay)
         shown = sosfilt(lag_filter(REFERENCE_BANDWIDTH, check.period), check.unseen, axis=0)
         return float(np.linalg.norm(shown[check.held_out]))
 
@@ -169,4 +210,6 @@ class JointFit:
     def _cells(self, values: Values, delay: int, valid: Array, reach: int | None = None) -> Cells:
         stiffness = values.get("stiffness", RIGID)
         usable = self._usable(stiffness, delay, valid) if reach is None else eroded(valid, reach)
-        return Cells(self.joint, self._frames, usable, self.joint.terms(stiffness, delay), self.band)
+        return Cells(
+            self.joint, self._frames, usable, self.joint.terms(stiffness, delay), self.band
+        )

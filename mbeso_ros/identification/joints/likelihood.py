@@ -14,8 +14,8 @@ from scipy.optimize import least_squares
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.joints.cells import Cells, real_parts
 from mbeso_ros.identification.joints.equations import EFFORT, Values
-from mbeso_ros.identification.spectra import OVERLAP
 from mbeso_ros.identification.joints.uncertainty import deviations
+from mbeso_ros.identification.spectra import OVERLAP
 
 _ROUNDS = 3
 _BEYOND_CHANCE = 3
@@ -28,6 +28,7 @@ class Fit:
     Attributes:
         sigma: The standard deviation of each free value, if the errors are random.
         lasting: What an error of the model may add to that.
+        misfit: The part of ``cost`` that is not the sensors' noise.
     """
 
     values: Values
@@ -35,13 +36,17 @@ class Fit:
     lasting: Values
     excess: Array
     cost: float
+    misfit: float
 
 
-def fit(cells: Cells, start: Values, free: list[str], excess: Array | None = None) -> Fit:
-    """Fit the ``free`` values. Given another fit's ``excess``, keep it and leave sigma NaN."""
+def fit(
+    cells: Cells, start: Values, free: list[str], excess: Array | None = None, *, doubts: bool
+) -> Fit:
+    """Fit the ``free`` values, with another fit's ``excess`` if that is given.
+
+    The deviations cost more than the fit, and are NaN unless ``doubts`` asks for them.
+    """
     values = dict(start)
-    if not free:
-        return Fit(values, {}, {}, *_judged(cells, values, excess))
 
     def residual(x: Array, of: Cells = cells) -> Array:
         return _whitened(of, {**values, **dict(zip(free, x * size, strict=True))}, weights)
@@ -50,13 +55,15 @@ def fit(cells: Cells, start: Values, free: list[str], excess: Array | None = Non
         weights = _excess(cells, values) if excess is None else excess
         size = np.array([max(abs(values[name]), 1e-3) for name in free])
         x = np.array([values[name] for name in free]) / size
-        result = least_squares(residual, x, x_scale="jac", max_nfev=25, ftol=1e-7, method="lm")
-        values.update(zip(free, (result.x * size).tolist(), strict=True))
-    found = np.full((2, len(free)), np.nan)
-    if excess is None:
-        found = deviations(cells, residual, result.x, _misfit(cells, values, weights)) * size
+        if free:
+            x = least_squares(residual, x, x_scale="jac", max_nfev=25, ftol=1e-7, method="lm").x
+        values.update(zip(free, (x * size).tolist(), strict=True))
+    found, misfit = np.full((2, len(free)), np.nan), _misfit(cells, values, weights)
+    if free and doubts:
+        found = deviations(cells, residual, x, misfit) * size
     sigma, lasting = (dict(zip(free, each.tolist(), strict=True)) for each in found)
-    return Fit(values, sigma, lasting, weights, 2 * float(result.cost) / OVERLAP)
+    left = residual(x)
+    return Fit(values, sigma, lasting, weights, float(left @ left) / OVERLAP, misfit**2 / OVERLAP)
 
 
 def _misfit(cells: Cells, values: Values, excess: Array) -> float:
@@ -64,11 +71,6 @@ def _misfit(cells: Cells, values: Values, excess: Array) -> float:
     noise = _noise(cells, cells.joint.coefficients(values)).diagonal(0, 1, 2).real
     share = 1 - noise / (noise + excess * _scales(cells, values))
     return float(np.sqrt(_whitened(cells, values, excess) ** 2 @ np.tile(share.ravel(), 2)))
-
-
-def _judged(cells: Cells, values: Values, excess: Array | None) -> tuple[Array, float]:
-    weights = _excess(cells, values) if excess is None else excess
-    return weights, float((_whitened(cells, values, weights) ** 2).sum() / OVERLAP)
 
 
 def _noise(cells: Cells, coefficients: Array) -> Array:

@@ -9,7 +9,14 @@ import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.joints.cells import Cells
-from mbeso_ros.identification.joints.equations import CONSTANT, COSINE, DIRECTION, EFFORT, SINE, Values
+from mbeso_ros.identification.joints.equations import (
+    CONSTANT,
+    COSINE,
+    DIRECTION,
+    EFFORT,
+    SINE,
+    Values,
+)
 
 # Until the stiffness is known, a torque sensor says nothing about angles.
 RIGID = 1e30

@@ -14,8 +14,6 @@ from mbeso_ros.identification.joints.starting import RIGID
 SIGNIFICANT, _MATERIAL = 4, 0.002
 # Damping and offsets cost little if they are wrong, and need only be this many.
 _LIKELY = 2
-# The relative deviation beyond which a value counts as vague.
-VAGUE = 0.15
 # Over less than this swing (rad), a pendulum cannot be told from a spring and an offset.
 _SWING = 0.3
 # A joint turns both ways if it spends at least this share of its motion on each.
@@ -78,7 +76,9 @@ class Terms:
             return {}
         link = self._joint.link(values.get("stiffness", RIGID))[self._joint.valid]
         size, swing = abs(values["gravity_torque"]), np.ptp(link)
-        is_clear = size > SIGNIFICANT * sigma["gravity_torque"] and size * min(swing, 1) > self._least
+        is_clear = (
+            size > SIGNIFICANT * sigma["gravity_torque"] and size * min(swing, 1) > self._least
+        )
         if "gravity_angle" in sigma and (swing < _SWING or not is_clear):
             # The slope of a load may be plain to see where its curvature is not.
             return {"gravity_angle": float(link.mean())}
@@ -90,7 +90,7 @@ class Terms:
             "a load varies with the position. It is written as a pendulum, which may hold only "
             f"from {link.min():.3g} to {link.max():.3g}. If it is gravity, swing the link further."
         )
-        if "gravity_angle" not in sigma | self._given and note not in self.notes:
+        if swing < _SWING and "gravity_angle" not in self._given and note not in self.notes:
             self.notes.append(note)
         return {}
 

@@ -90,11 +90,17 @@ class Balance:
         for j in range(count):
             carried = bodies[[j in each for each in movers]].ravel()
             own = [at["damping_asymmetry"][[j]], at["effort_offset"][[j]], at["delay"]]
-            own += [at[k][shafts[:, j] != 0] for k in ("motor_inertia", "damping", "coulomb_friction")]
+            own += [
+                at[k][shafts[:, j] != 0] for k in ("motor_inertia", "damping", "coulomb_friction")
+            ]
             if self.elastic:
                 springs = [i for i in range(count) if movers[i][0] == movers[j][0]]
                 springs = springs if self.senses_torque else [j]
-                of_link = [at["link_damping"][[j]], at["link_offset"][[j]], at["compliance"][springs]]
+                of_link = [
+                    at["link_damping"][[j]],
+                    at["link_offset"][[j]],
+                    at["compliance"][springs],
+                ]
                 carried = np.concatenate([carried, *of_link])
                 links.append(carried)
             totals.append(np.concatenate([carried, *own]))
@@ -102,7 +108,9 @@ class Balance:
 
     def bodies(self, compliance: Array, at: slice = slice(None)) -> tuple[Array, Array]:
         """Return the angles of the links and of the motors, each with two derivatives."""
-        sensed = dict(zip(self._sensors, np.moveaxis(self.signals.readings[:, at], 3, 0), strict=True))
+        sensed = dict(
+            zip(self._sensors, np.moveaxis(self.signals.readings[:, at], 3, 0), strict=True)
+        )
         link, motor = sensed.get("link_position"), sensed.get("motor_position")
         wound = compliance * sensed["spring_torque"] if self.senses_torque else 0.0
         wound = sensed.get("deflection", wound)

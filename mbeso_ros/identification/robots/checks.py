@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.identification.faults import fault_warnings
 from mbeso_ros.identification.results import LEAST_FIT, Findings
 from mbeso_ros.identification.robots.survey import Survey
 from mbeso_ros.identification.traces import Traces
@@ -38,7 +40,7 @@ def require_motion(survey: Survey, traces: Traces, noise: Array) -> None:
         )
 
 
-def check_fit(survey: Survey, values: Array, findings: Findings) -> None:
+def check_fit(given: Settings, survey: Survey, values: Array, findings: Findings) -> None:
     """Refuse a useless fit, and add warnings to a doubtful one."""
     balance, layout, names = survey.balance, survey.layout, survey.model.joints
     rows = np.flatnonzero(survey.signals.weight)
@@ -49,7 +51,11 @@ def check_fit(survey: Survey, values: Array, findings: Findings) -> None:
     fitted = own.copy()
     fitted[layout["inertials"]] = values[layout["inertials"]]
     speeds = balance.bodies(values[layout["compliance"]], at)[0][1]
-    signals = (*(balance.link_torques(x, at) for x in (own, fitted)), survey.signals.effort(0)[at], speeds)
+    signals = (
+        *(balance.link_torques(x, at) for x in (own, fitted)),
+        survey.signals.effort(0)[at],
+        speeds,
+    )
     urdf, links, effort, speed = (
         each[usable][:, np.argsort(survey.model.linkage.order)] for each in signals
     )
@@ -57,9 +63,11 @@ def check_fit(survey: Survey, values: Array, findings: Findings) -> None:
     checks = [findings.validations[name] for name in names]
     errors, spreads = np.array([(each.rms_error, each.spread) for each in checks]).T
     poor = (errors > (1 - LEAST_FIT) * spreads) & (spreads > _MINOR * spreads.max())
-    opposed = np.minimum(_correlation(effort, urdf), _correlation(effort - urdf, speed)) < _OPPOSED
-    opposed &= _correlation(effort, urdf) < 0
-    if flipped := [names[j] for j in np.flatnonzero(opposed & (errors > _MINOR * spreads))]:
+    # An effort that is turned round either opposes what the links need, or would brake them.
+    along = _correlation(effort, urdf)
+    opposed = (along < _OPPOSED) & (urdf.std(0) > -_OPPOSED * spreads)
+    opposed |= poor & (np.minimum(along, _correlation(effort, speed)) < _OPPOSED)
+    if flipped := [names[j] for j in np.flatnonzero(opposed)]:
         cause = (
             f"The effort of {listing(flipped)} opposes the motion that it should cause. Check the "
             "signs of input.scale and measurement.scale against the URDF's axes."
@@ -83,13 +91,20 @@ def check_fit(survey: Survey, values: Array, findings: Findings) -> None:
             "not that wrong, then every estimate will be: check input.scale, the joints' zeros, "
             "and model.gravity_vector, which is zero if the effort leaves gravity out."
         )
-    still = [name for name, each in zip(names, np.abs(speed).max(0), strict=True) if each < balance.full_speed.min()]
+    still = [
+        name
+        for name, each in zip(names, np.abs(speed).max(0), strict=True)
+        if each < balance.full_speed.min()
+    ]
     if still:
         findings.warnings.append(
             f"{listing(still)} did not move, so friction and rotor are unknown there, and the "
             "stated false torque does not hold once it moves. Record that too."
         )
     _check_springs(findings)
+    for name, check in zip(names, checks, strict=True):
+        if check.spread > _MINOR * spreads.max():
+            findings.warnings += fault_warnings(name, findings, given)
 
 
 def _check_springs(findings: Findings) -> None:

@@ -87,7 +87,7 @@ def fit_robot(
         findings.changes["model.inertials"] = keys.inertials(best.values)
     findings.fits = keys.fits(best.values, best.free * best.deviations(folds), shafts)
     findings.validations = survey.validations(best.values, folds, band)
-    check_fit(survey, best.values, findings)
+    check_fit(given, survey, best.values, findings)
     return findings
 
 

@@ -48,7 +48,10 @@ class Signals:
         at = np.arange(len(self._efforts[0]))
         return np.column_stack(
             [
-                (np.interp(self.rows - delay, at, each) + np.interp(self.rows - delay + 1, at, each))
+                (
+                    np.interp(self.rows - delay, at, each)
+                    + np.interp(self.rows - delay + 1, at, each)
+                )
                 / 2
                 for each in self._efforts
             ]

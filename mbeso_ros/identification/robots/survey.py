@@ -48,7 +48,11 @@ class Survey:
         self, settings: Settings, traces: Traces, noise: Array, progress: Progress, passes: int
     ) -> None:
         self.model = model = robot_model(settings)
-        self.sample_time, linkage, mechanism = settings["sample_time"], model.linkage, model.mechanism
+        self.sample_time, linkage, mechanism = (
+            settings["sample_time"],
+            model.linkage,
+            model.mechanism,
+        )
         self.reach = delay_reach(self.sample_time, len(traces.valid))
         reach = max(self.reach, abs(settings["input.delay"])) + 1
         self.signals = signals = Signals(traces, self.sample_time, linkage.order, reach)
@@ -58,7 +62,9 @@ class Survey:
                 "its ends and its gaps, too little to fit anything. Record several seconds of "
                 "motion without a break."
             )
-        self.inertials = robot_model(settings.changed({"model.payload_mass": None})).linkage.parameters
+        self.inertials = robot_model(
+            settings.changed({"model.payload_mass": None})
+        ).linkage.parameters
         count = len(model.joints)
         shafts = mechanism.shafts[len(mechanism.bodies) - count :, -count:]
         position_noise = np.sqrt(shafts**2 @ mechanism.from_sensors[-count:] ** 2 @ noise**2)
@@ -66,7 +72,9 @@ class Survey:
         full_speed = np.maximum(
             mechanism.friction_velocity[-len(shafts) :], _NOISE_DEVIATIONS * speed_noise
         )
-        self.balance = Balance(model, signals, shafts, full_speed, linkage.parameters - self.inertials)
+        self.balance = Balance(
+            model, signals, shafts, full_speed, linkage.parameters - self.inertials
+        )
         self.layout, self.keys = self.balance.layout, Keys(model, self.balance.layout)
         self.bands = [each for each in _BANDS if each * signals.period <= _WIDEST] or [_BANDS[0]]
         self._regions = regions(self.balance.bodies(np.zeros(count))[0][0], signals.weight)
@@ -81,7 +89,9 @@ class Survey:
             errors = self._judge.errors(values)
             errors[: len(friction)] = np.maximum(errors[: len(friction)], _LEAST_ERROR * friction)
         filters = [lag_filter(REFERENCE_BANDWIDTH, period), *(low_pass(f, period) for f in bands)]
-        self._judge, *found = gather(self.balance, values, filters, self._regions, errors, self._show)
+        self._judge, *found = gather(
+            self.balance, values, filters, self._regions, errors, self._show
+        )
         self._done += 1
         return self._judge, found
 
@@ -99,13 +109,17 @@ class Survey:
         band = max(band, FIRST_BAND)
         shown, usable = low_pass(band, signals.period), signals.weight == 1
         effort, found = signals.effort(float(values[self.layout["delay"]][0])), {}
+        springs = balance.spring()
         for name, j in zip(self.model.joints, np.argsort(self.model.linkage.order), strict=True):
             measured = sosfiltfilt(shown, effort[:, j])
             predicted = np.where(usable, measured - sosfiltfilt(shown, unseen[:, j]), np.nan)
             # From the total and the link's equation to the link and the motor.
             bodies = np.array([[0, 1], [1, -1]]) if balance.elastic else np.eye(1)
             left = (each[:, j::count] @ bodies for each in (unseen, seen))
-            found[name] = Validation(signals.period, band, effort[:, j], measured, predicted, usable, *left)
+            spring = springs[:, j] if balance.elastic else None
+            found[name] = Validation(
+                signals.period, band, effort[:, j], spring, measured, predicted, usable, *left
+            )
         return found
 
     def _show(self, share: float) -> None:

@@ -65,7 +65,10 @@ def without_doubtful(best: Candidate, layout: Layout) -> Candidate:
         if scores[i := int(scores.argmin())] > _SIGNIFICANT:
             break
         kept[i], follows = False, covariance[i] / covariance[i, i]
-        values, covariance = values - values[i] * follows, covariance - np.outer(follows, covariance[i])
+        values, covariance = (
+            values - values[i] * follows,
+            covariance - np.outer(follows, covariance[i]),
+        )
     return best.holding(at[~kept], 0.0).solved()
 
 

@@ -21,14 +21,18 @@ def parameters_of(inertial: Array) -> Array:
     """Return the parameters of an inertial."""
     mass, center, moments = inertial[0], inertial[1:4], np.zeros((3, 3))
     moments[_URDF_MOMENTS] = moments.T[_URDF_MOMENTS] = inertial[4:]
-    return np.asarray(np.r_[mass, mass * center, (moments + mass * _arm(center))[_PINOCCHIO_MOMENTS]])
+    return np.asarray(
+        np.r_[mass, mass * center, (moments + mass * _arm(center))[_PINOCCHIO_MOMENTS]]
+    )
 
 
 def inertial_of(parameters: Array) -> Array:
     """Return the inertial that has these parameters."""
     mass = parameters[0]
     center = parameters[1:4] / mass if mass else np.zeros(3)
-    return np.asarray(np.r_[mass, center, (_moments(parameters) - mass * _arm(center))[_URDF_MOMENTS]])
+    return np.asarray(
+        np.r_[mass, center, (_moments(parameters) - mass * _arm(center))[_URDF_MOMENTS]]
+    )
 
 
 def point_mass(mass: float, center: Array) -> Array:

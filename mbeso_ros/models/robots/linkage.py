@@ -128,12 +128,18 @@ class Linkage:
         """Replace the inertia of the body that a coordinate moves."""
         moments = np.zeros((3, 3))
         moments[np.triu_indices(3)] = moments.T[np.triu_indices(3)] = inertial[4:]
-        self._model.inertias[coordinate + 1] = self._pin.Inertia(inertial[0], inertial[1:4], moments)
+        self._model.inertias[coordinate + 1] = self._pin.Inertia(
+            inertial[0], inertial[1:4], moments
+        )
 
     def placement(self, link: str) -> tuple[int, Array, Array]:
         """Return the coordinate whose body a link is part of, and its rotation and origin there."""
         frame = self._model.frames[self._frame(link)]
-        return frame.parentJoint - 1, frame.placement.rotation.copy(), frame.placement.translation.copy()
+        return (
+            frame.parentJoint - 1,
+            frame.placement.rotation.copy(),
+            frame.placement.translation.copy(),
+        )
 
     def add_load(self, link: str, mass: float, center: Array) -> None:
         """Fix a point mass to a link."""
