@@ -9,18 +9,26 @@ from scipy.signal import sosfiltfilt
 
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import listing
 from mbeso_ros.identification.results import MIMICKING, Findings, Fitted, Validation
 from mbeso_ros.identification.spectra import low_pass
+from mbeso_ros.identification.traces import eroded
 
 # An error below this share of the effort's deviation biases nothing that matters.
-_SMALL = 0.002
+_SMALL = 0.005
 # A fault is named if it explains this share of the error's variance.
 _EXPLAINED = 0.4
 # Limits are tried at these shares of the largest effort, from so many times the dry friction on.
 _LIMITS, _PAST_FRICTION = np.linspace(0.2, 0.95, 16), 1.5
+# Opposite offsets on link and motor are worth correcting from this share of the effort's deviation.
+_OFFSETS, _LARGE_OFFSET = ("link_offset", "effort_offset"), 0.25
 _DERIVATIVES = 3
 # A spring may bend at these quantiles of its deflection.
 _KNEES = np.linspace(0.05, 0.95, 10)
+# In samples. So near to a reversal, the error is that of dry friction.
+_NEAR_REST = 3
+# Over fewer cycles of the band's highest frequency, a few signals explain anything.
+_FEWEST_CYCLES = 20
 _MOST_SAMPLES = 100_000
 
 
@@ -37,7 +45,7 @@ def fault_warnings(joint: str, findings: Findings, given: Settings) -> list[str]
         if limit > _PAST_FRICTION * flat:
             of_drive[
                 f"the drive seems to clip its effort near {limit:.2g}. Set input.limit to the true "
-                "limit, or record with less effort"
+                "limit, or record with less effort. Friction that grows with the load looks alike"
             ] = errors.from_clipping(limit)
     causes = dict([max(of_drive.items(), key=lambda cause: cause[1])])
     causes["the spring is not linear. It may have backlash, or stiffen"] = errors.from_spring()
@@ -45,6 +53,21 @@ def fault_warnings(joint: str, findings: Findings, given: Settings) -> list[str]
         wider = {name: sigma / MIMICKING for name, sigma in fitted.sigma.items()}
         findings.fits[joint] = Fitted(fitted.values, wider)
     return [f"{joint}: {cause}. This biases the values." for cause in found]
+
+
+def zero_warnings(findings: Findings) -> list[str]:
+    """Name the springs whose sensors read far from zero without a load."""
+    names = []
+    for name, check in findings.validations.items():
+        link, motor = (findings.fits[name].values.get(key, 0) for key in _OFFSETS)
+        if abs(link) > max(_LARGE_OFFSET * check.spread, abs(link + motor) / _LARGE_OFFSET):
+            names.append(name)
+    warning = (
+        f"The spring of {listing(names)} seems loaded when it is not, so its sensors' zeros differ. "
+        "The offsets make up for that in the estimate, but not in the published spring torque. "
+        "Correct measurement.offset, and identify again."
+    )
+    return [warning] if names else []
 
 
 class _Errors:
@@ -55,11 +78,10 @@ class _Errors:
         middle = int(np.argmax(np.abs(check.effort) * usable))
         at = slice(max(middle - _MOST_SAMPLES // 2, 0), middle + _MOST_SAMPLES // 2)
         self._sections, self._usable = low_pass(check.band, check.period), usable[at]
-        self._effort, self._link, self._total = (
-            check.effort[at],
-            check.seen[at, 0],
-            check.seen[at].sum(1),
-        )
+        self._fewest = _FEWEST_CYCLES / (check.band * check.period)
+        self._known = eroded(~check.resting[at], _NEAR_REST)
+        self._effort, self._link = check.effort[at], check.seen[at, 0]
+        self._total = check.seen[at].sum(1)
         self._spring = None if check.spring is None else check.spring[at]
         self._least, self.largest_effort = _SMALL * check.spread, abs(float(check.effort[middle]))
 
@@ -70,7 +92,7 @@ class _Errors:
         return share * (size > 0)
 
     def from_filter(self) -> float:
-        """Noise in the effort follows the effort's rates too, and noise in the angles the model's."""
+        """Noise follows the rates of the measured effort or of the predicted one, but not both."""
         both = (self._effort, self._effort - self._total)
         return min(self._explained(self._total, each, list(_rates(each)))[0] for each in both)
 
@@ -82,9 +104,10 @@ class _Errors:
 
     def _explained(self, error: Array, plain: Array, signals: list[Array]) -> tuple[float, float]:
         """Return the share that the signals explain beyond the plain one, and the last's size."""
-        shown = sosfiltfilt(self._sections, [error, np.ones(len(error)), plain, *signals])
+        rows = np.array([error, np.ones(len(error)), plain, *signals])
+        shown = sosfiltfilt(self._sections, rows * self._known)
         error, design = shown[0, self._usable], shown[1:, self._usable].T
-        if not error.std() > self._least:
+        if not (error.std() > self._least and len(error) > self._fewest):
             return 0.0, 0.0
         design, left = design / (np.linalg.norm(design, axis=0) + 1e-300), []
         for columns in (design[:, :2], design):

@@ -14,6 +14,7 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.tuning import highest_bandwidth
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.identification.faults import zero_warnings
 from mbeso_ros.identification.joints.fit import fit_joints
 from mbeso_ros.identification.results import Findings, Progress
 from mbeso_ros.identification.robots.fit import fit_robot
@@ -94,6 +95,7 @@ def identify(
     else:
         findings = fit_joints(settings, model, traces, sensors, progress)
     kept = [model.joints.index(name) for name in findings.validations]
+    findings.warnings += [] if payload else zero_warnings(findings)
     noise = noise.reshape(len(model.joints), -1)[kept].ravel()
     changes: dict[str, Any] = dict(findings.changes)
     if not settings.given.keys() & {"measurement.noise", "measurement.resolution"}:

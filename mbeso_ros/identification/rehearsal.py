@@ -50,7 +50,7 @@ class Rehearsal:
         estimates = batch.values[:, self._n :]
         self._samples += len(estimates)
         for i, sections in enumerate(self._filters):
-            slowed, self._states[i] = sosfilt(sections, estimates, 0, self._states[i])
+            slowed, self._states[i] = sosfilt(sections, estimates, axis=0, zi=self._states[i])
             self._squares[i] += (slowed**2).sum(0)
 
     def false_torque(self, number: int) -> Array:

@@ -41,6 +41,7 @@ class Validation:
         spring: The deflection or the torque of its spring, if it has one.
         measured: The same within the band.
         predicted: The same by those fits. It is NaN where the recording is of no use.
+        resting: The samples at which the direction of dry friction is unknown.
         held_out: The samples that those fits did not see.
         unseen: The torque that they leave on each of the joint's bodies, unfiltered, a column each.
         seen: The same for the fit on all samples.
@@ -52,6 +53,7 @@ class Validation:
     spring: Array | None
     measured: Array
     predicted: Array
+    resting: Array
     held_out: Array
     unseen: Array
     seen: Array
@@ -69,8 +71,8 @@ class Validation:
 
     @property
     def fit(self) -> float:
-        """One less the error's share of that."""
-        return 1 - self.rms_error / max(self.spread, 1e-300)
+        """One less the error's share of that, and no less than zero."""
+        return 1 - self.rms_error / max(self.spread, self.rms_error, 1e-300)
 
 
 @dataclass

@@ -32,7 +32,7 @@ class Traces:
 
 
 class Collector:
-    """A sink for batches. Each recording starts with a restart, so several may follow each other."""
+    """A sink for batches. A recording starts with a restart, so several may follow each other."""
 
     def __init__(self, sample_time: float) -> None:
         self._sample_time = sample_time

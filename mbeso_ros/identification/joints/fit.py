@@ -144,7 +144,7 @@ def _doubts(name: str, fitted: Fitted) -> list[str]:
 
 def _judge(findings: Findings, coupled: list[str], refusals: list[str]) -> None:
     """Refuse if no joint is of use. Otherwise say which are not."""
-    fits = {name: max(check.fit, 0) for name, check in findings.validations.items()}
+    fits = {name: check.fit for name, check in findings.validations.items()}
     problems = [
         f"{name}: the model explains only {fit:.0%} of the effort. Check the signals and the "
         "values that were given, and that neither a push nor another joint loaded it."

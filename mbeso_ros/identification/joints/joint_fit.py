@@ -172,7 +172,7 @@ class JointFit:
         wound = joint.measurements @ np.diff(joint.angles(stiffness), axis=0)[0]
         return Validation(
             *(joint.period, band, terms[EFFORT].copy(), wound if joint.is_elastic else None),
-            *(measured, predicted, held_out & usable, unseen, seen),
+            *(measured, predicted, ~usable, held_out & usable, unseen, seen),
         )
 
     def undetermined(self, reason: str, names: list[str] | None = None) -> Undetermined:

@@ -107,7 +107,7 @@ class Balance:
         self.columns = totals + links
 
     def bodies(self, compliance: Array, at: slice = slice(None)) -> tuple[Array, Array]:
-        """Return the angles of the links and of the motors, each with two derivatives."""
+        """Return the angles of the links and of the motors, each as ``Signals.readings`` are."""
         sensed = dict(
             zip(self._sensors, np.moveaxis(self.signals.readings[:, at], 3, 0), strict=True)
         )
@@ -149,7 +149,7 @@ class Balance:
             if self.elastic:
                 spring, compliance = self.spring(at), values[layout["compliance"]]
                 if not self.senses_torque:
-                    # The deflection is predicted, so that a softer spring does not shrink the error.
+                    # It predicts the deflection, so that a softer spring shrinks no error.
                     link[:, np.arange(self.joints), layout["compliance"]] = needed / compliance
                     spring = spring / compliance
                 slopes, lefts = [*slopes, *link.swapaxes(0, 1)], [*lefts, *(spring - needed).T]
@@ -161,7 +161,7 @@ class Balance:
         """Return the slopes of the torque that the links need, and that torque."""
         layout, each = self.layout, np.arange(self.joints)
         link = self.bodies(values[layout["compliance"]], at)[0]
-        regressors = self._linkage.regressors(*link)
+        regressors = self._linkage.regressors(*link[:3])
         slopes = np.zeros((link.shape[1], self.joints, layout.size))
         slopes[:, :, : regressors.shape[2]] = regressors
         if self.elastic:
@@ -172,9 +172,9 @@ class Balance:
     def _motor_slopes(self, values: Array, at: slice) -> tuple[Array, Array]:
         layout, each = self.layout, np.arange(self.joints)
         motor = self.bodies(values[layout["compliance"]], at)[1]
-        speed, acceleration = motor[1:] @ self.shafts.T
+        speed, acceleration, steadied = motor[1:] @ self.shafts.T
         spread = (np.arange(_INSTANTS) + 0.5) / _INSTANTS - 0.5
-        instants = speed + np.multiply.outer(spread, acceleration * self.signals.period)
+        instants = steadied + np.multiply.outer(spread, acceleration * self.signals.period)
         share = np.clip(2 * np.abs(instants) / self.full_speed - 1, 0, 1)
         direction = np.copysign(share, instants).mean(0)
         slopes = np.zeros((len(speed), self.joints, layout.size))
@@ -190,7 +190,7 @@ class Balance:
         """With a torque sensor, the compliance moves the body that has no encoder."""
         springs, torque = self.layout["compliance"], self.spring(at)
         if "link_position" in self._sensors:
-            rates = self.signals.readings[1:, at, :, self._sensors.index("spring_torque")]
+            rates = self.signals.readings[1:3, at, :, self._sensors.index("spring_torque")]
             gains = values[[self.layout["damping"], self.layout["motor_inertia"]]]
             motor[:, np.arange(self.joints), springs] = (rates * gains[:, None]).sum(0)
             return

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mbeso_ros.config.settings import Settings
@@ -12,7 +14,7 @@ from mbeso_ros.identification.results import LEAST_FIT, Findings
 from mbeso_ros.identification.robots.survey import Survey
 from mbeso_ros.identification.traces import Traces
 
-# A joint has moved if its range is this many deviations of its sensor's noise, and so many rad or m.
+# A joint has moved if its range is this many times its sensor's noise, and so many rad or m.
 _MOVED, _LEAST_RANGE = 30, 1e-3
 # A stiffness is doubtful beyond the first relative deviation, and unknown beyond the second.
 _DOUBTFUL, _UNKNOWN = 0.1, 0.5
@@ -23,6 +25,14 @@ _MINOR = 0.1
 # Fitted links that differ from the URDF's by this share of its torque point to another mistake.
 _IMPLAUSIBLE = 0.5
 _MOST_SAMPLES = 2000
+_FLIPPED = (
+    "The effort of {} opposes the motion that it should cause. Check the signs of input.scale and "
+    "measurement.scale against the URDF's axes."
+)
+_CHECK = (
+    "Check that the angles are in radians from the URDF's zero and on the joint side of the gear, "
+    "that the signals are in the right order, and that nothing touched the robot."
+)
 _LOAD_THE_SPRING = "Swing the links briskly, or under gravity, so that each spring is loaded."
 
 
@@ -42,86 +52,86 @@ def require_motion(survey: Survey, traces: Traces, noise: Array) -> None:
 
 def check_fit(given: Settings, survey: Survey, values: Array, findings: Findings) -> None:
     """Refuse a useless fit, and add warnings to a doubtful one."""
-    balance, layout, names = survey.balance, survey.layout, survey.model.joints
-    rows = np.flatnonzero(survey.signals.weight)
-    at = slice(rows[0], rows[-1], len(rows) // _MOST_SAMPLES + 1)
-    usable, own = survey.signals.weight[at] > 0, values.copy()
-    own[layout["inertials"]] = survey.inertials.ravel()
-    own[layout["link_damping"]] = own[layout["link_offset"]] = 0
-    fitted = own.copy()
-    fitted[layout["inertials"]] = values[layout["inertials"]]
-    speeds = balance.bodies(values[layout["compliance"]], at)[0][1]
-    signals = (
-        *(balance.link_torques(x, at) for x in (own, fitted)),
-        survey.signals.effort(0)[at],
-        speeds,
-    )
-    urdf, links, effort, speed = (
-        each[usable][:, np.argsort(survey.model.linkage.order)] for each in signals
-    )
-
+    names, torques = np.array(survey.model.joints), _Torques.of(survey, values)
     checks = [findings.validations[name] for name in names]
     errors, spreads = np.array([(each.rms_error, each.spread) for each in checks]).T
-    poor = (errors > (1 - LEAST_FIT) * spreads) & (spreads > _MINOR * spreads.max())
-    # An effort that is turned round either opposes what the links need, or would brake them.
-    along = _correlation(effort, urdf)
-    opposed = (along < _OPPOSED) & (urdf.std(0) > -_OPPOSED * spreads)
-    opposed |= poor & (np.minimum(along, _correlation(effort, speed)) < _OPPOSED)
-    if flipped := [names[j] for j in np.flatnonzero(opposed)]:
-        cause = (
-            f"The effort of {listing(flipped)} opposes the motion that it should cause. Check the "
-            "signs of input.scale and measurement.scale against the URDF's axes."
-        )
-    else:
-        cause = (
-            "Check that the angles are in radians from the URDF's zero, that input.signals are "
-            "the joints' torques, and that nothing touched the robot."
-        )
+    major = spreads > _MINOR * spreads.max()
+    poor = major & (errors > (1 - LEAST_FIT) * spreads)
+    # An effort that is turned round opposes what the links need, or would brake the joint.
+    along, driving = (_correlation(torques.effort, x) for x in (torques.urdf, torques.speed))
+    flipped = poor & (np.minimum(along, driving) < _OPPOSED)
+    if flipped.any():
+        raise MbesoError(_FLIPPED.format(listing(names[flipped])))
     explained = 1 - np.linalg.norm(errors) / np.linalg.norm(spreads)
     if not explained > LEAST_FIT:
-        raise MbesoError(f"The model explains only {max(explained, 0):.0%} of the effort. {cause}")
-    if poor.any():
-        listed = listing(names[j] for j in np.flatnonzero(poor))
-        findings.warnings.append(f"The model explains little of the effort of {listed}. {cause}")
-    elif flipped:
-        findings.warnings.append(cause)
-    if (change := np.linalg.norm(links - urdf) / np.linalg.norm(urdf)) > _IMPLAUSIBLE:
+        raise MbesoError(f"The model explains only {max(explained, 0):.0%} of the effort. {_CHECK}")
+
+    full_speed = survey.balance.full_speed[np.argsort(survey.model.linkage.order)]
+    one_way = (torques.speed.max(0) < full_speed) | (torques.speed.min(0) > -full_speed)
+    doubts = {
+        _FLIPPED: (along < _OPPOSED) & (torques.urdf.std(0) > -_OPPOSED * spreads),
+        "The model explains little of the effort of {}. " + _CHECK: poor,
+        "The effort of {} never changes. Unless that joint has no drive, check input.signals.": (
+            np.ptp(torques.effort, axis=0) <= 1e-9 * np.abs(torques.effort).max(0)
+        ),
+        "{} did not turn both ways, so its friction is unknown, and the stated false torque does "
+        "not hold once it does. Record that too.": one_way,
+    }
+    findings.warnings += [text.format(listing(names[at])) for text, at in doubts.items() if at.any()]
+    change = np.linalg.norm(torques.fitted - torques.urdf) / np.linalg.norm(torques.urdf)
+    if change > _IMPLAUSIBLE:
         findings.warnings.append(
-            f"The fitted links differ from the URDF's by {change:.0%} of its torque. If the URDF is "
-            "not that wrong, then every estimate will be: check input.scale, the joints' zeros, "
-            "and model.gravity_vector, which is zero if the effort leaves gravity out."
+            f"The fitted links differ from the URDF's by {change:.0%} of its torque. Unless the "
+            "URDF is that wrong, every estimate will be. Check input.scale, that the angles are "
+            "in radians, and model.gravity_vector, which is zero if the effort leaves gravity out."
         )
-    still = [
-        name
-        for name, each in zip(names, np.abs(speed).max(0), strict=True)
-        if each < balance.full_speed.min()
-    ]
-    if still:
-        findings.warnings.append(
-            f"{listing(still)} did not move, so friction and rotor are unknown there, and the "
-            "stated false torque does not hold once it moves. Record that too."
-        )
-    _check_springs(findings)
-    for name, check in zip(names, checks, strict=True):
-        if check.spread > _MINOR * spreads.max():
-            findings.warnings += fault_warnings(name, findings, given)
+    _check_springs(findings, senses_torque=survey.balance.senses_torque)
+    for name in names[major].tolist():
+        findings.warnings += fault_warnings(name, findings, given)
 
 
-def _check_springs(findings: Findings) -> None:
+class _Torques(NamedTuple):
+    """What the links need by the URDF and by the fit, and what the joints did, by joint."""
+
+    urdf: Array
+    fitted: Array
+    effort: Array
+    speed: Array
+
+    @classmethod
+    def of(cls, survey: Survey, values: Array) -> _Torques:
+        balance, layout, signals = survey.balance, survey.layout, survey.signals
+        at = slice(None, None, len(signals.rows) // _MOST_SAMPLES + 1)
+        fitted = values.copy()
+        fitted[layout["link_damping"]] = fitted[layout["link_offset"]] = 0
+        urdf = fitted.copy()
+        urdf[layout["inertials"]] = survey.inertials.ravel()
+        found = [balance.link_torques(each, at) for each in (urdf, fitted)]
+        found += [signals.effort(0)[at], balance.bodies(values[layout["compliance"]], at)[0][3]]
+        rows, columns = signals.weight[at] > 0, np.argsort(survey.model.linkage.order)
+        return cls(*(each[rows][:, columns] for each in found))
+
+
+def _check_springs(findings: Findings, *, senses_torque: bool) -> None:
     doubts = {
         name: fit.sigma["stiffness"] / fit.values["stiffness"]
         for name, fit in findings.fits.items()
         if "stiffness" in fit.sigma
     }
-    if doubts and min(doubts.values()) > _UNKNOWN:
+    if doubts and min(doubts.values()) > _UNKNOWN and not senses_torque:
         raise MbesoError(
             f"The recording does not determine any stiffness. {_LOAD_THE_SPRING} Or give "
             "model.stiffness or, if the joints have no springs, use model.type 'rigid'."
         )
+    effect = f"a torque that is read from the deflection is off by as much. {_LOAD_THE_SPRING}"
+    if senses_torque:
+        effect = (
+            "so is the angle of the body without an encoder. That matters only in fast motion. "
+            "Record a chirp that reaches the resonance."
+        )
     if vague := [f"{name} (+/- {each:.0%})" for name, each in doubts.items() if each > _DOUBTFUL]:
         findings.warnings.append(
-            f"The stiffness is uncertain for {listing(vague)}, and a torque that is read from the "
-            f"deflection is off by as much. {_LOAD_THE_SPRING} Or give model.stiffness."
+            f"The stiffness is uncertain for {listing(vague)}, and {effect} Or give model.stiffness."
         )
 
 

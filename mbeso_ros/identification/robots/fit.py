@@ -20,8 +20,10 @@ from mbeso_ros.identification.robots.terms import with_asymmetry, with_shafts, w
 from mbeso_ros.identification.robots.values import possible_shafts, robot_model
 from mbeso_ros.identification.traces import Traces
 
-# Weights of the prior on the links, from the URDF as it is to a mere hint, and the one to begin with.
+# Weights of the prior on the links, from the URDF as it is to a mere hint, and the first one.
 _STRENGTHS, _FIRST_STRENGTH = (math.inf, 1e4, 1e3, 100.0, 10.0, 1.0, 0.1), 10.0
+# The weight at which the URDF may be 20% off.
+_DOUBTED = 25.0
 # The delay and the springs are not linear. The equations are taken anew until the delay moves by
 # less than this many seconds, and each spring by less than this share.
 _SETTLED_DELAY, _SETTLED_SPRING, _MOST_PASSES, _USUAL_PASSES = 5e-4, 0.02, 8, 6
@@ -85,7 +87,11 @@ def fit_robot(
     findings.changes = keys.changes(best.values, held, shafts)
     if best.free[layout["inertials"]].all():
         findings.changes["model.inertials"] = keys.inertials(best.values)
-    findings.fits = keys.fits(best.values, best.free * best.deviations(folds), shafts)
+    # That the URDF predicts well does not show that it is right in what the motion leaves open.
+    doubting = replace(best, strength=min(best.strength, _DOUBTED))
+    if not (held | best.free)[layout["inertials"]].any():
+        doubting = doubting.freeing(layout["inertials"], prior.mean[layout["inertials"]])
+    findings.fits = keys.fits(best.values, best.free * doubting.deviations(folds), shafts)
     findings.validations = survey.validations(best.values, folds, band)
     check_fit(given, survey, best.values, findings)
     return findings
@@ -105,7 +111,9 @@ def _settled(survey: Survey, best: Candidate, seek_shafts: bool) -> Candidate:
         judge, (sums,) = survey.sums(best.values, [FIRST_BAND])
         best = replace(best, sums=sums)
         if seek_shafts and not number:
-            best = with_shafts(best.solved(), survey.balance, judge)
+            # The links get the first chance to explain what a shaft would.
+            loose = replace(best, strength=_STRENGTHS[-1]).solved()
+            best = replace(with_shafts(loose, survey.balance, judge), strength=best.strength)
             best.values[delay] = sums.origin[delay]
     return best
 
@@ -137,9 +145,10 @@ def _with_best_prior(survey: Survey, best: Candidate, judge: Sums, findings: Fin
     scores = [each.held_out_squares(judge) for each in rivals]
     lowest = max(scores, key=lambda each: gain(each, scores[0])[0])
     chosen = next(i for i, each in enumerate(scores) if np.subtract(*gain(lowest, each)) <= 0)
+    share = math.exp(-gain(scores[chosen], scores[0])[0])
     findings.notes.append(
-        f"The links' inertias are corrected, which leaves {math.exp(-gain(scores[chosen], scores[0])[0]):.0%} "
-        "of the held-out error that the URDF's own leave. They are written as model.inertials."
+        f"The links' inertias are corrected, which leaves {share:.0%} of the held-out error that "
+        "the URDF's own leave. They are written as model.inertials."
         if chosen
         else "The URDF's inertias are kept, because fitted ones predict held-out motion no better."
     )

@@ -64,9 +64,16 @@ class Candidate:
 
     def holding(self, at: Array, values: Array | float) -> Candidate:
         """Return the same with these values fixed."""
-        free, held = self.free.copy(), self.values.copy()
-        free[at], held[at] = False, values
-        return replace(self, free=free, values=held)
+        return self._with(at, values, is_free=False)
+
+    def freeing(self, at: Array, start: Array | float) -> Candidate:
+        """Return the same with these values free."""
+        return self._with(at, start, is_free=True)
+
+    def _with(self, at: Array, values: Array | float, *, is_free: bool) -> Candidate:
+        free, changed = self.free.copy(), self.values.copy()
+        free[at], changed[at] = is_free, values
+        return replace(self, free=free, values=changed)
 
 
 def weights_of(sums: Sums, values: Array) -> Array:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import firwin, oaconvolve
 
 from mbeso_ros.core.arrays import Array
@@ -11,10 +14,12 @@ from mbeso_ros.identification.traces import Traces, eroded
 
 # In Hz. Links move far more slowly, so their products and sines alias nothing at this rate.
 _LOWEST_RATE = 200
-# The filter before decimation: its cut-off as a share of the new rate, and its reach in new samples.
+# The filter before decimation: its cut-off as a share of the new rate, and its reach at that rate.
 _CUT_OFF, _REACH = 0.3, 5
 # Next to a gap, the equations fade in over this many seconds, so that no noise leaks from the edge.
 _FADE = 0.05
+# A speed is steadied until its noise is this share of it, but over no more than so many seconds.
+_SPEED_NOISE, _WIDEST = 0.01, 0.04
 
 
 class Signals:
@@ -23,7 +28,7 @@ class Signals:
     Attributes:
         rows: For each of its samples, the row of the traces.
         period: Between its samples.
-        readings: Value, first and second derivative; by sample, by joint, by sensor.
+        readings: Value, speed, acceleration and steadied speed; by sample, joint and sensor.
         weight: Zero where the filter or a delay would reach into a gap, and otherwise mostly one.
     """
 
@@ -34,14 +39,33 @@ class Signals:
         if step > 1:
             self._kernel = firwin(2 * _REACH * step + 1, 2 * _CUT_OFF / step, window=("kaiser", 8))
         sensed = traces.measurements.reshape(len(traces.valid), len(order), -1)
-        self.readings = np.zeros((3, len(self.rows), *sensed.shape[1:]))
+        self.readings = np.zeros((4, len(self.rows), *sensed.shape[1:]))
         for joint, sensor in np.ndindex(sensed.shape[1:]):
             for derivative, stencil in enumerate(stencils(sample_time)):
                 signal = filtered(sensed[:, order[joint], sensor], stencil)
                 self.readings[derivative, :, joint, sensor] = self._smooth(signal)[::step]
+        self.readings[3] = self.readings[1]
         self._efforts = [self._smooth(traces.inputs[:, joint]) for joint in order]
         usable = eroded(traces.valid, reach + len(self._kernel) // 2 + 2)[::step]
         self.weight = taper(usable, max(round(_FADE / self.period), 1))
+
+    def steady_speeds(self, noise: Array, wanted: Array) -> Array:
+        """Smooth the speeds that say which way friction acts, and return the noise that is left.
+
+        Args:
+            noise: Of each joint's angle.
+            wanted: A speed noise that is low enough however slowly a joint moves.
+        """
+        # Under a Gaussian of this many seconds, the speed's variance is this over width cubed.
+        power = noise**2 * self.period / self.step / (4 * math.sqrt(math.pi))
+        usable = self.weight > 0
+        travel = gaussian_filter1d(self.readings[1], _WIDEST / self.period, axis=0)[usable]
+        wanted = np.maximum(wanted, _SPEED_NOISE * travel.std(0).min(1))
+        widths = np.minimum(np.cbrt(power / wanted**2), _WIDEST)
+        for joint in np.flatnonzero(widths > self.period / 2):
+            speeds = self.readings[1, :, joint]
+            self.readings[3, :, joint] = gaussian_filter1d(speeds, widths[joint] / self.period, axis=0)
+        return np.asarray(np.sqrt(power / np.maximum(widths, self.period / 2) ** 3))
 
     def effort(self, delay: float) -> Array:
         """Return the mean input around each sample, had it acted ``delay`` samples late."""

@@ -47,7 +47,8 @@ class Sums:
 
     def add(self, equation: int, table: Array, weight: Array, members: Sequence[Array]) -> None:
         """Take the next weighted rows of an equation, and which of them lie in each region."""
-        rows, self._states[equation] = sosfilt(self._sections, table, 0, self._states[equation])
+        state = self._states[equation]
+        rows, self._states[equation] = sosfilt(self._sections, table, axis=0, zi=state)
         self.seconds[equation] += weight @ weight * self._period
         for product, member in zip(self.products[equation], members, strict=True):
             part = rows[member]

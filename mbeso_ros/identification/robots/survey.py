@@ -67,14 +67,15 @@ class Survey:
         ).linkage.parameters
         count = len(model.joints)
         shafts = mechanism.shafts[len(mechanism.bodies) - count :, -count:]
-        position_noise = np.sqrt(shafts**2 @ mechanism.from_sensors[-count:] ** 2 @ noise**2)
-        speed_noise = position_noise / (signals.period * signals.step**0.5)
-        full_speed = np.maximum(
-            mechanism.friction_velocity[-len(shafts) :], _NOISE_DEVIATIONS * speed_noise
-        )
-        self.balance = Balance(
-            model, signals, shafts, full_speed, linkage.parameters - self.inertials
-        )
+        full_speed = mechanism.friction_velocity[-len(shafts) :]
+        of_angles = noise.reshape(count, -1)[linkage.order] * [
+            each != "spring_torque" for each in model.sensors
+        ]
+        speed_noise = signals.steady_speeds(
+ np.linalg.norm(of_angles, axis=1), full_speed[:count] / _NOISE_DEVIATIONS)
+        full_speed = np.maximum(full_speed, _NOISE_DEVIATIONS * np.abs(shafts) @ speed_noise)
+        load = linkage.parameters - self.inertials
+        self.balance = Balance(model, signals, shafts, full_speed, load)
         self.layout, self.keys = self.balance.layout, Keys(model, self.balance.layout)
         self.bands = [each for each in _BANDS if each * signals.period <= _WIDEST] or [_BANDS[0]]
         self._regions = regions(self.balance.bodies(np.zeros(count))[0][0], signals.weight)
@@ -99,7 +100,9 @@ class Survey:
         """Predict each region by the fit without it, which is that row of ``folds``."""
         balance, signals, count = self.balance, self.signals, self.balance.joints
         seen, unseen = np.zeros((2, len(signals.rows), len(balance.columns)))
+        resting = np.zeros(seen.T.shape, dtype=bool)
         for stretch in balance.stretches(values):
+            resting[:, stretch.at] = stretch.resting > 0
             moved = (folds - values)[self._regions[stretch.at]]
             for i, (table, columns) in enumerate(zip(stretch.tables, balance.columns, strict=True)):
                 seen[stretch.at, i] = table[:, -1]
@@ -118,7 +121,15 @@ class Survey:
             left = (each[:, j::count] @ bodies for each in (unseen, seen))
             spring = springs[:, j] if balance.elastic else None
             found[name] = Validation(
-                signals.period, band, effort[:, j], spring, measured, predicted, usable, *left
+                signals.period,
+                band,
+                effort[:, j],
+                spring,
+                measured,
+                predicted,
+                resting[j],
+                usable,
+                *left,
             )
         return found
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,18 +16,24 @@ _SIGNIFICANT = 2
 # A geared shaft must divide its joints' held-out errors by this much, and an asymmetry its joint's
 # by this much. Both are tried in many places, so a small gain somewhere would be mere chance.
 _SHAFT_GAIN, _ASYMMETRY_GAIN = 1.4, 1.1
+# As a share of the damping.
+_LEAST_ASYMMETRY = 0.05
 # The values of a new shaft start at this share of their prior's deviation.
 _START = 0.01
+# Each joint of a shaft must travel this share of the other's way, or it is that joint's own motor.
+_MOVES = 0.1
 _OF_SHAFTS = ("motor_inertia", "damping", "coulomb_friction")
 
 
 def with_shafts(best: Candidate, balance: Balance, judge: Sums) -> Candidate:
     """Free the geared shafts that the recording shows, the clearest first."""
     places = np.column_stack([balance.layout[name] for name in _OF_SHAFTS])[balance.joints :]
-    joints, untried = balance.shafts[balance.joints :] != 0, list(range(len(places)))
+    joints = balance.shafts[balance.joints :] != 0
+    speeds = np.abs(balance.signals.readings[3, :, :, 0]).T @ balance.signals.weight
+    untried = [i for i, pair in enumerate(joints) if speeds[pair].min() > _MOVES * speeds[pair].max()]
     while untried:
         shaft = untried.pop(int(np.argmax(_promise(best, places[untried]))))
-        rival = _freed(best, places[shaft], _START * best.prior.deviation[places[shaft]]).solved()
+        rival = best.freeing(places[shaft], _START * best.prior.deviation[places[shaft]]).solved()
         ours, theirs = (each.held_out_squares(judge)[joints[shaft]] for each in (rival, best))
         if not _is_clear(ours, theirs, _SHAFT_GAIN):
             break
@@ -39,11 +44,12 @@ def with_shafts(best: Candidate, balance: Balance, judge: Sums) -> Candidate:
 def with_asymmetry(best: Candidate, layout: Layout, judge: Sums) -> Candidate:
     """Let viscous friction depend on the direction, in the joints where that predicts better."""
     at = layout["damping_asymmetry"]
-    rival = _freed(best, at, 0.0).solved()
+    rival = best.freeing(at, 0.0).solved()
     ours, theirs = rival.held_out_squares(judge), best.held_out_squares(judge)
     clear = np.array([_is_clear(ours[[j]], theirs[[j]], _ASYMMETRY_GAIN) for j in range(len(at))])
     # Friction never drives, whichever way a joint turns.
-    clear &= np.abs(rival.values[at]) < rival.values[layout["damping"][: len(at)]]
+    sizes, damping = np.abs(rival.values[at]), rival.values[layout["damping"][: len(at)]]
+    clear &= (sizes < damping) & (sizes > _LEAST_ASYMMETRY * damping)
     return rival.holding(at[~clear], 0.0).solved() if clear.any() else best
 
 
@@ -70,12 +76,6 @@ def without_doubtful(best: Candidate, layout: Layout) -> Candidate:
             covariance - np.outer(follows, covariance[i]),
         )
     return best.holding(at[~kept], 0.0).solved()
-
-
-def _freed(best: Candidate, at: Array, start: Array | float) -> Candidate:
-    free, values = best.free.copy(), best.values.copy()
-    free[at], values[at] = True, start
-    return replace(best, free=free, values=values)
 
 
 def _promise(best: Candidate, places: Array) -> list[float]:

@@ -76,7 +76,7 @@ class Keys:
         places = dict(self.of_joints)
         if shafts:
             places |= {key: at[list(shafts.values())] for key, at in self.of_shafts.items()}
-        changes = {
+        changes: dict[str, Any] = {
             f"model.{key}": as_setting(1 / values[at] if key == "stiffness" else values[at])
             for key, at in places.items()
             if not given[at].any() and (values[at].any() or key != "damping_asymmetry")

@@ -88,7 +88,11 @@ class Linkage:
     def add_shafts(self, inertia: Array) -> None:
         """Add a constant matrix to M. Pinocchio's rotors can only add to its diagonal."""
         own, bias = self.mass, partial(self._pin.nonLinearEffects, self._model, self._data)
-        self.mass = mass = lambda q: own(q) + inertia
+
+        def mass(q: Array) -> Array:
+            return np.asarray(own(q) + inertia)
+
+        self.mass = mass
         self.inverse_mass = lambda q: np.linalg.inv(mass(q))
         self.acceleration = lambda q, v, torque: np.linalg.solve(mass(q), torque - bias(q, v))
 
