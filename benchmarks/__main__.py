@@ -8,13 +8,14 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 def main() -> None:
-    from benchmarks import arithmetic, nodes, replay, robots, scale
+    from benchmarks import arithmetic, identify, nodes, replay, robots, scale
 
     parts = {
         "arithmetic": arithmetic.against_peers,
         "joints": arithmetic.with_many_joints,
         "replay": replay.against_reading,
         "hour": replay.an_hour,
+        "identify": identify.an_arm,
         "nodes": nodes.against_peers,
         "uneven": nodes.on_uneven_samples,
         "idle": nodes.idle,

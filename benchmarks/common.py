@@ -1,15 +1,19 @@
 """The actuator that is measured, and how results are compared and shown."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.files import load_settings
 from mbeso_ros.config.writing import parameter_file
+from mbeso_ros.nodes.processes import running
 
 ROUNDS = 5
 
@@ -58,3 +62,16 @@ def compare(
     ratio = peer / ours if faster else ours / peer
     spread = f"{np.median(ratio):.3g}x{' faster' * faster} ({ratio.min():.3g} to {ratio.max():.3g})"
     row(work, f"{np.median(ours):.3g} {unit}", f"{np.median(peer):.4g} {unit}", spread)
+
+
+def timed_command(arguments: list[str]) -> tuple[str, str]:
+    """Run ``mbeso`` in a process of its own, and return its time and its peak memory as text."""
+    start, peak = time.monotonic(), 0
+    command = [sys.executable, "-m", "mbeso_ros.cli", *arguments]
+    with running(command, stdout=subprocess.DEVNULL) as child:
+        process = psutil.Process(child.pid)
+        while child.poll() is None and time.monotonic() < start + 1800:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.02)
+    assert child.returncode == 0
+    return f"{time.monotonic() - start:.0f} s", f"{peak / 1e6:.0f} MB"

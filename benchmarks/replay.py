@@ -2,21 +2,16 @@
 
 import contextlib
 import io
-import subprocess
-import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
-import psutil
 from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from benchmarks.common import actuator, alternate, compare, row, saved, seconds
+from benchmarks.common import actuator, alternate, compare, row, saved, seconds, timed_command
 from mbeso_ros.cli.main import main
-from mbeso_ros.nodes.processes import running
 from mbeso_ros.simulation.driver import Driver
 from mbeso_ros.simulation.simulator import Simulator
 from mbeso_ros.stream.cdr import JOINT_STATE
@@ -65,13 +60,4 @@ def an_hour() -> None:
     for minutes in (5, 60):
         with tempfile.TemporaryDirectory() as folder:
             arguments = [*_record(folder, minutes * 60_000), "--plot", f"{folder}/plot.png"]
-            start, peak = time.monotonic(), 0
-            with running(
-                [sys.executable, "-m", "mbeso_ros.cli", *arguments], stdout=subprocess.DEVNULL
-            ) as child:
-                process = psutil.Process(child.pid)
-                while child.poll() is None and time.monotonic() < start + 1800:
-                    peak = max(peak, process.memory_info().rss)
-                    time.sleep(0.02)
-            assert child.returncode == 0
-            row(f"{minutes} min", f"{time.monotonic() - start:.0f} s", f"{peak / 1e6:.0f} MB")
+            row(f"{minutes} min", *timed_command(arguments))

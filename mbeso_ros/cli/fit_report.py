@@ -130,15 +130,17 @@ class FitReport:
         rows = zip(
             self._bodies(), *(each.tolist() for each in self._false_torques.values()), strict=True
         )
+        unit = self._kind.effort_unit
         return [
-            f"False torque to expect in held-out motion of this kind, {self._kind.effort_unit} RMS:",
+            f"False torque to expect in held-out motion of this kind, {unit} RMS:",
             table(["", *(f"at {speed}" for speed in self._false_torques)], rows),
         ]
 
     def _verdict(self, name: str) -> str:
         if (check := self._findings.validations.get(name)) is None:
             return f"{name}:"
-        return f"{name}: fit {check.fit:.1%} (RMS error {check.rms_error:.3g}) on data that was held out."
+        fit = f"fit {check.fit:.1%} (RMS error {check.rms_error:.3g})"
+        return f"{name}: {fit} on data that was held out."
 
     def _rows(self, fitted: Fitted) -> list[tuple[str, str, str, str]]:
         rows = []

@@ -63,9 +63,9 @@ def zero_warnings(findings: Findings) -> list[str]:
         if abs(link) > max(_LARGE_OFFSET * check.spread, abs(link + motor) / _LARGE_OFFSET):
             names.append(name)
     warning = (
-        f"The spring of {listing(names)} seems loaded when it is not, so its sensors' zeros differ. "
-        "The offsets make up for that in the estimate, but not in the published spring torque. "
-        "Correct measurement.offset, and identify again."
+        f"The spring of {listing(names)} seems loaded when it is not, so its sensors' zeros "
+        "differ. The offsets make up for that in the estimate, but not in the published spring "
+        "torque. Correct measurement.offset, and identify again."
     )
     return [warning] if names else []
 

@@ -114,7 +114,8 @@ def test_without_a_recorded_urdf_the_message_points_to_the_option(mbeso):
     assert "no URDF on /robot_description" in mbeso(*replay, fails=True)
     assert "--urdf" in mbeso("check", config, fails=True)
     assert "1500 estimates" in mbeso(*replay, "--urdf", robot.urdf)
-    assert "model.urdf" in mbeso("identify", "in", "--config", config, "--output", "x", fails=True)
+    said = mbeso("identify", "in", "--config", config, "--output", "x", fails=True)
+    assert "no URDF on /robot_description" in said
 
 
 def test_replay_writes_the_wrench_as_columns_and_as_a_topic(mbeso):

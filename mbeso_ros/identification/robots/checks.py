@@ -77,7 +77,9 @@ def check_fit(given: Settings, survey: Survey, values: Array, findings: Findings
         "{} did not turn both ways, so its friction is unknown, and the stated false torque does "
         "not hold once it does. Record that too.": one_way,
     }
-    findings.warnings += [text.format(listing(names[at])) for text, at in doubts.items() if at.any()]
+    findings.warnings += [
+        text.format(listing(names[at])) for text, at in doubts.items() if at.any()
+    ]
     change = np.linalg.norm(torques.fitted - torques.urdf) / np.linalg.norm(torques.urdf)
     if change > _IMPLAUSIBLE:
         findings.warnings.append(
@@ -131,7 +133,8 @@ def _check_springs(findings: Findings, *, senses_torque: bool) -> None:
         )
     if vague := [f"{name} (+/- {each:.0%})" for name, each in doubts.items() if each > _DOUBTFUL]:
         findings.warnings.append(
-            f"The stiffness is uncertain for {listing(vague)}, and {effect} Or give model.stiffness."
+            f"The stiffness is uncertain for {listing(vague)}, and {effect} Or give "
+            "model.stiffness."
         )
 
 

@@ -64,7 +64,9 @@ class Signals:
         widths = np.minimum(np.cbrt(power / wanted**2), _WIDEST)
         for joint in np.flatnonzero(widths > self.period / 2):
             speeds = self.readings[1, :, joint]
-            self.readings[3, :, joint] = gaussian_filter1d(speeds, widths[joint] / self.period, axis=0)
+            self.readings[3, :, joint] = gaussian_filter1d(
+                speeds, widths[joint] / self.period, axis=0
+            )
         return np.asarray(np.sqrt(power / np.maximum(widths, self.period / 2) ** 3))
 
     def effort(self, delay: float) -> Array:

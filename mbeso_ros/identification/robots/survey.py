@@ -72,7 +72,8 @@ class Survey:
             each != "spring_torque" for each in model.sensors
         ]
         speed_noise = signals.steady_speeds(
- np.linalg.norm(of_angles, axis=1), full_speed[:count] / _NOISE_DEVIATIONS)
+            np.linalg.norm(of_angles, axis=1), full_speed[:count] / _NOISE_DEVIATIONS
+        )
         full_speed = np.maximum(full_speed, _NOISE_DEVIATIONS * np.abs(shafts) @ speed_noise)
         load = linkage.parameters - self.inertials
         self.balance = Balance(model, signals, shafts, full_speed, load)

@@ -30,7 +30,9 @@ def with_shafts(best: Candidate, balance: Balance, judge: Sums) -> Candidate:
     places = np.column_stack([balance.layout[name] for name in _OF_SHAFTS])[balance.joints :]
     joints = balance.shafts[balance.joints :] != 0
     speeds = np.abs(balance.signals.readings[3, :, :, 0]).T @ balance.signals.weight
-    untried = [i for i, pair in enumerate(joints) if speeds[pair].min() > _MOVES * speeds[pair].max()]
+    untried = [
+        i for i, pair in enumerate(joints) if speeds[pair].min() > _MOVES * speeds[pair].max()
+    ]
     while untried:
         shaft = untried.pop(int(np.argmax(_promise(best, places[untried]))))
         rival = best.freeing(places[shaft], _START * best.prior.deviation[places[shaft]]).solved()
