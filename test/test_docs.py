@@ -7,8 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from mbeso_ros.config.config import load_config
-from support.streams import ROOT
+from mbeso_ros.config.config import Config, load_config
+from mbeso_ros.config.files import load_settings
+from mbeso_ros.simulation.driver import Driver
+from mbeso_ros.simulation.simulator import Simulator
+from support.bags import write_bag
+from support.streams import EPOCH, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -44,13 +48,36 @@ def test_the_whole_robot_examples_fit_together(mbeso):
     assert "Wrench on hand" in mbeso("check", "robot.yaml", "--urdf", ROOT / "config/arm.urdf")
 
 
+def guide_commands():
+    lines = re.findall("(?m)^mbeso (.*)", "".join(blocks("your-robot.md", "sh")))
+    return [shlex.split(line) for line in lines]
+
+
+def test_the_guide_leads_from_an_arm_s_recording_to_its_springs_and_its_load(mbeso):
+    pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
+    Path("arm.urdf").write_text((ROOT / "config/arm.urdf").read_text())
+    Path("signals.yaml").write_text(blocks("your-robot.md", "yaml")[0])
+    arm = load_settings(ROOT / "config/arm.yaml").changed({"simulation.wrenches": None})
+    for name, mass in (("motion", 0), ("loaded", 1)):
+        config = Config(arm.changed({"model.payload_mass": mass, "model.payload_frame": "hand"}))
+        simulator, driver, messages = Simulator(config), Driver(config, shared=False), []
+        for stamp in range(EPOCH, EPOCH + 4 * 10**9, 10**6):
+            pair = driver.messages(stamp, *simulator.step()[:2])
+            messages += zip(("/joint_states", "/joint_commands"), [stamp] * 2, pair, strict=True)
+        write_bag(name, messages)
+    for command in guide_commands()[:-1]:
+        mbeso(*command)
+    found = load_settings(Path("my_loaded_robot.yaml"))
+    assert found["model.stiffness"][1:] == pytest.approx(arm["model.stiffness"][1:], rel=0.02)
+    assert found["model.payload_mass"] == pytest.approx(1, rel=0.03)
+    assert Path("estimates.png").exists()
+
+
 def test_the_guide_leads_from_the_example_recording_to_its_true_values(mbeso):
     example = runpy.run_path(str(ROOT / "examples/simulated_sweep.py"))
     example["main"]("sweep.csv")
-    Path("signals.yaml").write_text(blocks("your-robot.md", "yaml")[0])
-    for line in re.findall("(?m)^mbeso (.*)", "".join(blocks("your-robot.md", "sh"))):
-        mbeso(*shlex.split(line.replace("sweep", "sweep.csv")))
-    found = load_config("my_robot.yaml").settings
+    Path("signals.yaml").write_text(blocks("your-robot.md", "yaml")[1])
+    mbeso(*guide_commands()[-1])
+    found = load_config("my_joint.yaml").settings
     for key in ("link_inertia", "stiffness", "coulomb_friction", "gravity_torque"):
         assert found[f"model.{key}"] == pytest.approx(example["TRUTH"][f"model.{key}"], rel=0.01)
-    assert Path("estimates.png").exists()

@@ -55,6 +55,8 @@ def test_a_real_arm_is_predicted_in_motion_that_the_fit_did_not_see(name, data_d
         assert len(settings["model.geared_joints"]) == 1
         assert settings["model.damping"][:3] == pytest.approx([8.05, 5.53, 1.97], rel=0.1)
         assert settings["model.coulomb_friction"][:3] == pytest.approx([7.14, 8.26, 6.34], rel=0.1)
+    if restamped:
+        assert settings["input.delay"] == 0 and "gains too little" in said
     if name == "pendulum":
         assert "inertias are corrected" in said
 

@@ -29,6 +29,8 @@ _DOUBTED = 25.0
 _SETTLED_DELAY, _SETTLED_SPRING, _MOST_PASSES, _USUAL_PASSES = 5e-4, 0.02, 8, 6
 # A delay must be this many deviations from zero.
 _SIGNIFICANT = 2
+# A delay below -1 holds back every estimate, so it must divide the held-out error by this much.
+_WORTH_WAITING = 1.1
 # Values that must be positive start at this share of their prior's deviation.
 _START = 0.01
 
@@ -132,7 +134,18 @@ def _with_whole_delay(survey: Survey, best: Candidate, findings: Findings) -> Ca
         findings.notes.append(
             f"input.delay is {delay:.1f} +/- {sigma:.1f} samples. Faster motion would settle it."
         )
-    return best.holding(at, round(delay) if abs(delay) > _SIGNIFICANT * sigma else 0)
+    delayed, prompt = (best.holding(at, each) for each in (round(delay), 0))
+    if abs(delay) <= _SIGNIFICANT * sigma:
+        return prompt
+    if round(delay) < -1 and survey.judge:
+        scores = (each.solved().held_out_squares(survey.judge) for each in (delayed, prompt))
+        if gain(*scores)[0] < math.log(_WORTH_WAITING):
+            findings.notes.append(
+                f"input.delay {round(delay)} fits best, but gains too little to make each estimate "
+                "wait for it. It is left at 0."
+            )
+            return prompt
+    return delayed
 
 
 def _with_best_prior(survey: Survey, best: Candidate, judge: Sums, findings: Findings) -> Candidate:

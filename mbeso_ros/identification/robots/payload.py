@@ -49,7 +49,7 @@ class _Load:
             return np.asarray(np.r_[misses, load[1:] / _REACH])
 
         found = least_squares(errors, start, x_scale=1.0, max_nfev=200)
-        return found.x, found.jac
+        return found.x, np.asarray(found.jac)
 
     def _parameters(self, load: Array) -> Array:
         return point_mass(load[0], self._origin + self._rotation @ load[1:])

@@ -42,6 +42,7 @@ class Survey:
     Attributes:
         inertials: The parameters of the bodies, without the payload.
         bands: Those that the sample rate allows.
+        judge: The sums of the last pass, as the reference observer sees them.
     """
 
     def __init__(
@@ -81,21 +82,21 @@ class Survey:
         self.bands = [each for each in _BANDS if each * signals.period <= _WIDEST] or [_BANDS[0]]
         self._regions = regions(self.balance.bodies(np.zeros(count))[0][0], signals.weight)
         self._progress, self._passes, self._done = progress, passes, 0
-        self._judge: Sums | None = None
+        self.judge: Sums | None = None
 
     def sums(self, values: Array, bands: Sequence[float]) -> tuple[Sums, list[Sums]]:
         """Return the sums as the reference observer sees them, and those in each band."""
         period, errors = self.signals.period, None
-        if self._judge:
+        if self.judge:
             friction = values[self.layout["coulomb_friction"]] @ np.abs(self.balance.shafts)
-            errors = self._judge.errors(values)
+            errors = self.judge.errors(values)
             errors[: len(friction)] = np.maximum(errors[: len(friction)], _LEAST_ERROR * friction)
         filters = [lag_filter(REFERENCE_BANDWIDTH, period), *(low_pass(f, period) for f in bands)]
-        self._judge, *found = gather(
+        self.judge, *found = gather(
             self.balance, values, filters, self._regions, errors, self._show
         )
         self._done += 1
-        return self._judge, found
+        return self.judge, found
 
     def validations(self, values: Array, folds: Array, band: float) -> dict[str, Validation]:
         """Predict each region by the fit without it, which is that row of ``folds``."""
