@@ -205,7 +205,8 @@ def test_a_missing_library_says_how_to_install_it(module, name, advice, load, mo
 def test_keys_of_a_whole_robot_need_a_urdf_unless_they_are_defaults(load):
     with pytest.raises(MbesoError, match=r"wrench\.frames needs the whole robot"):
         Settings({**SEA_VALUES, "wrench.frames": ["hand"]})
-    dumped = {name: each.default for name, each in PARAMETERS.items() if each.urdf is not None}
+    of_sea = [each for each in PARAMETERS.values() if "sea" in (each.models or ["sea"])]
+    dumped = {each.name: each.default for each in of_sea if each.urdf is not None}
     assert Config(Settings({**dumped, **SEA_VALUES})).design.lag == pytest.approx(
         [0.0375] * 2, rel=0.1
     )
