@@ -112,7 +112,7 @@ class JointFit:
         return fit(cells, result.values, list(result.sigma), result.excess, doubts=False)
 
     def with_usable_inertia(self, result: Fit, delay: int) -> Fit:
-        """Replace a rigid joint's unknown inertia by one that serves, if the fitted one does not.
+        """Replace a rigid joint's unknown inertia by the least usable one, if the fit gave less.
 
         An observer compensates dry friction only from a speed that grows as the inertia shrinks.
         The least inertia balances the friction that is missed against the torque that it adds.
@@ -127,7 +127,8 @@ class JointFit:
             return result
         self.terms.held["inertia"] = least
         self.terms.notes.append(
-            "the inertia is too small to measure, and is set to one that serves."
+            "the inertia is too small to measure, so it is set to the least value with which the "
+            "observer can compensate friction."
         )
         found = self.settle(self.refit(result.values, delay), delay)
         found.sigma["inertia"], found.lasting["inertia"] = least, abs(inertia)

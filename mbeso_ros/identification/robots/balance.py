@@ -85,7 +85,7 @@ class Balance:
         self.elastic = len(model.sensors) == 2
         self.layout = at = Layout(count, len(shafts), elastic=self.elastic)
         self.senses_torque = "spring_torque" in model.sensors
-        movers = [self._linkage.movers(self._linkage.child_link(j)) for j in range(count)]
+        movers = [self._linkage.chain(j) for j in range(count)]
         bodies, totals, links = at["inertials"].reshape(count, -1), [], []
         for j in range(count):
             carried = bodies[[j in each for each in movers]].ravel()

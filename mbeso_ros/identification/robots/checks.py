@@ -66,7 +66,7 @@ def check_fit(given: Settings, survey: Survey, values: Array, findings: Findings
     if not explained > LEAST_FIT:
         raise MbesoError(f"The model explains only {max(explained, 0):.0%} of the effort. {_CHECK}")
 
-    full_speed = survey.balance.full_speed[np.argsort(survey.model.linkage.order)]
+    full_speed = survey.balance.full_speed[survey.model.linkage.coordinates]
     one_way = (torques.speed.max(0) < full_speed) | (torques.speed.min(0) > -full_speed)
     doubts = {
         _FLIPPED: (along < _OPPOSED) & (torques.urdf.std(0) > -_OPPOSED * spreads),
@@ -110,7 +110,7 @@ class _Torques(NamedTuple):
         urdf[layout["inertials"]] = survey.inertials.ravel()
         found = [balance.link_torques(each, at) for each in (urdf, fitted)]
         found += [signals.effort(0)[at], balance.bodies(values[layout["compliance"]], at)[0][3]]
-        rows, columns = signals.weight[at] > 0, np.argsort(survey.model.linkage.order)
+        rows, columns = signals.weight[at] > 0, survey.model.linkage.coordinates
         return cls(*(each[rows][:, columns] for each in found))
 
 

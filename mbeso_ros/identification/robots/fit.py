@@ -13,7 +13,7 @@ from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.identification.results import Findings, Progress
 from mbeso_ros.identification.robots.beliefs import prior_of
 from mbeso_ros.identification.robots.checks import check_fit, require_motion
-from mbeso_ros.identification.robots.selection import Candidate, gain
+from mbeso_ros.identification.robots.selection import SIGNIFICANT, Candidate, gain
 from mbeso_ros.identification.robots.sums import Sums
 from mbeso_ros.identification.robots.survey import FIRST_BAND, Survey
 from mbeso_ros.identification.robots.terms import with_asymmetry, with_shafts, without_doubtful
@@ -27,8 +27,6 @@ _DOUBTED = 25.0
 # The delay and the springs are not linear. The equations are taken anew until the delay moves by
 # less than this many seconds, and each spring by less than this share.
 _SETTLED_DELAY, _SETTLED_SPRING, _MOST_PASSES, _USUAL_PASSES = 5e-4, 0.02, 8, 6
-# A delay must be this many deviations from zero.
-_SIGNIFICANT = 2
 # A delay below -1 holds back every estimate, so it must divide the held-out error by this much.
 _WORTH_WAITING = 1.1
 # Values that must be positive start at this share of their prior's deviation.
@@ -135,7 +133,7 @@ def _with_whole_delay(survey: Survey, best: Candidate, findings: Findings) -> Ca
             f"input.delay is {delay:.1f} +/- {sigma:.1f} samples. Faster motion would settle it."
         )
     delayed, prompt = (best.holding(at, each) for each in (round(delay), 0))
-    if abs(delay) <= _SIGNIFICANT * sigma:
+    if abs(delay) <= SIGNIFICANT * sigma:
         return prompt
     if round(delay) < -1 and survey.judge:
         scores = (each.solved().held_out_squares(survey.judge) for each in (delayed, prompt))

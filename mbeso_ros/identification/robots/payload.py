@@ -9,7 +9,7 @@ from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.identification.results import Findings, Fitted, Progress, as_setting
-from mbeso_ros.identification.robots.selection import deviations, gain, weights_of
+from mbeso_ros.identification.robots.selection import SIGNIFICANT, deviations, gain, weights_of
 from mbeso_ros.identification.robots.sums import REGIONS, Sums
 from mbeso_ros.identification.robots.survey import FIRST_BAND, Survey
 from mbeso_ros.identification.traces import Traces
@@ -18,8 +18,8 @@ from mbeso_ros.models.robots.model import payload_link
 
 # In metres. What the motion does not show of the centre is about this near to the link's origin.
 _REACH = 0.3
-# A load must be this many deviations from none, and is doubtful beyond this relative deviation.
-_SIGNIFICANT, _DOUBTFUL = 2, 0.1
+# A load's mass is doubtful beyond this relative deviation.
+_DOUBTFUL = 0.1
 _PASSES, _REWEIGHTINGS = 3, 3
 _NAMES = ("payload_mass", "payload_center_x", "payload_center_y", "payload_center_z")
 
@@ -78,7 +78,7 @@ def fit_payload(settings: Settings, traces: Traces, noise: Array, progress: Prog
     load, slopes = carried.fit(sums, load)
     covariance = np.linalg.inv(slopes.T @ slopes + 1e-12 * np.eye(4))
     sigma = deviations(sums, slopes[:PER_BODY].T @ slopes[:PER_BODY], covariance, folds)
-    if not load[0] > _SIGNIFICANT * sigma[0]:
+    if not load[0] > SIGNIFICANT * sigma[0]:
         raise MbesoError(
             f"The recording shows no load on '{link}': it weighs {load[0]:.3g} +/- {sigma[0]:.2g} "
             "kg. Give a configuration that was identified without the load, and move the robot "

@@ -17,6 +17,8 @@ _CORRELATION_TIME = 0.1
 # No equation is trusted more than if its error were this share of the largest one.
 _LEAST_ERROR = 0.01
 _REWEIGHTINGS = 2
+# A term, a delay or a load counts as present if it is this many standard deviations from zero.
+SIGNIFICANT = 2
 
 
 @dataclass(frozen=True)

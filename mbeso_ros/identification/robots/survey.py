@@ -115,7 +115,7 @@ class Survey:
         shown, usable = low_pass(band, signals.period), signals.weight == 1
         effort, found = signals.effort(float(values[self.layout["delay"]][0])), {}
         springs = balance.spring()
-        for name, j in zip(self.model.joints, np.argsort(self.model.linkage.order), strict=True):
+        for name, j in zip(self.model.joints, self.model.linkage.coordinates, strict=True):
             measured = sosfiltfilt(shown, effort[:, j])
             predicted = np.where(usable, measured - sosfiltfilt(shown, unseen[:, j]), np.nan)
             # From the total and the link's equation to the link and the motor.

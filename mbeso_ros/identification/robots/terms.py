@@ -8,11 +8,9 @@ import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.robots.balance import Balance, Layout
-from mbeso_ros.identification.robots.selection import Candidate, gain, weights_of
+from mbeso_ros.identification.robots.selection import SIGNIFICANT, Candidate, gain, weights_of
 from mbeso_ros.identification.robots.sums import Sums
 
-# A term is kept if it is this many deviations from zero.
-_SIGNIFICANT = 2
 # A geared shaft must divide its joints' held-out errors by this much, and an asymmetry its joint's
 # by this much. Both are tried in many places, so a small gain somewhere would be mere chance.
 _SHAFT_GAIN, _ASYMMETRY_GAIN = 1.4, 1.1
@@ -70,7 +68,7 @@ def without_doubtful(best: Candidate, layout: Layout) -> Candidate:
     for _ in at:
         sizes = np.where(signed, values, np.abs(values))
         scores = np.where(kept, sizes / np.sqrt(np.abs(covariance.diagonal()) + 1e-300), np.inf)
-        if scores[i := int(scores.argmin())] > _SIGNIFICANT:
+        if scores[i := int(scores.argmin())] > SIGNIFICANT:
             break
         kept[i], follows = False, covariance[i] / covariance[i, i]
         values, covariance = (
@@ -94,4 +92,4 @@ def _promise(best: Candidate, places: Array) -> list[float]:
 
 def _is_clear(squares: Array, rival: Array, factor: float) -> bool:
     found, doubt = gain(squares, rival)
-    return found > max(math.log(factor), _SIGNIFICANT * doubt)
+    return found > max(math.log(factor), SIGNIFICANT * doubt)

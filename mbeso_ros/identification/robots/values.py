@@ -34,7 +34,7 @@ def robot_model(settings: Settings) -> RobotModel:
 def possible_shafts(model: RobotModel) -> list[str]:
     """Return the sum and the difference of each revolute joint and the one that carries it."""
     linkage, names = model.linkage, [model.joints[j] for j in model.linkage.order]
-    pairs = [linkage.movers(linkage.child_link(j))[-2:] for j in range(len(names))]
+    pairs = [linkage.chain(j)[-2:] for j in range(len(names))]
     pairs = [pair for pair in pairs if len(pair) == 2 and not linkage.sliding[pair].any()]
     return [f"{names[a]} {sign} {names[b]}" for (a, b), sign in product(pairs, "+-")]
 
@@ -49,7 +49,7 @@ class Keys:
 
     def __init__(self, model: RobotModel, layout: Layout) -> None:
         self._layout, self._joints, count = layout, model.joints, len(model.joints)
-        self._coordinates = np.argsort(model.linkage.order)
+        self._coordinates = model.linkage.coordinates
         names = {"motor_inertia": "motor_inertia", "damping": "damping"}
         if model.type == "sea":
             names = {"motor_inertia": "motor_inertia", "stiffness": "compliance"}

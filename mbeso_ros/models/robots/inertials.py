@@ -17,10 +17,16 @@ _URDF_MOMENTS = np.triu_indices(3)
 _PINOCCHIO_MOMENTS = np.tril_indices(3)
 
 
+def central_moments(inertial: Array) -> Array:
+    """Return an inertial's 3 by 3 inertia tensor, about its centre of mass."""
+    moments = np.zeros((3, 3))
+    moments[_URDF_MOMENTS] = moments.T[_URDF_MOMENTS] = inertial[4:]
+    return moments
+
+
 def parameters_of(inertial: Array) -> Array:
     """Return the parameters of an inertial."""
-    mass, center, moments = inertial[0], inertial[1:4], np.zeros((3, 3))
-    moments[_URDF_MOMENTS] = moments.T[_URDF_MOMENTS] = inertial[4:]
+    mass, center, moments = inertial[0], inertial[1:4], central_moments(inertial)
     return np.asarray(
         np.r_[mass, mass * center, (moments + mass * _arm(center))[_PINOCCHIO_MOMENTS]]
     )

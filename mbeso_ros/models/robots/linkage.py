@@ -12,6 +12,7 @@ import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.robots.inertials import central_moments
 from mbeso_ros.models.robots.urdf import MOMENTS, MOVING, Joint, Numbers, Urdf
 
 # What depends on the pose, such as noise, is judged in this many poses.
@@ -47,6 +48,7 @@ class Linkage:
 
     Attributes:
         order: For each of its coordinates, the index of the joint in ``joints``.
+        coordinates: For each of ``joints``, its coordinate.
         sliding: Which coordinates are prismatic.
         mass: ``M(q)``.
         inverse_mass: Its inverse.
@@ -74,6 +76,7 @@ class Linkage:
         pose[[model.joints[each].idx_q for each in held]] = list(locked.values())
         self._model = model = pin.buildReducedModel(model, held, pose) if held else model
         self.order = np.argsort([model.getJointId(aliases[name]) for name in joints])
+        self.coordinates = np.argsort(self.order)
         self._joints = [urdf.joints[joints[i]] for i in self.order]
         self.sliding = np.array([joint.kind == "prismatic" for joint in self._joints])
         model.gravity = pin.Motion(gravity_vector, np.zeros(3))
@@ -111,6 +114,10 @@ class Linkage:
         joint = self._model.frames[self._frame(link)].parentJoint
         return [each - 1 for each in self._model.supports[joint] if each]
 
+    def chain(self, coordinate: int) -> list[int]:
+        """Return the coordinates from the root out to this one."""
+        return self.movers(self.child_link(coordinate))
+
     def child_link(self, coordinate: int) -> str:
         """Return the link that a coordinate's joint moves directly."""
         return self._joints[coordinate].child
@@ -130,10 +137,8 @@ class Linkage:
 
     def set_inertial(self, coordinate: int, inertial: Array) -> None:
         """Replace the inertia of the body that a coordinate moves."""
-        moments = np.zeros((3, 3))
-        moments[np.triu_indices(3)] = moments.T[np.triu_indices(3)] = inertial[4:]
         self._model.inertias[coordinate + 1] = self._pin.Inertia(
-            inertial[0], inertial[1:4], moments
+            inertial[0], inertial[1:4], central_moments(inertial)
         )
 
     def placement(self, link: str) -> tuple[int, Array, Array]:

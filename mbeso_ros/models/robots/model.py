@@ -134,9 +134,7 @@ class RobotModel(JointModel):
     def _part_of_state(self) -> Array:
         """Joints are coupled if they hang on the same joint at the base."""
         linkage, branch = self.linkage, np.zeros(len(self.joints), dtype=int)
-        branch[linkage.order] = [
-            linkage.movers(linkage.child_link(i))[0] for i in range(len(branch))
-        ]
+        branch[linkage.order] = [linkage.chain(i)[0] for i in range(len(branch))]
         return np.repeat(branch, 2 * len(self.body_names))
 
 
@@ -205,7 +203,7 @@ def payload_link(linkage: Linkage, values: Values) -> str:
     """Return the link that carries the payload."""
     link: str | None = values["model.payload_frame"]
     last = len(linkage.order) - 1
-    if link is None and len(linkage.movers(linkage.child_link(last))) <= last:
+    if link is None and len(linkage.chain(last)) <= last:
         raise MbesoError(
             "model.payload_frame is missing, and this robot has several limbs. Name the link that "
             "carries the payload."
