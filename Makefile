@@ -17,18 +17,23 @@ endif
 # A sourced ROS may bring its own Pinocchio, built against its own NumPy.
 HAS_PINOCCHIO := $(if $(SOURCED),$(shell $(PYTHON) -c "import pinocchio; print('yes')" 2>/dev/null))
 RUN := $(VENV)/bin/python
+# A sourced ROS brings pytest plugins that only load under the pytest of its own day.
+# On matrices this small, BLAS threads only wait for each other.
+# The live tests mostly wait, so even two processors have room for three workers.
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) -m pytest \
+  -p pytest_timeout -p xdist.plugin -n 3 --dist worksteal
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test sweeps lint bench docs
 
 demo: $(VENV)/.has-$(if $(HAS_PINOCCHIO),tools,urdf)
 	$(RUN) -m mbeso_ros.cli demo --arm
 
-# A sourced ROS brings pytest plugins that only load under the pytest of its own day.
-# On matrices this small, BLAS threads only wait for each other.
 test: $(VENV)/.has-test
 	$(RUN) -c "import rclpy"
-	OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) -m pytest \
-	  -p pytest_timeout -p xdist.plugin -n auto --maxprocesses 4 $(ARGS)
+	$(PYTEST) -m "not sweep" $(ARGS)
+
+sweeps: $(VENV)/.has-test
+	$(PYTEST) -m sweep $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(RUN) -m ruff check .

@@ -7,7 +7,7 @@ MESSAGES = ["diagnostic-msgs", "geometry-msgs", "sensor-msgs", "std-msgs", "std-
 ROS_WHEELS = ["rclpy", "rmw-fastrtps-cpp", *MESSAGES]
 ZSTD = 'backports.zstd; python_version < "3.14"'
 TOOLS = ["matplotlib>=3.5", "rosbags>=0.11.7,<0.12", ZSTD, "tqdm"]
-PYTEST = ["pytest>=7", "pytest-timeout", "pytest-xdist"]
+PYTEST = ["pytest>=7", "pytest-timeout", "pytest-xdist>=3.2"]
 URDF = ["pin>=3", "xacro"]
 
 setup(

@@ -16,8 +16,8 @@ def link_torques(config: Config, Y: np.ndarray, order: int) -> np.ndarray:
     second-order one has a further state, with two equal poles.
     """
     mechanism, period = config.model.mechanism, config.sample_time
-    linkage, links = mechanism.linkage, mechanism.links
-    q = Y @ mechanism.from_sensors.T
+    linkage, links = config.model.linkage, mechanism.links
+    q = Y @ config.model.from_sensors.T
     middle, v = (q[1:] + q[:-1]) / 2, np.diff(q, axis=0) / period
     known = -(middle @ mechanism.stiffness + v @ mechanism.damping)[:, links]
     momentum = np.empty_like(known)
@@ -27,7 +27,7 @@ def link_torques(config: Config, Y: np.ndarray, order: int) -> np.ndarray:
     # Differencing twice lags by one and a half samples. Each pole takes a share of the rest.
     lag = (config.design.lag[0] / period - 1.5) / order
     pole = lag / (1 + lag)
-    estimates = np.zeros((len(Y), len(linkage.order)))
+    estimates = np.zeros((len(Y), known.shape[1]))
     expected, r = momentum[0], estimates[0]
     for k in range(1, len(known)):
         expected = expected + period * ((known[k - 1] + known[k]) / 2 + r)
@@ -35,4 +35,4 @@ def link_torques(config: Config, Y: np.ndarray, order: int) -> np.ndarray:
         # The first order trusts the measured momentum, and the second filters it.
         expected = expected + (1 if order == 1 else 1 - pole**2) * miss
         estimates[k + 1] = r = r + (1 - pole) ** order / period * miss
-    return estimates[:, np.argsort(linkage.order)]
+    return estimates

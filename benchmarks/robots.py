@@ -46,8 +46,7 @@ def _stream(config: Config, rows: Iterable[tuple[list, list]], emit: object) -> 
     stream = Stream(config, emit)
     for k, (y, u) in enumerate(rows, 1):
         stamp = round(k * config.sample_time * 1e9)
-        stream.input(stamp, stamp, u)
-        stream.measurement(stamp, stamp, stamp, y, None, u)
+        stream.take([(stamp, y, None), (stamp, u, None)], stamp, stamp)
     stream.finish()
 
 
@@ -58,8 +57,7 @@ def results_of(config: Config, Y: np.ndarray, U: np.ndarray) -> list[Result]:
 
 
 def our_link_torques(config: Config, motion: Motion) -> np.ndarray:
-    bodies = motion.Y.shape[1]
-    return np.array([each.values[-bodies::2] for each in results_of(config, motion.Y, motion.U)])
+    return np.array([each.disturbance[::2] for each in results_of(config, motion.Y, motion.U)])
 
 
 def against_momentum_observers() -> None:
@@ -102,7 +100,7 @@ def an_hour() -> None:
 
     def note(result: Result) -> None:
         minute = result.stamp // (60 * 10**9)
-        peaks[minute] = max(peaks[minute], np.abs(result.values[-14:]).max())
+        peaks[minute] = max(peaks[minute], np.abs(result.disturbance).max())
 
     _stream(config, islice(cycle(period), 3_600_000 - 1), note)
     row("peak false torque", f"minute 2: {peaks[1]:.3g} N m", f"minute 60: {peaks[59]:.3g} N m")

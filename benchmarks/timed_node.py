@@ -11,8 +11,8 @@ from mbeso_ros.nodes.feed import Feed
 from mbeso_ros.nodes.inbox import Inbox
 from mbeso_ros.nodes.main import observer
 from mbeso_ros.stream.contact.detector import Detector
-from mbeso_ros.stream.estimator import Estimator
-from mbeso_ros.stream.outputs import Outputs
+from mbeso_ros.stream.estimator import LinearEstimator
+from mbeso_ros.stream.outputs import Disturbance, State, Wrench
 from mbeso_ros.stream.robot_estimator import RobotEstimator
 from mbeso_ros.stream.screening.outliers import OutlierScreen
 from mbeso_ros.stream.screening.repeats import RepeatScreen
@@ -28,10 +28,13 @@ STAGES = {
     TAKING: [(Inbox, "take")],
     PUBLISHING: [(Feed, "_publish")],
     "the timer's phase, and feeding the stream": [(Feed, "_tick")],
-    "decoding and encoding": [(Picker, "pick"), (Outputs, "messages")],
-    "order, timing and inputs": [(Stream, "measurement_message"), (Stream, "input_message")],
+    "decoding and encoding": [
+        (Picker, "pick"),
+        *((each, "messages") for each in (State, Disturbance, Wrench)),
+    ],
+    "order, timing and inputs": [(Stream, "take")],
     "screening": [(OutlierScreen, "take"), (RepeatScreen, "take")],
-    "the observer and its model": [(Estimator, "take"), (RobotEstimator, "take")],
+    "the observer and its model": [(LinearEstimator, "take"), (RobotEstimator, "take")],
     "wrenches": [(Wrenches, "take")],
     DETECTION: [(Detector, "take")],
 }

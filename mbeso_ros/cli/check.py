@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> None:
     sensors = {"measurement.noise": arguments.noise, "measurement.resolution": arguments.resolution}
     settings = with_urdf_option(load_settings(arguments.config, arguments.node), arguments.urdf)
     config = Config(settings.changed({key: value for key, value in sensors.items() if value}))
-    if not (config.noise.any() or config.resolution.any()):
+    if not config.scatter.any():
         simulated = {key: settings[key.replace("measurement", "simulation")] for key in sensors}
         config = Config(settings.changed(simulated))
     if any(name.startswith("simulation.") for name in settings.given):
@@ -66,9 +66,8 @@ def run(arguments: Namespace) -> None:
 
 def _noise(config: Config, design: ObserverDesign) -> Array:
     """Return the estimates' noise or, if the sensors' is not known, its gain."""
-    known = config.noise.any() or config.resolution.any()
-    noise = config.noise if known else np.ones(len(config.noise))
-    return config.model.disturbance_noise(design, noise, config.resolution)
+    noise = config.scatter if config.scatter.any() else np.ones(len(config.noise))
+    return config.model.disturbance_noise(design, noise)
 
 
 def _robot_lines(s: dict[str, Any]) -> list[str]:
@@ -135,7 +134,7 @@ def _plot(config: Config, path: Path, force: bool) -> None:
     )
     steps = 1 - np.diagonal(design.error_kernel(samples), axis1=1, axis2=2)
     shown = np.arange(0, samples, samples // _MOST_POINTS + 1)
-    known = config.noise.any() or config.resolution.any()
+    known = config.scatter.any()
     centre = -math.log(max(abs(design.eigenvalues).max(), 0.5)) / period
     trade = {}
     for speed in np.geomspace(centre / 8, min(8 * centre, math.pi / period), 16):

@@ -12,7 +12,6 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.recordings.contacts import ContactLog
-from mbeso_ros.stream.contact.messages import describe
 
 _MOST_LISTED = 200
 _COLUMNS = {
@@ -68,7 +67,7 @@ def contact_lines(config: Config, log: ContactLog) -> list[str]:
     """Return the contacts of a replay."""
     rows = []
     for event in log.events[:_MOST_LISTED]:
-        names, links = describe(config.model, tuple(sorted(event.joints)))
+        names, links = config.model.describe(tuple(sorted(event.joints)))
         times = (f"{event.start:.3f}", f"{event.stop - event.start:.3f}")
         rows.append([*times, event.peak, listing(names), *([listing(links)] if links else [])])
     lines = [f"{len(log.events)} contact(s). {log.unjudged} samples had no valid verdict."]

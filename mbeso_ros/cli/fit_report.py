@@ -11,26 +11,14 @@ from mbeso_ros.cli.figures import figure, literal
 from mbeso_ros.cli.tables import table
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
+from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.errors import listing
 from mbeso_ros.identification.identify import Identified
 from mbeso_ros.identification.rehearsal import Rehearsal
 from mbeso_ros.identification.results import Fitted
 from mbeso_ros.identification.thresholds import MARGIN, find_thresholds
-from mbeso_ros.models.kinds import KINDS
+from mbeso_ros.models.terms import TERMS
 
-# By the last word of a value's name, in the order of the rows: for a joint that turns or slides.
-_UNITS = {
-    "inertia": ("kg m^2", "kg"),
-    "stiffness": ("N m/rad", "N/m"),
-    "damping": ("N m s/rad", "N s/m"),
-    "asymmetry": ("N m s/rad", "N s/m"),
-    "friction": ("N m", "N"),
-    "offset": ("N m", "N"),
-    "torque": ("N m",),
-    "angle": ("rad",),
-    "mass": ("kg",),
-    **dict.fromkeys("xyz", ("m",)),
-}
 _MOST_PANELS_IN_A_COLUMN = 8
 _MOST_POINTS = 50_000
 
@@ -52,7 +40,7 @@ class FitReport:
         self, found: Identified, given: Settings, rehearsal: Rehearsal, speed: int
     ) -> None:
         self._findings, self._given, self.settings = found.findings, given, found.settings
-        self._kind = KINDS[given["model.type"]]
+        self._model = Config(found.settings).model
         speeds = dict.fromkeys((speed, len(rehearsal.bandwidths) - 1))
         self._false_torques = {
             f"{rehearsal.bandwidths[each]:.4g} rad/s": rehearsal.false_torque(each)
@@ -91,7 +79,7 @@ class FitReport:
     def heading(self, recordings: list[str]) -> list[str]:
         """Return the comments at the top of the file."""
         findings, (speed, torques) = self._findings, next(iter(self._false_torques.items()))
-        sizes = zip(self._bodies(), torques, strict=True)
+        sizes = zip(self._model.names, torques, strict=True)
         return [
             f"Identified by mbeso from {listing(recordings)}.",
             *map(self._verdict, findings.validations),
@@ -108,7 +96,7 @@ class FitReport:
             remarks["contact.threshold"] = f"{MARGIN:g} times the peaks of held-out free motion."
         for owner, fitted in self._findings.fits.items():
             for name, sigma in fitted.sigma.items():
-                key = "model.payload_center" if "center" in name else f"model.{name}"
+                key = _key(name)
                 line = f"Fitted for {owner}: {fitted.values[name]:.6g} +/- {sigma:.2g}\n"
                 remarks[key] = remarks.get(key, "") + line
         return remarks
@@ -127,19 +115,17 @@ class FitReport:
                     along = {"transform": each.get_xaxis_transform(), "alpha": 0.15}
                     each.fill_between(time, 0, 1, check.held_out[at], label="held out", **along)
                 title = f"{literal(joint)}: fit {check.fit:.1%}, up to {check.band:.3g} Hz"
-                each.set(ylabel=f"effort ({self._kind.effort_unit})", title=title)
+                each.set(ylabel=f"effort ({self._model.effort_unit})", title=title)
             for each in axes[-columns:]:
                 each.set_xlabel("time (s), with long gaps left out")
 
-    def _bodies(self) -> list[str]:
-        names = ("{}", "{}_motor") if self._given["model.type"] == "sea" else ("{}",)
-        return [name.format(joint) for joint in self._findings.validations for name in names]
-
     def _expected(self) -> list[str]:
         rows = zip(
-            self._bodies(), *(each.tolist() for each in self._false_torques.values()), strict=True
+            self._model.names,
+            *(each.tolist() for each in self._false_torques.values()),
+            strict=True,
         )
-        unit = self._kind.effort_unit
+        unit = self._model.effort_unit
         return [
             f"False torque to expect in held-out motion of this kind, {unit} RMS:",
             table(["", *(f"at {speed}" for speed in self._false_torques)], rows),
@@ -153,8 +139,10 @@ class FitReport:
 
     def _rows(self, fitted: Fitted) -> list[tuple[str, str, str, str]]:
         rows = []
-        for name in sorted(fitted.values, key=lambda name: list(_UNITS).index(name.split("_")[-1])):
-            units = " or ".join(_UNITS[name.split("_")[-1]][: 2 if self._kind.can_slide else 1])
+        # A term that was only tried is not worth a row, nor is the angle of one that is absent.
+        quiet = {name for term in TERMS for name in term.names[not term.on_trial :]}
+        for name in sorted(fitted.values, key=lambda name: list(PARAMETERS).index(_key(name))):
+            units = " or ".join(PARAMETERS[_key(name)].units[: 1 + (self._model.type == "rigid")])
             value = f"{fitted.values[name]:.6g}"
             if name in fitted.sigma:
                 rows.append((name, value, f"{fitted.sigma[name]:.2g}", units))
@@ -162,6 +150,11 @@ class FitReport:
                 rows.append((name, value, "held fixed", units))
             elif fitted.values[name]:
                 rows.append((name, value, "assumed", units))
-            elif not name.endswith(("angle", "asymmetry")):
+            elif name not in quiet:
                 rows.append((name, "0", "not detected", units))
         return rows
+
+
+def _key(name: str) -> str:
+    """Return the parameter that a fitted value is, or is a component of."""
+    return f"model.{name}" if f"model.{name}" in PARAMETERS else f"model.{name.rpartition('_')[0]}"

@@ -4,34 +4,36 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from mbeso_ros.cli.figures import check_plot
 from mbeso_ros.cli.fit_report import FitReport
 from mbeso_ros.cli.progress import progress_bar
 from mbeso_ros.config.config import Config
-from mbeso_ros.config.files import load_settings, with_urdf_option
-from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.writing import parameter_file
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.identification.identify import (
     identify,
+    named_sources,
     reading_config,
-    recorded_sample_time,
     unit_warnings,
 )
 from mbeso_ros.identification.rehearsal import Rehearsal
 from mbeso_ros.identification.traces import Collector
 from mbeso_ros.models.robots.source import relative_to
 from mbeso_ros.recordings.reading import (
-    Batch,
     open_recording,
     recording_path,
+    recording_settings,
     run_recording,
-    with_recorded_urdf,
 )
+from mbeso_ros.recordings.sample_time import find_sample_time
+from mbeso_ros.recordings.storage import Progress
+from mbeso_ros.recordings.tape import Tape
 from mbeso_ros.staging import check_target, staged
+from mbeso_ros.stream.batch import Batch
 
 _PROGRESS_STEPS = 1000
 
@@ -41,29 +43,47 @@ def run(arguments: Namespace) -> None:
     output, force = arguments.output, arguments.force
     inputs = [*map(recording_path, arguments.recordings), arguments.config]
     check_target(output, force=force, keep=inputs)
-    settings, notes = _settings(arguments)
+    # The new file must find the URDF from any folder.
+    urdf, notes = arguments.urdf and relative_to(arguments.urdf, Path.cwd() / "file"), []
+    settings, warnings = recording_settings(arguments.config, inputs[0], arguments.node, urdf)
+    _warn(warnings)
+    if arguments.payload and not settings["model.urdf"]:
+        raise MbesoError(
+            "--payload needs the whole robot. Set model.urdf, or identify the joint anew with its "
+            "load."
+        )
     inputs += map(Path, filter(None, [(settings["model.urdf"] or "").removeprefix("file://")]))
     check_target(output, force=force, keep=inputs)
     check_plot(arguments.plot, force=force, keep=[*inputs, output])
 
+    tapes = {}
+    for path in arguments.recordings:
+        with _working_on(path, arguments, "reading") as progress:
+            sources = named_sources(settings)
+            recording = open_recording(path, arguments.node, arguments.msg)
+            tapes[path] = Tape(recording, sources, progress)
+        if settings["sample_time"] is None:
+            period = find_sample_time(tapes[path], sources)
+            settings, rate = settings.changed({"sample_time": period}), f"{1 / period:.5g} Hz"
+            notes = [f"sample_time is {period:g} s ({rate}), going by the times in {path.name}."]
     collector, reading = Collector(settings["sample_time"]), reading_config(settings)
-    _warn(_read(arguments, reading, collector, "reading"))
+    _warn(_play(tapes, arguments, reading, collector))
     traces = collector.traces()
     # Said before the fit, because wrong units may be why it is refused.
     _warn(doubts := unit_warnings(reading, traces))
-    with progress_bar("fitting") as progress:
+    with progress_bar("fitting") as show:
         found = identify(
             settings,
             traces,
             arguments.max_noise,
             payload=arguments.payload,
-            progress=lambda share: progress(round(share * _PROGRESS_STEPS), _PROGRESS_STEPS),
+            progress=lambda share: show(round(share * _PROGRESS_STEPS), _PROGRESS_STEPS),
         )
     found.findings.notes[:0] = notes
     found.findings.warnings[:0] = doubts
     config = Config(found.settings.changed({"wrench.frames": None, "wrench.force_only": None}))
     rehearsal = Rehearsal(config, found.findings)
-    _read(arguments, config, rehearsal, "replaying")
+    _play(tapes, arguments, config, rehearsal)
     may_slow = arguments.max_noise is None and not found.speed_was_given
     report = FitReport(
         found, settings, rehearsal, rehearsal.calmest_fast(found.max_noise) * may_slow
@@ -79,41 +99,26 @@ def run(arguments: Namespace) -> None:
     print(f"Wrote {output}" + (f" and {arguments.plot}" if arguments.plot else ""))
 
 
-def _settings(arguments: Namespace) -> tuple[Settings, list[str]]:
-    """Return the user's settings with what the first recording supplies, and notes on that."""
-    node, first = arguments.node, arguments.recordings[0]
-    # The new file must find the URDF from any folder.
-    urdf = arguments.urdf and relative_to(arguments.urdf, Path.cwd() / "file")
-    settings = with_urdf_option(load_settings(arguments.config, node), urdf)
-    settings, warnings = with_recorded_urdf(settings, first, node)
-    _warn(warnings)
-    if arguments.payload and not settings["model.urdf"]:
-        raise MbesoError(
-            "--payload needs the whole robot. Set model.urdf, or identify the joint anew with its "
-            "load."
-        )
-    if settings["sample_time"] is not None:
-        return settings, []
-    period = recorded_sample_time(open_recording(first, node, arguments.msg), settings)
-    note = f"sample_time is {period:g} s ({1 / period:.5g} Hz), going by the times in {first.name}."
-    return settings.changed({"sample_time": period}), [note]
+@contextmanager
+def _working_on(path: Path, arguments: Namespace, title: str) -> Iterator[Progress]:
+    """Show the progress, and say which of several recordings a refusal is about."""
+    try:
+        with progress_bar(f"{title} {path.name}") as progress:
+            yield progress
+    except MbesoError as error:
+        unnamed = len(arguments.recordings) > 1 and str(path) not in str(error)
+        raise MbesoError(f"{path}: " * unnamed + str(error)) from None
 
 
-def _read(
-    arguments: Namespace, config: Config, sink: Callable[[Batch], None], title: str
+def _play(
+    tapes: dict[Path, Tape], arguments: Namespace, config: Config, sink: Callable[[Batch], None]
 ) -> list[str]:
     """Run all recordings through the stream, and return the warnings."""
     warnings = []
-    for path in arguments.recordings:
-        name = f"{path}: " * (len(arguments.recordings) > 1)
-        with progress_bar(f"{title} {path.name}") as progress:
-            try:
-                outcome = run_recording(
-                    open_recording(path, arguments.node, arguments.msg), config, [sink], progress
-                )
-            except MbesoError as error:
-                raise MbesoError(f"{name * (str(path) not in str(error))}{error}") from None
-        warnings += [name + each for each in outcome.warnings]
+    for path, tape in tapes.items():
+        with _working_on(path, arguments, "replaying") as progress:
+            outcome = run_recording(tape, config, [sink], progress)
+        warnings += [f"{path}: " * (len(tapes) > 1) + each for each in outcome.warnings]
     return warnings
 
 

@@ -14,11 +14,12 @@ from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.writing import parameter_file
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.identification.guessing import Choices, guess_settings
-from mbeso_ros.identification.identify import recorded_sample_time
+from mbeso_ros.identification.identify import named_sources
 from mbeso_ros.models.robots.source import read_urdf, relative_to
 from mbeso_ros.models.robots.urdf import Urdf
 from mbeso_ros.recordings.bag import Bag
 from mbeso_ros.recordings.reading import open_recording, recording_path
+from mbeso_ros.recordings.sample_time import find_sample_time
 from mbeso_ros.recordings.survey import Contents, survey_bag, survey_csv
 from mbeso_ros.staging import check_target, staged
 
@@ -44,7 +45,7 @@ def run(arguments: Namespace) -> None:
     guess = guess_settings(contents, Urdf(text, address or "the bag") if text else None, choices)
 
     without_robot = {k: v for k, v in guess.values.items() if not k.startswith("model.locked")}
-    period = recorded_sample_time(recording, Settings(without_robot))
+    period = find_sample_time(recording, named_sources(Settings(without_robot)))
     guess.findings.append(f"Rate: {1 / period:.5g} Hz.")
     copy = output.with_suffix(".urdf")
     if recorded:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
-from mbeso_ros.recordings.reading import Progress
+from mbeso_ros.recordings.storage import Progress
 
 
 @contextmanager

@@ -11,7 +11,6 @@ from mbeso_ros.cli.figures import check_plot, figure, literal, shade
 from mbeso_ros.cli.progress import progress_bar
 from mbeso_ros.cli.tables import table
 from mbeso_ros.config.config import Config
-from mbeso_ros.config.files import load_settings, with_urdf_option
 from mbeso_ros.errors import listing
 from mbeso_ros.models.robots.wrench import component_names
 from mbeso_ros.recordings.contacts import ContactLog, mean_torques
@@ -20,8 +19,8 @@ from mbeso_ros.recordings.reading import (
     Outcome,
     open_recording,
     recording_path,
+    recording_settings,
     run_recording,
-    with_recorded_urdf,
 )
 from mbeso_ros.recordings.writing import bag_writer, csv_writer
 from mbeso_ros.staging import check_target, staged
@@ -35,8 +34,7 @@ def run(arguments: Namespace) -> None:
     inputs = [recording_path(arguments.recording), arguments.config]
     check_target(output, force=force, keep=inputs)
     check_plot(arguments.plot, force=force, keep=[*inputs, output])
-    settings = with_urdf_option(load_settings(arguments.config, node), arguments.urdf)
-    settings, warnings = with_recorded_urdf(settings, arguments.recording, node)
+    settings, warnings = recording_settings(arguments.config, inputs[0], node, arguments.urdf)
     base = Config(settings)
     inputs += map(Path, filter(None, [settings["model.urdf"]]))
     check_target(output, force=force, keep=inputs)

@@ -21,6 +21,8 @@ from mbeso_ros.models.model import Model
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.wrench import WrenchSolver
 
+# The sections that name signals. The messages of the first are samples.
+SOURCES = ("measurement", "input")
 FIELDS = ("position", "velocity", "effort")
 # In samples. Each one that a gap is bridged by costs time and memory.
 _LONGEST_GAP = 100_000
@@ -31,7 +33,8 @@ _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 class Source:
     """Signals on a topic: ``value = scale * reading + offset``.
 
-    ``whole_array`` marks a Float64MultiArray of which every element is a signal.
+    ``whole_array`` marks a Float64MultiArray of which every element is a signal. ``period`` is
+    the seconds between samples, if that is known.
     """
 
     key: str
@@ -40,6 +43,7 @@ class Source:
     signals: list[str]
     scale: Array
     offset: Array
+    period: float | None = None
     whole_array: bool = False
 
     @property
@@ -63,9 +67,12 @@ class Config:
         self.sample_time: float = settings["sample_time"]
         self.measurement = _source(settings, "measurement", self.model.measurement_signals)
         self.input = _source(settings, "input", [f"{n}/effort" for n in self.model.input_names])
+        self.sources = [self.measurement, self.input]
         self.wrap = self.per_measurement("measurement.wrap") * np.abs(self.measurement.scale)
         self.noise = self.per_measurement("measurement.noise")
         self.resolution = self.per_measurement("measurement.resolution")
+        # Each sensor's standard deviation, with its steps taken as noise.
+        self.scatter = np.sqrt(self.noise**2 + self.resolution**2 / 12)
         self.wrench_frames: list[str] = settings["wrench.frames"] or []
         self.wrench = _wrench_solver(settings, self.model)
         self.input_delay: int = settings["input.delay"]
@@ -115,7 +122,7 @@ class Config:
         """What counts as a contact, or None if detection is off."""
         if self.settings["contact.threshold"] is None:
             return None
-        return contact_rule(self.settings, self.model, self.design, self.noise, self.resolution)
+        return contact_rule(self.settings, self.model, self.design, self.scatter)
 
     @property
     def warnings(self) -> list[str]:
@@ -126,8 +133,7 @@ class Config:
 
     def with_bandwidth(self, bandwidth: float | list[float]) -> Config:
         """Return the same configuration at another speed."""
-        speed = {"observer.bandwidth": bandwidth, "observer.eigenvalue": None}
-        return Config(self.settings.changed(speed))
+        return Config(self.settings.retuned({"observer.bandwidth": bandwidth}))
 
 
 def load_config(path: str | Path, node: str = OBSERVER) -> Config:
@@ -197,5 +203,6 @@ def _source(settings: Settings, key: str, defaults: list[str]) -> Source:
         signals=signals,
         scale=settings.each(f"{key}.scale", count, "signal"),
         offset=settings.each(f"{key}.offset", count, "signal"),
+        period=settings["sample_time"],
         whole_array=is_array and not settings[name],
     )

@@ -109,11 +109,11 @@ class ContactRule:
 
 
 def contact_rule(
-    settings: Settings, model: Model, design: ObserverDesign, noise: Array, resolution: Array
+    settings: Settings, model: Model, design: ObserverDesign, noise: Array
 ) -> ContactRule:
     """Return the rule that the keys under ``contact`` describe, for these sensors."""
-    sliding_speeds = model.sliding_speeds(design, noise, resolution, settings)
-    deviations = model.disturbance_noise(design, noise, resolution)
+    sliding_speeds = model.sliding_speeds(design, noise)
+    deviations = model.disturbance_noise(design, noise)
     names = model.joints or model.disturbance_names
 
     def each(key: str) -> Array:

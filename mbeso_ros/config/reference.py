@@ -2,8 +2,9 @@
 
 from itertools import groupby
 
-from mbeso_ros.config.table import PARAMETERS, Parameter
-from mbeso_ros.config.values import KIND_NAMES
+from mbeso_ros.config.table import PARAMETERS
+from mbeso_ros.parameter import Parameter
+from mbeso_ros.values import KIND_NAMES
 
 _INTRODUCTION = """# Parameters
 

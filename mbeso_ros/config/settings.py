@@ -12,6 +12,7 @@ from mbeso_ros.core.arrays import Array, one_each
 from mbeso_ros.errors import MbesoError, listing, shortened, suggestion
 from mbeso_ros.models.robots.source import is_topic, read_urdf
 
+SPEEDS = ("observer.bandwidth", "observer.eigenvalue")
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 # The text of a URDF, by its address and xacro's arguments.
 Urdfs = dict[tuple[str, ...], str]
@@ -83,6 +84,26 @@ class Settings:
     def changed(self, values: Mapping[str, Any]) -> Settings:
         """Return a copy with other values. None unsets one."""
         return Settings({**self.for_ros, **self.given, **values}, self._urdfs, self.warnings)
+
+    def differences(self, other: Settings) -> list[str]:
+        """Return the parameters that have another value there."""
+        return [name for name in {**self.given, **other.given} if self[name] != other[name]]
+
+    def require_live(self, other: Settings) -> None:
+        """Refuse settings that a running observer cannot change to."""
+        if locked := [name for name in self.differences(other) if not PARAMETERS[name].live]:
+            raise MbesoError(
+                f"{locked[0]} cannot change while the observer is active. Deactivate it first, or "
+                "make a new one."
+            )
+
+    def retuned(self, values: Mapping[str, Any]) -> Settings:
+        """Return ``changed``, but a new bandwidth or eigenvalue supersedes the other of the two."""
+        other = self.changed(values)
+        speeds = [
+            name for name in other.differences(self) if name in SPEEDS and name in other.given
+        ]
+        return other.changed(dict.fromkeys({*SPEEDS} - {*speeds})) if len(speeds) == 1 else other
 
     @property
     def description_topic(self) -> str | None:

@@ -30,13 +30,13 @@ def short_summary(config: Config) -> str:
 def full_summary(config: Config) -> dict[str, Any]:
     """Everything, as plain values. Lists run over ``measurements`` or ``disturbances``."""
     design, model, signals = config.design, config.model, config.measurement.signals
-    known_noise = config.noise.any() or config.resolution.any()
-    noise = model.disturbance_noise(design, config.noise, config.resolution)
+    known_noise = config.scatter.any()
+    noise = model.disturbance_noise(design, config.scatter)
     unit_noise = np.ones(len(signals))
     summary = {
         "model": model.type,
         "sample_time": config.sample_time,
-        "states": model.matrices.state_count,
+        "states": model.state_count,
         "inputs": config.input.signals,
         "measurements": signals,
         "sensors_used": [signals[i] for i in design.sensors],
@@ -55,7 +55,7 @@ def full_summary(config: Config) -> dict[str, Any]:
         "undershoot": design.undershoot.tolist(),
         "cross_talk": (design.cross_talk + 0.0).tolist(),
         "noise": noise.tolist() if known_noise else None,
-        "noise_gain": model.disturbance_noise(design, unit_noise, 0 * unit_noise).tolist(),
+        "noise_gain": model.disturbance_noise(design, unit_noise).tolist(),
         "condition_number": design.condition_number,
         "deviation": design.deviation,
         "warnings": config.warnings,
@@ -68,8 +68,7 @@ def full_summary(config: Config) -> dict[str, Any]:
             "poses": len(model.linkage.poses),
         }
     if isinstance(model, RobotModel) and config.wrench:
-        variance = config.noise**2 + config.resolution**2 / 12
-        deviations = wrench_noise(model.mechanism, design, variance, config.wrench).tolist()
+        deviations = wrench_noise(model, design, config.scatter**2, config.wrench).tolist()
         summary["wrench_noise"] = {
             frame: {"force": force, "torque": torque} if known_noise else None
             for frame, (force, torque) in zip(config.wrench_frames, deviations, strict=True)

@@ -2,90 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-from mbeso_ros.config.values import (
-    Kind,
-    boolean,
-    integer,
-    integers,
-    matrix,
-    number,
-    numbers,
-    text,
-    texts,
-)
-from mbeso_ros.errors import MbesoError, listing, shortened, suggestion
-from mbeso_ros.models.kinds import KINDS
-from mbeso_ros.models.sea import SENSOR_SIGNALS
+from mbeso_ros.models import terms
+from mbeso_ros.models.mechanism import SENSOR_SIGNALS
+from mbeso_ros.parameter import JOINTS, MATRIX, SEA, Parameter
+from mbeso_ros.values import Kind, boolean, integer, integers, matrix, number, numbers, text, texts
 
-SEA, RIGID, MATRIX = ("sea",), ("rigid",), ("discrete", "continuous")
-JOINTS = SEA + RIGID
 SENSORS = tuple(SENSOR_SIGNALS)
-_LIMITS = {
-    "positive": lambda value: value > 0,
-    "zero or positive": lambda value: value >= 0,
-    "non-zero": lambda value: value != 0,
-    "above 0 and below 1": lambda value: 0 < value < 1,
-    "from -1000 to 1000": lambda value: -1000 <= value <= 1000,
-    "positive, from 1e-7 to 1e7": lambda value: 1e-7 <= value <= 1e7,
-    "from 1 to 1000000": lambda value: 1 <= value <= 1_000_000,
-    "positive and at most 86400": lambda value: 0 < value <= 86_400,
-    "from 0 to 99": lambda value: 0 <= value <= 99,
-    "from 0 to 8191": lambda value: 0 <= value <= 8191,
-    "from 0 to 1e9": lambda value: 0 <= value <= 1e9,
-}
 # Design and memory grow with the square of the joints.
 MOST_JOINTS = 512
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """One parameter.
-
-    Attributes:
-        models: The model types that it is limited to, if any.
-        live: Whether it can change at run time.
-        urdf: True if it needs ``model.urdf``, and False if that replaces it.
-        most_entries: How long a list it may be, if that is limited.
-    """
-
-    name: str
-    kind: Kind
-    description: str
-    default: Any = None
-    limit: str = ""
-    choices: tuple[str, ...] = ()
-    models: tuple[str, ...] = ()
-    live: bool = False
-    urdf: bool | None = None
-    most_entries: int | None = None
-
-    def read(self, given: Any) -> Any:
-        """Return the value in its plain form, or refuse it by name."""
-        try:
-            value = self.kind(given)
-        except MbesoError as error:
-            raise MbesoError(f"{self.name}: {error}") from None
-        if self.most_entries and len(value) > self.most_entries:
-            raise MbesoError(
-                f"{self.name} has {len(value)} entries, and the limit is {self.most_entries}. "
-                "Share them out among several observers."
-            )
-        for item in value if isinstance(value, list) else [value]:
-            if self.limit and not _LIMITS[self.limit](item):
-                raise MbesoError(f"{self.name} is {item:g}. Give a value that is {self.limit}.")
-            if self.choices and item not in self.choices:
-                raise MbesoError(
-                    f"{self.name} is '{shortened(item)}'. Choose from {listing(self.choices)}."
-                    + suggestion(item, self.choices)
-                )
-        return value
-
-
-def _size(name: str, description: str, models: tuple[str, ...]) -> Parameter:
-    return Parameter(f"model.{name}", numbers, description, limit="positive", models=models)
 
 
 def _optional(name: str, description: str, models: tuple[str, ...] = ()) -> Parameter:
@@ -94,10 +21,6 @@ def _optional(name: str, description: str, models: tuple[str, ...] = ()) -> Para
 
 def _of_robot(name: str, kind: Kind, description: str, *more: Any, live: bool = False) -> Parameter:
     return replace(Parameter(name, kind, description, *more), models=JOINTS, live=live, urdf=True)
-
-
-def _replaced_by_urdf(parameter: Parameter) -> Parameter:
-    return replace(parameter, urdf=False)
 
 
 _ROBOT = [
@@ -126,27 +49,6 @@ _ROBOT = [
         numbers,
         "Gravity in the root link's axes, m/s^2. Zero if the driver's effort leaves gravity out.",
         [0.0, 0.0, -9.81],
-    ),
-    _of_robot(
-        "model.payload_mass",
-        number,
-        "A carried point mass, kg.",
-        0.0,
-        "zero or positive",
-        live=True,
-    ),
-    _of_robot(
-        "model.payload_center",
-        numbers,
-        "Position of the payload in its link, m.",
-        [0.0, 0.0, 0.0],
-        live=True,
-    ),
-    _of_robot(
-        "model.payload_frame",
-        text,
-        "The link that carries the payload. Unset: the one that a chain's last joint moves.",
-        live=True,
     ),
 ]
 
@@ -184,69 +86,9 @@ _CONTACT = [
     ),
 ]
 
-_GEARING = [
-    Parameter(
-        "model.geared_joints",
-        texts,
-        "For each shaft that turns with several joints, its angle: `wrist_1 + wrist_2`.",
-    ),
-    _optional("model.geared_inertia", "Inertia of each geared shaft, kg m^2."),
-    _optional("model.geared_damping", "Viscous friction of each geared shaft, N m s/rad."),
-    _optional("model.geared_friction", "Dry friction of each geared shaft, N m."),
-]
-
 _PHYSICS = [
-    Parameter(
-        "model.motor_inertia",
-        numbers,
-        "Motor inertia seen from the joint side of the gear, kg m^2. Optional for `rigid`, where "
-        "it adds to the link's.",
-        limit="zero or positive",
-        models=JOINTS,
-    ),
-    _replaced_by_urdf(_size("link_inertia", "Link inertia, kg m^2.", SEA)),
-    _size("stiffness", "Spring stiffness, N m/rad.", SEA),
-    _optional("model.motor_damping", "Viscous friction of the motor, N m s/rad.", SEA),
-    _optional("model.link_damping", "Viscous friction of the link, N m s/rad.", SEA),
-    _replaced_by_urdf(_size("inertia", "Inertia in kg m^2, or mass in kg.", RIGID)),
-    _optional("model.damping", "Viscous friction, N m s/rad or N s/m.", RIGID),
-    _optional("model.coulomb_friction", "Known dry friction on the motor, N m or N.", JOINTS),
-    Parameter(
-        "model.damping_asymmetry",
-        numbers,
-        "Added to the motor's viscous friction going forward, and subtracted going backward.",
-        0.0,
-        models=JOINTS,
-    ),
-    Parameter(
-        "model.effort_offset",
-        numbers,
-        "A constant part of the effort that moves nothing: a bias of the drive, or half the "
-        "difference between dry friction forward and backward. N m or N.",
-        0.0,
-        models=JOINTS,
-    ),
-    Parameter(
-        "model.link_offset",
-        numbers,
-        "A constant torque that the link loses: a load, or an error in the spring's zero. N m.",
-        0.0,
-        models=SEA,
-    ),
-    _replaced_by_urdf(
-        _optional("model.gravity_torque", "Known pendulum load on the link: m g l, N m.", JOINTS)
-    ),
-    _replaced_by_urdf(
-        Parameter(
-            "model.gravity_angle",
-            numbers,
-            "Angle at which the link hangs at rest, rad.",
-            0.0,
-            models=JOINTS,
-        )
-    ),
+    *terms.PARAMETERS,
     *_ROBOT,
-    *(replace(each, models=RIGID, urdf=True) for each in _GEARING),
     Parameter("model.A", matrix, "State matrix, n by n.", models=MATRIX),
     Parameter("model.B", matrix, "Input matrix, n by m. Unset: no input.", models=MATRIX),
     Parameter("model.C", matrix, "Output matrix, p by n.", models=MATRIX),
@@ -297,7 +139,7 @@ _TABLE = [
         limit="positive and at most 86400",
         live=True,
     ),
-    Parameter("model.type", text, "The kind of plant.", choices=tuple(KINDS)),
+    Parameter("model.type", text, "The kind of plant.", choices=JOINTS + MATRIX),
     Parameter(
         "model.joints",
         texts,

@@ -29,3 +29,11 @@ def block_product(blocks: Iterable[Block], shape: tuple[int, int]) -> Product:
     matrix = sparse.csr_matrix((values, (rows, columns)), shape=shape)
     matrix.eliminate_zeros()
     return matrix.__matmul__
+
+
+def product_into(matrix: Array) -> Callable[[Array, Array], Array]:
+    """Return the same for a whole matrix. It writes into its second argument, and returns that."""
+    if matrix.size <= _DENSE_ENTRIES:
+        return np.ascontiguousarray(matrix).dot
+    thin = sparse.csr_matrix(matrix)
+    return lambda vector, out: np.positive(thin @ vector, out)

@@ -88,7 +88,7 @@ class _Errors:
     """What a fit leaves, around the largest effort. Each method returns the share of a cause."""
 
     def __init__(self, check: Validation) -> None:
-        usable = np.isfinite(check.predicted)
+        usable = check.usable
         middle = int(np.argmax(np.abs(check.effort) * usable))
         at = slice(max(middle - _MOST_SAMPLES // 2, 0), middle + _MOST_SAMPLES // 2)
         self._sections, self._usable = low_pass(check.band, check.period), usable[at]

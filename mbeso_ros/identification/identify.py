@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mbeso_ros.config.config import Config
-from mbeso_ros.config.settings import Settings
-from mbeso_ros.config.table import JOINTS
+from mbeso_ros.config.config import Config, Source
+from mbeso_ros.config.settings import SPEEDS, Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.tuning import highest_bandwidth
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.identification.delay import choose_delay
 from mbeso_ros.identification.faults import degree_warnings, zero_warnings
-from mbeso_ros.identification.joints.fit import fit_joints
-from mbeso_ros.identification.results import Findings, Progress
-from mbeso_ros.identification.robots.fit import fit_robot
+from mbeso_ros.identification.joints.fit import JointsFit
+from mbeso_ros.identification.results import Findings, Progress, as_setting
+from mbeso_ros.identification.robots.fit import RobotFit
 from mbeso_ros.identification.robots.payload import fit_payload
 from mbeso_ros.identification.sensors import measure_sensor
 from mbeso_ros.identification.subset import with_joints
-from mbeso_ros.identification.traces import Traces
+from mbeso_ros.identification.traces import Traces, delay_reach
 from mbeso_ros.models.joints import JointModel
-from mbeso_ros.recordings.reading import Recording
-from mbeso_ros.recordings.sample_time import find_sample_time
+from mbeso_ros.models.terms import TERMS
+from mbeso_ros.parameter import JOINTS
 
 # Above this fraction of the sample rate, errors of timing outweigh what speed gains.
 _FASTEST = 0.2
@@ -33,7 +33,6 @@ _FASTEST = 0.2
 _NOISE_SHARE, _LEAST_SHARE = 0.01, 0.3
 # A stand-in, while a configuration is only needed for the names of its signals.
 _ANY_SAMPLE_TIME = 0.001
-_SPEEDS = {"observer.bandwidth", "observer.eigenvalue"}
 
 
 @dataclass(frozen=True)
@@ -57,10 +56,9 @@ def with_stand_ins(settings: Settings) -> Settings:
     kind = settings.required("model.type")
     if kind not in JOINTS:
         raise MbesoError(f"model.type is '{kind}', but only 'sea' and 'rigid' can be identified.")
-    keys = ["motor_inertia", "stiffness"] if kind == "sea" else []
-    if not settings["model.urdf"]:
-        keys.append("link_inertia" if kind == "sea" else "inertia")
-    missing = {f"model.{key}": 1.0 for key in keys if settings[f"model.{key}"] is None}
+    keys = [term.keys[0] for term in TERMS if term.is_needed(elastic=kind == "sea")]
+    keys = [each for each in keys if each.applies_to(kind, bool(settings["model.urdf"]))]
+    missing = {each.name: 1.0 for each in keys if settings[each.name] is None}
     return settings.changed({**missing, "observer.bandwidth": None, "observer.eigenvalue": 0.5})
 
 
@@ -71,10 +69,11 @@ def reading_config(settings: Settings) -> Config:
     return Config(with_stand_ins(settings).changed(unused))
 
 
-def recorded_sample_time(recording: Recording, settings: Settings) -> float:
-    """Return the period of the signals that the settings name."""
+def named_sources(settings: Settings) -> list[Source]:
+    """Return the sources of settings that may lack any value, even ``sample_time``."""
     stand_ins = {"sample_time": _ANY_SAMPLE_TIME, "measurement.timeout": None}
-    return find_sample_time(recording, reading_config(settings.changed(stand_ins)))
+    sources = reading_config(settings.changed(stand_ins)).sources
+    return [replace(each, period=settings["sample_time"]) for each in sources]
 
 
 def unit_warnings(config: Config, traces: Traces) -> list[str]:
@@ -117,26 +116,39 @@ def identify(
     noise = np.array([each.noise for each in sensors])
     if payload:
         findings = fit_payload(settings, traces, noise, progress)
-    elif is_robot:
-        findings = fit_robot(settings, with_stand_ins(settings), traces, noise, progress)
     else:
-        findings = fit_joints(settings, model, traces, sensors, progress)
+        fit: RobotFit | JointsFit
+        if is_robot:
+            fit = RobotFit(settings, with_stand_ins(settings), traces, noise, progress)
+        else:
+            fit = JointsFit(settings, model, traces, sensors, progress)
+        findings, delay = Findings(), settings["input.delay"]
+        if "input.delay" not in settings.given:
+            reach = delay_reach(config.sample_time, len(traces.valid))
+            delay = choose_delay(fit.seek_delay(), reach, findings)
+        findings.changes["input.delay"] = delay
+        fit.conclude(delay, findings)
     kept = [model.joints.index(name) for name in findings.validations]
     findings.warnings += [] if payload else zero_warnings(findings)
     noise = noise.reshape(len(model.joints), -1)[kept].ravel()
     changes: dict[str, Any] = dict(findings.changes)
+    for term in model.mechanism.terms:
+        for name in (each for each in term.names if f"model.{each}" not in settings.given):
+            values = [fit.values[name] for fit in findings.fits.values() if name in fit.values]
+            if values and (any(values) or term.derivative is not None):
+                changes[f"model.{name}"] = as_setting(values)
     if not settings.given.keys() & {"measurement.noise", "measurement.resolution"}:
         changes["measurement.noise"] = [float(f"{each:.3g}") for each in noise]
     settings = with_joints(settings, config, kept).changed(changes)
     spreads = traces.inputs[traces.valid].std(0)[kept]
     spreads = np.maximum(spreads, _LEAST_SHARE * spreads.max()) if is_robot else spreads
     limits = np.broadcast_to(_NOISE_SHARE * spreads if max_noise is None else max_noise, len(kept))
-    limits, fitted = np.repeat(limits, len(model.body_names)), Config(settings).model
+    limits, fitted = np.repeat(limits, len(model.mechanism.sensors)), Config(settings).model
 
     def noise_of(design: ObserverDesign) -> Array:
-        return fitted.disturbance_noise(design, noise, 0 * noise)
+        return fitted.disturbance_noise(design, noise)
 
-    speed_was_given = bool(settings.given.keys() & _SPEEDS)
+    speed_was_given = bool(settings.given.keys() & set(SPEEDS))
     bandwidth = highest_bandwidth(
         fitted.plant, limits, noise_of, ceiling=_FASTEST / config.sample_time
     )

@@ -7,6 +7,7 @@ observer follows it. What the fit gained by having seen the recording is then ad
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy.signal import sosfilt
@@ -15,7 +16,7 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.results import REFERENCE_BANDWIDTH, Findings
 from mbeso_ros.identification.spectra import lag_filter
-from mbeso_ros.recordings.reading import Batch
+from mbeso_ros.stream.batch import Batch
 
 # The bandwidths that are tried below the configuration's are this factor apart.
 _STEP = 2**0.5
@@ -33,7 +34,7 @@ class Rehearsal:
     """
 
     def __init__(self, config: Config, findings: Findings) -> None:
-        self._findings, self._n = findings, config.model.matrices.state_count
+        self._findings = findings
         pole, period = max(float(config.design.eigenvalues.max()), 1e-9), config.sample_time
         highest = -math.log(pole) / period
         count = max(math.ceil(math.log(highest / REFERENCE_BANDWIDTH, _STEP) - 0.5), 0)
@@ -42,22 +43,20 @@ class Rehearsal:
         self._filters = [lag_filter(each, period) for each in self.bandwidths]
         for sections in self._filters:
             sections[:, :2] = sections[0, 0] / (1 - pole) * np.array([1, -pole])
-        bodies = len(config.model.disturbance_names)
-        self._states = [np.zeros((3, 2, bodies)) for _ in self._filters]
-        self._squares, self._samples = np.zeros((len(self._filters), bodies)), 0
         self._estimates: list[Array] = []
         self._readings: list[Array] = []
         self._unsettled: list[Array] = []
 
     def __call__(self, batch: Batch) -> None:
-        estimates = batch.values[:, self._n :]
-        self._estimates.append(estimates.astype(np.float32))
-        self._readings.append(batch.measurements)
-        self._unsettled.append(batch.settling | batch.restarted)
-        self._samples += len(estimates)
-        for i, sections in enumerate(self._filters):
-            slowed, self._states[i] = sosfilt(sections, estimates, axis=0, zi=self._states[i])
-            self._squares[i] += (slowed**2).sum(0)
+        self._estimates.append(batch["disturbance"].astype(np.float32))
+        self._readings.append(batch["measurement"])
+        self._unsettled.append(batch["settling"] | batch["restarted"])
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """The RMS of each estimate at each bandwidth, once the replay has ended."""
+        slowed = (sosfilt(each, np.concatenate(self._estimates), 0) for each in self._filters)
+        return np.sqrt([np.mean(each**2, 0) for each in slowed])
 
     def false_torque(self, number: int) -> Array:
         """Return the RMS to expect on each body in unseen motion, at one of the bandwidths."""
@@ -69,12 +68,11 @@ class Rehearsal:
                 for each in (check.unseen, check.seen)
             )
             gained.append(np.maximum(unseen - seen, 0))
-        return np.asarray(np.sqrt(self._squares[number] / self._samples + np.ravel(gained)))
+        return np.asarray(np.sqrt(self._sizes[number] ** 2 + np.ravel(gained)))
 
     def held_out_factor(self, number: int) -> Array:
         """Return how many times larger that is than the false torque in the recording itself."""
-        seen = np.sqrt(self._squares[number] / self._samples)
-        return np.asarray(self.false_torque(number) / np.maximum(seen, 1e-300))
+        return np.asarray(self.false_torque(number) / np.maximum(self._sizes[number], 1e-300))
 
     def settled(self, number: int) -> tuple[Array, Array]:
         """Return the estimates at one of the bandwidths, NaN while settling, and the readings."""
@@ -87,6 +85,6 @@ class Rehearsal:
 
         A motor's current has ripple, and stamps have jitter, that the sensors' noise does not show.
         """
-        sizes = np.sqrt(self._squares / self._samples)
+        sizes = self._sizes
         most = _TOO_ROUGH * np.maximum(sizes[-1], max_noise)
         return int(np.argmax(np.linalg.norm(sizes, axis=1) <= np.linalg.norm(most)))

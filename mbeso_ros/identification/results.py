@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.signal import sosfiltfilt
 
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.identification.spectra import low_pass
 
 # In rad/s. Fits are compared as an observer of this bandwidth shows their errors.
 REFERENCE_BANDWIDTH = 30.0
@@ -18,6 +21,11 @@ MIMICKING = 0.5
 # A fit whose error is above 70% of the effort's deviation leaves more than half of its variance.
 LEAST_FIT = 0.3
 
+# A term, a delay or a load counts as present if it is this many standard deviations from zero.
+SIGNIFICANT = 2
+# A term that is on trial must divide its joint's held-out error by this much. It is tried in many
+# places, so a small gain somewhere would be mere chance.
+TRIAL_GAIN = 1.1
 # Gets the share of the work that is done.
 Progress = Callable[[float], None]
 
@@ -39,8 +47,7 @@ class Validation:
         band: In Hz.
         effort: As it acted.
         spring: The deflection or the torque of its spring, if it has one.
-        measured: The same within the band.
-        predicted: The same by those fits. It is NaN where the recording is of no use.
+        usable: The samples that the fit could use.
         resting: The samples at which the direction of dry friction is unknown.
         held_out: The samples that those fits did not see.
         unseen: The torque that they leave on each of the joint's bodies, unfiltered, a column each.
@@ -51,12 +58,22 @@ class Validation:
     band: float
     effort: Array
     spring: Array | None
-    measured: Array
-    predicted: Array
+    usable: Array
     resting: Array
     held_out: Array
     unseen: Array
     seen: Array
+
+    @cached_property
+    def measured(self) -> Array:
+        """The effort within the band."""
+        return np.asarray(sosfiltfilt(low_pass(self.band, self.period), self.effort))
+
+    @cached_property
+    def predicted(self) -> Array:
+        """The same by those fits. It is NaN where the recording is of no use."""
+        error = sosfiltfilt(low_pass(self.band, self.period), self.unseen.sum(1))
+        return np.where(self.usable, self.measured - error, np.nan)
 
     @property
     def rms_error(self) -> float:
@@ -67,7 +84,7 @@ class Validation:
     @property
     def spread(self) -> float:
         """The effort's standard deviation."""
-        return float(self.measured[np.isfinite(self.predicted)].std())
+        return float(self.measured[self.usable].std())
 
     @property
     def fit(self) -> float:

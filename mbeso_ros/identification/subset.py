@@ -9,7 +9,7 @@ import numpy as np
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import PARAMETERS
-from mbeso_ros.config.values import numbers
+from mbeso_ros.values import numbers
 
 _SCRIPTS = ("simulation.inputs", "simulation.disturbances")
 

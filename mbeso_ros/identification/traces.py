@@ -11,7 +11,7 @@ from scipy.ndimage import minimum_filter1d
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.recordings.reading import Batch
+from mbeso_ros.stream.batch import Batch
 
 _FEWEST_SAMPLES = 200
 # Longer gaps are left out instead of filled.
@@ -40,7 +40,13 @@ class Collector:
 
     def __call__(self, batch: Batch) -> None:
         self._batches.append(
-            (batch.seconds, batch.restarted, batch.stale, batch.measurements, batch.inputs)
+            (
+                batch["seconds"],
+                batch["restarted"],
+                batch["stale"],
+                batch["measurement"],
+                batch["input"],
+            )
         )
 
     def traces(self) -> Traces:

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from mbeso_ros.models.matrices import ContinuousModel, DiscreteModel
+from mbeso_ros.models.independent import IndependentJoints
+from mbeso_ros.models.matrices import MatrixModel
 from mbeso_ros.models.model import Model, Values
-from mbeso_ros.models.rigid import RigidModel
-from mbeso_ros.models.robots.model import ElasticRobot, RigidRobot
-from mbeso_ros.models.sea import SeaModel
-
-KINDS: dict[str, type[Model]] = {
-    kind.type: kind for kind in (SeaModel, RigidModel, DiscreteModel, ContinuousModel)
-}
-_WITH_URDF: dict[str, type[Model]] = {kind.type: kind for kind in (ElasticRobot, RigidRobot)}
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.parameter import MATRIX
 
 
 def build_model(values: Values) -> Model:
     """Build the model that ``model.*`` describes."""
-    kinds = _WITH_URDF if values["model.urdf"] else KINDS
-    return kinds[values.required("model.type")](values)
+    if values.required("model.type") in MATRIX:
+        return MatrixModel(values)
+    return RobotModel(values) if values["model.urdf"] else IndependentJoints(values)

@@ -4,60 +4,50 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
-from operator import add
+from functools import cached_property
 
 import numpy as np
 
-from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.arrays import Array, groups
 from mbeso_ros.core.plant import Plant
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.models.model import Model, Values, require_distinct
+from mbeso_ros.models.model import Dynamics, Model, Values, held_dynamics, require_distinct, sampled
 
 
-class _MatrixModel(Model):
-    """Each state is published as a position."""
+class MatrixModel(Model):
+    """A discrete one says nothing of what lies between samples."""
 
     def __init__(self, values: Values) -> None:
         super().__init__(values)
         self.matrices = plant = _plant(values)
+        self.state_count, self.sensing = plant.state_count, plant.C
+        self.driven, self.disturbed = plant.B, plant.E
+        self.parts = np.zeros(plant.state_count, dtype=int)
+        for number, states in enumerate(groups(plant.A)):
+            self.parts[states] = number
         self.names = _names(values, "state", "x", plant.state_count)
+        self.state_columns = {name: (0, i) for i, name in enumerate(self.names)}
         self.disturbance_names = _names(values, "disturbance", "f", plant.disturbance_count)
         self.input_names = [f"u{i + 1}" for i in range(plant.input_count)]
         self.measurement_signals = [f"y{i + 1}/position" for i in range(plant.output_count)]
 
     @property
-    def state_columns(self) -> list[str]:
-        return self.names
+    def continuous(self) -> Plant | None:
+        return self.matrices if self.type == "continuous" else None
 
-    def state_fields(self, state: list[float], shift: Sequence[float] | None) -> list[list[float]]:
-        return [state if shift is None else list(map(add, state, shift))]
-
-
-class ContinuousModel(_MatrixModel):
-    """``dx/dt = A x + B u + E f``, ``y = C x``."""
-
-    type = "continuous"
+    @cached_property
+    def plant(self) -> Plant:
+        return super().plant if self.continuous else self.matrices
 
     @property
     def sensor_scales(self) -> list[float | None]:
-        given = self.matrices
-        direct = (given.C @ np.hstack([given.B, given.E])).any(1)
-        return [None if each else 0.0 for each in direct]
+        direct = (self.sensing @ np.hstack([self.driven, self.disturbed])).any(1)
+        return [None if each or not self.continuous else 0.0 for each in direct]
 
-
-class DiscreteModel(_MatrixModel):
-    """``x(k+1) = A x(k) + B u(k) + E f(k)``, which says nothing of what lies between samples."""
-
-    type = "discrete"
-
-    @property
-    def continuous(self) -> None:
-        return None
-
-    @property
-    def sensor_scales(self) -> list[float | None]:
-        return [None] * len(self.measurement_signals)
+    def dynamics(self) -> Dynamics:
+        return held_dynamics(
+            sampled(self.matrices, self.sample_time) if self.continuous else self.plant
+        )
 
 
 def _plant(values: Values) -> Plant:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from mbeso_ros.core.arrays import Array, groups
+from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.plant import Plant
 from mbeso_ros.errors import MbesoError
@@ -39,51 +39,48 @@ class Model(ABC):
     """A plant as the parameters describe it. The defaults are those of a plain linear plant.
 
     Attributes:
-        type: Its value of ``model.type``.
         effort_unit: Of its inputs and disturbances, for labels.
-        can_slide: Whether its joints may be prismatic, so that labels give both kinds of unit.
-        matrices: The plant in continuous time, unless the model is discrete.
+        positions: Where those stand in a state. Without joints, all states count as positions.
+        sensing: The matrix from the positions to the measurements.
+        driven: For each position, a row that is not zero for the inputs that act on it.
+        disturbed: The same for the disturbances.
+        parts: For each position, a number that it shares with those that can move it.
         names: Of the bodies in ``~/state``.
+        state_columns: By heading, the array of ``~/state`` and the place in it.
         joints: Empty if the model is not made of joints.
         warnings: What a user should know about it.
     """
 
-    type: ClassVar[str]
-    effort_unit: ClassVar[str] = "model's units"
-    can_slide: ClassVar[bool] = False
-
-    matrices: Plant
+    effort_unit = "model's units"
+    positions, velocities = slice(None), slice(0)
+    state_count: int
+    sensing: Array
+    driven: Array
+    disturbed: Array
+    parts: Array
     names: list[str]
+    state_columns: dict[str, tuple[int, int]]
     disturbance_names: list[str]
     input_names: list[str]
     measurement_signals: list[str]
 
     def __init__(self, values: Values) -> None:
+        self.type: str = values["model.type"]
+        self.sample_time: float = values.required("sample_time")
         self.discretization: str = values["model.discretization"]
         self.joints: list[str] = []
         self.warnings: list[str] = []
 
     @property
-    def has_known_torques(self) -> bool:
-        """Whether ``known_torques`` gives any."""
-        return False
-
-    @property
+    @abstractmethod
     def continuous(self) -> Plant | None:
-        """The observer's plant in continuous time. Known torques are further inputs."""
-        given = self.matrices
-        if not self.has_known_torques:
-            return given
-        B = np.hstack([given.B, given.E])
-        return Plant(A=given.A, B=B, C=given.C, E=given.E, sample_time=given.sample_time)
+        """The observer's plant in continuous time, unless the model is discrete."""
 
     @cached_property
     def plant(self) -> Plant:
         """The observer's plant, sampled at ``sample_time``."""
-        given = self.continuous
-        if given is None:
-            return self.matrices
-        return sampled(given, given.sample_time, self.discretization)
+        assert self.continuous is not None
+        return sampled(self.continuous, self.sample_time, self.discretization)
 
     @property
     def sensor_units(self) -> list[str]:
@@ -99,35 +96,21 @@ class Model(ABC):
         so that a jump in it proves no fault.
         """
 
-    @property
-    @abstractmethod
-    def state_columns(self) -> list[str]:
-        """The headings of ``state_table``."""
-
-    def state_table(self, states: Array, shifts: Array) -> Array:
-        """Return a row for each state, with the quantities derived from it.
-
-        Args:
-            states: As the observer has them.
-            shifts: What re-homed encoders add to each. They move positions and load no spring.
-        """
-        return np.asarray(states + shifts)
-
-    @abstractmethod
-    def state_fields(self, state: list[float], shift: Sequence[float] | None) -> list[list[float]]:
-        """Return the arrays of ``~/state`` that the model fills, as ``state_table`` would."""
+    def state_fields(self, position: list[Any], velocity: list[Any]) -> list[list[Any]]:
+        """Return the arrays of ``~/state`` that the model fills. An entry may be a whole column."""
+        return [position]
 
     def per_output(self, values: Array) -> Array:
         """Spread a setting that was given per joint over the measurements."""
         return values
 
-    def known_torques(self, state_noise: Array) -> KnownTorques | None:
+    def known_torques(self, design: ObserverDesign, noise: Array) -> KnownTorques | None:
         """Return what computes the further inputs of ``plant``, if it has any."""
         return None
 
-    def disturbance_noise(self, design: ObserverDesign, noise: Array, resolution: Array) -> Array:
-        """Return the standard deviation of each estimate, from that and the step of each sensor."""
-        return design.noise(sensor_noise=noise, resolution=resolution)
+    def disturbance_noise(self, design: ObserverDesign, noise: Array) -> Array:
+        """Return the standard deviation of each estimate, from that of each sensor."""
+        return design.noise(sensor_noise=noise)
 
     @property
     def touchable(self) -> list[int]:
@@ -147,65 +130,68 @@ class Model(ABC):
         """
         return np.eye(len(self.touchable)), np.zeros(len(self.touchable))
 
-    def sliding_speeds(
-        self, design: ObserverDesign, noise: Array, resolution: Array, values: Values
-    ) -> Array:
+    def sliding_speeds(self, design: ObserverDesign, noise: Array) -> Array:
         """Return the speed of each of those shafts from which all its friction is compensated."""
         return np.zeros(len(self.touchable))
 
     @property
     def coupled_joints(self) -> list[list[int]]:
         """The groups of ``touchable`` that can move each other."""
-        parts = self._part_of_state[np.argmax(self.matrices.E[:, self.touchable] != 0, axis=0)]
+        parts = self.parts[np.argmax(self.disturbed[:, self.touchable] != 0, axis=0)]
         return [np.flatnonzero(parts == each).tolist() for each in np.unique(parts)]
 
-    def furthest_links(self, joints: Sequence[int]) -> list[str]:
-        """Return the outermost link of each limb that these joints move, if links are known."""
-        return []
+    def describe(self, joints: Sequence[int]) -> tuple[list[str], list[str]]:
+        """Return the names of these joints, and the furthest link that is loaded on each limb."""
+        names = self.joints or self.disturbance_names
+        return [names[each] for each in joints], []
 
     def first_turns(self, y: Array, wrap: Array) -> Array:
         """Return a first measurement with its wrapping encoders on turns that fit together."""
         return y
 
+    @abstractmethod
     def dynamics(self) -> Dynamics:
         """Return the true motion: exact for held inputs, whatever the observer's discretisation."""
-        given = self.matrices
-        plant = given if self.continuous is None else sampled(given, given.sample_time)
-        return lambda state, u, f: np.asarray(plant.A @ state + (plant.B @ u + plant.E @ f))
 
     def estimates_from(self, sensors: Iterable[int]) -> list[str]:
         """Return the disturbances whose estimates rest on any of these measurements."""
-        states = self._coupled_states(np.asarray(self.matrices.C[list(sensors)].any(0)))
+        states = self._coupled_states(np.asarray(self.sensing[list(sensors)].any(0)))
         return self._disturbances_on(states)
 
     def estimates_absorbing(self, inputs: Iterable[int]) -> list[str]:
         """Return the disturbances whose estimates take up an error in any of these inputs."""
-        driven = np.asarray(self.matrices.B[:, list(inputs)].any(1))
+        driven = np.asarray(self.driven[:, list(inputs)].any(1))
         return self._disturbances_on(driven) or self._disturbances_on(self._coupled_states(driven))
 
     def sensors_moved_by(self, index: int) -> list[int]:
         """Return the measurements that one input can move."""
-        return self._sensors_of(self._coupled_states(self.matrices.B[:, index] != 0))
+        return self._sensors_of(self._coupled_states(self.driven[:, index] != 0))
 
     def sensors_coupled_to(self, index: int) -> list[int]:
         """Return the measurements that a force can move along with this one, itself included."""
-        return self._sensors_of(self._coupled_states(self.matrices.C[index] != 0))
+        return self._sensors_of(self._coupled_states(self.sensing[index] != 0))
 
     def _sensors_of(self, states: Array) -> list[int]:
-        return [int(i) for i in np.flatnonzero(self.matrices.C[:, states].any(1))]
+        return [int(i) for i in np.flatnonzero(self.sensing[:, states].any(1))]
 
     def _disturbances_on(self, states: Array) -> list[str]:
-        return [self.disturbance_names[i] for i in np.flatnonzero(self.matrices.E[states].any(0))]
+        return [self.disturbance_names[i] for i in np.flatnonzero(self.disturbed[states].any(0))]
 
     def _coupled_states(self, chosen: Array) -> Array:
-        return np.isin(self._part_of_state, self._part_of_state[chosen])
+        return np.isin(self.parts, self.parts[chosen])
 
-    @cached_property
-    def _part_of_state(self) -> Array:
-        numbers = np.zeros(self.matrices.state_count, dtype=int)
-        for number, states in enumerate(groups(self.matrices.A)):
-            numbers[states] = number
-        return numbers
+
+def held_dynamics(plant: Plant) -> Dynamics:
+    """Return the motion of a discrete linear plant."""
+    return lambda state, u, f: np.asarray(plant.A @ state + (plant.B @ u + plant.E @ f))
+
+
+def vector(values: Values, key: str) -> Array:
+    """Return a parameter that is a direction or a place."""
+    given = np.array(values[key])
+    if given.shape != (3,) and (given.shape or given):
+        raise MbesoError(f"{key} has {given.size} value(s). Give three: [x, y, z].")
+    return np.broadcast_to(given, 3).copy()
 
 
 def sampled(continuous: Plant, seconds: float, method: str = "zoh") -> Plant:

@@ -11,17 +11,17 @@ With contact detection on, the timer only slows down, so that it notices when es
 from __future__ import annotations
 
 import time
+from operator import itemgetter
 from typing import Any
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.nodes import topics
-from mbeso_ros.nodes.contact import ContactPublishers
-from mbeso_ros.nodes.inbox import INPUTS, MEASUREMENTS, Inbox, Taken
+from mbeso_ros.nodes.inbox import Inbox, Taken
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.stream.health import Health
-from mbeso_ros.stream.outputs import Outputs
 from mbeso_ros.stream.records import Result
 from mbeso_ros.stream.schema import installed_schema
+from mbeso_ros.stream.sources import Decoder
 from mbeso_ros.stream.stream import Stream
 from mbeso_ros.stream.timing.arrivals import PROBE_PERIODS
 from mbeso_ros.stream.timing.phase import PhaseLock
@@ -37,28 +37,25 @@ class Feed:
     """Everything that exists only while the observer is active.
 
     Attributes:
+        topics: Those that it reads. The first has the samples.
         hidden: The subscriptions that the executor must not see.
     """
 
-    def __init__(
-        self, node: Any, config: Config, publishers: Publishers, contacts: ContactPublishers
-    ) -> None:
-        self._node, self._publishers, self._contacts = node, publishers, contacts
-        self._config, self._timeout = config, int(config.timeout * 1e9)
-        self._answered = 0
-        self._publish_state, self._publish_disturbance, *self._publish_wrenches = (
-            each.handle.publish_raw for each in publishers.for_frames(config.wrench_frames)
-        )
-        self._outputs = Outputs(config.model, config.wrench_frames)
-        self.stream = Stream(config, self._publish)
-        self.health = Health(self.stream, time.monotonic_ns())
+    def __init__(self, node: Any, config: Config, publishers: Publishers) -> None:
+        self._node, self._publishers, self._clock = node, publishers, node.get_clock()
+        self._config, self._timeout, self._answered = config, int(config.timeout * 1e9), 0
+        publishers.open(config.settings, config.model)
+        self._decoder = decoder = Decoder(config.sources, node.resolve_topic_name)
+        for picker in decoder.pickers:
+            if picker.source.needs_schema:
+                picker.define(installed_schema(picker.source.kind))
+        self.stream, self.topics = Stream(config, self._publish), list(decoder.topics)
+        self.health = Health(self.stream, time.monotonic_ns(), decoder.pickers)
         self._on_timer = config.settings["observer.trigger"] == "timer"
-        self._clock = node.get_clock()
-        for source in (config.measurement, config.input):
-            if source.needs_schema:
-                self.stream.define(source.key, installed_schema(source.kind))
-        self._inbox = Inbox(node, config, self._on_message)
-        self._has_input_topic = len(self._inbox.subscriptions) > 1
+        # ROS resolves and remaps a name itself, and must not do that twice.
+        sources = [pickers[0].source for pickers in decoder.topics.values()]
+        kinds = {each.topic: each.kind for each in sources}
+        self._inbox = Inbox(node, config, kinds, self._on_message)
         self._timer = topics.steady_timer(node, config.sample_time, self._tick)
         self._probe: Any = None
         self._phase: PhaseLock | None = None
@@ -67,7 +64,7 @@ class Feed:
         self._slots = 0
         self._heard, self._polling, self._destroyed = 0, False, False
         self.hidden: list[Any] = []
-        self._watch_contacts()
+        self._set_polling(self._polling)
 
     @property
     def estimating(self) -> bool:
@@ -77,13 +74,14 @@ class Feed:
     def retune(self, config: Config) -> None:
         """Carry on with other values of the live parameters."""
         self.stream.retune(config)
-        self._config, self.health.deadline = config, config.settings["realtime.deadline"]
-        self._watch_contacts()
+        self._config = config
+        self._publishers.open(config.settings, config.model)
+        self._set_polling(self._polling)
 
     def destroy(self) -> None:
         """Remove the timer and the subscriptions. An executor may still deliver their events."""
         self._destroyed, self._phase = True, None
-        self._contacts.withdraw()
+        self._publishers.withdraw()
         for timer in filter(None, (self._timer, self._probe)):
             self._node.destroy_timer(timer)
         self._inbox.destroy()
@@ -97,9 +95,10 @@ class Feed:
     def _on_message(self, which: int, taken: Taken) -> None:
         if self._destroyed:
             return
-        if which == INPUTS:
+        if which:
             # The executor delivered it before its subscription was hidden.
-            self.stream.input_message(taken[0][1], taken[0][0])
+            ((then, raw),) = taken
+            self.stream.take(self._decoder.decode(self.topics[which], raw), then, then)
             return
         self._feed(taken)
         self._heard = time.time_ns()
@@ -125,38 +124,41 @@ class Feed:
             return
         # Read the time first: all that had arrived by then is taken below.
         now = time.time_ns()
-        taken = self._inbox.take(MEASUREMENTS)
+        taken = self._inbox.take(0)
         self._feed(taken)
         if taken:
             self._heard, self._newest = now, taken[-1][0]
         if self.stream.needs_poll:
             self.stream.poll(now)
-        if now - self._answered > self._timeout and self._contacts.shown:
-            self._contacts.withdraw()
+        if now - self._answered > self._timeout:
+            self._publishers.withdraw()
         busy = 0 <= now - self._heard < _IDLE if self._on_timer else len(taken) > 2
         if self._polling != (busy or self.stream.needs_poll):
             self._set_polling(not self._polling)
 
-    def _feed(self, measurements: Taken) -> None:
-        """Pass on these, and the inputs, in the order in which they arrived."""
-        stream, inbox = self.stream, self._inbox
-        inputs = inbox.take(INPUTS)[::-1] if self._has_input_topic else []
-        simulated = measurements and stream.needs_clock and self._clock.ros_time_is_active
+    def _feed(self, samples: Taken) -> None:
+        """Pass on these, and what the other topics have, in the order in which they arrived."""
+        stream, decode, names = self.stream, self._decoder.decode, self.topics
+        # The other topics' messages, with the first to have arrived at the end.
+        others: list[tuple[int, bytes, str]] = []
+        for which in range(1, len(names)):
+            others += [(*each, names[which]) for each in reversed(self._inbox.take(which))]
+        others.sort(key=itemgetter(0), reverse=True)
+        simulated = samples and stream.needs_clock and self._clock.ros_time_is_active
         clock = self._clock.now().nanoseconds if simulated else None
-        for arrival, raw in measurements:
-            while inputs and inputs[-1][0] <= arrival:
-                stream.input_message(inputs[-1][1], inputs.pop()[0])
-            stream.measurement_message(
-                raw, arrival, arrival if clock is None else clock, inbox.shared
-            )
-        for arrival, raw in reversed(inputs):
-            stream.input_message(raw, arrival)
+        for arrival, raw in samples:
+            while others and others[-1][0] <= arrival:
+                then, other, topic = others.pop()
+                stream.take(decode(topic, other), then, then)
+            stream.take(decode(names[0], raw), arrival, arrival if clock is None else clock)
+        for then, other, topic in reversed(others):
+            stream.take(decode(topic, other), then, then)
 
     def _set_probing(self) -> None:
         """Take at odd times too while inputs are placed by arrivals that must be worked out."""
         wanted = (
-            self._has_input_topic
-            and self.stream.has_unstamped_inputs
+            len(self.topics) > 1
+            and self.stream.status().by_arrival
             and not self._inbox.knows_arrivals
             and time.time_ns() - self._heard < _IDLE
         )
@@ -167,16 +169,11 @@ class Feed:
             self._node.destroy_timer(self._probe)
             self._probe = None
 
-    def _watch_contacts(self) -> None:
-        if self._config.contact:
-            self._contacts.open()
-        self._set_polling(self._polling)
-
     def _set_polling(self, polling: bool) -> None:
         self._polling, self._phase = polling, None
         if polling and self._on_timer:
             self._phase = PhaseLock(self._config.sample_time, time.time_ns(), time.process_time_ns)
-        self.hidden = self._inbox.subscriptions[MEASUREMENTS if polling else INPUTS :]
+        self.hidden = self._inbox.subscriptions[0 if polling else 1 :]
         if polling or self._config.contact:
             period = self._config.sample_time * 1e9 if polling else self._timeout / 2
             self._timer.timer_period_ns = int(period)
@@ -187,18 +184,7 @@ class Feed:
             self._node.executor.wake()
 
     def _publish(self, result: Result) -> None:
-        if result.contact is not self._contacts.shown:
-            self._contacts.show(self._config, result)
-        messages = self._outputs.messages(
-            result.stamp, result.values, result.shift, result.wrenches
-        )
-        self._publish_disturbance(messages[1])
-        self._publish_state(messages[0])
-        if result.wrenches:
-            if result.singular is not self._publishers.singular:
-                self._publishers.set_singular(result.singular)
-            for publish, message in zip(self._publish_wrenches, messages[2:], strict=True):
-                publish(message)
+        self._publishers.publish(result)
         self._answered = time.time_ns()
         self._slots += result.periods
         self.health.note_latency(self._answered - result.arrival)

@@ -1,4 +1,4 @@
-"""The observer's two subscriptions, and when their messages arrived."""
+"""The observer's subscriptions, and when their messages arrived."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ from mbeso_ros.stream.timing.arrivals import ArrivalClock
 
 # Serialised messages, each after its wall time of arrival in nanoseconds.
 Taken = list[tuple[int, bytes]]
-MEASUREMENTS, INPUTS = 0, 1
 
 
 class Inbox:
@@ -20,31 +19,30 @@ class Inbox:
 
     Args:
         node: To subscribe with.
-        config: The topics and their types.
+        config: The rate and the depth of the queues.
+        kinds: The type of each topic.
         deliver: Gets the topic's number and the message, whenever an executor has taken one.
 
     Attributes:
-        subscriptions: The measurement's, and the input's if it has a topic of its own.
-        shared: Whether the input comes in the measurement's messages.
+        subscriptions: One for each topic.
         knows_arrivals: Whether the middleware has shown that it records them.
     """
 
-    def __init__(self, node: Any, config: Config, deliver: Callable[[int, Taken], None]) -> None:
+    def __init__(
+        self,
+        node: Any,
+        config: Config,
+        kinds: dict[str, str],
+        deliver: Callable[[int, Taken], None],
+    ) -> None:
         self._node, self._deliver = node, deliver
         self._depth: int = config.settings["measurement.queue_size"]
-        self._clock = ArrivalClock(config.sample_time, time.time_ns())
+        self._clock = ArrivalClock(config.sample_time, time.time_ns(), len(kinds))
         self.knows_arrivals = False
-        sources = [each for each in (config.measurement, config.input) if each.signals]
-        names = {node.resolve_topic_name(each.topic) for each in sources}
-        self.shared = len(names) < len(sources)
-        self.subscriptions: list[Any] = []
-        for which, source in enumerate(sources[: len(names)]):
-            self.subscriptions.append(
-                topics.subscription(
-                    node, source.kind, source.topic, self._depth, self._callback(which)
-                )
-            )
-        self._takers = [(each.handle.take_message, each.msg_type) for each in self.subscriptions]
+        self.subscriptions = [
+            topics.subscription(node, kind, topic, self._depth, self._callback(which))
+            for which, (topic, kind) in enumerate(kinds.items())
+        ]
 
     def destroy(self) -> None:
         """Unsubscribe."""
@@ -54,11 +52,7 @@ class Inbox:
     def take(self, which: int) -> Taken:
         """Take what waits in one queue, as an executor would."""
         if self.knows_arrivals:
-            take, kind = self._takers[which]
-            found: Taken = []
-            while len(found) < self._depth and (message := take(kind, True)) is not None:
-                found.append((message[1]["received_timestamp"], message[0]))
-            return found
+            return self._timed(which, topics.take_with_info(self.subscriptions[which], self._depth))
         start = time.time_ns()
         messages = topics.take_with_info(self.subscriptions[which], self._depth)
         if any(0 < info["received_timestamp"] < start for _, info in messages):
@@ -70,12 +64,12 @@ class Inbox:
             if self.knows_arrivals:
                 self._deliver(which, [(info["received_timestamp"] or time.time_ns(), raw)])
             else:
-                self._deliver(which, self._timed(which, [(raw, info)], None))
+                self._deliver(which, self._timed(which, [(raw, info)]))
 
         return on_message
 
     def _timed(
-        self, which: int, messages: list[tuple[bytes, topics.Info]], emptied: int | None
+        self, which: int, messages: list[tuple[bytes, topics.Info]], emptied: int | None = None
     ) -> Taken:
         if self.knows_arrivals:
             return [(info["received_timestamp"], raw) for raw, info in messages]

@@ -9,7 +9,7 @@ from launch.actions import DeclareLaunchArgument, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from mbeso_ros.config.values import boolean
+from mbeso_ros.values import boolean
 
 
 def common_arguments(*, config: str | None = None, sim_time: bool = True) -> list[Any]:

@@ -14,15 +14,15 @@ from std_srvs.srv import Trigger
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.files import OBSERVER
+from mbeso_ros.config.settings import SPEEDS
 from mbeso_ros.config.summary import short_summary
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.nodes import ACTIVE, topics
-from mbeso_ros.nodes.contact import ContactPublishers
 from mbeso_ros.nodes.description import Description
 from mbeso_ros.nodes.diagnostics import Diagnostics
 from mbeso_ros.nodes.feed import Feed
-from mbeso_ros.nodes.parameters import SPEEDS, declare_settings, plain
+from mbeso_ros.nodes.parameters import declare_settings, plain
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.nodes.realtime import RealTime
 from mbeso_ros.stream.findings import ERROR, OK, WARN
@@ -50,12 +50,9 @@ class ObserverNode(LifecycleNode):
         self._superseded: list[str] = []
         self._starting = True
         self._description: Description | None = None
-        self._outputs = Publishers(self, self.settings["measurement.queue_size"])
-        self._outputs.for_frames(self.settings["wrench.frames"] or [])
+        self._outputs = Publishers(self)
+        self._outputs.open(self.settings)
         self._diagnostics = Diagnostics(self)
-        self._contacts = ContactPublishers(self)
-        if self.settings["contact.threshold"] is not None:
-            self._contacts.open()
         for name, action in (("reset", _reset), ("tare", _tare), ("clear_tare", _clear_tare)):
             self.create_service(Trigger, f"~/{name}", partial(self._on_trigger, action))
         for service in self.services:
@@ -141,12 +138,10 @@ class ObserverNode(LifecycleNode):
 
     def _start_feed(self) -> None:
         config = self._configured()
-        self._feed = Feed(self, config, self._outputs, self._contacts)
+        self._feed = Feed(self, config, self._outputs)
         if self.executor is not None:
             self.executor.wake()
-        sources = [each for each in (config.measurement, config.input) if each.signals]
-        names = dict.fromkeys(self.resolve_topic_name(each.topic) for each in sources)
-        self.get_logger().info(f"{ACTIVE} {' and '.join(names)}.")
+        self.get_logger().info(f"{ACTIVE} {' and '.join(self._feed.topics)}.")
 
     def _log_design(self, config: Config) -> None:
         self.get_logger().info(short_summary(config))
@@ -173,26 +168,19 @@ class ObserverNode(LifecycleNode):
         return SetParametersResult(successful=True)
 
     def _change(self, changes: dict[str, Any]) -> None:
-        settings = self.settings.changed(changes)
-        changed = [name for name in changes if settings[name] != self.settings[name]]
+        settings = self.settings.retuned(changes)
+        changed = settings.differences(self.settings)
         if not changed:
             return
-        locked = [name for name in changed if not PARAMETERS[name].live]
-        if (self._feed or self._description) and locked:
-            raise MbesoError(
-                f"{locked[0]} cannot change while the node is active. Deactivate it first."
-            )
-        speeds = [name for name in SPEEDS if name in changed and settings[name] is not None]
-        superseded = [name for name in SPEEDS if len(speeds) == 1 and name not in speeds]
-        superseded = [name for name in superseded if settings[name] is not None]
-        settings = settings.changed(dict.fromkeys(superseded))
+        if self._feed or self._description:
+            self.settings.require_live(settings)
         if self._feed:
             config = Config(settings)
             self._feed.retune(config)
             self._log_design(config)
             self._config = config
         self.settings = settings
-        self._superseded += superseded
+        self._superseded += [name for name in SPEEDS if name in changed and name not in changes]
 
     def _report(self) -> None:
         # A parameter cannot be set from within another's callback, so it is cleared here.
@@ -200,7 +188,7 @@ class ObserverNode(LifecycleNode):
             name = self._superseded.pop()
             if self.settings[name] is None:
                 self.set_parameters([Parameter(name, value="")])
-        self._contacts.heartbeat()
+        self._outputs.heartbeat()
         if self._feed is None:
             idle = "Not active. Configure and activate the node."
             cause = str(self._failure or (self._description.waiting if self._description else idle))
@@ -236,13 +224,13 @@ def _tare(feed: Feed) -> str:
     feed.catch_up()
     if not feed.estimating:
         raise MbesoError(f"There is no estimate to tare. {feed.health.why_no_estimate()}")
-    offset = feed.stream.present_torques()
-    feed.stream.tare(offset)
+    offset = feed.stream.tare.measure()
+    feed.stream.tare.set(offset)
     pairs = zip(feed.stream.config.model.disturbance_names, offset, strict=True)
     return f"Now taken as zero: {listing(f'{name} {size:.4g}' for name, size in pairs)}."
 
 
 def _clear_tare(feed: Feed) -> str:
-    had_one = feed.stream.status().tare is not None
-    feed.stream.tare(None)
+    had_one = feed.stream.tare.offset is not None
+    feed.stream.tare.set(None)
     return "The tare is undone." if had_one else "There was no tare."

@@ -20,12 +20,11 @@ from mbeso_ros.config.files import (
     read_parameters,
     read_sections,
 )
-from mbeso_ros.config.settings import Settings, is_unset
+from mbeso_ros.config.settings import SPEEDS, Settings, is_unset
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.robots.source import relative_to
 
-SPEEDS = ("observer.bandwidth", "observer.eigenvalue")
 _READ_ONCE = (
     "config_file",
     "autostart",

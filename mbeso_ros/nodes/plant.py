@@ -18,7 +18,8 @@ from mbeso_ros.nodes.parameters import declare_settings
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.simulation.driver import Driver
 from mbeso_ros.simulation.simulator import Simulator
-from mbeso_ros.stream.outputs import Outputs
+from mbeso_ros.stream.outputs import Disturbance, State, Wrench
+from mbeso_ros.stream.records import Result
 from mbeso_ros.stream.signals import Picker
 
 # A subscriber learns of a publisher a little after the publisher has counted it.
@@ -55,9 +56,9 @@ class PlantNode(Node):
     def _begin(self, settings: Settings) -> None:
         config = self._config = Config(settings)
         self._simulator = Simulator(config)
-        self._truth = Outputs(self._simulator.model, config.wrench_frames)
+        self._truth = Publishers(self, [State, Disturbance, Wrench])
+        self._truth.open(settings, self._simulator.model)
         depth, kind = settings["measurement.queue_size"], config.input.kind
-        self._truths = Publishers(self, depth).for_frames(config.wrench_frames)
         self._measurement = topics.publisher(
             self, config.measurement.kind, config.measurement.topic, depth
         )
@@ -114,10 +115,12 @@ class PlantNode(Node):
             self._measurement.publish(measurement)
             if self._input is not None:
                 self._input.publish(command)
-            values = np.concatenate([state, disturbance])
-            truth = self._truth.messages(stamp, values, None, simulator.wrenches)
-            for publisher, message in zip(self._truths, truth, strict=True):
-                publisher.publish(message)
+            x, v = state[simulator.model.positions], state[simulator.model.velocities]
+            truth = Result(
+                stamp, 0, x.tolist(), v.tolist(), disturbance.tolist(), None, (), (), 0, 1
+            )
+            truth.wrench = simulator.wrenches
+            self._truth.publish(truth)
         # Stay a little after the last sample, so that it is delivered.
         self.finished = (
             bool(self._last)

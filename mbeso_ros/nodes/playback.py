@@ -11,11 +11,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mbeso_ros.config.config import Config, resolve_topic
+from mbeso_ros.config.config import SOURCES, Config, resolve_topic
 from mbeso_ros.config.files import OBSERVER, load_settings
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.stream.contact.messages import CONTACT_TOPICS
-from mbeso_ros.stream.outputs import output_topics
+from mbeso_ros.stream.outputs import OUTPUTS
 
 # Messages that each queue holds, so that a player may run well ahead of the observer.
 _DEPTH = 50_000
@@ -39,19 +38,15 @@ class Playback:
         self._node = f"{prefix}/{OBSERVER}"
         settings = load_settings(config, self._node)
         if description := settings.description_topic:
-            # The model is not known until the bag plays, but a whole robot has both sources.
-            topics = [settings["measurement.topic"], settings["input.topic"], description]
+            # The model is not known until the bag plays, but a whole robot has every source.
+            topics = [*(settings[f"{key}.topic"] for key in SOURCES), description]
         else:
-            loaded = Config(settings)
-            topics = [each.topic for each in (loaded.measurement, loaded.input) if each.signals]
+            topics = [each.topic for each in Config(settings).sources if each.signals]
         depth = max(settings["measurement.queue_size"], _DEPTH)
         self.qos = {resolve_topic(topic, self._node): _kept(depth) for topic in topics}
-        frames = settings["wrench.frames"] or []
-        self._estimates = [resolve_topic(name, self._node) for name in output_topics(frames)]
-        flags = ["~/singular"] * bool(frames)
-        flags += list(CONTACT_TOPICS) if settings["contact.threshold"] is not None else []
-        recorded = [*self._estimates, *(resolve_topic(name, self._node) for name in flags)]
-        self.record_qos = {topic: _kept(depth) for topic in recorded}
+        outputs = {resolve_topic(t, self._node): k for k in OUTPUTS for t in k.topics(settings)}
+        self._estimates = [topic for topic, kind in outputs.items() if not kind.latched]
+        self.record_qos = {topic: _kept(depth) for topic in outputs}
 
     def observer_parameters(self) -> dict[str, Any]:
         """Return what the observer needs beyond its file."""

@@ -2,38 +2,59 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.models.model import Model
 from mbeso_ros.nodes import topics
-from mbeso_ros.stream.cdr import BOOL, pack_bool
-from mbeso_ros.stream.outputs import output_topics
+from mbeso_ros.stream.cdr import pack_bool
+from mbeso_ros.stream.outputs import OUTPUTS, VALID, Contacts, Messages, Output, Said, flag
+from mbeso_ros.stream.records import Result
 
 
 class Publishers:
-    """Each is made when it is first needed, and then kept, so that its subscribers stay matched.
+    """Each is made when it is first needed, and then kept, so that its subscribers stay matched."""
 
-    Attributes:
-        singular: What ``~/singular`` last said, if anything.
-    """
+    def __init__(self, node: Any, kinds: Sequence[type[Output]] = OUTPUTS) -> None:
+        self._node, self._kinds = node, sorted(kinds, key=lambda kind: -kind.haste)
+        self._send: dict[str, Callable[[bytes], None]] = {}
+        self._said: Said = {}
+        self._makers: list[Callable[[int, Result], Messages]] = []
 
-    def __init__(self, node: Any, depth: int) -> None:
-        self._node, self._depth = node, depth
-        self._made: dict[str, Any] = {}
-        self._flag: Any = None
-        self.singular: bool | None = None
+    def open(self, settings: Settings, model: Model | None = None) -> None:
+        """Make the publishers that these settings call for and, with a model, its messages."""
+        for kind in self._kinds:
+            for topic, message_type in kind.topics(settings).items():
+                if topic in self._send:
+                    continue
+                if kind.latched:
+                    made = topics.latched_publisher(self._node, message_type, topic)
+                else:
+                    depth = settings["measurement.queue_size"]
+                    made = topics.publisher(self._node, message_type, topic, depth)
+                self._send[topic] = made.handle.publish_raw
+        if VALID not in self._said:
+            self.withdraw()
+        if model:
+            # A flag that has been turned off must still be cleared.
+            kinds = (k for k in self._kinds if k.topics(settings) or k.field in self._said)
+            self._makers = [kind(model, settings, self._said).messages for kind in kinds]
 
-    def for_frames(self, frames: Sequence[str]) -> list[Any]:
-        """Return a publisher for each of the messages that ``Outputs`` makes."""
-        wanted = output_topics(frames)
-        for topic, kind in wanted.items():
-            if topic not in self._made:
-                self._made[topic] = topics.publisher(self._node, kind, topic, self._depth)
-        return [self._made[topic] for topic in wanted]
+    def publish(self, result: Result) -> None:
+        """Send all that a result calls for."""
+        for messages in self._makers:
+            for topic, raw in messages(result.stamp, result):
+                self._send[topic](raw)
 
-    def set_singular(self, singular: bool) -> None:
-        """Say on a latched topic whether the pose hides a part of the wrenches."""
-        if self._flag is None:
-            self._flag = topics.latched_publisher(self._node, BOOL, "~/singular")
-        self._flag.publish(pack_bool(singular))
-        self.singular = singular
+    def withdraw(self) -> None:
+        """Say that there is no estimate. The contact flag keeps its last value."""
+        if VALID in self._send:
+            self._said[Contacts.field] = None
+            for topic, raw in flag(self._said, VALID, False):
+                self._send[topic](raw)
+
+    def heartbeat(self) -> None:
+        """Repeat the validity, so that a subscriber can tell that this node still runs."""
+        if VALID in self._send:
+            self._send[VALID](pack_bool(self._said[VALID]))

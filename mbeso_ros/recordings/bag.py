@@ -15,9 +15,11 @@ from mbeso_ros.config.config import Source, resolve_topic
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.recordings.definitions import find_schema
 from mbeso_ros.recordings.rosbag2_files import read_with_rosbag2
-from mbeso_ros.recordings.storage import Message, Scan
+from mbeso_ros.recordings.storage import Message, Progress, Scan
 from mbeso_ros.stream.cdr import STRING, read_string
-from mbeso_ros.stream.receiver import Receiver
+from mbeso_ros.stream.records import Receiver
+from mbeso_ros.stream.signals import Picker
+from mbeso_ros.stream.sources import Decoder
 
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 # A part of a split recording is <name>_<n> or, since Lyrical, <n>_<name>_<date>-<time>.
@@ -38,32 +40,24 @@ class Bag:
         self._claimed: dict[str, int] = {}
         self._files = self._folder_files() if path.is_dir() else [path]
 
-    def feed(self, stream: Receiver, progress: Callable[[int, int | None], None]) -> None:
-        """Pass the stream's topics to it, and refuse a bag that lacks one."""
-        sources = [
-            each for each in (stream.config.measurement, stream.config.input) if each.signals
-        ]
-        topics = [resolve_topic(each.topic, self._node) for each in sources]
-        scan, shared = Scan(set(topics)), topics[1:] == topics[:1]
-        total = sum(self._claimed.get(topic, 0) for topic in set(topics)) or None
-        measured = done = 0
-        undefined = {t for s, t in zip(sources, topics, strict=True) if s.needs_schema}
+    def feed(self, sources: Sequence[Source], take: Receiver, progress: Progress) -> None:
+        """Pass on the configured topics, and refuse a bag that lacks one or a signal in it."""
+        decoder = Decoder(sources, lambda topic: resolve_topic(topic, self._node))
+        scan, counts = Scan(set(decoder.topics)), dict.fromkeys(decoder.topics, 0)
+        total = sum(self._claimed.get(topic, 0) for topic in counts) or None
         for done, (topic, time, raw) in enumerate(self.messages(scan), 1):
-            if topic in undefined:
-                undefined.remove(topic)
-                for source in (s for s, t in zip(sources, topics, strict=True) if t == topic):
-                    self._define(stream, source, topic, scan)
-            if topic == topics[0]:
-                measured += 1
-                stream.measurement_message(raw, time, time, shared)
-            else:
-                stream.input_message(raw, time)
+            for picker in () if counts[topic] else decoder.topics[topic]:
+                self._define(picker, topic, scan)
+            counts[topic] += 1
+            take(decoder.decode(topic, raw), time, time)
             if not done % 8192:
                 progress(done, total)
-        counts = {topics[-1]: done - measured, topics[0]: measured}
-        for source, topic in zip(sources, topics, strict=True):
-            if not counts[topic] or scan.types[topic] != source.kind:
-                raise self._refusal(source, topic)
+        for topic, pickers in decoder.topics.items():
+            for source in (each.source for each in pickers):
+                if not counts[topic] or scan.types[topic] != source.kind:
+                    raise self._refusal(source, topic)
+        if problem := next(filter(None, (each.problem() for each in decoder.pickers)), ""):
+            raise MbesoError(problem)
         self.warnings += scan.warnings + self._differences(counts)
 
     def urdf(self, topic: str) -> str:
@@ -91,11 +85,12 @@ class Bag:
         """Return the messages that a scan wants."""
         return chain.from_iterable(_reader(path)(path, scan) for path in self._files)
 
-    def _define(self, stream: Receiver, source: Source, topic: str, scan: Scan) -> None:
-        if scan.types[topic] != source.kind:
-            raise self._refusal(source, topic)
-        recorded = scan.definitions.get(topic, "")
-        stream.define(source.key, find_schema(source.kind, recorded, self._definitions))
+    def _define(self, picker: Picker, topic: str, scan: Scan) -> None:
+        if (source := picker.source).needs_schema:
+            if scan.types[topic] != source.kind:
+                raise self._refusal(source, topic)
+            recorded = scan.definitions.get(topic, "")
+            picker.define(find_schema(source.kind, recorded, self._definitions))
 
     def _refusal(self, source: Source, topic: str) -> MbesoError:
         scan, kind = Scan(None, converted=()), source.kind

@@ -11,7 +11,8 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.recordings.digest import Timeline
-from mbeso_ros.recordings.reading import Batch, Recording, run_recording
+from mbeso_ros.recordings.reading import Recording, run_recording
+from mbeso_ros.stream.batch import Batch
 
 
 @dataclass
@@ -33,21 +34,22 @@ class ContactLog:
     """
 
     def __init__(self, config: Config) -> None:
-        model = config.model
-        self._columns = [model.matrices.state_count + body for body in model.touchable]
+        self._bodies = config.model.touchable
         self._timeline, self._is_open = Timeline(config.sample_time), False
         self.events: list[Event] = []
         self.unjudged = 0
 
     def __call__(self, batch: Batch) -> None:
         times = self._timeline.advance(batch)[0].tolist()
-        for row, contact in enumerate(batch.contacts):
+        for row, result in enumerate(batch.results):
+            contact = result.contact
+            assert contact is not None
             self.unjudged += not contact.valid
             if contact.touched and not self._is_open:
                 self.events.append(Event(times[row], times[row]))
             if contact.touched or self._is_open:
                 event = self.events[-1]
-                torques = (batch.values.item(row, self._columns[j]) for j in contact.joints)
+                torques = (result.disturbance[self._bodies[j]] for j in contact.joints)
                 event.stop, event.peak = times[row], max([event.peak, *torques], key=abs)
                 event.joints.update(contact.joints)
             self._is_open = contact.touched
@@ -61,14 +63,14 @@ def mean_torques(recording: Recording, config: Config, start: float, stop: float
     """Return the mean settled disturbance between these seconds since the first sample."""
     if not 0 <= start < stop:
         raise MbesoError(f"--tare {start:g} {stop:g}: give a start from 0 on, and a later stop.")
-    timeline, n = Timeline(config.sample_time), config.model.matrices.state_count
+    timeline = Timeline(config.sample_time)
     total, count = np.zeros(len(config.model.disturbance_names)), 0
 
     def add(batch: Batch) -> None:
         nonlocal total, count
         times = timeline.advance(batch)[0]
-        inside = (times >= start) & (times <= stop) & ~batch.settling
-        total, count = total + batch.values[inside, n:].sum(0), count + int(inside.sum())
+        inside = (times >= start) & (times <= stop) & ~batch["settling"]
+        total, count = total + batch["disturbance"][inside].sum(0), count + int(inside.sum())
         if times[-1] > stop:
             raise _SpanEnded
 

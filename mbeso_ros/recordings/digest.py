@@ -6,7 +6,7 @@ import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.recordings.reading import Batch
+from mbeso_ros.stream.batch import Batch
 
 _BUCKETS = 4000
 
@@ -20,7 +20,7 @@ class Timeline:
 
     def advance(self, batch: Batch) -> tuple[Array, Array, Array]:
         """Return each sample's time, its stamp's step, and whether it is a start but the first."""
-        restarted = batch.restarted.copy()
+        restarted = batch["restarted"].copy()
         restarted[0] &= self._last is not None
         stamp = batch.stamps[0] if self._last is None else self._last
         self._last = batch.stamps[-1]
@@ -38,7 +38,7 @@ class Digest:
     """
 
     def __init__(self, config: Config) -> None:
-        self._timeline, self._n = Timeline(config.sample_time), config.model.matrices.state_count
+        self._timeline = Timeline(config.sample_time)
         q = len(config.model.disturbance_names) + 6 * len(config.wrench_frames)
         self._sum, self._squares, self.peak = np.zeros((3, q))
         self._samples = self._slots = 0
@@ -49,17 +49,17 @@ class Digest:
         self._low, self._high = np.zeros((2, 0, width))
 
     def __call__(self, batch: Batch) -> None:
-        f = np.hstack([batch.values[:, self._n :], batch.wrenches])
+        f = np.hstack([batch["disturbance"], batch["wrench"]])
         self._samples += len(f)
         self._sum += f.sum(0)
         self._squares += (f**2).sum(0)
         self.peak = np.maximum(self.peak, np.abs(f).max(0))
-        steps, (times, elapsed, restarted) = batch.periods, self._timeline.advance(batch)
+        steps, (times, elapsed, restarted) = batch["periods"], self._timeline.advance(batch)
         self._slots += int(steps[~restarted].sum())
         self._seconds += float(elapsed[~restarted].sum())
         # After a late stamp the slots catch up: that was no gap.
         gap = ~restarted & (steps > 1) & (np.append(steps[1:], 1) > 0)
-        rows = np.column_stack([times, batch.measurements, batch.inputs, f, gap, restarted])
+        rows = np.column_stack([times, batch["measurement"], batch["input"], f, gap, restarted])
         low, high = _merged(rows, rows, self._stride)
         self._low, self._high = np.vstack([self._low, low]), np.vstack([self._high, high])
         if len(self._low) > _BUCKETS:

@@ -4,27 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 from typing import Protocol
 
-import numpy as np
-
-from mbeso_ros.config.config import Config
+from mbeso_ros.config.config import Config, Source
+from mbeso_ros.config.files import load_settings, with_urdf_option
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.recordings.bag import Bag
 from mbeso_ros.recordings.csv_files.source import CsvFile
+from mbeso_ros.recordings.storage import Progress
+from mbeso_ros.stream.batch import Batch
 from mbeso_ros.stream.counts import Counts
 from mbeso_ros.stream.findings import findings
-from mbeso_ros.stream.receiver import Receiver
-from mbeso_ros.stream.records import Contact, Result
+from mbeso_ros.stream.records import Receiver, Result
 from mbeso_ros.stream.status import Status
 from mbeso_ros.stream.stream import Stream
 
 _BATCH = 2048
-Progress = Callable[[int, "int | None"], None]
 
 
 class Recording(Protocol):
@@ -33,34 +31,11 @@ class Recording(Protocol):
     time_offset: int
     warnings: list[str]
 
-    def feed(self, stream: Receiver, progress: Progress) -> None:
-        """Pass everything to the stream, now and then calling ``progress(done, total)``."""
+    def feed(self, sources: Sequence[Source], take: Receiver, progress: Progress) -> None:
+        """Pass on the configured signals, and now and then call ``progress(done, total)``."""
 
     def urdf(self, topic: str) -> str:
         """Return the robot description on a topic."""
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Consecutive results, a row each. The fields are those of ``Result``.
-
-    A row of ``shifts`` is zero where the result has none. ``contacts`` is empty if detection is
-    off.
-    """
-
-    stamps: list[int]
-    arrivals: list[int]
-    values: Array
-    shifts: Array
-    measurements: Array
-    inputs: Array
-    seconds: Array
-    periods: Array
-    restarted: Array
-    stale: Array
-    wrenches: Array
-    settling: Array
-    contacts: Sequence[Contact] = ()
 
 
 @dataclass(frozen=True)
@@ -93,8 +68,11 @@ def open_recording(path: Path, node: str, definitions: Sequence[Path] = ()) -> R
     return CsvFile(path, node)
 
 
-def with_recorded_urdf(settings: Settings, path: Path, node: str) -> tuple[Settings, list[str]]:
-    """Return the settings with a bag's URDF if they ask for that topic, and any warnings."""
+def recording_settings(
+    file: Path, path: Path, node: str, urdf: str | None
+) -> tuple[Settings, list[str]]:
+    """Return a file's settings, with a bag's URDF if they ask for that topic, and any warnings."""
+    settings = with_urdf_option(load_settings(file, node), urdf)
     topic = settings.description_topic
     if topic is None:
         return settings, []
@@ -113,7 +91,7 @@ def run_recording(
     results: list[Result] = []
 
     def flush() -> None:
-        batch = _batch(results, recording.time_offset, config.model.matrices.state_count)
+        batch = Batch(results.copy(), recording.time_offset)
         results.clear()
         for sink in sinks:
             sink(batch)
@@ -124,8 +102,8 @@ def run_recording(
             flush()
 
     stream = Stream(config, keep)
-    stream.tare(tare)
-    recording.feed(stream, progress)
+    stream.tare.set(tare)
+    recording.feed(config.sources, stream.take, progress)
     stream.finish()
     if results:
         flush()
@@ -139,39 +117,8 @@ def run_recording(
     return Outcome(status.counts, status.timing, [*recording.warnings, *found])
 
 
-def _batch(results: list[Result], time_offset: int, states: int) -> Batch:
-    shifts = np.zeros((len(results), states))
-    if shifted := [row for row, result in enumerate(results) if result.shift]:
-        shifts[shifted] = [results[row].shift for row in shifted]
-    wrenches = np.array([each.wrenches for each in results] if results[0].wrenches else [])
-    return Batch(
-        stamps=[each.stamp - time_offset for each in results],
-        arrivals=[each.arrival - time_offset for each in results],
-        values=np.concatenate([each.values for each in results]).reshape(len(results), -1),
-        shifts=shifts,
-        measurements=_rows([each.measurement for each in results]),
-        inputs=_rows([each.input for each in results]),
-        seconds=np.array([each.seconds for each in results]),
-        periods=np.array([each.periods for each in results]),
-        restarted=np.array([each.restarted for each in results]),
-        stale=np.array([each.stale for each in results]),
-        wrenches=wrenches.reshape(len(results), -1),
-        settling=np.array([each.settling for each in results]),
-        contacts=[each.contact for each in results if each.contact] if results[0].contact else (),
-    )
-
-
-def _rows(rows: list[Sequence[float]]) -> Array:
-    """Several times quicker than ``np.array``, which looks each row over twice."""
-    return np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), len(rows[0]))
-
-
 def _refuse_if_unusable(config: Config, status: Status, found: list[str]) -> None:
     counts = status.counts
-    if status.measurement_messages and status.measurement_problem:
-        raise MbesoError(status.measurement_problem)
-    if status.input_messages and status.input_problem:
-        raise MbesoError(status.input_problem)
     if counts.wrong_rate > counts.estimates or (status.rate_error and not status.rate_was_right):
         raise MbesoError(" ".join([status.last_rate_error, *found]))
     if not counts.estimates:

@@ -7,12 +7,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from mbeso_ros.config.config import Config
+from mbeso_ros.config.config import Source
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.recordings.reading import Recording
-from mbeso_ros.stream.schema import Schema
-from mbeso_ros.stream.signals import Picker
+from mbeso_ros.stream.records import Message
 
 _MOST_STAMPS = 10_000
 # Jitter and bursts cancel over this many intervals.
@@ -29,63 +28,27 @@ class _Enough(Exception):
     """Ends the reading."""
 
 
-class _Stamps:
-    """A receiver that keeps the first times of each measurement signal."""
+def find_sample_time(recording: Recording, sources: Sequence[Source]) -> float:
+    """Return the period of the fastest measurement signal."""
+    seen: list[list[tuple[int, int]]] = [[] for _ in sources[0].signals]
 
-    def __init__(self, config: Config) -> None:
-        self.config, self.picker = config, Picker(config.measurement)
-        self.sample_time: float | None = None
-        self.times: list[list[tuple[int, int]]] = [[] for _ in config.measurement.signals]
+    def take(message: Message | None, arrival: int, clock: int) -> None:
+        if message and (sample := message[0]):
+            for signal in [0] if sample[2] is None else sample[2]:
+                seen[signal].append((sample[0], clock))
+                if len(seen[signal]) == _MOST_STAMPS:
+                    raise _Enough
 
-    def define(self, key: str, schema: Schema) -> None:
-        if key == "measurement":
-            self.picker.define(schema)
-
-    def measurement_message(self, raw: bytes, arrival: int, clock: int, has_input: bool) -> None:
-        if reading := self.picker.pick(raw):
-            self.measurement(reading[0], arrival, clock, reading[1], reading[2])
-
-    def measurement(
-        self,
-        stamp: int,
-        arrival: int,
-        clock: int,
-        readings: Sequence[float],
-        held: Sequence[int] | None = None,
-        command: Sequence[float] | None = None,
-    ) -> None:
-        for signal in [0] if held is None else held:
-            self.times[signal].append((stamp, clock))
-            if len(self.times[signal]) == _MOST_STAMPS:
-                raise _Enough
-
-    def input_message(self, raw: bytes, arrival: int) -> None:
-        """Inputs may come at any rate."""
-
-    def input(
-        self, stamp: int, arrival: int, readings: Sequence[float], held: Sequence[int] | None = None
-    ) -> None:
-        """Inputs may come at any rate."""
-
-    def untimed_measurement(self) -> None:
-        """It says nothing of the rate."""
-
-
-def find_sample_time(recording: Recording, config: Config) -> float:
-    """Return the period of the fastest measurement signal. ``config`` only names the signals."""
-    stamps = _Stamps(config)
     with suppress(_Enough):
-        recording.feed(stamps, lambda done, total: None)
-    if stamps.picker.messages and stamps.picker.problem():
-        raise MbesoError(stamps.picker.problem())
-    pairs = max(stamps.times, key=len)
+        recording.feed(sources, take, lambda done, total: None)
+    pairs = max(seen, key=len)
     stamped = [stamp for stamp, _ in pairs if stamp]
     times = stamped if 2 * len(stamped) > len(pairs) else [clock for _, clock in pairs]
     intervals = np.diff([float(each - times[0]) for each in sorted(set(times))]) / 1e9
     if len(intervals) < _WINDOW:
         raise MbesoError(
             f"The recording has {len(set(times))} different time(s) for "
-            f"{listing(config.measurement.signals)}, too few to find sample_time. Record at least "
+            f"{listing(sources[0].signals)}, too few to find sample_time. Record at least "
             "several seconds, and save times with enough digits."
         )
     period = _period(intervals)

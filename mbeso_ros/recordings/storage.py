@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
+# Gets the work that is done and, if it is known, the total.
+Progress = Callable[[int, "int | None"], None]
 # The topic, the time at which it was recorded, and the message as CDR.
 Message = tuple[str, int, bytes]
 

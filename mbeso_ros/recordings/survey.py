@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,7 +16,7 @@ from mbeso_ros.errors import MbesoError
 from mbeso_ros.recordings.bag import Bag
 from mbeso_ros.recordings.csv_files.sheet import open_sheet
 from mbeso_ros.recordings.csv_files.units import si_factor
-from mbeso_ros.recordings.storage import Scan
+from mbeso_ros.recordings.storage import Progress, Scan
 from mbeso_ros.stream.cdr import STRING, find_layout, read_string
 from mbeso_ros.stream.schema import Field, walk
 
@@ -67,7 +67,7 @@ class Contents:
     others: list[str] = field(default_factory=list)
 
 
-def survey_bag(bag: Bag, progress: Callable[[int, int | None], None]) -> Contents:
+def survey_bag(bag: Bag, progress: Progress) -> Contents:
     """Look through all of a bag."""
     found, scan = Contents(), Scan(None, converted=(JOINT_STATE, FLOAT_ARRAY, STRING))
     for done, (name, _, raw) in enumerate(bag.messages(scan)):
@@ -106,7 +106,7 @@ def _doubles(raw: bytes, order: str, offset: int, count: int) -> Sequence[float]
     return struct.unpack_from(f"{order}{count}d", raw, offset)
 
 
-def survey_csv(path: Path, progress: Callable[[int, int | None], None]) -> Contents:
+def survey_csv(path: Path, progress: Progress) -> Contents:
     """Look through all of a CSV file. Readings are in SI where the file names their unit."""
     found, columns = Contents(), []
     with open_sheet(path) as sheet:

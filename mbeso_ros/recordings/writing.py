@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib.util import find_spec
 from itertools import repeat
 from pathlib import Path
@@ -12,11 +13,9 @@ from typing import TYPE_CHECKING
 
 from mbeso_ros.config.config import Config, resolve_topic
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.recordings.reading import Batch
 from mbeso_ros.recordings.rosbag2_files import rosbag2_writer
-from mbeso_ros.stream.cdr import WRENCH
-from mbeso_ros.stream.contact.messages import CONTACT_TOPICS, ContactMessages
-from mbeso_ros.stream.outputs import Outputs
+from mbeso_ros.stream.batch import Batch
+from mbeso_ros.stream.outputs import stored_outputs
 
 if TYPE_CHECKING:
     from rosbags.interfaces import Qos
@@ -25,21 +24,17 @@ if TYPE_CHECKING:
 @contextmanager
 def csv_writer(path: Path, config: Config) -> Iterator[Callable[[Batch], None]]:
     """Numbers keep every digit. Headings start with a fixed word, so none is a formula."""
-    outputs = Outputs(config.model, config.wrench_frames)
-    flags = ["contact_valid", "contact"] if config.contact else []
-    line = "%s%d.%09d" + ",%r" * len(outputs.columns()) + ",%d" * len(flags) + "\n"
+    outputs = stored_outputs(config.model, config.settings)
+    headings = ["time", *(name for each in outputs for name in each.columns)]
+    line = "%s%d.%09d" + ",%r" * (len(headings) - 1) + "\n"
 
     def write(batch: Batch) -> None:
-        columns = outputs.table(batch.values, batch.shifts, batch.wrenches).T.tolist()
-        if flags:
-            columns.append([each.valid for each in batch.contacts])
-            columns.append([each.touched for each in batch.contacts])
+        columns = [column for each in outputs for column in each.table(batch).T.tolist()]
         signs = ["-" if stamp < 0 else "" for stamp in batch.stamps]
         times = zip(*map(divmod, map(abs, batch.stamps), repeat(10**9)), strict=True)
         file.write("".join(map(line.__mod__, zip(signs, *times, *columns, strict=True))))
 
     with path.open("w", encoding="utf-8", newline="") as file:
-        headings = ["time", *outputs.columns(), *flags]
         # Unquoted, a name could start a cell of its own in a spreadsheet that splits otherwise.
         risky = any(set(heading) & set(";\t |") for heading in headings)
         csv.writer(
@@ -53,36 +48,35 @@ def bag_writer(
     path: Path, config: Config, node: str, storage: str
 ) -> Iterator[Callable[[Batch], None]]:
     """The node's topics, logged at the times their measurements were."""
-    outputs, contacts = Outputs(config.model, config.wrench_frames), ContactMessages()
-    kinds = {**outputs.topics, **(CONTACT_TOPICS if config.contact else {})}
-    names = {name: resolve_topic(name, node) for name in kinds}
-    topics = [names[name] for name in outputs.topics]
+    outputs = stored_outputs(config.model, config.settings)
+    offers = [
+        (t, kind, o.latched) for o in outputs for t, kind in o.topics(config.settings).items()
+    ]
+    names = {topic: resolve_topic(topic, node) for topic, _, _ in offers}
 
     def write(batch: Batch) -> None:
-        if min(batch.stamps + batch.arrivals) < 0 or max(batch.stamps) >= 2**31 * 10**9:
+        arrivals = [each.arrival - batch.time_offset for each in batch.results]
+        if min(batch.stamps + arrivals) < 0 or max(batch.stamps) >= 2**31 * 10**9:
             raise MbesoError("A bag cannot hold times before 0 or after 2038. Write a .csv file.")
-        wrenches = batch.wrenches.reshape(len(batch.stamps), -1, 6).tolist()
-        rows = zip(batch.stamps, batch.values, batch.shifts.tolist(), wrenches, strict=True)
-        for number, (arrival, row) in enumerate(zip(batch.arrivals, rows, strict=True)):
-            if batch.contacts:
-                for name, raw in contacts.changes(config, batch.contacts[number], *row[:2]):
-                    store(names[name], arrival, raw)
-            for topic, raw in zip(topics, outputs.messages(*row), strict=True):
-                store(topic, arrival, raw)
+        for stamp, arrival, result in zip(batch.stamps, arrivals, batch.results, strict=True):
+            for output in outputs:
+                for topic, raw in output.messages(stamp, result):
+                    store(names[topic], arrival, raw)
 
-    writer = _rosbags_writer if find_spec("rosbags") else rosbag2_writer
-    with writer(path, storage, {names[name]: kind for name, kind in kinds.items()}) as store:
+    latched = {names[topic] for topic, _, is_latched in offers if is_latched}
+    writer = partial(_rosbags_writer, latched=latched) if find_spec("rosbags") else rosbag2_writer
+    with writer(path, storage, {names[topic]: kind for topic, kind, _ in offers}) as store:
         yield write
 
 
 @contextmanager
 def _rosbags_writer(
-    path: Path, storage: str, topics: dict[str, str]
+    path: Path, storage: str, topics: dict[str, str], latched: set[str]
 ) -> Iterator[Callable[[str, int, bytes], None]]:
     from rosbags.rosbag2 import StoragePlugin, Writer
     from rosbags.typesys import Stores, get_typestore
 
-    types, latched = get_typestore(Stores.ROS2_HUMBLE), tuple(each[1:] for each in CONTACT_TOPICS)
+    types = get_typestore(Stores.ROS2_HUMBLE)
     # Version 8 is the last whose metadata Humble can read.
     with Writer(path, version=8, storage_plugin=StoragePlugin[storage.upper()]) as writer:
         connections = {
@@ -90,7 +84,7 @@ def _rosbags_writer(
                 topic,
                 kind,
                 typestore=types,
-                offered_qos_profiles=[_latched()] * (kind != WRENCH and topic.endswith(latched)),
+                offered_qos_profiles=[_latched()] * (topic in latched),
             )
             for topic, kind in topics.items()
         }

@@ -35,7 +35,7 @@ class Driver:
 
     def __init__(self, config: Config, *, shared: bool) -> None:
         """With ``shared``, the input travels in the measurement message."""
-        for source in (config.measurement, config.input):
+        for source in config.sources:
             if source.needs_schema:
                 raise MbesoError(
                     f"The simulated plant cannot publish paths into {source.kind}. Remove "

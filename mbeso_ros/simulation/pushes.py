@@ -29,16 +29,16 @@ class Pushes:
             model.linkage.require_moving("simulation.wrenches", link)
         self._script = Script("simulation.wrenches", lines, component_names(links))
         self._jacobians = [model.linkage.jacobian(link) for link in links]
-        self._bodies, self._wanted = model.mechanism.bodies[model.mechanism.links], len(frames)
+        self._links, self._wanted = model.mechanism.links, len(frames)
 
-    def at(self, time: float, state: Array) -> tuple[Array, list[list[float]]]:
+    def at(self, time: float, state: Array) -> tuple[Array, list[float]]:
         """Return the disturbance on each body, and the wrench on each frame in its own axes."""
-        positions, wrenches = state[POSITIONS], []
+        positions, wrenches = state[POSITIONS], list[float]()
         disturbance = np.zeros(len(positions))
         for jacobian, wrench in zip(
             self._jacobians, self._script(time).reshape(-1, 6), strict=True
         ):
-            matrix, rotation = jacobian(positions[self._bodies])
-            disturbance[self._bodies] += wrench @ matrix
-            wrenches.append((wrench.reshape(2, 3) @ rotation).ravel().tolist())
-        return disturbance, wrenches[: self._wanted]
+            matrix, rotation = jacobian(positions[self._links])
+            disturbance[self._links] += wrench @ matrix
+            wrenches += (wrench.reshape(2, 3) @ rotation).ravel().tolist()
+        return disturbance, wrenches[: 6 * self._wanted]

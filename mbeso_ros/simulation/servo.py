@@ -23,41 +23,38 @@ class Servo:
     """
 
     def __init__(self, model: RobotModel, lines: list[str]) -> None:
-        self._mechanism, self._order = model.mechanism, model.linkage.order
-        self._targets = Script("simulation.targets", lines, model.joints)
-        self._period = model.matrices.sample_time
-        self._motors = self._mechanism.bodies[-len(self._order) :]
-        self._compliance = np.zeros(len(self._order))
+        mechanism, self._linkage = model.mechanism, model.linkage
+        self._links, self._motors = mechanism.links, mechanism.motors
+        self._target, self._count = (
+            Script("simulation.targets", lines, model.joints),
+            model.state_count,
+        )
+        self._period, self._compliance = model.sample_time, np.zeros(len(model.joints))
         bandwidth = min(_BANDWIDTH, _MOST_DAMPING / 2 / self._period)
         self._gains = (bandwidth**2, 2 * bandwidth)
         self._inertia = None
-        if (motors := self._mechanism.motor_inertia).size:
-            self._compliance = 1 / self._mechanism.stiffness.diagonal()[self._mechanism.links]
+        if mechanism.elastic:
+            motors = mechanism.inertia.diagonal()[self._motors]
+            self._compliance = 1 / mechanism.values["stiffness"]
             links = model.linkage.mass(self._target(0.0)).diagonal()
             most = motors * _MOST_DAMPING / (2 * bandwidth * self._period)
             self._inertia = np.diag(np.minimum(motors + links, most))
 
     def rest_state(self) -> Array:
         """Return the state in which the robot stands still at its first target."""
-        mechanism, pose = self._mechanism, self._target(0.0)
-        state = np.zeros(2 * len(mechanism.bodies))
+        state, pose = np.zeros(self._count), self._target(0.0)
         positions = state[POSITIONS]
-        positions[mechanism.bodies[mechanism.links]] = pose
-        positions[self._motors] = pose + self._compliance * mechanism.linkage.gravity(pose)
+        positions[self._links] = pose
+        positions[self._motors] = pose + self._compliance * self._linkage.gravity(pose)
         return state
 
     def effort(self, time: float, state: Array) -> Array:
         """Return the input for each joint."""
-        mechanism, pose = self._mechanism, self._target(time)
+        pose = self._target(time)
         position, velocity = (state[each][self._motors] for each in (POSITIONS, VELOCITIES))
         if self._inertia is None:
-            inertia, weight = mechanism.linkage.mass(position), mechanism.linkage.gravity(position)
+            inertia, weight = self._linkage.mass(position), self._linkage.gravity(position)
         else:
-            inertia, weight = self._inertia, mechanism.linkage.gravity(pose)
+            inertia, weight = self._inertia, self._linkage.gravity(pose)
         miss = pose + self._compliance * weight - position
-        effort = np.empty(len(pose))
-        effort[self._order] = weight + inertia @ (self._gains[0] * miss - self._gains[1] * velocity)
-        return effort
-
-    def _target(self, time: float) -> Array:
-        return np.asarray(self._targets(time)[self._order])
+        return np.asarray(weight + inertia @ (self._gains[0] * miss - self._gains[1] * velocity))

@@ -53,7 +53,7 @@ class Simulator:
         self._random = np.random.default_rng(settings["simulation.seed"])
         self._delay, limit = config.input_delay, config.input_limit
         self._limit = np.where(limit > 0, limit, np.inf) if limit.any() else None
-        states = self.model.matrices.state_count
+        states = self.model.state_count
         self._state = settings.each("simulation.initial_state", states, "state")
         self._servo, self._pushes = _whole_robot_parts(config, self.model)
         earlier = np.zeros(len(self.model.input_names))
@@ -61,13 +61,13 @@ class Simulator:
             self._state = self._servo.rest_state()
             earlier = self._servo.effort(0.0, self._state)
         self._pipeline = deque([earlier] * abs(self._delay))
-        self.wrenches: list[list[float]] = []
+        self.wrenches: list[float] = []
         self.samples = 0
 
     def step(self, command: Array | None = None) -> Instant:
         """Measure, then move on under the scripted input plus ``command``."""
         time, state = self.samples * self._period, self._state
-        y = self.model.matrices.C @ state
+        y = self.model.sensing @ state[self.model.positions]
         if not np.abs(state).max() < 1e100:
             raise MbesoError(
                 f"The simulated plant diverged after {time:g} s. It, or the loop around it, is "

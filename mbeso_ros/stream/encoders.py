@@ -20,7 +20,7 @@ class Encoders:
 
     Attributes:
         wraps: Whether any reading wraps around.
-        shift: What to add to the state, so that it agrees with the encoders' present zero.
+        shift: What to add to the positions, so that they agree with the encoders' present zero.
     """
 
     def __init__(self, model: Model, wrap: Array) -> None:
@@ -63,6 +63,6 @@ class Encoders:
         undone = np.abs(offsets) < _UNDONE * np.abs(jumps)
         self._offsets[at] = np.where(undone, 0.0, offsets)
         moved = bool(self._offsets.any())
-        shift = np.linalg.lstsq(self._model.matrices.C, self._offsets, rcond=None)[0]
+        shift = np.linalg.lstsq(self._model.sensing, self._offsets, rcond=None)[0]
         self.shift = shift.tolist() if moved else None
         return bool(undone.any())

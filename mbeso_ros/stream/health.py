@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mbeso_ros.errors import listing
-from mbeso_ros.stream.contact.messages import describe
 from mbeso_ros.stream.counts import Counts
 from mbeso_ros.stream.findings import ERROR, OK, WARN, findings
+from mbeso_ros.stream.signals import Picker
 from mbeso_ros.stream.status import Status
 from mbeso_ros.stream.stream import Stream
 
@@ -54,18 +55,23 @@ class Report:
 class Health:
     """Compares a stream's status from one report to the next. Times are nanoseconds.
 
-    Attributes:
-        deadline: The value of ``realtime.deadline``.
+    Args:
+        stream: To report on.
+        now: When it began.
+        pickers: Those of its sources, if it is fed with messages.
+        time_offset: By how much its stamps are too large.
     """
 
-    def __init__(self, stream: Stream, now: int) -> None:
+    def __init__(
+        self, stream: Stream, now: int, pickers: Sequence[Picker] = (), time_offset: int = 0
+    ) -> None:
         self._stream, self._config = stream, stream.config
+        self._pickers, self._time_offset = pickers, time_offset
         self._born = self._then = self._heard = now
         self._before = Counts()
         # By kind of finding: its count, and when that last grew.
         self._seen: dict[str, tuple[int, int]] = {}
         self._latencies: list[int] = []
-        self.deadline: float | None = stream.config.settings["realtime.deadline"]
         self._deadline_misses = 0
 
     def note_latency(self, latency: int) -> None:
@@ -85,10 +91,11 @@ class Health:
             advice = "Play the bag with --clock, start the simulator, or set use_sim_time to false."
             causes.insert(0, (WARN, f"use_sim_time is on, but no /clock has come. {advice}"))
         latencies = sorted(self._latencies) or [0]
-        deadline = self.deadline or _DEFAULT_DEADLINE * self._config.sample_time
+        given = self._stream.config.settings["realtime.deadline"]
+        deadline = given or _DEFAULT_DEADLINE * self._config.sample_time
         misses = len(latencies) - bisect_right(latencies, deadline * 1e9)
         self._deadline_misses += misses
-        if misses and self.deadline:
+        if misses and given:
             causes.append(
                 (
                     WARN,
@@ -96,14 +103,13 @@ class Health:
                     "realtime.priority, or give the node a processor of its own.",
                 )
             )
-        figures = {
+        figures: dict[str, float | str] = {
             "expected_rate_hz": 1 / self._config.sample_time,
             "measurement_rate_hz": new.measurements / seconds,
             "input_rate_hz": new.inputs / seconds,
             "estimate_rate_hz": new.estimates / seconds,
             "timing": status.timing,
-            "measurement_messages": status.measurement_messages,
-            "input_messages": status.input_messages,
+            **{f"{each.source.key}_messages": each.messages for each in self._pickers},
             **totals,
             "latency_median_ms": latencies[len(latencies) // 2] / 1e6,
             "latency_p99_ms": latencies[len(latencies) * 99 // 100] / 1e6,
@@ -124,17 +130,18 @@ class Health:
 
     def _contact_figures(self, status: Status, *, estimating: bool) -> dict[str, float | str]:
         figures: dict[str, float | str] = {}
-        if status.tare is not None:
+        if tare := self._stream.tare.offset:
             names = self._config.model.disturbance_names
-            figures = {f"tare/{name}": size for name, size in zip(names, status.tare, strict=True)}
-        if contact := status.contact:
-            joints, links = describe(self._config.model, contact.joints)
+            figures = {f"tare/{name}": size for name, size in zip(names, tare, strict=True)}
+        if status.detector:
+            contact = status.detector.contact
+            joints, links = self._config.model.describe(contact.joints)
             figures |= {
                 "contact": int(contact.touched),
                 "contact_valid": int(contact.valid and estimating),
                 "contact_joints": " ".join(joints),
                 "contact_link": " ".join(links),
-                "contacts": status.contacts,
+                "contacts": status.detector.count,
             }
         return figures
 
@@ -150,14 +157,17 @@ class Health:
             causes.append((ERROR, f"{what} on '{topic}' have stopped. Check its publisher."))
         elif new.measurements > 2 and not (new.estimates or new.frozen or status.waiting):
             causes.append((ERROR, "Measurements arrive, but none can be used."))
-        if overdue and status.input_problem:
-            causes.append((WARN, f"{status.input_problem} Until then the input is taken as zero."))
-        if overdue and status.uncommanded:
-            joints = listing(describe(config.model, tuple(status.uncommanded))[0])
+        for picker in self._pickers[1:] if overdue else ():
+            if problem := picker.problem():
+                causes.append(
+                    (WARN, f"{problem} Until then the {picker.source.key} is taken as zero.")
+                )
+        if overdue and status.detector and status.detector.uncommanded:
+            joints = listing(config.model.describe(status.detector.uncommanded)[0])
             causes.append((WARN, f"No contact is detected on {joints} before its first command."))
-        if status.tare is not None:
+        if self._stream.tare.offset:
             causes.append((OK, "A tare is in effect. ~/clear_tare undoes it."))
-        for kind, finding in findings(config, status).items():
+        for kind, finding in findings(config, status, self._time_offset).items():
             if finding.count > self._seen.get(kind, (0, 0))[0]:
                 self._seen[kind] = (finding.count, now)
             afterglow = _AFTERGLOW * 1e9 if kind in ("stranger", "other_clock") else 0
@@ -172,8 +182,9 @@ class Health:
         """Say what keeps a stream from estimating at all, or nothing."""
         if status.rate_error or status.counts.estimates:
             return status.rate_error
-        if status.measurement_problem or status.counts.measurements:
-            return status.measurement_problem
+        problem = self._pickers[0].problem() if self._pickers else ""
+        if problem or status.counts.measurements or not self._pickers:
+            return problem or ("" if status.counts.measurements else "No reading has come.")
         return (
             f"The signals on '{self._config.measurement.topic}' come in separate messages whose "
             "stamps are too far apart to be paired. Stamp them by one clock."

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from typing import NamedTuple
-
-from mbeso_ros.core.arrays import Array
 
 # Readings beyond this are corrupt, and would overflow inside the observer.
 LARGEST = 1e100
 
 # A part of an interval: its seconds, and the input that was held over it.
 Leg = tuple[float, Sequence[float]]
+# A stamp (0 if there is none), a source's readings, and the signals they are for (None if all).
+Reading = tuple[int, Sequence[float], "Sequence[int] | None"]
+# What arrived together: an entry for each of the configuration's sources.
+Message = Sequence["Reading | None"]
+# Takes a message, its arrival, and the node's clock at that time, as ``Stream.take`` does.
+Receiver = Callable[["Message | None", int, int], None]
+# Added to times that may be zero, so that those are not taken for missing stamps.
+TIME_OFFSET = 2**62
 
 
 class Start(IntEnum):
@@ -98,6 +104,11 @@ class Step:
     periods: int
     start: Start | None = None
 
+    @property
+    def restarts(self) -> bool:
+        """Whether nothing leads up to it."""
+        return self.start is not None and self.start >= Start.AFTER_GAP
+
 
 class Contact(NamedTuple):
     """The joints that are flagged, and whether that is a present verdict on all of them."""
@@ -115,11 +126,15 @@ class Contact(NamedTuple):
 class Result:
     """The answer to one sample, with all that a publisher or a writer needs.
 
+    Its lists are plain, because between samples the caches go cold, and each kind of NumPy call
+    reloads them. Once it has been emitted, nothing changes it.
+
     Attributes:
         stamp: To publish it with.
         arrival: Of the measurement.
-        values: The state, then the disturbance.
-        shift: What re-homed encoders add to the published state.
+        position: Of each body or, in a matrix model, all of the state.
+        disturbance: Less the tare.
+        shift: What re-homed encoders add to the published position.
         measurement: Scaled, unwrapped, and from the zero that the encoders had at the start.
         input: Over the interval before it.
         seconds: The length of that interval.
@@ -127,14 +142,17 @@ class Result:
         restarted: Whether nothing leads up to it.
         stale: Whether some reading was an old one, so that the estimate is partly a prediction.
         settling: Whether the estimate is still on its way from a guess, as after a start.
-        wrenches: The force and the torque on each of ``wrench.frames``, in its own axes.
+        rehomed: Whether an encoder has a new zero from here on.
+        wrench: The force and the torque on each of ``wrench.frames``, in its own axes.
         singular: Whether the pose hides a direction of those that other poses show.
         contact: The verdict, if detection is on.
     """
 
     stamp: int
     arrival: int
-    values: Array
+    position: list[float]
+    _velocity: list[float] | Callable[[], list[float]]
+    disturbance: list[float]
     shift: Sequence[float] | None
     measurement: Sequence[float]
     input: Sequence[float]
@@ -143,9 +161,15 @@ class Result:
     restarted: bool = False
     stale: bool = False
     settling: bool = False
-    wrenches: Sequence[Sequence[float]] = ()
+    rehomed: bool = False
+    wrench: Sequence[float] = ()
     singular: bool = False
     contact: Contact | None = None
+
+    @property
+    def velocity(self) -> list[float]:
+        """Of each body. A whole robot's is worked out only for those who ask."""
+        return self._velocity() if callable(self._velocity) else self._velocity
 
 
 @dataclass

@@ -14,13 +14,12 @@ from mbeso_ros.config.paths import Step, signal_path
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.stream.cdr import Layout, find_layout
 from mbeso_ros.stream.locating import locate, path_fault
+from mbeso_ros.stream.records import Reading
 from mbeso_ros.stream.schema import Numbers, Schema, walk
 
 _MAX_LAYOUTS = 64
 _MAX_NAMES = 1000
 
-# A stamp in nanoseconds (0 if none), the readings, and the signals they are for (None if all).
-Reading = tuple[int, Sequence[float], "Sequence[int] | None"]
 # The byte order, the byte ranges that decide the layout, the stamp, and each signal that a message
 # is about. A signal that it lacks is None.
 _Places = tuple[str, list[tuple[int, int]], Sequence[Numbers], dict[int, "Numbers | None"]]

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+import copy
+from functools import lru_cache, partial
+from struct import Struct
 
 import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.robots.model import RobotModel
-from mbeso_ros.models.robots.wrench import WrenchSolver
 from mbeso_ros.stream.records import Episode, Result
 
 # The observer of a unit mass has three equal eigenvalues, and so has the Jacobian's filter.
@@ -21,7 +22,7 @@ _NAME_EVERY = 64
 
 
 class Wrenches:
-    """Fills in ``wrenches`` and ``singular``.
+    """Fills in ``wrench`` and ``singular``.
 
     The torques trail the robot, so each column of the Jacobian is made to trail as its torque does.
     A force that keeps its direction in the world is then read without error while the robot moves.
@@ -30,42 +31,51 @@ class Wrenches:
         singular: The samples near a singular pose, with the components that were last unseen.
     """
 
-    def __init__(self, config: Config, solver: WrenchSolver) -> None:
-        assert isinstance(config.model, RobotModel)
-        self._solver, mechanism = solver, config.model.mechanism
-        self._bodies = mechanism.bodies[mechanism.links]
-        self._at = np.array([2 * self._bodies, config.model.matrices.state_count + self._bodies])
+    def __init__(self, config: Config) -> None:
+        assert isinstance(config.model, RobotModel) and config.wrench
+        self._solver = solver = config.wrench
+        self._links, joints = config.model.mechanism.links, len(config.model.joints)
         # The Jacobians, and what each filter has made of them. Views are made once, for speed.
-        history = np.zeros((1 + _ORDER, len(solver.frames), 6, len(self._bodies)))
-        self._history, self._latest = history.reshape(1 + _ORDER, -1), list(history[0])
+        history = np.zeros((1 + _ORDER, len(solver.frames), 6, joints))
+        self._history = history.reshape(1 + _ORDER, -1)
+        self._jacobians = list(zip(solver.jacobians, history[0], strict=True))
+        self._pose, self._torques = given = np.zeros((2, joints))
+        self._give = partial(Struct(f"{given.size}d").pack_into, given.data, 0)
         self._filtered = self._history[1:]
-        self._trailing = history[_ORDER].reshape(-1, len(self._bodies))
+        self._trailing = history[_ORDER].reshape(-1, joints)
         self._steps_per_second = 1 / (_INTERVAL_STEP * config.sample_time)
         self._singular_for = 0
         self.singular = Episode()
-        self.retune(config)
+        self._set_lags(config)
 
-    def retune(self, config: Config) -> None:
-        """Follow another lag."""
+    def retuned(self, config: Config) -> Wrenches:
+        """Return one that carries on from here with another lag. This one is unchanged."""
+        other = copy.copy(self)
+        other._set_lags(config)
+        return other
+
+    def _set_lags(self, config: Config) -> None:
         # The design counts from the start of an interval over which a torque is held.
-        self._lags = config.design.lag[self._bodies] - config.sample_time / 2
+        self._lags = config.design.lag[self._links] - config.sample_time / 2
         self._filter = lru_cache(maxsize=128)(self._make_filter)
 
     def take(self, result: Result) -> None:
         """Add the wrenches to a result."""
         solver, history, rotations = self._solver, self._history, []
-        both = result.values.take(self._at)
-        for jacobian, latest in zip(solver.jacobians, self._latest, strict=True):
-            latest[:], rotation = jacobian(both[0])
+        self._give(*result.position[self._links], *result.disturbance[self._links])
+        for jacobian, latest in self._jacobians:
+            latest[:], rotation = jacobian(self._pose)
             rotations.append(rotation)
         if result.restarted:
             self._filtered[:] = history[0]
         else:
             step = self._filter(round(result.seconds * self._steps_per_second))
             self._filtered[:] = step.dot(history) if step.ndim == 2 else (step * history).sum(1)
-        found, seen = solver.solve(self._trailing, both[1])
-        pairs = found.reshape(-1, 2, 3)
-        result.wrenches = [pairs[i].dot(each).ravel().tolist() for i, each in enumerate(rotations)]
+        found, seen = solver.solve(self._trailing, self._torques)
+        if len(rotations) == 1:
+            result.wrench = found.reshape(2, 3).dot(rotation).ravel().tolist()
+        else:
+            result.wrench = (found.reshape(-1, 2, 3) @ rotations).ravel().tolist()
         if seen is None or seen.shape[1] >= solver.generic_rank:
             self._singular_for = 0
             return

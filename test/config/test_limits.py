@@ -12,8 +12,8 @@ from mbeso_ros import design_observer
 from mbeso_ros.config.files import load_settings
 from mbeso_ros.config.paths import JOINT_STATE, signal_path
 from mbeso_ros.config.table import PARAMETERS
-from mbeso_ros.config.values import matrix
 from mbeso_ros.errors import MbesoError, suggestion
+from mbeso_ros.values import matrix
 from support.bags import write_config
 from support.plants import sea_plant
 from support.streams import ROOT, Rig, sea_run

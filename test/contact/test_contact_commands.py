@@ -91,7 +91,6 @@ def test_identify_writes_thresholds_unless_they_are_given(mbeso, data_dir, given
 
 @pytest.mark.parametrize("kind", ["rigid", "sea"])
 def test_a_whole_robot_names_the_joints_and_the_furthest_link(kind):
-    from mbeso_ros.stream.contact.messages import describe
     from support.arms import KINDS, chain, play, seconds, waved
 
     robot = chain(**KINDS[kind])
@@ -103,11 +102,11 @@ def test_a_whole_robot_names_the_joints_and_the_furthest_link(kind):
     ((start, stop),) = events(rig)
     assert 1.0 < start < 1.03 and 1.2 < stop < 1.45 and valid(rig)[500:].all()
     joints = rig.results[1100].contact.joints
-    assert describe(rig.stream.config.model, joints) == (["j0", "j1"], ["link1"])
+    assert rig.stream.config.model.describe(joints) == (["j0", "j1"], ["link1"])
 
 
 def test_each_limb_has_its_own_furthest_link():
     from support.arms import Robot, config_of, random_urdf, urdf_file
 
     robot = Robot(urdf_file(random_urdf([-1, 0, 0, 2])), ["j3", "j1", "j0", "j2"])
-    assert config_of(robot).model.furthest_links([0, 1, 2]) == ["link3", "link1"]
+    assert config_of(robot).model.describe([0, 1, 2])[1] == ["link3", "link1"]

@@ -51,7 +51,7 @@ def test_a_steady_load_stays_flagged(swing):
 def test_two_pushes_are_two_events_and_a_noisy_one_at_the_threshold_is_one():
     pushes = ((0.5, 0.7, 1.0), (1.0, 1.2, -1.0), (1.8, 2.8, 0.15))
     rig = played(*sticky_run(3.2, pushes, swing=0.8, friction=0.0), **SMOOTH)
-    assert len(events(rig)) == 3 and rig.status.contacts == 3
+    assert len(events(rig)) == 3 and rig.status.detector.count == 3
 
 
 @settings(max_examples=12)
@@ -167,13 +167,13 @@ def test_a_tare_zeroes_a_load_clears_the_flag_and_can_be_undone():
     def tare(rig, k):
         if k == 20:
             with pytest.raises(MbesoError, match="still settling"):
-                rig.stream.present_torques()
+                rig.stream.tare.measure()
         if k in (800, 1100):
-            rig.stream.tare(rig.stream.present_torques())
+            rig.stream.tare.set(rig.stream.tare.measure())
         if k == 1500:
-            assert rig.status.tare == pytest.approx([1.0], abs=0.005)
-            rig.stream.tare(None)
+            assert rig.stream.tare.offset == pytest.approx([1.0], abs=0.005)
+            rig.stream.tare.set(None)
 
     rig = played(*sticky_run(2, ((0, 9, 1.0),), swing=0.8, friction=0.0), tare, **SMOOTH)
     assert rig.torques[[700, 900, 1400, 1600], 0] == pytest.approx([1, 0, 0, 1], abs=0.06)
-    assert events(rig)[1:, 0] == pytest.approx([1.501]) and rig.status.tare is None
+    assert events(rig)[1:, 0] == pytest.approx([1.501]) and rig.stream.tare.offset is None

@@ -49,7 +49,7 @@ def test_a_chirp_gives_the_sea_and_a_commented_file(from_file):
     recording = write_csv("run.csv", COLUMNS, np.hstack([quantised(Y), U]))
     settings, text = from_file(recording, "--plot", "fit.svg", "--max-noise", 0.002)
     assert_is_the_sea(settings)
-    assert settings["input.delay"] == 0 and not Config(settings).model.has_known_torques
+    assert settings["input.delay"] == 0 and not Config(settings).model.losses
     assert Config(settings).design.noise(resolution=TICK).max() == pytest.approx(0.002, rel=0.05)
     assert "N m/rad" in text and "held out" in text and "predicted" in Path("fit.svg").read_text()
     written = Path("new.yaml").read_text()
@@ -57,6 +57,7 @@ def test_a_chirp_gives_the_sea_and_a_commented_file(from_file):
     assert "+/-" in written and noise == pytest.approx([TICK / 12**0.5] * 2, rel=0.02)
 
 
+@pytest.mark.sweep
 def test_the_uncertainty_covers_the_truth_about_as_often_as_it_claims():
     misses = []
     for seed in range(40):

@@ -1,7 +1,6 @@
 """Identify on one part of a real recording, replay another, and give no option."""
 
 import json
-import os
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +13,6 @@ from support.streams import EPOCH, Rig
 
 pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
 
-# The figures in docs/contacts.md are from 20.
-STEPS = int(os.environ.get("MBESO_CONTACT_STEPS", "3"))
 WHOLE = (0, np.inf)
 # The runs and the seconds that are fitted, those that are judged, and the most false torque.
 SPLITS = {
@@ -42,7 +39,7 @@ def signals_of(path):
     return write_config("signals.yaml", values, sample_time=None, model__inertia=None)
 
 
-def check_contacts(mbeso, path, unseen_rows, start):
+def check_contacts(mbeso, path, unseen_rows, start, steps):
     """Little of all the unseen motion is flagged, and each stated step is found in time."""
     stated, config = (
         json.loads(mbeso("check", "new.yaml", "--json"))["contact"],
@@ -52,7 +49,7 @@ def check_contacts(mbeso, path, unseen_rows, start):
     times, Y, U, _ = read_arm(Path(path), None)
     stamps, lateness = np.round(times * 1e9).astype(int) + EPOCH, []
     longest, elapsed = max(stated["sure_step_time"]), times - times[0]
-    moments = np.linspace(max(start, 0.5), elapsed[-1] - 0.5, STEPS)
+    moments = np.linspace(max(start, 0.5), elapsed[-1] - 0.5, steps)
     for number, moment in enumerate(moments):
         first, onset, last = np.searchsorted(
             elapsed, [moment - 0.4, moment, moment + longest + 0.02]
@@ -66,8 +63,7 @@ def check_contacts(mbeso, path, unseen_rows, start):
             for stamp, y, u in zip(
                 stamps[first:last].tolist(), Y[first:last].tolist(), efforts.tolist(), strict=True
             ):
-                rig.stream.input(stamp, stamp, u)
-                rig.stream.measurement(stamp, stamp, stamp, y, None, u)
+                rig.measurement(stamp, stamp, stamp, y, None, u)
                 if (
                     rig.results
                     and stamp > stamps[onset]
@@ -81,8 +77,10 @@ def check_contacts(mbeso, path, unseen_rows, start):
     assert flagged < 0.005 and valid > 0.95 and max(lateness) <= 1
 
 
+# The figures in docs/contacts.md are from 20 steps on each joint.
+@pytest.mark.parametrize("steps", [3, pytest.param(20, marks=pytest.mark.sweep)])
 @pytest.mark.parametrize("name", SPLITS)
-def test_a_real_arm_is_predicted_in_motion_that_the_fit_did_not_see(name, data_dir, mbeso):
+def test_a_real_arm_is_predicted_in_motion_that_the_fit_did_not_see(name, steps, data_dir, mbeso):
     runs, fitted, unseen, judged, limit = SPLITS[name]
     folder, restamped = data_dir / "arms" / name.split()[0], " " in name
     parts = [excerpt(folder / f"{run}.csv", fitted, restamped, f"{run}.csv") for run in runs]
@@ -96,7 +94,7 @@ def test_a_real_arm_is_predicted_in_motion_that_the_fit_did_not_see(name, data_d
         :, -len(settings["model.joints"]) :
     ]
     worst = np.sqrt((torques**2).mean(0)).max()
-    check_contacts(mbeso, whole, rows[elapsed >= judged[0]], judged[0])
+    check_contacts(mbeso, whole, rows[elapsed >= judged[0]], judged[0], steps)
     print(f"{said}\n{name}: {worst:.3g} N m RMS on the worst joint")
     assert worst < limit and "sample_time is" in said
     if name == "tx40":

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from mbeso_ros.recordings.digest import Digest
-from mbeso_ros.recordings.reading import Batch
 from mbeso_ros.staging import staged
+from mbeso_ros.stream.batch import Batch
+from mbeso_ros.stream.records import Result
 from support.bags import joint_messages, open_bag, read_csv, write_bag, write_config
 from support.streams import EPOCH, Rig, T, sea_config, sea_run
 
@@ -86,26 +87,13 @@ def test_names_stay_text_and_gaps_and_restarts_are_marked(mbeso):
 
 
 def test_the_plots_data_stays_small_and_keeps_a_single_spike():
-    digest = Digest(sea_config())
+    digest, rest, spike = Digest(sea_config()), [0.0, 0.0], [1.0, 1.0]
     tracemalloc.start()
     for first in range(0, 200_000, 2000):
-        slots = np.arange(first, first + 2000)
-        values, stamps = np.outer(slots == 123_456, np.ones(6)), (EPOCH + slots * T).tolist()
-        ones, never = np.ones(len(slots), dtype=int), np.zeros(len(slots), dtype=bool)
-        signals = (values, 0 * values[:, :4], values[:, :2], values[:, :1])
-        digest(
-            Batch(
-                stamps,
-                stamps,
-                *signals,
-                ones / 1000,
-                ones,
-                never,
-                never,
-                np.zeros((len(ones), 0)),
-                never,
-            )
+        rows = (
+            (EPOCH + k * T, spike if k == 123_456 else rest) for k in range(first, first + 2000)
         )
+        digest(Batch([Result(t, t, x, x, x, None, x, x[:1], 0.001, 1) for t, x in rows]))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     times, curves = digest.curves()

@@ -1,11 +1,13 @@
 """What a release offered still works, and the files that it wrote still open.
 
 ``version_1`` holds what commit 078fcfe shipped and wrote: its parameter files, the output of its
-``identify`` and ``replay``, and a list of its public names. Never regenerate these files.
+``identify`` and ``replay``, and a list of its public names. ``version_2`` holds the
+same for b7fdb9a, with whole robots, fitted terms, wrenches and contacts. Never regenerate them.
 """
 
 import inspect
 import json
+import re
 from functools import reduce
 from pathlib import Path
 
@@ -17,12 +19,13 @@ from mbeso_ros.cli.main import main
 from mbeso_ros.config.config import load_config
 from mbeso_ros.config.paths import message_type
 from mbeso_ros.config.table import PARAMETERS
-from mbeso_ros.stream.health import Health
 from support.bags import open_bag, read_csv, write_config
 from support.streams import Rig
 
 FILES = Path(__file__).parent / "version_1"
+SECOND = FILES.with_name("version_2")
 INTERFACE = json.loads((FILES / "interface.json").read_text())
+INTERFACES = [INTERFACE, json.loads((SECOND / "interface.json").read_text())]
 REPLAY = ("replay", FILES / "recording.csv", "--config", FILES / "identified.yaml", "--output")
 
 
@@ -36,25 +39,26 @@ def test_a_public_name_takes_the_arguments_that_it_took(name):
         assert all(each.default is not each.empty for each in now[len(arguments) :])
 
 
-def test_every_parameter_keeps_its_default_and_its_choices():
-    for name, (default, choices) in INTERFACE["parameters"].items():
+@pytest.mark.parametrize("release", INTERFACES)
+def test_every_parameter_keeps_its_default_and_its_choices(release):
+    for name, (default, choices) in release["parameters"].items():
         assert PARAMETERS[name].default == default, name
         for choice in choices:
             assert PARAMETERS[name].read(choice) in (choice, [choice]), name
             assert name != "input.type" or message_type(name, choice)
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
+@pytest.mark.parametrize("command", INTERFACES[-1]["flags"])
 def test_a_command_keeps_its_flags(command, capsys):
     with pytest.raises(SystemExit):
         main([command, "--help"])
     offered = capsys.readouterr().out.replace(",", " ").split()
-    assert set(INTERFACE["flags"][command]) <= set(offered)
+    assert all(set(each["flags"].get(command, ())) <= set(offered) for each in INTERFACES)
 
 
 def test_diagnostics_keep_their_keys():
-    figures = Health(Rig().stream, 0).report(1).figures
-    assert set(INTERFACE["diagnostics"]["keys"]) <= set(figures)
+    figures = Rig(contact__threshold=1).health(0).report(1).figures
+    assert all(set(each["diagnostics"]["keys"]) <= set(figures) for each in INTERFACES)
 
 
 @pytest.mark.parametrize("path", sorted(FILES.glob("*.yaml")), ids=lambda path: path.name)
@@ -101,3 +105,44 @@ def test_stored_results_open_whole_as_a_recording(name, mbeso):
     np.testing.assert_array_equal(
         read_csv("out.csv")[:, 0], read_csv(FILES / "estimates.csv")[:, 0]
     )
+
+
+def replay_second(mbeso, name, *output):
+    if name != "joint":
+        pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
+    mbeso(
+        "replay", SECOND / f"{name}.csv", "--config", SECOND / f"{name}.yaml", "--output", *output
+    )
+
+
+@pytest.mark.parametrize("name", ["joint", "rigid_tree", "elastic_arm"])
+def test_a_file_of_the_second_release_gives_its_estimates_and_contacts(name, mbeso):
+    replay_second(mbeso, name, "out.csv")
+    now, then = Path("out.csv"), SECOND / f"{name}_estimates.csv"
+    assert now.read_text().splitlines()[0] == then.read_text().splitlines()[0]
+    np.testing.assert_allclose(read_csv(now), read_csv(then), rtol=0, atol=1e-6)
+    assert read_csv(now)[:, -1].any()
+
+
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
+def test_a_bag_of_the_second_release_is_written_alike_and_opens_whole(storage, mbeso):
+    def contents(path):
+        with open_bag(path) as reader:
+            read = [
+                (c.topic, t, reader.deserialize(raw, c.msgtype)) for c, t, raw in reader.messages()
+            ]
+        text = repr(sorted(read, key=lambda row: row[:2]))
+        number = r"-?\d+\.\d*(?:e[-+]\d+)?"
+        return re.sub(rf"{number}|\s", "", text), list(map(float, re.findall(number, text)))
+
+    replay_second(mbeso, "elastic_arm", "out", "--storage", storage)
+    stored = SECOND / f"estimates_{storage}"
+    now, then = contents(Path("out")), contents(stored)
+    assert now[0] == then[0] and "contact_joints" in now[0]
+    np.testing.assert_allclose(now[1], then[1], rtol=0, atol=1e-6)
+    topic = "/mbeso_observer/state"
+    signals = {"measurement__topic": topic, "input__topic": topic, "sample_time": 0.002}
+    write_config("again.yaml", model__joints=["elbow"], **signals)
+    mbeso("replay", stored, "--config", "again.yaml", "--output", "out.csv")
+    times = read_csv(SECOND / "elastic_arm_estimates.csv")[:, 0]
+    np.testing.assert_array_equal(read_csv("out.csv")[:, 0], times)

@@ -45,7 +45,7 @@ def test_the_simulator_moves_as_mujoco_does(kind, friction):
         wrench__frames=["link2"],
     )
     simulator = Simulator(config)
-    Y, W = zip(*((simulator.step(u).y, simulator.wrenches[0]) for u in motion.U), strict=True)
+    Y, W = zip(*((simulator.step(u).y, simulator.wrenches) for u in motion.U), strict=True)
     np.testing.assert_allclose(Y, motion.Y, atol=1e-3)
     np.testing.assert_allclose(W, motion.W["link2"], atol=3e-3)
 
@@ -55,7 +55,7 @@ def test_the_simulator_moves_as_mujoco_does(kind, friction):
 def test_the_servo_starts_at_rest_and_follows_its_targets(kind, period):
     targets = ["j0 = 0.5", "j2 = -0.2 + step(size=0.4, start=0.2)"]
     config = config_of(chain(**KINDS[kind]), simulation__targets=targets, sample_time=period)
-    simulator, links = Simulator(config), config.model.links
+    simulator, links = Simulator(config), config.model.mechanism.links
     angles = np.array([simulator.step().y[links] for _ in seconds(2, period)])
     np.testing.assert_allclose(angles[round(0.2 / period) - 1], [0.5, 0, -0.2], atol=1e-9)
     np.testing.assert_allclose(angles[-1], [0.5, 0, 0.2], atol=0.02)

@@ -105,7 +105,7 @@ def test_garbage_that_is_believed_is_forgotten(kind, garbage):
     options = {"measurement.screening": False, "wrench.frames": ["link2"]}
     rig = play(robot, replace(motion, Y=Y), **options)
     assert rig.counts.restarts and np.abs(rig.torques[-100:]).max() < 0.005
-    assert np.isfinite(rig.torques).all() and np.abs(rig.results[-1].wrenches).max() < 0.5
+    assert np.isfinite(rig.torques).all() and np.abs(rig.results[-1].wrench).max() < 0.5
 
 
 @BOTH

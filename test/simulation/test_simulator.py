@@ -94,8 +94,8 @@ def test_the_driver_sends_what_the_observer_is_configured_to_read(shared, delay)
     for now in range(EPOCH, EPOCH + 400 * T, T):
         y, u, x, _ = simulator.step()
         measurement, command = driver.messages(now, y, u)
-        rig.stream.measurement_message(measurement, now, now, shared)
+        rig.measurement_message(measurement, now, now, shared)
         if command:
-            rig.stream.input_message(command, now)
+            rig.input_message(command, now)
     assert np.abs(rig.torques).max() < 1e-6
     np.testing.assert_allclose(rig.values[-1][:4], x, atol=1e-8)

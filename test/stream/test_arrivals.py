@@ -12,7 +12,7 @@ MS = 10**6
 
 def false_torque(clocks, trigger="timer", after=200_000, stall=0):
     """Feed a stream as the node would. ``clocks`` give each publisher's error from the time."""
-    random, rig, clock = np.random.default_rng(0), Rig(), ArrivalClock(0.001, EPOCH - T)
+    random, rig, clock = np.random.default_rng(0), Rig(), ArrivalClock(0.001, EPOCH - T, 2)
     sent = EPOCH + np.arange(len(Y)) * T + random.integers(0, 50_000, len(Y))
     sent = [sent, sent + after]
     arrived = [each + 80_000 + random.integers(0, 20_000, len(Y)) for each in sent]
@@ -29,9 +29,9 @@ def false_torque(clocks, trigger="timer", after=200_000, stall=0):
             done[which] = rows.stop
         for time, which, k in sorted(found):
             if which:
-                rig.stream.input(0, time, U[k].tolist())
+                rig.input(0, time, U[k].tolist())
             else:
-                rig.stream.measurement(EPOCH + k * T, time, time, Y[k].tolist())
+                rig.measurement(EPOCH + k * T, time, time, Y[k].tolist())
                 latencies.append(time - arrived[0][k])
     return np.abs(rig.torques - F).max(1), np.abs(latencies)
 
@@ -61,4 +61,4 @@ def test_a_clock_that_is_set_is_followed(which, step):
 
 
 def test_with_no_time_of_sending_a_message_arrives_when_it_is_taken():
-    assert ArrivalClock(0.001, 0).arrivals(0, [0, 0], 5, 7) == [7, 7]
+    assert ArrivalClock(0.001, 0, 2).arrivals(0, [0, 0], 5, 7) == [7, 7]

@@ -1,5 +1,4 @@
 from mbeso_ros.stream.findings import ERROR, OK, WARN
-from mbeso_ros.stream.health import Health
 from support.streams import EPOCH, Rig, T, joint_state, sea_run
 
 Y, U, _ = sea_run(1000)
@@ -8,9 +7,9 @@ LATER = EPOCH + 2000 * T
 
 def judge(*messages, **options):
     rig = Rig()
-    health = Health(rig.stream, EPOCH)
+    health = rig.health(EPOCH)
     for raw in messages:
-        rig.stream.measurement_message(raw, EPOCH, EPOCH, False)
+        rig.measurement_message(raw, EPOCH, EPOCH, False)
     return health.report(LATER, **options)
 
 
@@ -40,7 +39,7 @@ def test_a_missing_clock_is_named():
 
 def test_the_level_follows_the_stream():
     rig = Rig()
-    health = Health(rig.stream, EPOCH)
+    health = rig.health(EPOCH)
     rig.play(Y[:500], U[:500])
     health.note_latency(250_000)
     report = health.report(EPOCH + 500 * T)

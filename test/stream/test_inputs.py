@@ -63,8 +63,8 @@ def test_effort_that_is_reported_late_is_waited_for(late, stamps):
     reported, rig = np.vstack([np.zeros((late, 1)), U]), Rig(input__delay=-late)
     for k, y in enumerate(Y):
         now = EPOCH + k * T
-        rig.stream.input(now * (stamps == "both"), now, list(reported[k]))
-        rig.stream.measurement(now * (stamps != "none"), now, now, list(y))
+        rig.input(now * (stamps == "both"), now, list(reported[k]))
+        rig.measurement(now * (stamps != "none"), now, now, list(y))
     assert len(rig.stamps) == len(Y) - late + 1
     np.testing.assert_allclose(rig.torques[100:], CLEAN[100 : len(rig.stamps)], atol=1e-7)
 
@@ -102,10 +102,10 @@ def test_controllers_that_each_send_one_joint_time_out_separately():
     stream = Stream(config, lambda result: seen.append(list(result.input)))
     for k in range(40):
         now = EPOCH + k * T
-        stream.measurement(now, now, now, [0.0] * 4)
-        stream.input(now, now, [1.0], [0])
+        stream.take([(now, [0.0] * 4, None), None], now, now)
+        stream.take([None, (now, [1.0], [0])], now, now)
         if 5 <= k < 15:
-            stream.input(now, now, [2.0], [1])
+            stream.take([None, (now, [2.0], [1])], now, now)
     assert (seen[3], seen[20], seen[30]) == ([1.5, 0], [1.5, 2.5], [1.5, 0])
 
 
@@ -114,8 +114,8 @@ def test_inputs_and_half_samples_that_nothing_consumes_take_bounded_memory(stamp
     stream, sizes = Stream(sea_config(measurement__queue_size=100), print), []
     tracemalloc.start()
     for k in range(40_000):
-        stream.input(stamp and stamp + k * T, k, [float(k)])
-        stream.measurement(EPOCH + k * T, k, k, [float(k)], [0])
+        stream.take([None, (stamp and stamp + k * T, [float(k)], None)], k, k)
+        stream.take([(EPOCH + k * T, [float(k)], [0]), None], k, k)
         if k % 10_000 == 9999:
             sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()

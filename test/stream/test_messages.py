@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from mbeso_ros.config.paths import FLOAT_ARRAY, JOINT_STATE
 from mbeso_ros.stream.cdr import Template
-from mbeso_ros.stream.outputs import Outputs
+from mbeso_ros.stream.outputs import stored_outputs
+from mbeso_ros.stream.records import Result
 from mbeso_ros.stream.signals import Picker
 from support.streams import EPOCH, Rig, T, float_array, joint_state, sea_config, sea_run, typestore
 
@@ -22,10 +23,10 @@ def play(measurements, command=None, shared=False, **changes):
     for k, (y, u) in enumerate(zip(Y, U, strict=True)):
         now = EPOCH + k * T
         for raw in measurements(k, now, y):
-            rig.stream.measurement_message(raw, now, now, shared)
+            rig.measurement_message(raw, now, now, shared)
         if not shared:
             raw = command(u) if command else joint_state(now, NAMES[1:], effort=u)
-            rig.stream.input_message(raw, now + 1000)
+            rig.input_message(raw, now + 1000)
     return rig
 
 
@@ -63,7 +64,8 @@ def test_what_we_send_is_what_another_serialiser_reads(joints, filled):
 
 
 def test_state_and_disturbance_messages_carry_the_estimate():
-    raw = Outputs(sea_config().model).messages(EPOCH, np.array([1.0, 2, 1.01, 4, 5, 6]))
+    config, result = sea_config(), Result(0, 0, [1.0, 1.01], [2, 4], [5, 6], None, (), (), 0, 1)
+    raw = [o.messages(EPOCH, result)[0][1] for o in stored_outputs(config.model, config.settings)]
     state, disturbance = (typestore().deserialize_cdr(each, JOINT_STATE) for each in raw)
     assert state.name == disturbance.name == NAMES
     assert [*state.position, *state.velocity, *disturbance.effort] == [1, 1.01, 2, 4, 5, 6]
@@ -114,7 +116,7 @@ def test_an_array_is_read_whole_or_by_index(command, signals):
 
 def test_an_array_of_another_length_is_not_guessed_at():
     rig = play(plain, lambda u: float_array([9, *u]), input__type="float64_multi_array")
-    assert rig.counts.inputs == 0 and "2 elements, for 1 input" in rig.status.input_problem
+    assert rig.counts.inputs == 0 and "2 elements, for 1 input" in rig.decoder.pickers[1].problem()
 
 
 def test_scale_offset_and_wrap_undo_gears_currents_and_encoder_turns():

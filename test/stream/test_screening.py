@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mbeso_ros.stream.batch import Batch
 from mbeso_ros.stream.findings import ERROR
-from mbeso_ros.stream.health import Health
-from mbeso_ros.stream.outputs import Outputs
+from mbeso_ros.stream.outputs import State
 from mbeso_ros.stream.signals import Picker
 from support.drivers import PLANTS, Run, jittered, nanoseconds, sampled, stamped_on_arrival
 from support.streams import EPOCH, Rig, T
@@ -19,7 +19,7 @@ TICK = 2 * np.pi / 2**17
 
 
 def report_after(run, **changes):
-    return Health(run.play(**changes).stream, EPOCH).report(EPOCH + 1500 * T)
+    return run.play(**changes).health(EPOCH).report(EPOCH + 1500 * T)
 
 
 @plants
@@ -85,12 +85,12 @@ def test_after_a_new_zero_positions_follow_the_encoder_and_the_spring_stays_as_i
     run.Y[600:, 0] += 0.5
     rig = run.play()
     config, last = rig.stream.config, rig.results[-1]
-    outputs = Outputs(config.model)
-    row = outputs.table(last.values[None], np.array([last.shift]))[0]
+    outputs = State(config.model, config.settings, {})
+    row = outputs.table(Batch([last]))[0]
     np.testing.assert_allclose(row[[0, 2]], run.Y[-1], atol=1e-6)
-    assert row[4] == pytest.approx(410 * (clean.values[2] - clean.values[0]), abs=1e-3)
+    assert row[4] == pytest.approx(410 * (clean.position[1] - clean.position[0]), abs=1e-3)
     picker = Picker(replace(config.measurement, signals=["knee/position", "knee/effort"]))
-    assert picker.pick(outputs.messages(1, last.values, last.shift)[0])[1] == (row[0], row[4])
+    assert picker.pick(outputs.messages(1, last)[0][1])[1] == (row[0], row[4])
 
 
 def test_a_new_zero_stays_in_diagnostics_until_a_reset_adopts_it():
@@ -99,7 +99,7 @@ def test_a_new_zero_stays_in_diagnostics_until_a_reset_adopts_it():
     named, health = [], []
 
     def watch(rig, k):
-        health[:] = health or [Health(rig.stream, EPOCH)]
+        health[:] = health or [rig.health(EPOCH)]
         if k % 100 == 99:
             named.append("re-homed" in health[0].report(EPOCH + 2 * k * T).message)
         if k == 550:

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from mbeso_ros.stream.findings import ERROR
-from mbeso_ros.stream.health import Health
 from support.drivers import PLANTS, jittered, sampled, stamped_on_arrival
 from support.streams import EPOCH, Rig, T
 
@@ -74,9 +73,9 @@ def in_parts(run, parts, **changes):
     parts = parts + [(stamp + 1, stamp, None, u) for stamp, u in commands]
     for arrival, stamp, signal, value in sorted(parts, key=lambda part: part[0]):
         if signal is None:
-            rig.stream.input(stamp, arrival, value)
+            rig.input(stamp, arrival, value)
         else:
-            rig.stream.measurement(stamp, arrival, arrival, [value], [signal])
+            rig.measurement(stamp, arrival, arrival, [value], [signal])
     rig.stream.finish()
     return rig
 
@@ -132,7 +131,7 @@ def test_when_one_of_two_drivers_falls_silent_the_estimates_stop_and_it_is_named
     run = sampled("sea", 0.001)
     rig = in_parts(run, messages(run, 0) + messages(run, 1, slice(None, 1000, 2)))
     assert rig.stamps[-1] <= EPOCH + 1000 * T
-    health = Health(rig.stream, EPOCH)
+    health = rig.health(EPOCH)
     health.report(EPOCH + 1000 * T)
     report = health.report(EPOCH + 1500 * T)
     assert report.level == ERROR and "Measurements of knee_motor/position" in report.message

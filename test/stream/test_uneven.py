@@ -193,7 +193,7 @@ def test_memory_does_not_grow_with_the_number_of_different_intervals():
     stamps = nanoseconds(np.cumsum(np.random.default_rng(0).uniform(1e-4, 19e-4, 12_000))).tolist()
     tracemalloc.start()
     for k, stamp in enumerate(stamps):
-        stream.measurement(stamp, stamp, stamp, [1.0, 1.0])
+        stream.take([(stamp, [1.0, 1.0], None), None], stamp, stamp)
         if k % 4000 == 3999:
             sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()

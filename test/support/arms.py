@@ -68,9 +68,10 @@ def play(robot, motion, kept=None, stamps=None, each=lambda rig, k: None, **chan
         stamps.tolist(), arrivals.tolist(), motion.Y.tolist(), motion.U.tolist(), strict=True
     )
     for k, (stamp, arrival, y, u) in enumerate(rows):
-        rig.stream.input(stamp, arrival, u)
         if kept is None or kept[k]:
-            rig.stream.measurement(stamp, arrival, arrival, y, None, u)
+            rig.measurement(stamp, arrival, arrival, y, None, u)
+        else:
+            rig.input(stamp, arrival, u)
         each(rig, k)
     rig.stream.finish()
     rig.rows = np.searchsorted(arrivals, [result.arrival for result in rig.results])
@@ -95,4 +96,4 @@ def rms(errors):
 
 def wrenches(rig):
     """Samples by frames by components."""
-    return np.array([result.wrenches for result in rig.results])
+    return np.array([result.wrench for result in rig.results]).reshape(len(rig.results), -1, 6)

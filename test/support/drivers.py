@@ -92,8 +92,7 @@ class Run:
         arrivals = nanoseconds(self.times)
         for k, row in enumerate(zip(self.stamps.tolist(), arrivals.tolist(), strict=True)):
             u = self.U[k].tolist()
-            rig.stream.input(*row, u)
-            rig.stream.measurement(*row, row[1], self.Y[k].tolist(), None, u)
+            rig.measurement(*row, row[1], self.Y[k].tolist(), None, u)
             each(rig, k)
         rig.stream.finish()
         return rig

@@ -10,6 +10,8 @@ import pytest
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.stream.findings import findings
+from mbeso_ros.stream.health import Health
+from mbeso_ros.stream.sources import Decoder
 from mbeso_ros.stream.stream import Stream
 from support.plants import SEA, sea_plant, simulate
 
@@ -87,10 +89,37 @@ class Rig:
     def __init__(self, config=None, **changes):
         self.stamps, self.values, self.results = [], [], []
         self.stream = Stream(config or sea_config(**changes), self._keep)
+        self.decoder = Decoder(self.stream.config.sources, str)
+
+    def measurement(self, stamp, arrival, clock, readings, held=None, command=None):
+        """A ``command`` comes in the same message."""
+        self.stream.take(
+            [(stamp, readings, held), command and (stamp, command, None)], arrival, clock
+        )
+
+    def input(self, stamp, arrival, readings, held=None):
+        self.stream.take([None, (stamp, readings, held)], arrival, arrival)
+
+    def measurement_message(self, raw, arrival, clock, has_input):
+        measured, commanded = self.decoder.pickers
+        self.stream.take(
+            [measured.pick(raw), commanded.pick(raw) if has_input else None], arrival, clock
+        )
+
+    def input_message(self, raw, arrival):
+        self.stream.take([None, self.decoder.pickers[1].pick(raw)], arrival, arrival)
+
+    def health(self, now):
+        return Health(self.stream, now, self.decoder.pickers)
 
     def _keep(self, result):
         self.stamps.append(result.stamp)
-        self.values.append(result.values.copy())
+        state = (
+            np.ravel([result.position, result.velocity], "F")
+            if result.velocity
+            else result.position
+        )
+        self.values.append(np.concatenate([state, result.disturbance]))
         self.results.append(result)
 
     @property
@@ -110,9 +139,9 @@ class Rig:
         stamp = EPOCH + k * T if stamp is None else int(stamp)
         arrival = EPOCH + k * T if arrival is None else int(arrival)
         if y is not None:
-            self.stream.measurement(stamp, arrival, arrival, list(y))
+            self.measurement(stamp, arrival, arrival, list(y))
         if u is not None:
-            self.stream.input(stamp, arrival + 1000, list(u))
+            self.input(stamp, arrival + 1000, list(u))
 
     def play(self, Y, U, stamps=None, first=0):
         for k, (y, u) in enumerate(zip(Y, U, strict=True)):

@@ -7,7 +7,7 @@ import copy
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.joints.equations import EFFORT, Joint
+from mbeso_ros.identification.joints.equations import Joint
 from mbeso_ros.identification.spectra import Frames, filtered, stencils, taper
 
 _SIGNAL_TO_NOISE = 50
@@ -62,7 +62,7 @@ class Cells:
         """Return the same cells with the input acting ``delay`` samples late."""
         other = copy.copy(self)
         other.terms = self.terms.copy()
-        other.terms[:, EFFORT] = self.of(self.joint.effort(delay))
+        other.terms[:, self.joint.rows["effort"]] = self.of(self.joint.effort(delay))
         return other
 
     def unit(self, term: int) -> Cells:

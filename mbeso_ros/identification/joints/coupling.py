@@ -22,7 +22,7 @@ _MOST_SAMPLES = 5000
 
 def is_coupled(links: Array, joint: int, check: Validation) -> bool:
     """Whether a joint's error follows the pose and the acceleration of the others."""
-    usable = np.flatnonzero(np.isfinite(check.predicted))
+    usable = np.flatnonzero(check.usable)
     at, own = usable[:: len(usable) // _MOST_SAMPLES + 1], links[:, joint]
     moving = [j for j in np.flatnonzero(np.ptp(links[at], axis=0) > _STILL) if j != joint]
     if not moving:

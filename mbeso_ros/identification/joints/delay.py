@@ -1,15 +1,17 @@
-"""The delay between input and measurement, which all joints share."""
+"""Searching for the delay between input and measurement, which all joints share."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from mbeso_ros.identification.delay import Evidence
 from mbeso_ros.identification.joints.joint_fit import JointFit
 from mbeso_ros.identification.joints.likelihood import Fit
 from mbeso_ros.identification.joints.starting import delay_costs
-from mbeso_ros.identification.results import MIMICKING
+from mbeso_ros.identification.results import MIMICKING, SIGNIFICANT
 from mbeso_ros.identification.spectra import OVERLAP
 
 # Twice the log-likelihood by which one delay must beat another.
@@ -20,11 +22,11 @@ _MOST_MOVES = 8
 
 
 def find_delay(
-    solved: dict[JointFit, Fit], delay: int, delays: range, notes: list[str]
-) -> tuple[int, dict[JointFit, Fit]]:
+    solved: dict[JointFit, Fit], delay: int, delays: range
+) -> tuple[Evidence, dict[JointFit, Fit]]:
     """Start from the fits with this delay, and move while a neighbour's are clearly better.
 
-    Delays that fit as well are noted, and widen the uncertainty of the values.
+    Delays that fit as well widen the uncertainty of the values.
     """
     fitters, results = list(solved), list(solved.values())
     for _ in range(_MOST_MOVES):
@@ -33,7 +35,7 @@ def find_delay(
             for other in (delay + direction * 2**power for power in range(7)):
                 if other not in delays:
                     break
-                pairs = zip(fitters, results, strict=True)
+                pairs = list(zip(fitters, results, strict=True))
                 tried[other] = [each.with_delay(result, other) for each, result in pairs]
                 if abs(_cost(tried[other]) - _cost(results)) > _DECISIVE:
                     break
@@ -41,23 +43,24 @@ def find_delay(
         if _cost(tried[best]) > _cost(results) - _DECISIVE:
             break
         delay, results = best, [each.solve(best) for each in fitters]
-    if delay and not _is_needed(fitters, results):
-        notes.append("No delay explains much of the error, so input.delay is 0.")
-        return 0, {each: each.solve(0) for each in fitters}
-    rivals = {
-        other: fits for other, fits in tried.items() if _cost(fits) < _cost(results) + _DECISIVE
-    }
-    if len(rivals) > 1:
-        notes.append(
-            f"input.delay could be anything from {min(rivals)} to {max(rivals)}, which the "
-            "uncertainties allow for. Faster motion would settle it."
+    rivals = {at: fits for at, fits in tried.items() if _cost(fits) < _cost(results) + _DECISIVE}
+    pairs, sigma = list(zip(fitters, results, strict=True)), (max(rivals) - min(rivals)) / 6
+    if delay:
+        # A delay also gains by mimicking some other error of the model.
+        gained = _cost([each.with_delay(result, 0) for each, result in pairs]) - _cost(results)
+        by_chance = MIMICKING**2 * sum(each.misfit for each in results)
+        sigma = max(
+            sigma,
+            abs(delay) / SIGNIFICANT * (by_chance / max(gained, by_chance / 4, 1e-300)) ** 0.5,
         )
-    if delay in (delays[0], delays[-1]):
-        notes.append(f"input.delay is at the end of its search, {delay}. If it is more, give it.")
-    return delay, {
-        fitter: _widened(results[j], [fits[j] for fits in rivals.values()])
-        for j, fitter in enumerate(fitters)
-    }
+
+    def gain(late: int) -> float:
+        errors = [[each.held_out_error(fit.values, d) for each, fit in pairs] for d in (0, late)]
+        return float(np.exp(-np.diff(np.log(errors), axis=0).mean()))
+
+    others = list(zip(*rivals.values(), strict=True))
+    widened = {each: _widened(result, others[j]) for j, (each, result) in enumerate(pairs)}
+    return Evidence(delay, sigma, gain), widened
 
 
 def first_guess(fitters: list[JointFit], delays: range) -> int:
@@ -77,18 +80,11 @@ def first_guess(fitters: list[JointFit], delays: range) -> int:
     return best
 
 
-def _is_needed(fitters: list[JointFit], results: list[Fit]) -> bool:
-    """Whether a delay gains more than it would by mimicking some other error of the model."""
-    without = [each.with_delay(result, 0) for each, result in zip(fitters, results, strict=True)]
-    by_chance = MIMICKING**2 * sum(each.misfit for each in results)
-    return _cost(without) - _cost(results) > by_chance
-
-
 def _cost(fits: list[Fit]) -> float:
     return sum(fit.cost for fit in fits)
 
 
-def _widened(result: Fit, rivals: list[Fit]) -> Fit:
+def _widened(result: Fit, rivals: Sequence[Fit]) -> Fit:
     def spread(name: str) -> float:
         return max((abs(fit.values[name] - result.values[name]) for fit in rivals), default=0.0)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.signal import savgol_filter
@@ -10,10 +11,14 @@ from scipy.signal import savgol_filter
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.sensors import Sensor
 from mbeso_ros.identification.spectra import filtered, stencils
+from mbeso_ros.models.mechanism import sensor_rows
+from mbeso_ros.models.terms.term import Motion, Place, Term
 
 Values = dict[str, float]
-# The rows of a joint's terms: three filters for each sensor, then these.
-EFFORT, DIRECTION, SPEED, CONSTANT, SINE, COSINE = range(-6, 0)
+# The angle of each place, from the link's and the motor's.
+_AXES = dict(
+    zip((Place.MOTOR, Place.LINK, Place.SPRING), np.array([[0, 1], [1, 0], [-1, 1]]), strict=True)
+)
 _RESTING_SAMPLES = 6
 
 
@@ -23,6 +28,7 @@ class Joint:
 
     name: str
     sensors: list[str]
+    terms: list[Term]
     period: float
     measurements: Array
     inputs: Array
@@ -41,15 +47,14 @@ class Joint:
 
     def angles(self, stiffness: float) -> Array:
         """Return the matrix that takes the sensors to the link's and the motor's angle."""
-        if not self.is_elastic:
-            return np.ones((2, 1))
-        rows = {
-            "link_position": [1, 0],
-            "motor_position": [0, 1],
-            "deflection": [-1, 1],
-            "spring_torque": [-stiffness, stiffness],
-        }
-        return np.linalg.inv(np.array([rows[sensor] for sensor in self.sensors], dtype=float))
+        found = np.linalg.inv(sensor_rows(self.sensors, np.array([stiffness]))[0])
+        return found if self.is_elastic else np.ones((2, 1))
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        """Where the effort and each regressor stand among the signals, after the sensors'."""
+        names = [name for term in self.terms if term.derivative is None for name in term.names]
+        return {name: row for row, name in enumerate(["effort", *names], 3 * len(self.sensors))}
 
     def link(self, stiffness: float) -> Array:
         """Return the link's angle."""
@@ -70,32 +75,31 @@ class Joint:
         at = np.arange(len(self.inputs)) - delay
         return np.asarray(self.inputs.take([at, at + 1], mode="clip").mean(0))
 
-    def terms(self, stiffness: float, delay: int) -> Array:
-        """Return the signals that the equations combine, a row each."""
-        filters = stencils(self.period)
-        link = self.link(stiffness)
-        speed = self.motor_speed(stiffness)[0]
+    def signals(self, stiffness: float, delay: int) -> Array:
+        """Return what the equations combine, a row each, from three filters of each sensor on."""
+        filters, speed = stencils(self.period), self.motor_speed(stiffness)[0]
         # The mean of sign(v) over the sample, for a velocity that changes linearly.
         direction = np.clip(speed / (0.5 * np.abs(np.gradient(speed)) + 1e-300), -1, 1)
         rows = [filtered(signal, each) for signal in self.measurements.T for each in filters]
-        others = (direction, np.abs(speed), np.ones(len(link)), np.sin(link), np.cos(link))
-        return np.array([*rows, self.effort(delay), *(filtered(x, filters[0]) for x in others)])
+        rows.append(self.effort(delay))
+        for term in (each for each in self.terms if each.derivative is None):
+            angle = self.measurements @ (_AXES[term.place] @ self.angles(stiffness))
+            rate = speed if term.place is Place.MOTOR else filtered(angle, filters[1])
+            regressors = term.regressor(Motion(angle, rate, 0 * rate, direction))
+            rows += [filtered(each, filters[0]) for each in regressors]
+        return np.array(rows)
 
     def coefficients(self, values: Values) -> Array:
-        """Return a row per equation (motor, then link), with a column per term."""
-        v = values
-        k, angle = v.get("stiffness", 1.0), v["gravity_angle"]
-        link, motor = self.angles(k)
-        gravity = [-v["gravity_torque"] * np.cos(angle), v["gravity_torque"] * np.sin(angle)]
-        driven = [1, -v["coulomb_friction"], -v["damping_asymmetry"], -v["effort_offset"]]
-        if not self.is_elastic:
-            return np.array([[0, -v["damping"], -v["inertia"], *driven, *gravity]])
-        spring = np.kron(motor - link, [k, 0, 0])
-        on_motor = np.kron(motor, [0, v["motor_damping"], v["motor_inertia"]])
-        on_link = np.kron(link, [0, v["link_damping"], v["link_inertia"]])
-        return np.array(
-            [
-                [*(-spring - on_motor), *driven, 0, 0],
-                [*(spring - on_link), 0, 0, 0, -v["link_offset"], *gravity],
-            ]
-        )
+        """Return a row per equation (motor, then link), with a column per signal."""
+        angles, effort = self.angles(values.get("stiffness", 1.0)), self.rows["effort"]
+        found = {place: np.zeros(effort + len(self.rows)) for place in _AXES}
+        found[Place.MOTOR][effort] = 1
+        for term in self.terms:
+            if term.derivative is None:
+                at = slice(self.rows[term.name], self.rows[term.names[-1]] + 1)
+                found[term.place][at] -= term.coefficients(*(values[name] for name in term.names))
+            else:
+                axis = _AXES[term.place] @ angles
+                found[term.place][term.derivative : effort : 3] -= values[term.name] * axis
+        motor, link, spring = found.values()
+        return np.array([motor + spring, link - spring] if self.is_elastic else [motor + link])

@@ -10,6 +10,7 @@ import numpy as np
 
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.identification.delay import Evidence
 from mbeso_ros.identification.faults import fault_warnings
 from mbeso_ros.identification.joints.coupling import is_coupled
 from mbeso_ros.identification.joints.delay import find_delay, first_guess
@@ -17,11 +18,12 @@ from mbeso_ros.identification.joints.equations import Joint
 from mbeso_ros.identification.joints.joint_fit import JointFit, Undetermined
 from mbeso_ros.identification.joints.likelihood import Fit
 from mbeso_ros.identification.joints.starting import RIGID
-from mbeso_ros.identification.joints.terms import SIGNIFICANT, upright
-from mbeso_ros.identification.results import LEAST_FIT, Findings, Fitted, Progress, as_setting
+from mbeso_ros.identification.joints.terms import CLEAR
+from mbeso_ros.identification.results import LEAST_FIT, Findings, Fitted, Progress
 from mbeso_ros.identification.sensors import Sensor
 from mbeso_ros.identification.traces import Traces, delay_reach
 from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.terms.pendulum import PENDULUM
 
 # Coupling is looked for where the fit is below this.
 _GOOD_FIT = 0.9
@@ -32,61 +34,80 @@ _VAGUE = 0.15
 _WHOLE_ROBOT = "Set model.urdf to fit the whole robot, or move one joint at a time."
 
 
-def fit_joints(
-    given: Settings, model: JointModel, traces: Traces, sensors: list[Sensor], progress: Progress
-) -> Findings:
-    """Fit what ``given`` leaves out. Joints that give no model are missing from the result."""
-    findings, period, width = Findings(), model.matrices.sample_time, len(model.sensors)
-    fixed_keys = [key for key in model.physical_keys if f"model.{key}" in given.given]
-    reach, refusals = delay_reach(period, len(traces.valid)), list[str]()
-    fitters, links = [], []
-    for j, name in enumerate(model.joints):
-        at = slice(j * width, (j + 1) * width)
-        signals = (traces.measurements[:, at], traces.inputs[:, j], traces.valid, sensors[at])
-        joint = Joint(name, model.sensors, period, *signals)
-        links.append(joint.link(RIGID))
-        fixed = {key: float(model.physics[key][j]) for key in fixed_keys}
-        if fixed.get("gravity_torque") == 0:
-            fixed.setdefault("gravity_angle", 0.0)
-        with _noting(refusals):
-            fitters.append(JointFit(joint, fixed, reach))
+class JointsFit:
+    """Fits what ``given`` leaves out. Joints that give no model are missing from the findings."""
 
-    delays, is_given = range(-reach, reach + 1), "input.delay" in given.given
-    delay = given["input.delay"] if is_given or not fitters else first_guess(fitters, delays)
-    solved: dict[JointFit, Fit] = {}
-    for number, fitter in enumerate(fitters, 1):
-        with _noting(refusals):
-            fitter.choose_band(delay)
-            solved[fitter] = fitter.solve(delay)
-        progress(0.6 * number / len(fitters))
-    if solved and not is_given:
-        delay, solved = find_delay(solved, delay, delays, findings.notes)
-    for number, (fitter, result) in enumerate(solved.items(), 1):
-        with _noting(refusals):
-            _conclude(fitter, result, delay, findings)
-        progress(0.7 + 0.3 * number / len(solved))
+    def __init__(
+        self,
+        given: Settings,
+        model: JointModel,
+        traces: Traces,
+        sensors: list[Sensor],
+        progress: Progress,
+    ) -> None:
+        self._given, self._names, self._progress = given, model.joints, progress
+        mechanism, period, width = model.mechanism, model.sample_time, len(model.mechanism.sensors)
+        # A rigid joint's rotor cannot be told from its link.
+        terms = [t for t in mechanism.terms if t.name != "motor_inertia" or mechanism.elastic]
+        values = {**mechanism.values, "inertia": mechanism.inertia.diagonal()}
+        keys = [name for term in terms for name in term.names if f"model.{name}" in given.given]
+        reach, self._refusals = delay_reach(period, len(traces.valid)), list[str]()
+        fitters, self._links = [], []
+        for j, name in enumerate(model.joints):
+            at = slice(j * width, (j + 1) * width)
+            signals = (traces.measurements[:, at], traces.inputs[:, j], traces.valid, sensors[at])
+            joint = Joint(name, mechanism.sensors, terms, period, *signals)
+            self._links.append(joint.link(RIGID))
+            fixed = {key: float(values[key][j]) for key in keys}
+            if fixed.get("gravity_torque") == 0:
+                fixed.setdefault("gravity_angle", 0.0)
+            with _noting(self._refusals):
+                fitters.append(JointFit(joint, fixed, reach))
+        self._delays, self._delay = range(-reach, reach + 1), given["input.delay"]
+        if fitters and "input.delay" not in given.given:
+            self._delay = first_guess(fitters, self._delays)
+        self._solved: dict[JointFit, Fit] = {}
+        for number, fitter in enumerate(fitters, 1):
+            with _noting(self._refusals):
+                fitter.choose_band(self._delay)
+                self._solved[fitter] = fitter.solve(self._delay)
+            progress(0.6 * number / len(fitters))
+        if not self._solved:
+            raise MbesoError("\n".join(self._refusals))
 
-    coupled = [
-        name
-        for name, check in findings.validations.items()
-        if check.fit < _GOOD_FIT
-        and is_coupled(np.column_stack(links), model.joints.index(name), check)
-    ]
-    _judge(findings, coupled, refusals)
-    for name, fitted in findings.fits.items():
-        if name not in coupled:
-            findings.warnings += fault_warnings(name, findings, given) or _doubts(name, fitted)
-    findings.changes["input.delay"] = delay
-    for key in model.physical_keys:
-        values = [fit.values[key] for fit in findings.fits.values()]
-        if key not in fixed_keys and (any(values) or key.endswith("damping")):
-            findings.changes[f"model.{key}"] = as_setting(values)
-    if "model.inertia" in findings.changes and given["model.motor_inertia"] is not None:
-        findings.changes["model.motor_inertia"] = None
-        findings.notes.append(
-            "model.motor_inertia is left out, because the fitted inertia includes it."
-        )
-    return findings
+    def seek_delay(self) -> Evidence:
+        """Try whole delays."""
+        evidence, self._solved = find_delay(self._solved, self._delay, self._delays)
+        self._delay = round(evidence.delay)
+        return evidence
+
+    def conclude(self, delay: int, findings: Findings) -> None:
+        """Choose the terms, and decide which joints are of use."""
+        for number, (fitter, result) in enumerate(self._solved.items(), 1):
+            with _noting(self._refusals):
+                _conclude(
+                    fitter, result if delay == self._delay else fitter.solve(delay), delay, findings
+                )
+            self._progress(0.7 + 0.3 * number / len(self._solved))
+        links, given = np.column_stack(self._links), self._given
+        coupled = [
+            name
+            for name, check in findings.validations.items()
+            if check.fit < _GOOD_FIT and is_coupled(links, self._names.index(name), check)
+        ]
+        _judge(findings, coupled, self._refusals)
+        for name, fitted in findings.fits.items():
+            if name not in coupled:
+                findings.warnings += fault_warnings(name, findings, given) or _doubts(name, fitted)
+        if (
+            given["model.type"] == "rigid"
+            and given["model.motor_inertia"]
+            and not given["model.inertia"]
+        ):
+            findings.changes["model.motor_inertia"] = None
+            findings.notes.append(
+                "model.motor_inertia is left out, because the fitted inertia includes it."
+            )
 
 
 @contextmanager
@@ -101,7 +122,7 @@ def _conclude(fitter: JointFit, result: Fit, delay: int, findings: Findings) -> 
     """Add one joint to the findings, or refuse it."""
     joint, terms = fitter.joint, fitter.terms
     values, sigma, first = result.values, result.sigma, next(iter(terms.sizes), "")
-    if first.endswith("inertia") and values[first] < -SIGNIFICANT * math.hypot(
+    if first.endswith("inertia") and values[first] < -CLEAR * math.hypot(
         sigma[first], result.lasting[first]
     ):
         raise Undetermined(
@@ -122,9 +143,14 @@ def _conclude(fitter: JointFit, result: Fit, delay: int, findings: Findings) -> 
     ):
         result = fitter.with_usable_inertia(result, delay)
     else:
-        result = fitter.with_asymmetry(result, delay)
+        for term in (t for t in joint.terms if t.on_trial and t.name not in fitter.given):
+            result = fitter.with_trial(result, term, delay)
     check = fitter.validate(result.values, delay)
-    values = result.values if "gravity_torque" not in result.sigma else upright(result.values)
+    values = dict(result.values)
+    if PENDULUM.name in result.sigma:
+        # The same pendulum, with a torque that is not negative and an angle within a turn.
+        upright = PENDULUM.values(*PENDULUM.coefficients(*(values[n] for n in PENDULUM.names)))
+        values.update(zip(PENDULUM.names, map(float, upright), strict=True))
     sigma = {name: math.hypot(each, result.lasting[name]) for name, each in result.sigma.items()}
     findings.fits[joint.name], findings.validations[joint.name] = Fitted(values, sigma), check
     findings.notes += [f"{joint.name}: {note}" for note in terms.notes]

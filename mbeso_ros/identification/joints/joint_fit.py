@@ -11,13 +11,14 @@ from scipy.signal import sosfilt, sosfiltfilt
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.identification.joints.cells import Cells
-from mbeso_ros.identification.joints.equations import EFFORT, Joint, Values
+from mbeso_ros.identification.joints.equations import Joint, Values
 from mbeso_ros.identification.joints.likelihood import Fit, fit
 from mbeso_ros.identification.joints.starting import RIGID, starting_values
-from mbeso_ros.identification.joints.terms import Terms
-from mbeso_ros.identification.results import REFERENCE_BANDWIDTH, Validation
+from mbeso_ros.identification.joints.terms import CLEAR, Terms
+from mbeso_ros.identification.results import REFERENCE_BANDWIDTH, TRIAL_GAIN, Validation
 from mbeso_ros.identification.spectra import Frames, lag_filter, low_pass, taper
 from mbeso_ros.identification.traces import eroded
+from mbeso_ros.models.terms.term import Term
 
 _FEWEST_CELLS = 30
 _MOST_ROUNDS = 6
@@ -36,7 +37,7 @@ class Undetermined(MbesoError):
 
 
 class JointFit:
-    """Fits what is not in ``fixed``.
+    """Fits what is not in ``given``.
 
     Attributes:
         terms: Which are in the model.
@@ -44,11 +45,11 @@ class JointFit:
         band: In Hz.
     """
 
-    def __init__(self, joint: Joint, fixed: Values, longest_delay: int) -> None:
-        self.joint, self._given, self.band = joint, fixed, math.inf
-        self.terms = Terms(joint, fixed)
+    def __init__(self, joint: Joint, given: Values, longest_delay: int) -> None:
+        self.joint, self.given, self.band = joint, given, math.inf
+        self.terms = Terms(joint, given)
         self._frames = Frames(len(joint.inputs), joint.period)
-        self.rough = self._cells({**fixed, "stiffness": RIGID}, 0, joint.valid, reach=longest_delay)
+        self.rough = self._cells({**given, "stiffness": RIGID}, 0, joint.valid, reach=longest_delay)
         if len(self.rough.bin) < _FEWEST_CELLS:
             raise self.undetermined("the joint is at rest, or too nearly so")
         if joint.inputs[joint.valid].std() <= 1e-9 * np.abs(joint.inputs).max():
@@ -58,7 +59,7 @@ class JointFit:
 
     def choose_band(self, delay: int) -> None:
         """Narrow the band while that predicts better, as it does for logs that were filtered."""
-        self.terms = Terms(self.joint, self._given)
+        self.terms = Terms(self.joint, self.given)
         start, highest = self._start(delay), self._frames.frequencies[self.rough.bin.max()]
         lowest = 0.0
         if self.joint.is_elastic:
@@ -73,7 +74,7 @@ class JointFit:
         errors = []
         for self.band in bands:
             try:
-                errors.append(self._held_out_error(start, delay))
+                errors.append(self.held_out_error(start, delay))
             except Undetermined:
                 errors.append(math.inf)
         least = min(errors) / _CLEARLY_BETTER
@@ -81,7 +82,7 @@ class JointFit:
 
     def solve(self, delay: int) -> Fit:
         """Fit the terms that the joint has."""
-        self.terms = Terms(self.joint, self._given)
+        self.terms = Terms(self.joint, self.given)
         return self.settle(self.refit(self._start(delay), delay), delay)
 
     def settle(self, result: Fit, delay: int) -> Fit:
@@ -99,10 +100,7 @@ class JointFit:
         A fit on some of the samples only serves to predict the others, and has no deviations.
         """
         start = {**start, **self.terms.held}
-        cells = self._cells(start, delay, self.joint.valid if seen is None else seen)
-        if len(cells.bin) < _FEWEST_CELLS:
-            raise self.undetermined("the joint moves for too short a time")
-        self._last_cells = cells
+        self._last_cells = cells = self._enough_cells(start, delay, seen)
         free = [name for name in start if name not in self.terms.held]
         return fit(cells, start, free, doubts=seen is None)
 
@@ -134,17 +132,15 @@ class JointFit:
         found.sigma["inertia"], found.lasting["inertia"] = least, abs(inertia)
         return found
 
-    def with_asymmetry(self, result: Fit, delay: int) -> Fit:
-        """Let viscous friction depend on the direction, if that predicts better."""
-        name, held = "damping_asymmetry", dict(self.terms.held)
-        if name in self._given or not result.values[self.terms.dampings[0]]:
-            return result
-        error = self._held_out_error(result.values, delay)
-        del self.terms.held[name]
+    def with_trial(self, result: Fit, term: Term, delay: int) -> Fit:
+        """Add a term, if it is clear and predicts better."""
+        held, error = dict(self.terms.held), self.held_out_error(result.values, delay)
+        self.terms.held = {name: value for name, value in held.items() if name not in term.names}
         rival = self.refit(result.values, delay)
         if (
-            self.terms.is_asymmetric(rival)
-            and self._held_out_error(rival.values, delay) < _CLEARLY_BETTER * error
+            abs(rival.values[term.name]) > CLEAR * rival.sigma[term.name]
+            and term.is_credible(rival.values)
+            and TRIAL_GAIN * self.held_out_error(rival.values, delay) < error
         ):
             widest = {key: max(each, result.sigma.get(key, 0)) for key, each in rival.sigma.items()}
             return replace(rival, sigma=widest)
@@ -158,23 +154,21 @@ class JointFit:
         tenth = 10 * (np.cumsum(usable) - 1) // usable.sum()
         held_out = np.isin(tenth, _HELD_OUT_TENTHS)
         values = self.refit(fitted, delay, seen=joint.valid & ~held_out).values
-        terms, weight = joint.terms(stiffness, delay), taper(usable, self._frames.length // 16)
+        terms, weight = joint.signals(stiffness, delay), taper(usable, self._frames.length // 16)
         # The link comes first among the bodies, and last among the equations.
         unseen, seen = (
             (joint.coefficients(each)[::-1] @ terms * weight).T for each in (values, fitted)
         )
         # Above the band that was driven there is only sensor noise, twice differentiated.
-        power = np.bincount(self.rough.bin, np.abs(self.rough.terms[:, EFFORT]) ** 2, 3)[2:]
+        power = np.bincount(
+            self.rough.bin, np.abs(self.rough.terms[:, joint.rows["effort"]]) ** 2, 3
+        )[2:]
         top = 2 + np.searchsorted(np.cumsum(power), _DRIVEN * power.sum())
         band = min(2 * top / (self._frames.length * joint.period), self.band)
-        shown = low_pass(band, joint.period)
-        measured, error = sosfiltfilt(shown, terms[EFFORT]), sosfiltfilt(shown, unseen.sum(1))
-        predicted = np.where(usable, measured - error, np.nan)
         wound = joint.measurements @ np.diff(joint.angles(stiffness), axis=0)[0]
-        return Validation(
-            *(joint.period, band, terms[EFFORT].copy(), wound if joint.is_elastic else None),
-            *(measured, predicted, ~usable, held_out & usable, unseen, seen),
-        )
+        shared = (joint.period, band, terms[joint.rows["effort"]].copy())
+        spring = wound if joint.is_elastic else None
+        return Validation(*shared, spring, usable, ~usable, held_out & usable, unseen, seen)
 
     def undetermined(self, reason: str, names: list[str] | None = None) -> Undetermined:
         """Return a refusal that says what to record."""
@@ -189,18 +183,22 @@ class JointFit:
         )
 
     def _start(self, delay: int) -> Values:
-        cells = self._cells({"stiffness": RIGID}, delay, self.joint.valid)
-        if len(cells.bin) < _FEWEST_CELLS:
-            raise self.undetermined("the joint moves for too short a time")
-        start = {**starting_values(cells), **self.terms.held}
+        start = {**starting_values(self._enough_cells({}, delay)), **self.terms.held}
         if start.get("stiffness", 1) <= 0:
             start["stiffness"] *= -1
         return start
 
-    def _held_out_error(self, values: Values, delay: int) -> float:
+    def held_out_error(self, values: Values, delay: int) -> float:
+        """Return the error of a fit from these values, as the reference observer shows it."""
         check = self.validate(values, delay)
         shown = sosfilt(lag_filter(REFERENCE_BANDWIDTH, check.period), check.unseen, axis=0)
         return float(np.linalg.norm(shown[check.held_out]))
+
+    def _enough_cells(self, values: Values, delay: int, seen: Array | None = None) -> Cells:
+        cells = self._cells(values, delay, self.joint.valid if seen is None else seen)
+        if len(cells.bin) < _FEWEST_CELLS:
+            raise self.undetermined("the joint moves for too short a time")
+        return cells
 
     def _usable(self, stiffness: float, delay: int, valid: Array) -> Array:
         usable = eroded(valid, abs(delay) + 1)
@@ -212,5 +210,5 @@ class JointFit:
         stiffness = values.get("stiffness", RIGID)
         usable = self._usable(stiffness, delay, valid) if reach is None else eroded(valid, reach)
         return Cells(
-            self.joint, self._frames, usable, self.joint.terms(stiffness, delay), self.band
+            self.joint, self._frames, usable, self.joint.signals(stiffness, delay), self.band
         )

@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.joints.cells import Cells, real_parts
-from mbeso_ros.identification.joints.equations import EFFORT, Values
+from mbeso_ros.identification.joints.equations import Values
 from mbeso_ros.identification.joints.uncertainty import deviations
 from mbeso_ros.identification.spectra import OVERLAP
 
@@ -76,7 +76,9 @@ def _misfit(cells: Cells, values: Values, excess: Array) -> float:
 def _noise(cells: Cells, coefficients: Array) -> Array:
     """Return the covariance of the equations' residuals in each cell, from the sensors' noise."""
     noise = cells.joint.noise
-    gains = coefficients[:, :EFFORT].reshape(len(coefficients), len(noise), 3) * noise[:, None]
+    gains = (
+        coefficients[:, : 3 * len(noise)].reshape(len(coefficients), len(noise), 3) * noise[:, None]
+    )
     pairs = np.einsum("esa,gsb->abeg", gains, gains)
     return np.tensordot(cells.frames.noise, pairs, 2)[cells.bin]
 

@@ -2,21 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.joints.cells import Cells
-from mbeso_ros.identification.joints.equations import (
-    CONSTANT,
-    COSINE,
-    DIRECTION,
-    EFFORT,
-    SINE,
-    Values,
-)
+from mbeso_ros.identification.joints.equations import Values
+from mbeso_ros.models.terms.pendulum import PENDULUM
 
 # Until the stiffness is known, a torque sensor says nothing about angles.
 RIGID = 1e30
@@ -29,13 +22,13 @@ def delay_costs(cells: Cells, delays: Iterable[int]) -> Array:
 
 def starting_values(cells: Cells) -> Values:
     """Return a value for every parameter."""
-    joint, terms = cells.joint, cells.terms.T
-    found = _motor(cells, terms[EFFORT])[0]
-    values = {"coulomb_friction": found[2], "effort_offset": found[3], "damping_asymmetry": 0.0}
+    joint, found = cells.joint, _motor(cells, *_rows(cells, "effort"))[0]
+    values = {name: 0.0 for term in joint.terms for name in term.names}
+    values |= {"coulomb_friction": found[2], "effort_offset": found[3]}
     if not joint.is_elastic:
         return {**values, "inertia": found[0], "damping": found[1], **_pendulum(*found[4:])}
     link, _, spring = _bodies(cells)
-    columns = [link[2], link[1], terms[CONSTANT], terms[SINE], terms[COSINE]]
+    columns = [link[2], link[1], *_rows(cells, "link_offset", *PENDULUM.names)]
     if "spring_torque" not in joint.sensors:
         stiffness = found[4]
         pulled = cells.regress(spring[0], columns)[0] * stiffness
@@ -58,10 +51,10 @@ def starting_values(cells: Cells) -> Values:
 
 
 def _motor(cells: Cells, effort: Array) -> tuple[Array, float]:
-    terms, (_, motor, spring) = cells.terms.T, _bodies(cells)
-    columns = [motor[2], motor[1], terms[DIRECTION], terms[CONSTANT]]
+    _, motor, spring = _bodies(cells)
+    columns = [motor[2], motor[1], *_rows(cells, "coulomb_friction", "effort_offset")]
     if not cells.joint.is_elastic:
-        return cells.regress(effort, [*columns, terms[SINE], terms[COSINE]])
+        return cells.regress(effort, [*columns, *_rows(cells, *PENDULUM.names)])
     if "spring_torque" not in cells.joint.sensors:
         return cells.regress(effort, [*columns, spring[0]])
     unmeasured = [spring[2]] if "link_position" in cells.joint.sensors else []
@@ -71,12 +64,16 @@ def _motor(cells: Cells, effort: Array) -> tuple[Array, float]:
 def _bodies(cells: Cells) -> tuple[Array, Array, Array]:
     """Return the three filtered signals of the link, the motor, and the spring as it is sensed."""
     sensors = cells.joint.sensors
-    signals = cells.terms.T[:EFFORT].reshape(len(sensors), 3, -1)
+    signals = cells.terms.T[: 3 * len(sensors)].reshape(len(sensors), 3, -1)
     link, motor = np.tensordot(cells.joint.angles(RIGID), signals, 1)
     if "spring_torque" in sensors:
         return link, motor, signals[sensors.index("spring_torque")]
     return link, motor, motor - link
 
 
-def _pendulum(sine: float, cosine: float) -> Values:
-    return {"gravity_torque": math.hypot(sine, cosine), "gravity_angle": math.atan2(-cosine, sine)}
+def _rows(cells: Cells, *names: str) -> list[Array]:
+    return [cells.terms[:, cells.joint.rows[name]] for name in names]
+
+
+def _pendulum(*coefficients: float) -> Values:
+    return dict(zip(PENDULUM.names, map(float, PENDULUM.values(*coefficients)), strict=True))

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from mbeso_ros.identification.joints.equations import Joint, Values
 from mbeso_ros.identification.joints.likelihood import Fit
 from mbeso_ros.identification.joints.starting import RIGID
+from mbeso_ros.identification.results import SIGNIFICANT
 
 # An optional term is kept if it is this many deviations from zero, and this share of the effort.
-SIGNIFICANT, _MATERIAL = 4, 0.002
-# Damping and offsets cost little if they are wrong, and need only be this many.
-_LIKELY = 2
+# Damping and offsets cost little if they are wrong, and need only be significant.
+CLEAR, _MATERIAL = 4, 0.002
 # Over less than this swing (rad), a pendulum cannot be told from a spring and an offset.
 _SWING = 0.3
 # A joint turns both ways if it spends at least this share of its motion on each.
@@ -26,16 +24,15 @@ class Terms:
     Attributes:
         held: The values that are not fitted, because they were given or dropped.
         sizes: The values that the observer cannot do without, as far as they are fitted.
-        dampings: The motor's, then the link's if there is one.
         notes: What was left out, and why.
     """
 
     def __init__(self, joint: Joint, given: Values) -> None:
         self._joint, self._given = joint, given
-        self.held = {"damping_asymmetry": 0.0, **given}
-        kind = ["motor_inertia", "link_inertia", "stiffness"] if joint.is_elastic else ["inertia"]
-        self.sizes = [name for name in kind if name not in given]
-        self.dampings = ["motor_damping", "link_damping"] if joint.is_elastic else ["damping"]
+        self.held = {n: 0.0 for term in joint.terms if term.on_trial for n in term.names} | given
+        needed = (term.name for term in joint.terms if term.is_needed(joint.is_elastic))
+        self.sizes = [name for name in needed if name not in given]
+        self._dampings = [term.name for term in joint.terms if term.derivative == 1]
         self._least = _MATERIAL * float(joint.inputs[joint.valid].std()) if joint.valid.any() else 0
         self.notes: list[str] = []
 
@@ -45,11 +42,6 @@ class Terms:
         dropped = dropped or self._damping(result) | self._offsets(result)
         self.held.update(dropped)
         return bool(dropped)
-
-    def is_asymmetric(self, result: Fit) -> bool:
-        """Whether the asymmetry is clear, and leaves friction that brakes in both directions."""
-        size, sigma = abs(result.values["damping_asymmetry"]), result.sigma["damping_asymmetry"]
-        return SIGNIFICANT * sigma < size < result.values[self.dampings[0]]
 
     def turns_both_ways(self, result: Fit) -> bool:
         """Whether the motor does."""
@@ -67,7 +59,7 @@ class Terms:
                 "way. Record motion in both directions."
             )
             return {name: 0.0}
-        is_clear = result.values[name] > max(SIGNIFICANT * result.sigma[name], self._least)
+        is_clear = result.values[name] > max(CLEAR * result.sigma[name], self._least)
         return {} if is_clear else {name: 0.0}
 
     def _gravity(self, result: Fit) -> Values:
@@ -76,9 +68,7 @@ class Terms:
             return {}
         link = self._joint.link(values.get("stiffness", RIGID))[self._joint.valid]
         size, swing = abs(values["gravity_torque"]), np.ptp(link)
-        is_clear = (
-            size > SIGNIFICANT * sigma["gravity_torque"] and size * min(swing, 1) > self._least
-        )
+        is_clear = size > CLEAR * sigma["gravity_torque"] and size * min(swing, 1) > self._least
         if "gravity_angle" in sigma and (swing < _SWING or not is_clear):
             # The slope of a load may be plain to see where its curvature is not.
             return {"gravity_angle": float(link.mean())}
@@ -95,23 +85,16 @@ class Terms:
         return {}
 
     def _damping(self, result: Fit) -> Values:
-        scores = {n: result.values[n] / result.sigma[n] for n in self.dampings if n in result.sigma}
+        scores = {
+            n: result.values[n] / result.sigma[n] for n in self._dampings if n in result.sigma
+        }
         weakest = min(scores, key=scores.__getitem__, default=None)
-        if weakest is None or scores[weakest] > _LIKELY:
+        if weakest is None or scores[weakest] > SIGNIFICANT:
             return {}
         self.notes.append(f"{weakest} is too small to measure in this recording, and is set to 0.")
         return {weakest: 0.0}
 
     def _offsets(self, result: Fit) -> Values:
         names = [name for name in ("effort_offset", "link_offset") if name in result.sigma]
-        least = {name: max(_LIKELY * result.sigma[name], self._least) for name in names}
+        least = {name: max(SIGNIFICANT * result.sigma[name], self._least) for name in names}
         return {name: 0.0 for name in names if abs(result.values[name]) < least[name]}
-
-
-def upright(values: Values) -> Values:
-    """Return the same pendulum with a torque that is not negative, and an angle within a turn."""
-    turned = values["gravity_angle"] + math.pi * (values["gravity_torque"] < 0)
-    return values | {
-        "gravity_torque": abs(values["gravity_torque"]),
-        "gravity_angle": math.remainder(turned, 2 * math.pi),
-    }

@@ -9,7 +9,8 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.robots.balance import Balance
 from mbeso_ros.identification.robots.solver import Prior, possible_bodies
 from mbeso_ros.identification.spectra import low_pass
-from mbeso_ros.models.robots.linkage import Linkage
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.terms.term import Motion, Place
 
 # The deviation of input.delay, in seconds.
 _DELAY = 0.02
@@ -25,48 +26,43 @@ _SLOW_BAND, _MOST_SAMPLES = 3.0, 4096
 _CORRELATED = 0.5
 
 
-def prior_of(balance: Balance, linkage: Linkage, inertials: Array, sample_time: float) -> Prior:
+def prior_of(balance: Balance, model: RobotModel) -> Prior:
     """The URDF's links. Any other term may be as large as would explain all of the effort."""
-    layout, signals, shafts = balance.layout, balance.signals, np.abs(balance.shafts)
+    layout, signals, springs = balance.layout, balance.signals, balance.layout["stiffness"]
     mean, deviation = np.zeros(layout.size), np.full(layout.size, np.inf)
-    bodies, padding = possible_bodies(inertials)
-    mean[layout["inertials"]] = bodies.ravel()
+    bodies, padding = possible_bodies(model.unloaded)
+    mean[layout["inertials"]], deviation[-1] = bodies.ravel(), _DELAY / model.sample_time
     effort = _rms(signals.effort(0), signals.weight)
     effort = np.maximum(effort, 0.01 * effort.max())
     if balance.elastic:
-        mean[layout["compliance"]] = _compliances(balance, mean, effort)
-        deviation[layout["compliance"]] = 3 * mean[layout["compliance"]]
-    speeds = balance.bodies(mean[layout["compliance"]])[1][1] @ balance.shafts.T
-    speed = np.maximum(_rms(speeds, signals.weight), _SLOWEST)
-    inertia = np.max([linkage.mass(pose).diagonal() for pose in linkage.poses], 0)
-    rotor = np.maximum(inertia, _ROTOR_SHARE * inertia.max())
-    of_shafts, count = (shafts * effort).max(1), balance.joints
-    sizes = {
-        "motor_inertia": (shafts * rotor).max(1),
-        "damping": of_shafts / speed,
-        "coulomb_friction": of_shafts,
-        "damping_asymmetry": effort / speed[:count],
-        "effort_offset": effort,
-        "delay": _DELAY / sample_time,
-    }
-    if balance.elastic:
-        sizes |= {"link_damping": effort / speed[:count], "link_offset": 10 * effort}
-        # Two encoders whose zeros differ put any offset on the link, and its opposite on the motor.
-        sizes |= dict.fromkeys(("link_offset", "effort_offset"), 1 / mean[layout["compliance"]])
-    for name, size in sizes.items():
-        deviation[layout[name]] = size
+        mean[springs] = _compliances(balance, model, mean, effort)
+    inertia = np.max([model.linkage.mass(pose).diagonal() for pose in model.linkage.poses], 0)
+    rotor, speeds = (
+        np.maximum(inertia, _ROTOR_SHARE * inertia.max()),
+        balance.bodies(mean[springs])[1],
+    )
     positive = np.zeros(layout.size, dtype=bool)
-    for name in ("motor_inertia", "damping", "coulomb_friction", "link_damping", "compliance"):
-        positive[layout[name]] = True
-    return Prior(mean, deviation, positive, padding, count)
+    for term in layout.terms:
+        geared, mechanism = term.place is Place.SHAFT, model.mechanism
+        axes = mechanism.axes[term.place if geared else Place.MOTOR]
+        torque, mass = ((np.abs(axes @ mechanism.drive) * each).max(1) for each in (effort, rotor))
+        speed, one = np.maximum(_rms(speeds @ axes.T, signals.weight), _SLOWEST), np.ones(len(axes))
+        usual = term.regressor(Motion(one, speed, torque / mass, one))
+        for name, key, size in zip(term.names, term.keys, usual, strict=True):
+            deviation[layout[name]], positive[layout[name]] = torque / np.abs(size), bool(key.limit)
+    if balance.elastic:
+        deviation[springs] = 3 * mean[springs]
+        # Two encoders whose zeros differ put any offset on the link, and its opposite on the motor.
+        deviation[layout["link_offset"]] = deviation[layout["effort_offset"]] = 1 / mean[springs]
+    return Prior(mean, deviation, positive, padding, balance.joints)
 
 
-def _compliances(balance: Balance, values: Array, effort: Array) -> Array:
+def _compliances(balance: Balance, model: RobotModel, values: Array, effort: Array) -> Array:
     """Compare each deflection with the torque that the URDF gives."""
     signals = balance.signals
     if balance.senses_torque:
         return np.asarray(_USUAL_DEFLECTION / effort)
-    speeds = np.abs(balance.bodies(np.zeros(0))[0][1]).sum(1) * signals.weight
+    speeds = np.abs(balance.bodies(0.0)[1, :, model.mechanism.links]).sum(1) * signals.weight
     length = min(_MOST_SAMPLES, len(speeds))
     travel = np.cumsum(np.r_[0, speeds])
     start = int(np.argmax(travel[length:] - travel[:-length]))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from mbeso_ros.config.settings import Settings
@@ -43,7 +41,9 @@ def require_motion(survey: Survey, traces: Traces, noise: Array) -> None:
         cause = "constant" if traces.inputs.any() else "zero"
         raise MbesoError(f"The effort is always {cause}, on every joint. Check input.signals.")
     ranges = np.ptp(traces.measurements[traces.valid], axis=0)
-    angles = np.resize([each != "spring_torque" for each in survey.model.sensors], len(ranges))
+    angles = np.resize(
+        [each != "spring_torque" for each in survey.model.mechanism.sensors], len(ranges)
+    )
     if not (ranges > np.maximum(_MOVED * noise, _LEAST_RANGE))[angles].any():
         raise MbesoError(
             "The robot is at rest, or too nearly so. Record every joint moving back and forth "
@@ -53,13 +53,13 @@ def require_motion(survey: Survey, traces: Traces, noise: Array) -> None:
 
 def check_fit(given: Settings, survey: Survey, values: Array, findings: Findings) -> None:
     """Refuse a useless fit, and add warnings to a doubtful one."""
-    names, torques = np.array(survey.model.joints), _Torques.of(survey, values)
+    names, (urdf, fitted, effort, speed) = np.array(survey.model.joints), _torques(survey, values)
     checks = [findings.validations[name] for name in names]
     errors, spreads = np.array([(each.rms_error, each.spread) for each in checks]).T
     major = spreads > _MINOR * spreads.max()
     poor = major & (errors > (1 - LEAST_FIT) * spreads)
     # An effort that is turned round opposes what the links need, or would brake the joint.
-    along, driving = (_correlation(torques.effort, x) for x in (torques.urdf, torques.speed))
+    along, driving = (_correlation(effort, x) for x in (urdf, speed))
     flipped = poor & (np.minimum(along, driving) < _OPPOSED)
     if flipped.any():
         raise MbesoError(_FLIPPED.format(listing(names[flipped])))
@@ -67,13 +67,13 @@ def check_fit(given: Settings, survey: Survey, values: Array, findings: Findings
     if not explained > LEAST_FIT:
         raise MbesoError(f"The model explains only {max(explained, 0):.0%} of the effort. {_CHECK}")
 
-    full_speed = survey.balance.full_speed[survey.model.linkage.coordinates]
-    one_way = (torques.speed.max(0) < full_speed) | (torques.speed.min(0) > -full_speed)
+    full_speed = survey.balance.full_speed[: len(names)]
+    one_way = (speed.max(0) < full_speed) | (speed.min(0) > -full_speed)
     doubts = {
-        _FLIPPED: (along < _OPPOSED) & (torques.urdf.std(0) > -_OPPOSED * spreads),
+        _FLIPPED: (along < _OPPOSED) & (urdf.std(0) > -_OPPOSED * spreads),
         "The model explains little of the effort of {}. " + _CHECK: poor,
         "The effort of {} never changes. Unless that joint has no drive, check input.signals.": (
-            np.ptp(torques.effort, axis=0) <= 1e-9 * np.abs(torques.effort).max(0)
+            np.ptp(effort, axis=0) <= 1e-9 * np.abs(effort).max(0)
         ),
         "{} did not turn both ways, so its friction is unknown, and the stated false torque does "
         "not hold once it does. Record that too.": one_way,
@@ -81,7 +81,7 @@ def check_fit(given: Settings, survey: Survey, values: Array, findings: Findings
     findings.warnings += [
         text.format(listing(names[at])) for text, at in doubts.items() if at.any()
     ]
-    change = np.linalg.norm(torques.fitted - torques.urdf) / np.linalg.norm(torques.urdf)
+    change = np.linalg.norm(fitted - urdf) / np.linalg.norm(urdf)
     if change > _IMPLAUSIBLE:
         findings.warnings.append(
             f"The fitted links differ from the URDF's by {change:.0%} of its torque. Unless the "
@@ -93,26 +93,18 @@ def check_fit(given: Settings, survey: Survey, values: Array, findings: Findings
         findings.warnings += fault_warnings(name, findings, given)
 
 
-class _Torques(NamedTuple):
-    """What the links need by the URDF and by the fit, and what the joints did, by joint."""
-
-    urdf: Array
-    fitted: Array
-    effort: Array
-    speed: Array
-
-    @classmethod
-    def of(cls, survey: Survey, values: Array) -> _Torques:
-        balance, layout, signals = survey.balance, survey.layout, survey.signals
-        at = slice(None, None, len(signals.rows) // _MOST_SAMPLES + 1)
-        fitted = values.copy()
-        fitted[layout["link_damping"]] = fitted[layout["link_offset"]] = 0
-        urdf = fitted.copy()
-        urdf[layout["inertials"]] = survey.inertials.ravel()
-        found = [balance.link_torques(each, at) for each in (urdf, fitted)]
-        found += [signals.effort(0)[at], balance.bodies(values[layout["compliance"]], at)[0][3]]
-        rows, columns = signals.weight[at] > 0, survey.model.linkage.coordinates
-        return cls(*(each[rows][:, columns] for each in found))
+def _torques(survey: Survey, values: Array) -> list[Array]:
+    """Return what the links need by the URDF and by the fit, the effort and the speed, by joint."""
+    balance, layout, signals = survey.balance, survey.layout, survey.signals
+    at = slice(None, None, len(signals.rows) // _MOST_SAMPLES + 1)
+    urdf, links = values.copy(), survey.model.mechanism.links
+    urdf[layout["inertials"]] = survey.model.unloaded.ravel()
+    found = [balance.link_torques(each, at) for each in (urdf, values)]
+    found += [
+        signals.effort(0)[at],
+        balance.bodies(values[layout["stiffness"]], at)[3, :, links],
+    ]
+    return [each[signals.weight[at] > 0] for each in found]
 
 
 def _check_springs(findings: Findings, *, senses_torque: bool) -> None:

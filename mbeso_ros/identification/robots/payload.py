@@ -8,13 +8,19 @@ from scipy.optimize import least_squares
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.identification.results import Findings, Fitted, Progress, as_setting
-from mbeso_ros.identification.robots.selection import SIGNIFICANT, deviations, gain, weights_of
+from mbeso_ros.identification.results import (
+    SIGNIFICANT,
+    Findings,
+    Fitted,
+    Progress,
+    as_setting,
+)
+from mbeso_ros.identification.robots.selection import deviations, gain, weights_of
 from mbeso_ros.identification.robots.sums import REGIONS, Sums
 from mbeso_ros.identification.robots.survey import FIRST_BAND, Survey
 from mbeso_ros.identification.traces import Traces
-from mbeso_ros.models.robots.inertials import PER_BODY, point_mass
-from mbeso_ros.models.robots.model import payload_link
+from mbeso_ros.models.robots.inertials import PER_BODY
+from mbeso_ros.models.terms.payload import Payload
 
 # In metres. What the motion does not show of the centre is about this near to the link's origin.
 _REACH = 0.3
@@ -27,9 +33,9 @@ _NAMES = ("payload_mass", "payload_center_x", "payload_center_y", "payload_cente
 class _Load:
     """A point mass on one link. Its four values are the mass and the centre in the link's axes."""
 
-    def __init__(self, survey: Survey, link: str, unloaded: Array) -> None:
-        body, self._rotation, self._origin = survey.model.linkage.placement(link)
-        self._at, self._unloaded = np.arange(PER_BODY) + PER_BODY * body, unloaded
+    def __init__(self, payload: Payload, unloaded: Array) -> None:
+        self._parameters = payload.parameters
+        self._at, self._unloaded = np.arange(PER_BODY) + PER_BODY * payload.joint, unloaded
 
     def values(self, load: Array) -> Array:
         """Return all values of the robot that carries it."""
@@ -51,18 +57,15 @@ class _Load:
         found = least_squares(errors, start, x_scale=1.0, max_nfev=200)
         return found.x, np.asarray(found.jac)
 
-    def _parameters(self, load: Array) -> Array:
-        return point_mass(load[0], self._origin + self._rotation @ load[1:])
-
 
 def fit_payload(settings: Settings, traces: Traces, noise: Array, progress: Progress) -> Findings:
     """Fit a point mass in place of the one that the settings give, and hold all else."""
     settings = settings.changed({"model.payload_mass": None})
     survey, findings = Survey(settings, traces, noise, progress, _PASSES), Findings()
-    link, unloaded = payload_link(survey.model.linkage, settings), np.zeros(survey.layout.size)
-    unloaded[survey.layout["inertials"]] = survey.inertials.ravel()
-    survey.keys.read(settings, unloaded)
-    carried, load = _Load(survey, link, unloaded), np.zeros(4)
+    payload, unloaded = Payload(survey.model.linkage, settings), np.zeros(survey.layout.size)
+    unloaded[survey.layout["inertials"]] = survey.model.unloaded.ravel()
+    survey.layout.read(settings, unloaded)
+    link, carried, load = payload.link, _Load(payload, unloaded), np.zeros(4)
     first = survey.sums(unloaded, [FIRST_BAND])[1][0]
     for _ in range(_REWEIGHTINGS):
         load = carried.fit(first, load)[0]

@@ -17,8 +17,6 @@ _CORRELATION_TIME = 0.1
 # No equation is trusted more than if its error were this share of the largest one.
 _LEAST_ERROR = 0.01
 _REWEIGHTINGS = 2
-# A term, a delay or a load counts as present if it is this many standard deviations from zero.
-SIGNIFICANT = 2
 
 
 @dataclass(frozen=True)
@@ -64,18 +62,15 @@ class Candidate:
         curvature = self.sums.normal(weights_of(self.sums, self.values), None)[0]
         return deviations(self.sums, curvature, covariance, folds)
 
-    def holding(self, at: Array, values: Array | float) -> Candidate:
+    def holding(self, at: Array, values: Array | float, *, is_free: bool = False) -> Candidate:
         """Return the same with these values fixed."""
-        return self._with(at, values, is_free=False)
-
-    def freeing(self, at: Array, start: Array | float) -> Candidate:
-        """Return the same with these values free."""
-        return self._with(at, start, is_free=True)
-
-    def _with(self, at: Array, values: Array | float, *, is_free: bool) -> Candidate:
         free, changed = self.free.copy(), self.values.copy()
         free[at], changed[at] = is_free, values
         return replace(self, free=free, values=changed)
+
+    def freeing(self, at: Array, start: Array | float) -> Candidate:
+        """Return the same with these values free."""
+        return self.holding(at, start, is_free=True)
 
 
 def weights_of(sums: Sums, values: Array) -> Array:

@@ -23,7 +23,7 @@ _SPEED_NOISE, _WIDEST = 0.01, 0.04
 
 
 class Signals:
-    """Readings and efforts through one low-pass filter, with the joints in a given order.
+    """Readings and efforts through one low-pass filter.
 
     Attributes:
         rows: For each of its samples, the row of the traces.
@@ -32,20 +32,20 @@ class Signals:
         weight: Zero where the filter or a delay would reach into a gap, and otherwise mostly one.
     """
 
-    def __init__(self, traces: Traces, sample_time: float, order: Array, reach: int) -> None:
+    def __init__(self, traces: Traces, sample_time: float, reach: int) -> None:
         self.step = step = max(int(1 / (sample_time * _LOWEST_RATE) + 1e-6), 1)
         self.rows, self.period = np.arange(0, len(traces.valid), step), step * sample_time
         self._kernel = np.ones(1)
         if step > 1:
             self._kernel = firwin(2 * _REACH * step + 1, 2 * _CUT_OFF / step, window=("kaiser", 8))
-        sensed = traces.measurements.reshape(len(traces.valid), len(order), -1)
+        sensed = traces.measurements.reshape(len(traces.valid), traces.inputs.shape[1], -1)
         self.readings = np.zeros((4, len(self.rows), *sensed.shape[1:]))
         for joint, sensor in np.ndindex(sensed.shape[1:]):
             for derivative, stencil in enumerate(stencils(sample_time)):
-                signal = filtered(sensed[:, order[joint], sensor], stencil)
+                signal = filtered(sensed[:, joint, sensor], stencil)
                 self.readings[derivative, :, joint, sensor] = self._smooth(signal)[::step]
         self.readings[3] = self.readings[1]
-        self._efforts = [self._smooth(traces.inputs[:, joint]) for joint in order]
+        self._efforts = [self._smooth(each) for each in traces.inputs.T]
         usable = eroded(traces.valid, reach + len(self._kernel) // 2 + 2)[::step]
         self.weight = taper(usable, max(round(_FADE / self.period), 1))
 

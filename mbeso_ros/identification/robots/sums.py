@@ -8,7 +8,6 @@ import numpy as np
 from scipy.signal import sosfilt
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.results import Progress
 from mbeso_ros.identification.robots.balance import Balance
 
 REGIONS = 6
@@ -73,37 +72,3 @@ class Sums:
             curvature[np.ix_(columns, columns)] += product[:-1, :-1]
             pull[columns] += product[:-1, -1]
         return curvature, pull
-
-
-def gather(
-    balance: Balance,
-    values: Array,
-    filters: Sequence[Array],
-    numbers: Array,
-    errors: Array | None,
-    progress: Progress,
-) -> list[Sums]:
-    """Go through the recording once, and return its sums through each filter.
-
-    Args:
-        balance: The equations.
-        values: To linearise at.
-        filters: As second-order sections.
-        numbers: Each sample's region.
-        errors: The RMS error of each equation, if it is known. A joint that rests then counts for
-            as little as its unknown friction leaves it.
-        progress: Gets the share that is done.
-    """
-    found = [Sums(balance, values, each) for each in filters]
-    for stretch in balance.stretches(values):
-        members = [np.flatnonzero(numbers[stretch.at] == each) for each in range(REGIONS)]
-        for equation, table in enumerate(stretch.tables):
-            weight, resting = balance.signals.weight[stretch.at], stretch.resting[equation]
-            if errors is not None:
-                # Friction at rest is anywhere within its limits, so a third of their square.
-                weight = weight / np.sqrt(1 + (resting / (errors[equation] + 1e-12)) ** 2 / 3)
-            weighted = table * weight[:, None]
-            for sums in found:
-                sums.add(equation, weighted, weight, members)
-        progress(min(stretch.at.stop / len(numbers), 1))
-    return found

@@ -7,25 +7,33 @@ import math
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.robots.balance import Balance, Layout
-from mbeso_ros.identification.robots.selection import SIGNIFICANT, Candidate, gain, weights_of
+from mbeso_ros.identification.results import SIGNIFICANT, TRIAL_GAIN
+from mbeso_ros.identification.robots.balance import Balance
+from mbeso_ros.identification.robots.layout import Layout
+from mbeso_ros.identification.robots.selection import Candidate, gain, weights_of
 from mbeso_ros.identification.robots.sums import Sums
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.terms.term import Term
 
-# A geared shaft must divide its joints' held-out errors by this much, and an asymmetry its joint's
-# by this much. Both are tried in many places, so a small gain somewhere would be mere chance.
-_SHAFT_GAIN, _ASYMMETRY_GAIN = 1.4, 1.1
-# As a share of the damping.
-_LEAST_ASYMMETRY = 0.05
-# The values of a new shaft start at this share of their prior's deviation.
-_START = 0.01
+# A geared shaft must divide its joints' held-out errors by this much.
+_SHAFT_GAIN = 1.4
+# A value that must be positive starts at this share of its prior's deviation.
+START = 0.01
 # Each joint of a shaft must travel this share of the other's way, or it is that joint's own motor.
 _MOVES = 0.1
-_OF_SHAFTS = ("motor_inertia", "damping", "coulomb_friction")
+
+
+def possible_shafts(model: RobotModel) -> list[str]:
+    """Return the sum and the difference of each revolute joint and the one that carries it."""
+    linkage, names = model.linkage, model.joints
+    pairs = [linkage.chain(j)[-2:] for j in range(len(names))]
+    pairs = [pair for pair in pairs if len(pair) == 2 and not linkage.sliding[pair].any()]
+    return [f"{names[a]} {sign} {names[b]}" for a, b in pairs for sign in "+-"]
 
 
 def with_shafts(best: Candidate, balance: Balance, judge: Sums) -> Candidate:
     """Free the geared shafts that the recording shows, the clearest first."""
-    places = np.column_stack([balance.layout[name] for name in _OF_SHAFTS])[balance.joints :]
+    places = balance.layout.of_shafts
     joints = balance.shafts[balance.joints :] != 0
     speeds = np.abs(balance.signals.readings[3, :, :, 0]).T @ balance.signals.weight
     untried = [
@@ -33,7 +41,7 @@ def with_shafts(best: Candidate, balance: Balance, judge: Sums) -> Candidate:
     ]
     while untried:
         shaft = untried.pop(int(np.argmax(_promise(best, places[untried]))))
-        rival = best.freeing(places[shaft], _START * best.prior.deviation[places[shaft]]).solved()
+        rival = best.freeing(places[shaft], START * best.prior.deviation[places[shaft]]).solved()
         ours, theirs = (each.held_out_squares(judge)[joints[shaft]] for each in (rival, best))
         if not _is_clear(ours, theirs, _SHAFT_GAIN):
             break
@@ -41,28 +49,34 @@ def with_shafts(best: Candidate, balance: Balance, judge: Sums) -> Candidate:
     return best
 
 
-def with_asymmetry(best: Candidate, layout: Layout, judge: Sums) -> Candidate:
-    """Let viscous friction depend on the direction, in the joints where that predicts better."""
-    at = layout["damping_asymmetry"]
-    rival = best.freeing(at, 0.0).solved()
+def with_trial(best: Candidate, term: Term, layout: Layout, judge: Sums) -> Candidate:
+    """Add a term to the joints where that predicts better."""
+    at = np.array([layout[name] for name in term.names])
+    rival = best.freeing(at, START * best.prior.deviation[at] * best.prior.positive[at]).solved()
     ours, theirs = rival.held_out_squares(judge), best.held_out_squares(judge)
-    clear = np.array([_is_clear(ours[[j]], theirs[[j]], _ASYMMETRY_GAIN) for j in range(len(at))])
-    # Friction never drives, whichever way a joint turns.
-    sizes, damping = np.abs(rival.values[at]), rival.values[layout["damping"][: len(at)]]
-    clear &= (sizes < damping) & (sizes > _LEAST_ASYMMETRY * damping)
-    return rival.holding(at[~clear], 0.0).solved() if clear.any() else best
+    clear = np.array([_is_clear(ours[[j]], theirs[[j]], TRIAL_GAIN) for j in range(at.shape[1])])
+    clear &= term.is_credible(layout.named(rival.values))
+    return rival.holding(at[:, ~clear], 0.0).solved() if clear.any() else best
 
 
-def without_doubtful(best: Candidate, layout: Layout) -> Candidate:
+def without_doubtful(best: Candidate, layout: Layout, *, elastic: bool) -> Candidate:
     """Set the terms to zero that cannot be told from it.
 
     That is done one at a time, because of two terms that look alike, one may well be needed.
     """
-    names = ["damping", "coulomb_friction", "effort_offset", "link_damping", "link_offset"]
-    names += [] if layout["compliance"].size else ["motor_inertia"]
-    optional = np.concatenate([layout[name] for name in names])
-    needed = layout["damping"][np.flatnonzero(best.values[layout["damping_asymmetry"]])]
-    at = np.setdiff1d(optional[best.free[optional]], needed)
+    optional = [term for term in layout.terms if not (term.on_trial or term.is_needed(elastic))]
+    trials = [term for term in layout.terms if term.on_trial]
+
+    def is_spare(place: int) -> bool:
+        named = layout.named(best.holding(np.array(place), 0.0).values)
+        return all(
+            np.all(term.is_credible(named) | (named[term.name] == 0))
+            for term in trials
+            if best.free[layout[term.name]].any()
+        )
+
+    places = np.concatenate([layout[term.name] for term in optional])
+    at = np.array([place for place in places[best.free[places]] if is_spare(place)], dtype=int)
     values, covariance = best.values[at], best.problem().covariance(best.values)[np.ix_(at, at)]
     kept, signed = np.ones(len(at), dtype=bool), best.prior.positive[at]
     for _ in at:

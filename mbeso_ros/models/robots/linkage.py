@@ -37,19 +37,17 @@ def import_pinocchio() -> Any:
 
 
 class Linkage:
-    """``M(q) q'' + C(q, q') q' + g(q) = torque``, with the joints in Pinocchio's order.
+    """``M(q) q'' + C(q, q') q' + g(q) = torque``, with the joints in the order that is given.
 
     Args:
         urdf: The robot.
         joints: Those that move.
         locked: The position of each other one.
         gravity_vector: In the root link's axes.
-        rotors: What each of ``joints`` adds to the diagonal of M.
+        rotors: A constant matrix that is added to M.
 
     Attributes:
-        order: For each of its coordinates, the index of the joint in ``joints``.
-        coordinates: For each of ``joints``, its coordinate.
-        sliding: Which coordinates are prismatic.
+        sliding: Which joints are prismatic.
         mass: ``M(q)``.
         inverse_mass: Its inverse.
         coriolis: ``C(q, v)``, with ``M' = C + C^T``.
@@ -75,29 +73,36 @@ class Linkage:
         held, pose = [model.getJointId(aliases[name]) for name in locked], np.zeros(model.nq)
         pose[[model.joints[each].idx_q for each in held]] = list(locked.values())
         self._model = model = pin.buildReducedModel(model, held, pose) if held else model
-        self.order = np.argsort([model.getJointId(aliases[name]) for name in joints])
-        self.coordinates = np.argsort(self.order)
-        self._joints = [urdf.joints[joints[i]] for i in self.order]
+        self._ids = [model.getJointId(aliases[name]) for name in joints]
+        # Where each joint stands among Pinocchio's, and the other way round.
+        self._at, self._order = np.array(self._ids) - 1, np.argsort(self._ids)
+        self._joints = [urdf.joints[name] for name in joints]
         self.sliding = np.array([joint.kind == "prismatic" for joint in self._joints])
         model.gravity = pin.Motion(gravity_vector, np.zeros(3))
-        model.armature = rotors[self.order]
-        self._data = data = model.createData()
-        self.mass: Callable[[Array], Array] = partial(pin.crba, model, data)
-        self.inverse_mass: Callable[[Array], Array] = partial(pin.computeMinverse, model, data)
-        self.coriolis: Callable[..., Array] = partial(pin.computeCoriolisMatrix, model, data)
-        self.gravity: Callable[[Array], Array] = partial(pin.computeGeneralizedGravity, model, data)
-        self.acceleration: Callable[..., Array] = partial(pin.aba, model, data)
+        model.armature = rotors.diagonal()[self._order]
+        self._data = model.createData()
+        self.mass, self.inverse_mass = self._call(pin.crba), self._call(pin.computeMinverse)
+        self.coriolis = self._call(pin.computeCoriolisMatrix)
+        self.gravity = self._call(pin.computeGeneralizedGravity)
+        self.acceleration = self._call(pin.aba)
+        if (shared := rotors - np.diag(rotors.diagonal())).any():
+            # Pinocchio's rotors can only add to the diagonal.
+            own, bias = self.mass, self._call(pin.nonLinearEffects)
+            self.mass = lambda q: own(q) + shared
+            self.inverse_mass = lambda q: np.linalg.inv(self.mass(q))
+            self.acceleration = lambda q, v, torque: np.linalg.solve(
+                self.mass(q), torque - bias(q, v)
+            )
 
-    def add_shafts(self, inertia: Array) -> None:
-        """Add a constant matrix to M. Pinocchio's rotors can only add to its diagonal."""
-        own, bias = self.mass, partial(self._pin.nonLinearEffects, self._model, self._data)
+    def _call(self, function: Any) -> Callable[..., Array]:
+        """Return one of Pinocchio's functions, for vectors and square matrices in our order."""
+        bound, order, at = partial(function, self._model, self._data), self._order, self._at
 
-        def mass(q: Array) -> Array:
-            return np.asarray(own(q) + inertia)
+        def reordered(*vectors: Array) -> Array:
+            found: Array = bound(*(each[order] for each in vectors))[at]
+            return found if found.ndim == 1 else found[:, at]
 
-        self.mass = mass
-        self.inverse_mass = lambda q: np.linalg.inv(mass(q))
-        self.acceleration = lambda q, v, torque: np.linalg.solve(mass(q), torque - bias(q, v))
+        return bound if self._ids == sorted(self._ids) else reordered
 
     @cached_property
     def poses(self) -> Array:
@@ -106,21 +111,21 @@ class Linkage:
         # Some URDFs give a joint without stops a range of 1e16.
         rest, most = np.clip(0, low, high), np.where(self.sliding, 10.0, math.pi)
         low, high = np.maximum(low, rest - most), np.minimum(high, rest + most)
-        spread = np.random.default_rng(0).uniform(low, high, (_POSES - 1, len(low)))
-        return np.vstack([rest, spread])
+        shares = np.random.default_rng(0).random((_POSES - 1, len(low)))[:, self._at]
+        return np.vstack([rest, low + (high - low) * shares])
 
     def movers(self, link: str) -> list[int]:
-        """Return the coordinates that move a link, from the root outwards."""
+        """Return the joints that move a link, from the root outwards."""
         joint = self._model.frames[self._frame(link)].parentJoint
-        return [each - 1 for each in self._model.supports[joint] if each]
+        return [self._ids.index(each) for each in self._model.supports[joint] if each]
 
-    def chain(self, coordinate: int) -> list[int]:
-        """Return the coordinates from the root out to this one."""
-        return self.movers(self.child_link(coordinate))
+    def chain(self, joint: int) -> list[int]:
+        """Return the joints from the root out to this one."""
+        return self.movers(self.child_link(joint))
 
-    def child_link(self, coordinate: int) -> str:
-        """Return the link that a coordinate's joint moves directly."""
-        return self._joints[coordinate].child
+    def child_link(self, joint: int) -> str:
+        """Return the link that a joint moves directly."""
+        return self._joints[joint].child
 
     def require_moving(self, key: str, link: str) -> None:
         """Refuse a parameter that names no link, or one that no observed joint moves."""
@@ -132,36 +137,37 @@ class Linkage:
 
     @property
     def parameters(self) -> Array:
-        """The inertial parameters of the body that each coordinate moves, a row each."""
-        return np.array([each.toDynamicParameters() for each in self._model.inertias][1:])
+        """The inertial parameters of the body that each joint moves, a row each."""
+        return np.array([self._model.inertias[each].toDynamicParameters() for each in self._ids])
 
-    def set_inertial(self, coordinate: int, inertial: Array) -> None:
-        """Replace the inertia of the body that a coordinate moves."""
-        self._model.inertias[coordinate + 1] = self._pin.Inertia(
+    def set_inertial(self, joint: int, inertial: Array) -> None:
+        """Replace the inertia of the body that a joint moves."""
+        self._model.inertias[self._ids[joint]] = self._pin.Inertia(
             inertial[0], inertial[1:4], central_moments(inertial)
         )
 
-    def placement(self, link: str) -> tuple[int, Array, Array]:
-        """Return the coordinate whose body a link is part of, and its rotation and origin there."""
+    def placement(self, link: str) -> tuple[int, Array]:
+        """Return the joint whose body a link is part of, and the link's 4 by 4 pose there."""
         frame = self._model.frames[self._frame(link)]
-        return (
-            frame.parentJoint - 1,
-            frame.placement.rotation.copy(),
-            frame.placement.translation.copy(),
-        )
+        return self._ids.index(frame.parentJoint), frame.placement.homogeneous.copy()
 
-    def add_load(self, link: str, mass: float, center: Array) -> None:
-        """Fix a point mass to a link."""
-        frame, inertias = self._model.frames[self._frame(link)], self._model.inertias
-        load = frame.placement.act(self._pin.Inertia(mass, center, np.zeros((3, 3))))
-        inertias[frame.parentJoint] = inertias[frame.parentJoint] + load
+    def add_parameters(self, joint: int, parameters: Array) -> None:
+        """Fix a load, which has a mass, to the body that a joint moves."""
+        inertias, at = self._model.inertias, self._ids[joint]
+        inertias[at] = inertias[at] + self._pin.Inertia.FromDynamicParameters(parameters)
 
     def regressors(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
         """Return, for each row, the matrix that takes all ``parameters`` to the links' torques."""
         regressor = partial(self._pin.computeJointTorqueRegressor, self._model, self._data)
-        rows = (np.ascontiguousarray(each) for each in (positions, velocities, accelerations))
+        rows = (
+            np.ascontiguousarray(each[:, self._order])
+            for each in (positions, velocities, accelerations)
+        )
         found = np.array([regressor(*each).copy() for each in zip(*rows, strict=True)])
-        return found.reshape(len(positions), len(self.order), -1)
+        found = found.reshape(len(positions), len(self._ids), len(self._ids), -1)
+        if self._ids != sorted(self._ids):
+            found = found[:, self._at][:, :, self._at]
+        return found.reshape(*found.shape[:2], -1)
 
     @cached_property
     def massless_joint(self) -> Joint | None:
@@ -176,7 +182,7 @@ class Linkage:
     def inertia_shares(self) -> Array:
         """The least inertia that each joint meets while the others are free, over the largest."""
         if self.massless_joint:
-            return np.zeros(len(self.order))
+            return np.zeros(len(self._ids))
         largest = max(self.mass(pose).diagonal().max() for pose in self.poses)
         lightness = np.max([self.inverse_mass(pose).diagonal() for pose in self.poses], 0)
         return np.asarray(1 / (lightness * largest))
@@ -186,9 +192,12 @@ class Linkage:
         pin, arguments, frame = self._pin, (self._model, self._data), self._frame(link)
         jacobian = partial(pin.computeFrameJacobian, *arguments)
         placement, axes = partial(pin.updateFramePlacement, *arguments), pin.LOCAL_WORLD_ALIGNED
-        if len(self.order) == 1:
+        if len(self._ids) == 1 or self._ids != sorted(self._ids):
             # Pinocchio returns a matrix of one column as a vector.
-            return lambda q: (jacobian(q, frame, axes).reshape(6, 1), placement(frame).rotation)
+            return lambda q: (
+                jacobian(q[self._order], frame, axes).reshape(6, -1)[:, self._at],
+                placement(frame).rotation,
+            )
         return lambda q: (jacobian(q, frame, axes), placement(frame).rotation)
 
     def _frame(self, link: str) -> int:

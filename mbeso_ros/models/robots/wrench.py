@@ -70,7 +70,7 @@ class WrenchSolver:
         self.solved = np.array([i for i in self.solved if i % 6 < 3 or felt[i // 6]])
         self.generic_rank = max(self._inverse(each, _EXACT)[1].shape[1] for each in stacks)
         self._all_solved = len(self.solved) == 6 * len(frames)
-        self._margin = np.diag((threshold / self._unit[self.solved]) ** 2)
+        self._margin = np.diag((threshold / self._unit[self.solved]) ** 2).T
         self.warnings = self._blind_directions(linkage.poses)
         if hidden_torques:
             self.warnings.append(
@@ -97,10 +97,11 @@ class WrenchSolver:
         if self.generic_rank == len(self.solved):
             rows = stack if self._all_solved else stack[self.solved]
             weighted = rows if self._equal_weights else rows * self._weight**2
-            gram = weighted.dot(rows.T)
+            # The transpose is the same matrix in the order that LAPACK needs, so it is not copied.
+            gram = weighted.dot(rows.T).T
             # It has a Cholesky factor just if every singular value is above the threshold.
-            if not dpotrf(gram - self._margin)[1]:
-                found: Array = dposv(gram, weighted.dot(f))[1]
+            if not dpotrf(gram - self._margin, 0, 0, 1)[1]:
+                found: Array = dposv(gram, weighted.dot(f), 0, 1, 1)[1]
                 if self._all_solved:
                     return found, None
                 wrenches = np.zeros(len(stack))

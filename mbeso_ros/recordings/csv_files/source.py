@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,10 +12,9 @@ from mbeso_ros.recordings.csv_files.headings import Headings
 from mbeso_ros.recordings.csv_files.sheet import Sheet, open_sheet
 from mbeso_ros.recordings.csv_files.times import RoundingWatch, Times
 from mbeso_ros.recordings.csv_files.units import conversion
-from mbeso_ros.stream.receiver import Receiver
+from mbeso_ros.recordings.storage import Progress
+from mbeso_ros.stream.records import TIME_OFFSET, Reading, Receiver
 
-# Added to every time, so that a time of zero is not taken for a missing stamp.
-_TIME_OFFSET = 2**62
 _PROGRESS_EVERY = 8192
 
 
@@ -36,7 +35,7 @@ class _Columns:
 class CsvFile:
     """A column of times, and a column for each signal."""
 
-    time_offset = _TIME_OFFSET
+    time_offset = TIME_OFFSET
 
     def __init__(self, path: Path, node: str) -> None:
         self._path, self._node = path, node
@@ -49,9 +48,9 @@ class CsvFile:
             "file with --urdf."
         )
 
-    def feed(self, stream: Receiver, progress: Callable[[int, int | None], None]) -> None:
-        """Pass every row to the stream."""
-        sources, size = (stream.config.measurement, stream.config.input), self._path.stat().st_size
+    def feed(self, sources: Sequence[Source], take: Receiver, progress: Progress) -> None:
+        """Pass on every row."""
+        size = self._path.stat().st_size
         with open_sheet(self._path) as sheet:
             found = [[self._find(sheet.headings, s, each) for each in s.signals] for s in sources]
             taken = {column for columns in found for column in columns}
@@ -59,12 +58,12 @@ class CsvFile:
                 self._columns(sheet.headings, *each, taken)
                 for each in zip(sources, found, strict=True)
             ]
-            feeder = _Feeder(sheet, stream, *columns)
+            feeder = _Feeder(sheet, take, columns, sources[0].period)
             self.warnings += filter(None, [feeder.times.warning])
             row: list[str] | None = []
             for count, row in enumerate(sheet.rows(feeder.last_column), 1):
                 if row is None:
-                    stream.untimed_measurement()
+                    take(None, 0, 0)
                 else:
                     feeder.take(row)
                 if not count % _PROGRESS_EVERY:
@@ -126,57 +125,50 @@ class _Feeder:
     """
 
     def __init__(
-        self, sheet: Sheet, stream: Receiver, measured: _Columns, commanded: _Columns
+        self, sheet: Sheet, take: Receiver, sources: list[_Columns], sample_time: float | None
     ) -> None:
-        self._sheet, self._stream = sheet, stream
-        self._measured, self._commanded, self._time = measured, commanded, sheet.headings.time
-        used = [
-            self._time,
-            *measured.signals,
-            *commanded.signals,
-            *measured.stamp,
-            *commanded.stamp,
-        ]
+        self._sheet, self._take, self._sources = sheet, take, sources
+        self._time = sheet.headings.time
+        used = [self._time, *(at for each in sources for at in (*each.signals, *each.stamp))]
         sheet.use(used)
         self.last_column, self._value = max(used), sheet.numbers.value
         self.times = Times(sheet.numbers, sheet.headings.units[self._time])
         self._seconds, self._rounding = Times(sheet.numbers), RoundingWatch()
         cells = [row[self._time] for _, row in sheet.sample if len(row) > self._time]
-        self.times.infer_unit(cells, stream.sample_time)
+        self.times.infer_unit(cells, sample_time)
         # Without header stamps a row is all that shows what was sampled together.
-        self._shared = measured.stamp == commanded.stamp
+        self._apart = [i for i, each in enumerate(sources) if each.stamp != sources[0].stamp]
         self.untimed: list[int] = []
 
     def take(self, row: list[str]) -> None:
-        stream, measured, commanded = self._stream, self._measured, self._commanded
         now = self.times.read(row[self._time])
         if now is None:
-            if any(row[i].strip() for i in (*measured.signals, *commanded.signals)):
+            if any(row[i].strip() for each in self._sources for i in each.signals):
                 self.untimed.append(self._sheet.line)
-                stream.untimed_measurement()
+                self._take(None, 0, 0)
             return
-        now += _TIME_OFFSET
-        command, held = self._readings(row, commanded)
-        if command:
-            stream.input(self._stamp(row, commanded, now), now, command, held)
-        values, held = self._readings(row, measured)
-        if values:
-            stamp = self._stamp(row, measured, now)
-            self._rounding.take(stamp or now, held, values)
-            stream.measurement(stamp, now, now, values, held, command if self._shared else None)
+        now += TIME_OFFSET
+        message = [self._reading(row, each, now) for each in self._sources]
+        if sample := message[0]:
+            self._rounding.take(sample[0] or now, sample[2], sample[1])
+        for i in self._apart:
+            self._take([each if k == i else None for k, each in enumerate(message)], now, now)
+            message[i] = None
+        self._take(message, now, now)
 
-    def _readings(self, row: list[str], at: _Columns) -> tuple[list[float], Sequence[int] | None]:
+    def _reading(self, row: list[str], at: _Columns, now: int) -> Reading | None:
         cells = [self._value(row[i]) for i in at.signals]
         if at.factors:
             cells = [each and each * k for each, k in zip(cells, at.factors, strict=True)]
         values = [value for value in cells if value is not None]
-        if len(values) == len(cells):
-            return values, None
-        return values, [i for i, value in enumerate(cells) if value is not None]
+        held = (
+            [i for i, c in enumerate(cells) if c is not None] if len(values) < len(cells) else None
+        )
+        return (self._stamp(row, at, now), values, held) if values else None
 
     def _stamp(self, row: list[str], at: _Columns, now: int) -> int:
-        if not self._measured.stamp:
+        if not self._sources[0].stamp:
             return now
         parts = zip(at.stamp, (1, 10**9), strict=False)
         stamp = sum((self._seconds.read(row[i]) or 0) // unit for i, unit in parts)
-        return stamp and stamp + _TIME_OFFSET
+        return stamp and stamp + TIME_OFFSET

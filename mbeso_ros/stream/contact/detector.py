@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Collection, Sequence
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.config.contact import ContactRule
 from mbeso_ros.stream.contact.gaps import GapMemory
 from mbeso_ros.stream.contact.motion import LOOK_INTERVAL, MotionMemory
 from mbeso_ros.stream.records import Contact, Result
@@ -32,7 +32,6 @@ class Detector:
 
     Args:
         config: The observer.
-        rule: The thresholds.
         never_sent: The inputs for which no command has come. Its owner keeps it up to date.
 
     Attributes:
@@ -41,9 +40,10 @@ class Detector:
         uncommanded: The joints that are not judged, because their effort is not known yet.
     """
 
-    def __init__(self, config: Config, rule: ContactRule, never_sent: Collection[int]) -> None:
+    def __init__(self, config: Config, never_sent: Collection[int]) -> None:
         self.contact, self.count = Contact((), valid=False), 0
-        self._config, self._never_sent, self._unsent = config, never_sent, -1
+        # How many inputs had not been sent at the last look. It is -1 to force the first look.
+        self._never_sent, self._unsent = never_sent, -1
         self.uncommanded: list[int] = []
         # By flagged joint: the seconds for which it has been below its threshold, and surely free.
         self._flagged: dict[int, tuple[float, float]] = {}
@@ -51,29 +51,21 @@ class Detector:
         self._input: Sequence[float] = ()
         self._starting = False
         self._looks: list[tuple[Result, float]] = []
-        self._gaps: GapMemory
-        self._adopt(config, rule)
+        self._adopt(config)
 
-    def retune(self, config: Config, rule: ContactRule) -> None:
-        """Carry on with other thresholds, or after any change of the observer."""
-        old, new = (
-            {
-                key: value
-                for key, value in each.settings.given.items()
-                if not key.startswith(_OF_NO_EFFECT)
-            }
-            for each in (self._config, config)
-        )
+    def retuned(self, config: Config) -> Detector:
+        """Return one that carries on with other thresholds, or after any change of the observer."""
         self._catch_up()
-        motion, gaps = self._motion, self._gaps
-        self._adopt(config, rule)
-        if old != new:
-            self.pause()
+        other, changes = copy.copy(self), config.settings.differences(self._config.settings)
+        other._adopt(config)
+        if all(name.startswith(_OF_NO_EFFECT) for name in changes):
+            other._gaps = self._gaps
         else:
-            self._gaps = gaps
-        if motion and self._motion:
-            self._motion.speeds = motion.speeds
-        self._set_limits()
+            other.pause()
+        if self._motion and other._motion:
+            other._motion.speeds = self._motion.speeds
+        other._set_limits()
+        return other
 
     def pause(self) -> None:
         """Judge nothing until the estimate has settled."""
@@ -81,6 +73,8 @@ class Detector:
 
     def take(self, result: Result) -> None:
         """Judge one result."""
+        if result.rehomed:
+            self.pause()
         if self._motion:
             self._since_look += result.seconds
             if self._since_look >= self._look_interval or result.restarted:
@@ -92,26 +86,26 @@ class Detector:
         if unusual or self._gaps.active or self._flagged or not self.contact.valid:
             self._take_unusual(result)
         else:
-            torque = result.values.item
+            torque = result.disturbance
             for at, floor in self._floors:
-                if abs(torque(at)) > floor:
+                if abs(torque[at]) > floor:
                     self._catch_up()
-                    if any(abs(torque(at)) > limit for at, limit in self._limits):
+                    if any(abs(torque[at]) > limit for at, limit in self._limits):
                         self._take_unusual(result)
                     break
         self._input, result.contact = result.input, self.contact
 
-    def _adopt(self, config: Config, rule: ContactRule) -> None:
+    def _adopt(self, config: Config) -> None:
         model, design = config.model, config.design
-        self._config, self._rule = config, rule
+        assert config.contact is not None
+        self._config, self._rule = config, (rule := config.contact)
         lag = max(float(design.lag[rule.bodies].max()), config.sample_time)
         self._look_interval, self._longest_gap = LOOK_INTERVAL * lag, _LONGEST_GAP * lag
         self._settling = float(design.settling_time(_AFTER_EVENT)[rule.bodies].max())
         self._settling_after_wrong_input = float(
             design.settling_time(_AFTER_WRONG_INPUT)[rule.bodies].max()
         )
-        self._at = [model.matrices.state_count + body for body in rule.bodies]
-        self._floors = list(zip(self._at, rule.threshold.tolist(), strict=True))
+        self._floors = list(zip(rule.bodies, rule.threshold.tolist(), strict=True))
         self._terms = list(zip(rule.threshold.tolist(), rule.per_speed.tolist(), strict=True))
         self._after_gap: list[float] = rule.after_gap.tolist()
         self._motion = None
@@ -131,13 +125,13 @@ class Detector:
             self._set_limits()
 
     def _set_limits(self) -> None:
-        zeros = [0.0] * len(self._at)
+        zeros = [0.0] * len(self._rule.bodies)
         speeds = self._motion.speeds if self._motion else zeros
         self._friction = self._motion.friction if self._motion else zeros
         self._limits = [
             (at, base + per_speed * speed + friction)
             for at, (base, per_speed), speed, friction in zip(
-                self._at, self._terms, speeds, self._friction, strict=True
+                self._rule.bodies, self._terms, speeds, self._friction, strict=True
             )
         ]
 
@@ -175,9 +169,9 @@ class Detector:
         self.uncommanded = uncommanded
 
     def _judge(self, result: Result) -> None:
-        flagged, torque, release = self._flagged, result.values.item, self._rule.release_time
+        flagged, torque, release = self._flagged, result.disturbance, self._rule.release_time
         for joint, (at, limit) in enumerate(self._limits):
-            size = abs(torque(at))
+            size = abs(torque[at])
             if size > limit:
                 doubt = self._gaps.sizes[joint] + self._after_gap[joint] * result.settling
                 if joint in flagged or (size > limit + doubt and joint not in self.uncommanded):

@@ -12,6 +12,7 @@ from mbeso_ros.stream.records import Result
 _IMPULSE_PEAK = 6 / math.e**2
 # In lags. That peak comes before this, and the estimate is then below its exponential decay.
 _PEAK_TIME = 1.0
+# In lags. By then nothing is left of a gap.
 _FORGOTTEN = 12
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from itertools import takewhile
+from operator import sub
 
 import numpy as np
 
@@ -19,32 +20,31 @@ class Tare:
     """Takes an offset off each disturbance, before wrenches and contacts are derived from it.
 
     Attributes:
-        recent: The latest results. The stream adds each one.
         offset: One value per disturbance, or None if there is no tare.
     """
 
     def __init__(self, config: Config) -> None:
-        self._n, self._window = config.model.matrices.state_count, config.settings["tare.window"]
+        self._window = config.settings["tare.window"]
         length = min(max(round(self._window / config.sample_time), 1), _MOST_SAMPLES)
-        self.recent: deque[Result] = deque(maxlen=length)
-        self.offset: Array | None = None
-        self._padded = np.zeros(0)
+        self._recent: deque[Result] = deque(maxlen=length)
+        self.offset: list[float] | None = None
 
-    def apply(self, result: Result) -> None:
-        """Change a result. The estimator's own array is left as it is."""
-        result.values = result.values - self._padded
+    def take(self, result: Result) -> None:
+        """Change a result, and remember it."""
+        if self.offset:
+            result.disturbance = list(map(sub, result.disturbance, self.offset))
+        self._recent.append(result)
 
-    def set(self, offset: Array | None) -> None:
+    def set(self, offset: Array | list[float] | None) -> None:
         """Use this offset from the next result on."""
-        self.offset = offset
-        self._padded = np.zeros(0) if offset is None else np.r_[np.zeros(self._n), offset]
-        self.recent.clear()
+        self.offset = None if offset is None else list(map(float, offset))
+        self._recent.clear()
 
     def measure(self) -> Array:
         """Return the offset that zeroes the mean over ``tare.window``."""
-        if not self.recent or self.recent[-1].settling:
+        if not self._recent or self._recent[-1].settling:
             raise MbesoError("The estimate is still settling. Try again in a moment.")
-        start = self.recent[-1].stamp - self._window * 1e9
-        usable = takewhile(lambda r: r.stamp >= start and not r.settling, reversed(self.recent))
-        mean = np.mean([each.values[self._n :] for each in usable], axis=0)
+        start = self._recent[-1].stamp - self._window * 1e9
+        usable = takewhile(lambda r: r.stamp >= start and not r.settling, reversed(self._recent))
+        mean = np.mean([each.disturbance for each in usable], axis=0)
         return np.asarray(mean if self.offset is None else mean + self.offset)

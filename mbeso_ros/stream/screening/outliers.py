@@ -73,15 +73,15 @@ class OutlierScreen:
             envelope.fade()
         return (sample,)
 
-    def finish(self) -> list[Sample]:
-        """Reject the suspects that nothing will now explain."""
-        return self._reject_held(0)
+    def release(self, now: int | None = None) -> list[Sample]:
+        """Reject the suspects that nothing will now explain. Time alone explains nothing."""
+        return self._reject_held(0) if now is None else []
 
     def _take_unusual(self, sample: Sample) -> Sequence[Sample]:
         if not sample.in_sequence:
             return self._take_out_of_order(sample)
         if sample.start:
-            rejected, self._stuck, self._suspect_until = self.finish(), {}, 0
+            rejected, self._stuck, self._suspect_until = self.release(), {}, 0
             self._envelope.points.clear()
             return [*rejected, self._accept(sample)]
         if self._held:
@@ -145,7 +145,7 @@ class OutlierScreen:
         if len(suspects) == _FORCE_SAMPLES and self._keeps_straying(suspects):
             return self._believe_first()
         if len(suspects) < _MOST_SUSPECTS:
-            return () if len(self._held) < _MOST_HELD else self.finish()
+            return () if len(self._held) < _MOST_HELD else self.release()
         if not any(self._is_discontinuous(i, suspects) for i in self._first_misses):
             return self._believe_first()
         first, points = suspects[0], self._envelope.points
@@ -156,7 +156,7 @@ class OutlierScreen:
             return self._take_again(self._held)
         self._stuck = {i: first.y[i] for i in self._first_misses if self._is_stuck(i, suspects)}
         if self._stuck:
-            return self.finish()
+            return self.release()
         changes = min(_count_changes(i, suspects) for i in self._first_misses)
         if changes < _FORCE_SAMPLES and len(self._held) < _MOST_HELD:
             return ()

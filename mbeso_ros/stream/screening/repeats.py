@@ -70,8 +70,10 @@ class RepeatScreen:
         history.append(sample)
         return (sample,)
 
-    def finish(self) -> list[Sample]:
-        """Let go of the samples that are held."""
+    def release(self, now: int | None = None) -> list[Sample]:
+        """Let go of the samples that are held. Time alone does not."""
+        if now is not None:
+            return []
         held, self._held = self._held, []
         for sample, repeated in held:
             self._mark_stale(sample, [i for i in repeated if not self._signals[i].run])
@@ -82,14 +84,14 @@ class RepeatScreen:
             if not self._held or not sample.in_sequence:
                 return (sample,)
             self._held.append((sample, []))
-            return () if len(self._held) < MOST_STALE else self.finish()
+            return () if len(self._held) < MOST_STALE else self.release()
         if self._is_frozen or any(self._was_dead(i) for i in sample.jumped or ()):
             # The joint has moved unseen, so the step in the readings is no new zero.
             sample.jumped, sample.start = (
                 None,
                 max(sample.start or Start.AFTER_GAP, Start.AFTER_GAP),
             )
-        released = self.finish()
+        released = self.release()
         self._history.clear()
         self._repeating = self._is_frozen = False
         for signal in self._signals.values():
@@ -130,7 +132,7 @@ class RepeatScreen:
         doubtful = [i for i in repeated if self._signals[i].stopped_dead and i not in sample.stale]
         if doubtful and (verdict := self._doubt(sample, repeated, doubtful)) is not None:
             return verdict
-        return [*self.finish(), sample] if self._held else (sample,)
+        return [*self.release(), sample] if self._held else (sample,)
 
     def _doubt(
         self, sample: Sample, repeated: list[int], doubtful: list[int]

@@ -40,11 +40,11 @@ class _Topic:
 
 
 class ArrivalClock:
-    """Serves the measurement topic (0) and the input topic (1)."""
+    """Serves so many topics, of which the first has the samples."""
 
-    def __init__(self, sample_time: float, now: int) -> None:
+    def __init__(self, sample_time: float, now: int, topics: int) -> None:
         self._period = sample_time * 1e9
-        self._topics = (_Topic(now), _Topic(now))
+        self._topics = [_Topic(now) for _ in range(topics)]
 
     def arrivals(self, which: int, sent: Sequence[int], emptied: int | None, now: int) -> list[int]:
         """Return when the messages of one take arrived.
@@ -77,13 +77,17 @@ class ArrivalClock:
         topic.least, topic.takes = min(topic.least, now - sent), topic.takes + 1
 
     def _offset(self, which: int) -> int:
-        measured, commanded = self._topics
+        measured, *others = self._topics
+        # The samples' topic is compared with the quickest other, and each other with it.
+        commanded = (
+            self._topics[which] if which else min(others, key=lambda t: t.delay, default=_Topic(0))
+        )
         early, late = (
             (measured, commanded) if measured.delay <= commanded.delay else (commanded, measured)
         )
         delay = early.delay
         if late.delay < math.inf and self._has_own_clock(late, early.delay):
-            delay = self._topics[which].delay + which * _INPUT_BIAS * self._period
+            delay = self._topics[which].delay + bool(which) * _INPUT_BIAS * self._period
         for local in (early.delay, late.delay):
             if 0 <= local <= self._period + _LOCAL_DELAY:
                 return int(delay - local)

@@ -15,7 +15,8 @@ from itertools import pairwise
 from statistics import median
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.stream.records import Sample
+from mbeso_ros.stream.records import LARGEST, Fault, Sample
+from mbeso_ros.stream.signals import calibration
 
 # Readings kept per signal, and so how far one driver's messages may trail another's.
 _KEPT = 64
@@ -84,11 +85,7 @@ class _Signal:
 
 
 class Assembler:
-    """Takes parts of samples, and returns whole ones.
-
-    Attributes:
-        in_use: Whether any message has lacked a signal. Until then whole samples can pass it by.
-    """
+    """Takes parts of samples, and returns whole ones that are scaled."""
 
     def __init__(self, config: Config) -> None:
         self._period, self._timeout = config.sample_time * 1e9, int(config.timeout * 1e9)
@@ -98,11 +95,21 @@ class Assembler:
         self._lead = 0
         self._instants: deque[Sample] = deque(maxlen=_KEPT)
         self._unstamped: dict[int, float] = {}
-        self.in_use = False
+        # Whether any message has lacked a signal. Until then whole samples pass straight through.
+        self._in_use, self._calibrate = False, calibration(config.measurement)
 
-    def take(self, part: Sample, held: Sequence[int] | None) -> list[Sample]:
+    def take(self, part: Sample, held: Sequence[int] | None) -> Sequence[Sample]:
         """Take the unscaled readings of the signals in ``held``, or of all."""
-        self.in_use = True
+        samples = self._assemble(part, held) if self._in_use or held is not None else (part,)
+        for sample in samples:
+            if not math.hypot(*sample.y) < LARGEST:
+                sample.fault = Fault.INVALID
+            elif self._calibrate:
+                sample.y = self._calibrate(sample.y)
+        return samples
+
+    def _assemble(self, part: Sample, held: Sequence[int] | None) -> list[Sample]:
+        self._in_use = True
         indices = range(len(self._signals)) if held is None else held
         if not part.stamp:
             return self._take_unstamped(part, indices)

@@ -72,7 +72,7 @@ class Inputs:
         self, stamp: int, arrival: int, readings: Sequence[float], held: Sequence[int] | None
     ) -> None:
         """Take a message."""
-        if not sum(map(abs, readings)) < LARGEST:
+        if not math.hypot(*readings) < LARGEST:
             self.invalid += 1
             pairs = zip(held or range(len(readings)), readings, strict=True)
             usable = {i: reading for i, reading in pairs if abs(reading) < LARGEST}

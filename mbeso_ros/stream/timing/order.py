@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from mbeso_ros.config.config import Config
 from mbeso_ros.stream.records import Fault, Sample, Start
 from mbeso_ros.stream.timing.clocks import OtherClock
+from mbeso_ros.stream.timing.inputs import Inputs
 
 # This many old stamps in rising order are no stragglers: the clock was set back.
 _SET_BACK = 10
@@ -22,7 +23,8 @@ class Sequencer:
         other_clock: What has been seen of a second clock on the topic.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, inputs: Inputs) -> None:
+        self._inputs, self._was_zero = inputs, False
         self._period, self._timeout = config.sample_time * 1e9, int(config.timeout * 1e9)
         self.other_clock = OtherClock(self._timeout)
         self._first: Sample | None = None
@@ -49,6 +51,15 @@ class Sequencer:
 
     def take(self, sample: Sample) -> Sequence[Sample]:
         """Take the next sample in order of arrival, and return those whose place is now known."""
+        ready = self._order(sample)
+        if not sample.foreign:
+            # One stamp of zero may be a simulator's first. Only a second shows that there are none.
+            stamp = sample.stamp
+            self._inputs.latest_measurement = stamp if stamp or self._was_zero else None
+            self._was_zero = not stamp
+        return ready
+
+    def _order(self, sample: Sample) -> Sequence[Sample]:
         last = self._last
         if last and self._stamped and 0 < sample.stamp - last.stamp <= self._timeout:
             if self._held or self._start or self._behind:

@@ -69,7 +69,7 @@ class PhaseLock:
         if arrival is None or len(self._arrivals) < _WINDOW:
             return self._next_after(now) if retries else None
         self._measure_period(arrival, slots)
-        self._may_retry = bool(self._periods) and not self._is_loaded(now)
+        self._may_retry = bool(self._periods) and not self._measure_load(now)
         # A timer wakes up late, and so may be set that much earlier.
         wake_ups = sorted(self._wake_ups) or [0]
         lead = min(wake_ups[len(wake_ups) // 4], self.period // 4)
@@ -80,7 +80,7 @@ class PhaseLock:
     def _next_after(self, time: int) -> int:
         return self._anchor + ((time - self._anchor) // self.period + 1) * self.period
 
-    def _is_loaded(self, now: int) -> bool:
+    def _measure_load(self, now: int) -> bool:
         (then, before), used = self._usage[0], self._cpu_time()
         self._usage.append((now, used))
         return used - before > _HEAVY_LOAD * (now - then)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Iterable, Iterator
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.stream.records import Sample
+from mbeso_ros.stream.records import Fault, Sample
 from mbeso_ros.stream.timing.inputs import Inputs
 
 
@@ -14,6 +15,7 @@ class InputWait:
 
     Attributes:
         samples: Those that wait.
+        now: The arrival of the latest message. The stream keeps it up to date.
     """
 
     def __init__(self, config: Config, inputs: Inputs) -> None:
@@ -26,27 +28,34 @@ class InputWait:
             self._max_wait += int(self._later * period + config.timeout * 1e9)
         self._capacity: int = max(config.settings["measurement.queue_size"], self._later + 1)
         self.samples: deque[Sample] = deque()
+        self.now = 0
 
-    def lets_pass(self, sample: Sample) -> bool:
-        """Return whether a sample can go on at once, and otherwise keep it."""
+    def take(self, sample: Sample) -> Iterable[Sample]:
+        """Return the samples that can go on."""
+        if sample.fault and sample.command and _discredits_command(sample):
+            self._inputs.retract(sample.command)
         sample.inputs_until = sample.arrival
-        due = sample.stamped and self._inputs.is_due(sample.time - self._lead)
-        if due or self.samples or self._later:
+        if sample.in_sequence and (self.samples or self._later or self._is_due(sample)):
             self.samples.append(sample)
-            return False
-        return True
+            return self.release(self.now)
+        return (sample,)
 
-    def next_ready(self, now: int | None) -> Sample | None:
-        """Return the first sample if it need wait no longer. None for ``now``: nothing follows."""
+    def release(self, now: int | None) -> Iterator[Sample]:
+        """Yield the samples that need wait no longer. None for ``now``: nothing follows."""
         samples = self.samples
-        if not samples:
-            return None
-        sample = samples[0]
-        due = sample.stamped and self._inputs.is_due(sample.time - self._lead)
-        if due or len(samples) <= self._later:
-            patient = now is not None and now - sample.arrival < self._max_wait
-            if patient and len(samples) < self._capacity:
-                return None
-            self._inputs.give_up()
-        sample.inputs_until = samples[min(self._later, len(samples) - 1)].arrival
-        return samples.popleft()
+        while samples:
+            if self._is_due(sample := samples[0]) or len(samples) <= self._later:
+                patient = now is not None and now - sample.arrival < self._max_wait
+                if patient and len(samples) < self._capacity:
+                    return
+                self._inputs.give_up()
+            sample.inputs_until = samples[min(self._later, len(samples) - 1)].arrival
+            yield samples.popleft()
+
+    def _is_due(self, sample: Sample) -> bool:
+        return sample.stamped and self._inputs.is_due(sample.time - self._lead)
+
+
+def _discredits_command(sample: Sample) -> bool:
+    """Whether the effort in a dropped sample's message is a stranger's, or was zeroed with it."""
+    return sample.foreign or (sample.fault is Fault.REJECTED and not any(sample.command or ()))

@@ -5,34 +5,38 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.models.model import Values
+from mbeso_ros.models.terms.dry_friction import DryFriction
+from mbeso_ros.models.terms.inertia import INERTIA, Inertia
+from mbeso_ros.models.terms.term import DAMPING, TORQUE, UNSIGNED, Place, key
+from mbeso_ros.models.terms.viscous_friction import ViscousFriction
+from mbeso_ros.parameter import RIGID, Parameter
+from mbeso_ros.values import texts
+
+_key = partial(key, limit=UNSIGNED, models=RIGID, urdf=True)
+_SHAFTS = "For each shaft that turns with several joints, its angle: `wrist_1 + wrist_2`."
+_OF = "{} of each geared shaft, {}."
+PARAMETERS = [Parameter("model.geared_joints", texts, _SHAFTS, models=RIGID, urdf=True)]
+TERMS = [
+    law(Place.SHAFT, _key(f"geared_{name}", _OF.format(words, units[0]), units))
+    for law, name, words, units in (
+        (Inertia, "inertia", "Inertia", INERTIA),
+        (ViscousFriction, "damping", "Viscous friction", DAMPING),
+        (DryFriction, "friction", "Dry friction", TORQUE),
+    )
+]
 
 
-@dataclass(frozen=True)
-class Gearing:
-    """``ratios`` has a row for each shaft, which gives its angle from those of ``model.joints``."""
-
-    ratios: Array
-    inertia: Array
-    damping: Array
-    friction: Array
-
-
-def read_gearing(values: Values, joints: Sequence[str]) -> Gearing:
-    """Return the shafts of ``model.geared_joints``."""
+def gear_ratios(values: Values, joints: Sequence[str]) -> Array:
+    """Return a row for each of ``model.geared_joints``, which gives its angle from the joints'."""
     lines = values["model.geared_joints"] or []
-    keys = [f"model.geared_{name}" for name in ("inertia", "damping", "friction")]
-    for key in keys:
-        if np.any(values[key]) and not lines:
-            raise MbesoError(f"{key} is set, but model.geared_joints names no shaft. Add that.")
-    ratios = np.array([_ratios(line, joints) for line in lines]).reshape(len(lines), len(joints))
-    return Gearing(ratios, *(values.each(key, len(lines), "geared shaft") for key in keys))
+    return np.array([_ratios(line, joints) for line in lines]).reshape(len(lines), len(joints))
 
 
 def _ratios(line: str, joints: Sequence[str]) -> Array:

@@ -1,0 +1,82 @@
+"""Joints that are each modelled alone."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property, partial
+
+import numpy as np
+
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.design import ObserverDesign
+from mbeso_ros.core.plant import Plant
+from mbeso_ros.models.joints import POSITIONS, VELOCITIES, JointModel
+from mbeso_ros.models.model import Dynamics, KnownTorques, held_dynamics, sampled
+
+# The simulation holds the losses over substeps of at most this many seconds.
+_SUBSTEP = 2.5e-4
+# Friction compensation feeds back on the estimated velocity. It reaches its full size no sooner
+# than at the speed that friction takes away in this many samples, or that loop would chatter.
+_CHATTER_SAMPLES = 4
+# Nor sooner than at this many deviations of the velocity's noise. Its dead band is half of that.
+_NOISE_DEVIATIONS = 10
+
+
+class IndependentJoints(JointModel):
+    """A linear plant, which gets the losses as further inputs."""
+
+    @cached_property
+    def matrices(self) -> Plant:
+        """The plant without its losses, in continuous time."""
+        mechanism, count = self.mechanism, len(self.names)
+        each, inertia = np.eye(count), mechanism.inertia.diagonal()[:, None]
+        A = np.kron(each, [[0, 1], [0, 0]])
+        A[VELOCITIES, POSITIONS] -= mechanism.stiffness / inertia
+        A[VELOCITIES, VELOCITIES] -= mechanism.damping / inertia
+        C, E = np.kron(self.sensing, [1, 0]), np.kron(each / inertia, [[0], [1]])
+        return Plant(A=A, B=E[:, mechanism.motors], C=C, E=E, sample_time=self.sample_time)
+
+    @cached_property
+    def continuous(self) -> Plant:
+        given = self.matrices
+        B = np.hstack([given.B, given.E]) if self.losses else given.B
+        return Plant(A=given.A, B=B, C=given.C, E=given.E, sample_time=self.sample_time)
+
+    def sliding_speeds(self, design: ObserverDesign, noise: Array) -> Array:
+        mechanism, motors = self.mechanism, self.mechanism.motors
+        deceleration = self.losses.grip() / mechanism.inertia.diagonal()[motors]
+        speed_noise = design.state_noise(sensor_noise=noise)[VELOCITIES]
+        chatter = _CHATTER_SAMPLES * self.sample_time * deceleration
+        limits = [mechanism.friction_velocity, chatter, _NOISE_DEVIATIONS * speed_noise[motors]]
+        return np.asarray(np.max(limits, 0))
+
+    def known_torques(self, design: ObserverDesign, noise: Array) -> KnownTorques | None:
+        if not self.losses:
+            return None
+        return partial(self._known, full_speed=self.sliding_speeds(design, noise))
+
+    def dynamics(self) -> Dynamics:
+        if not self.losses:
+            return held_dynamics(sampled(self.matrices, self.sample_time))
+        substeps, motors = math.ceil(self.sample_time / _SUBSTEP), self.mechanism.motors
+        plant = sampled(self.matrices, self.sample_time / substeps)
+        braking, speeds = plant.E[:, motors], np.arange(plant.state_count)[VELOCITIES][motors]
+        grip, limit = braking[speeds].diagonal(), self.losses.grip()
+
+        def advance(state: Array, u: Array, f: Array) -> Array:
+            pushed = plant.B @ u + plant.E @ f
+            for _ in range(substeps):
+                pulled = plant.E @ self._known(state, plant.sample_time)
+                state = plant.A @ state + pushed + pulled
+                # Dry friction is the torque that would stop the motor, as far as it reaches.
+                state -= braking @ np.minimum(np.maximum(state[speeds] / grip, -limit), limit)
+            return state
+
+        return advance
+
+    def _known(self, state: Array, seconds: float, full_speed: Array | None = None) -> Array:
+        """Return the torque on each body, at its angle half-way through the coming interval."""
+        speed = state[VELOCITIES]
+        return -self.losses(
+            state[POSITIONS] + seconds / 2 * speed, speed, full_speed, np.empty(len(speed))
+        )

@@ -1,0 +1,16 @@
+"""The spring between a motor and its link. Its angle is the motor's less the link's."""
+
+from mbeso_ros.models.terms.term import Place, Term, key
+from mbeso_ros.parameter import SEA
+
+_TEXT, _UNITS = "Spring stiffness, N m/rad.", ("N m/rad", "N/m")
+
+
+class Spring(Term):
+    """A torque in proportion to the angle."""
+
+    derivative = 0
+
+
+_KEY = key("stiffness", _TEXT, _UNITS, default=None, limit="positive", models=SEA)
+TERMS = [Spring(Place.SPRING, _KEY)]

@@ -1,0 +1,75 @@
+"""What a parameter is. The terms of the physics declare theirs, and ``config/table`` the rest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from mbeso_ros.errors import MbesoError, listing, shortened, suggestion
+from mbeso_ros.values import Kind
+
+SEA, RIGID, MATRIX = ("sea",), ("rigid",), ("discrete", "continuous")
+JOINTS = SEA + RIGID
+_LIMITS = {
+    "positive": lambda value: value > 0,
+    "zero or positive": lambda value: value >= 0,
+    "non-zero": lambda value: value != 0,
+    "above 0 and below 1": lambda value: 0 < value < 1,
+    "from -1000 to 1000": lambda value: -1000 <= value <= 1000,
+    "positive, from 1e-7 to 1e7": lambda value: 1e-7 <= value <= 1e7,
+    "from 1 to 1000000": lambda value: 1 <= value <= 1_000_000,
+    "positive and at most 86400": lambda value: 0 < value <= 86_400,
+    "from 0 to 99": lambda value: 0 <= value <= 99,
+    "from 0 to 8191": lambda value: 0 <= value <= 8191,
+    "from 0 to 1e9": lambda value: 0 <= value <= 1e9,
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter.
+
+    Attributes:
+        models: The model types that it is limited to, if any.
+        live: Whether it can change at run time.
+        urdf: True if it needs ``model.urdf``, and False if that replaces it.
+        most_entries: How long a list it may be, if that is limited.
+        units: For a joint that turns and for one that slides, if it can be fitted.
+    """
+
+    name: str
+    kind: Kind
+    description: str
+    default: Any = None
+    limit: str = ""
+    choices: tuple[str, ...] = ()
+    models: tuple[str, ...] = ()
+    live: bool = False
+    urdf: bool | None = None
+    most_entries: int | None = None
+    units: tuple[str, ...] = ()
+
+    def applies_to(self, kind: str, has_urdf: bool) -> bool:
+        """Whether a model of this type has it."""
+        return kind in self.models and self.urdf in (None, has_urdf)
+
+    def read(self, given: Any) -> Any:
+        """Return the value in its plain form, or refuse it by name."""
+        try:
+            value = self.kind(given)
+        except MbesoError as error:
+            raise MbesoError(f"{self.name}: {error}") from None
+        if self.most_entries and len(value) > self.most_entries:
+            raise MbesoError(
+                f"{self.name} has {len(value)} entries, and the limit is {self.most_entries}. "
+                "Share them out among several observers."
+            )
+        for item in value if isinstance(value, list) else [value]:
+            if self.limit and not _LIMITS[self.limit](item):
+                raise MbesoError(f"{self.name} is {item:g}. Give a value that is {self.limit}.")
+            if self.choices and item not in self.choices:
+                raise MbesoError(
+                    f"{self.name} is '{shortened(item)}'. Choose from {listing(self.choices)}."
+                    + suggestion(item, self.choices)
+                )
+        return value
