@@ -13,6 +13,7 @@ def main() -> None:
         contact,
         deadlines,
         identify,
+        loop,
         nodes,
         replay,
         robots,
@@ -23,6 +24,7 @@ def main() -> None:
     parts = {
         "arithmetic": arithmetic.against_peers,
         "joints": arithmetic.with_many_joints,
+        "loop": loop.against_a_users_loop,
         "replay": replay.against_reading,
         "hour": replay.an_hour,
         "identify": identify.an_arm,

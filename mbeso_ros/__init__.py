@@ -9,16 +9,29 @@ if TYPE_CHECKING:
     from mbeso_ros.core.design import ObserverDesign, design_observer
     from mbeso_ros.core.observer import Estimate, Observer
     from mbeso_ros.core.plant import Plant
+    from mbeso_ros.loop.estimate import RobotEstimate
+    from mbeso_ros.loop.observer import RobotObserver
 
 __version__ = "0.1.0"
-__all__ = ["Estimate", "MbesoError", "Observer", "ObserverDesign", "Plant", "design_observer"]
+__all__ = [
+    "Estimate",
+    "MbesoError",
+    "Observer",
+    "ObserverDesign",
+    "Plant",
+    "RobotEstimate",
+    "RobotObserver",
+    "design_observer",
+]
 
 _MODULES = {
-    "Estimate": "observer",
-    "Observer": "observer",
-    "ObserverDesign": "design",
-    "Plant": "plant",
-    "design_observer": "design",
+    "Estimate": "core.observer",
+    "Observer": "core.observer",
+    "ObserverDesign": "core.design",
+    "Plant": "core.plant",
+    "RobotEstimate": "loop.estimate",
+    "RobotObserver": "loop.observer",
+    "design_observer": "core.design",
 }
 
 
@@ -26,7 +39,7 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that an executable can limit BLAS threads before NumPy loads.
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"mbeso_ros.core.{_MODULES[name]}"), name)
+    return getattr(import_module(f"mbeso_ros.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

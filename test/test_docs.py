@@ -33,8 +33,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_python_example_prints_what_it_says(capsys):
-    (code,) = blocks("python.md", "python")
+@pytest.mark.parametrize("code", blocks("python.md", "python"), ids=["loop", "linear"])
+def test_a_python_example_prints_what_it_says(code, capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
     exec(code, {})
     assert code.endswith(f"# {capsys.readouterr().out}")
 

@@ -1,0 +1,1 @@
+"""The stream in a user's own loop, with no ROS."""

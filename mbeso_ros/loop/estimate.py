@@ -1,0 +1,126 @@
+"""What ``RobotObserver`` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.stream.batch import Batch
+from mbeso_ros.stream.outputs import stored_outputs
+from mbeso_ros.stream.records import TIME_OFFSET, Result
+
+
+class Fields:
+    """The outputs of one configuration, by their field."""
+
+    def __init__(self, config: Config) -> None:
+        self.model = config.model
+        self.frames = [
+            (name, slice(6 * i, 6 * i + 6)) for i, name in enumerate(config.wrench_frames)
+        ]
+        self.outputs = {each.field: each for each in stored_outputs(config.model, config.settings)}
+
+
+class RobotEstimate:
+    """The estimate for one sample or, from ``run``, a row or an entry for each.
+
+    Every array that it gives is a new one. What is not configured is None, or an empty dictionary.
+    """
+
+    __slots__ = ("_fields", "_results")
+
+    def __init__(self, results: Result | Sequence[Result], fields: Fields) -> None:
+        self._results, self._fields = results, fields
+
+    @property
+    def time(self) -> Any:
+        """Of the readings that it answers, in seconds."""
+        return self._each(lambda result: (result.stamp - TIME_OFFSET) / 10**9)
+
+    @property
+    def state(self) -> Array:
+        """Each body's position and velocity in turn, and then each spring's torque."""
+        return self._table("state")
+
+    @property
+    def disturbance(self) -> Array:
+        """The external torque on each body, less the tare."""
+        return self._numbers("disturbance")
+
+    @property
+    def wrenches(self) -> dict[str, Array]:
+        """The force and the torque on each of ``wrench.frames``, in its own axes."""
+        return self._by_frame("wrench")
+
+    @property
+    def singular(self) -> Any:
+        """Whether the pose hides a part of the wrenches."""
+        return self._each(lambda result: result.singular)
+
+    @property
+    def settling(self) -> Any:
+        """Whether it is still on its way from a guess, as after a start."""
+        return self._each(lambda result: result.settling)
+
+    @property
+    def contact(self) -> Any:
+        """Whether something touches the robot. Believe it only if ``contact_valid`` is true."""
+        results = self._results
+        if isinstance(results, Result):
+            return results.contact and bool(results.contact.joints)
+        return self._table("contact")[:, 1] > 0 if "contact" in self._fields.outputs else None
+
+    @property
+    def contact_valid(self) -> Any:
+        """Whether ``contact`` is a present verdict on every joint."""
+        return self._each(lambda result: bool(result.contact and result.contact.valid))
+
+    @property
+    def contact_joints(self) -> list[Any]:
+        """The names of the joints that are flagged."""
+
+        def names(result: Result) -> list[str]:
+            return self._fields.model.describe(result.contact.joints if result.contact else ())[0]
+
+        results = self._results
+        return names(results) if isinstance(results, Result) else list(map(names, results))
+
+    def columns(self) -> dict[str, Any]:
+        """Return all that ``mbeso replay`` would write, by its headings. pandas takes this."""
+        found = {"time": self.time}
+        for field, output in self._fields.outputs.items():
+            found.update(zip(output.columns, self._table(field).T, strict=True))
+        return found
+
+    def __repr__(self) -> str:
+        return f"RobotEstimate(time={self.time!r}, disturbance={self.disturbance!r})"
+
+    def _each(self, value: Callable[[Result], Any]) -> Any:
+        results = self._results
+        return value(results) if isinstance(results, Result) else np.array([*map(value, results)])
+
+    def _numbers(self, field: str) -> Array:
+        if isinstance(self._results, Result):
+            return np.array(getattr(self._results, field))
+        return self._table(field)
+
+    def _by_frame(self, field: str) -> dict[str, Array]:
+        results, frames = self._results, self._fields.frames
+        if field not in self._fields.outputs:
+            return {}
+        if isinstance(results, Result):
+            values = getattr(results, field)
+            if len(frames) == 1:
+                return {frames[0][0]: np.array(values)}
+            return {name: np.array(values[at]) for name, at in frames}
+        return {name: self._table(field)[:, at] for name, at in frames}
+
+    def _table(self, field: str) -> Array:
+        output, results = self._fields.outputs[field], self._results
+        if isinstance(results, Result):
+            return np.asarray(output.table(Batch([results]))[0])
+        return output.table(Batch(results)) if results else np.zeros((0, len(output.columns)))
