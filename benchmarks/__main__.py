@@ -37,6 +37,7 @@ def main() -> None:
         "momentum": robots.against_momentum_observers,
         "drift": robots.an_hour,
         "robot": robots.live_cost,
+        "drives": robots.live_cost_of_real_drives,
         "limbs": robots.live_for_a_minute,
         "busy": deadlines.on_a_busy_machine,
         "phase": deadlines.timer_against_trigger,

@@ -112,21 +112,47 @@ def live_config(robot: Robot, trigger: str, frames: list[str] | None) -> Config:
     return Config(Settings(robot.parameters(**changes, wrench__frames=frames)))
 
 
+def _cpu(config: Config) -> float:
+    return drive("observer", config, 4).cpu
+
+
 def live_cost() -> None:
     """Seven elastic joints with a wrench, against seven that are modelled alone."""
-
-    def cpu(config: Config) -> float:
-        return drive("observer", config, 4).cpu
-
     with made_up(range(-1, 6)) as robot:
         for trigger in ("timer", "measurement"):
             alone, whole, bare = alternate(
-                partial(cpu, actuator(7, observer__trigger=trigger)),
-                partial(cpu, live_config(robot, trigger, ["link6"])),
-                partial(cpu, live_config(robot, trigger, None)),
+                partial(_cpu, actuator(7, observer__trigger=trigger)),
+                partial(_cpu, live_config(robot, trigger, ["link6"])),
+                partial(_cpu, live_config(robot, trigger, None)),
             )
             compare(f"CPU per sample, {trigger}, with a wrench", whole, alone, "µs")
             compare("The same without a wrench", bare, alone, "µs")
+
+
+def live_cost_of_real_drives() -> None:
+    """The arm with a wrench and contacts, and the same with deviations and real springs."""
+    plain = {"contact.threshold": 1.0, "model.coulomb_friction": 0.5}
+    deviations = {
+        "contact.deviations": 4.0,
+        "deviation.floor": 0.1,
+        "deviation.poses": np.random.default_rng(0).uniform(-1, 1, 32 * 7).tolist(),
+    }
+    terms = {
+        "model.stiffness_cubic": 2e4,
+        "model.backlash": 0.002,
+        "model.hysteresis": 0.2,
+        "model.hysteresis_width": 0.002,
+    }
+    with made_up(range(-1, 6)) as robot:
+        settings = live_config(robot, "timer", ["link6"]).settings
+        before, sure, real = alternate(
+            *(
+                partial(_cpu, Config(settings.changed(plain | more)))
+                for more in ({}, deviations, deviations | terms)
+            )
+        )
+    compare("CPU per sample with deviations, against without", sure, before, "µs")
+    compare("With stiffening, backlash and hysteresis too", real, before, "µs")
 
 
 def live_for_a_minute() -> None:

@@ -11,6 +11,7 @@ from mbeso_ros.nodes.feed import Feed
 from mbeso_ros.nodes.inbox import Inbox
 from mbeso_ros.nodes.main import observer
 from mbeso_ros.stream.contact.detector import Detector
+from mbeso_ros.stream.deviations import Deviations
 from mbeso_ros.stream.estimator import LinearEstimator
 from mbeso_ros.stream.outputs import Disturbance, State, Wrench
 from mbeso_ros.stream.robot_estimator import RobotEstimator
@@ -35,6 +36,7 @@ STAGES = {
     "order, timing and inputs": [(Stream, "take")],
     "screening": [(OutlierScreen, "take"), (RepeatScreen, "take")],
     "the observer and its model": [(LinearEstimator, "take"), (RobotEstimator, "take")],
+    "deviations": [(Deviations, "take")],
     "wrenches": [(Wrenches, "take")],
     DETECTION: [(Detector, "take")],
 }

@@ -67,6 +67,7 @@ class Robot:
         *,
         torques: Signal | None = None,
         pushes: Mapping[str, Signal] | None = None,
+        drive: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
     ) -> Motion:
         """Follow a target under a servo, from rest or, if it starts in motion, from its speed.
 
@@ -75,6 +76,7 @@ class Robot:
             target: The links' positions.
             torques: The disturbance on each body.
             pushes: By link: force and torque at its origin, in the world's axes.
+            drive: What the drives add to each body, from the bodies' angles and the effort.
         """
         model, bodies = self._compiled()
         data, pushes, elastic = mujoco.MjData(model), pushes or {}, "stiffness" in self.values
@@ -121,6 +123,8 @@ class Robot:
                         (data.qpos[bodies], data.qvel[bodies], u, data.qfrc_applied[bodies])
                     )
                 data.qfrc_applied[motors] += u
+                if drive:
+                    data.qfrc_applied[bodies] += drive(data.qpos[bodies], u)
                 mujoco.mj_step(model, data)
         columns = map(np.array, zip(*rows, strict=True))
         return Motion(times, *columns, {link: np.array(each) for link, each in wrenches.items()})

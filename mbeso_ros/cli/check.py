@@ -15,6 +15,7 @@ import numpy as np
 from mbeso_ros.cli.contact_report import detection_lines, detection_summary
 from mbeso_ros.cli.figures import check_plot, figure, literal
 from mbeso_ros.cli.tables import table
+from mbeso_ros.cli.uncertainty_report import uncertainty_lines, uncertainty_summary
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.files import load_settings, with_urdf_option
 from mbeso_ros.config.summary import full_summary
@@ -50,6 +51,8 @@ def run(arguments: Namespace) -> None:
     summary = full_summary(config)
     if detection := detection_summary(config, arguments.step):
         summary["contact"] = detection
+    if uncertainty := uncertainty_summary(config):
+        summary["uncertainty"] = uncertainty
     if arguments.max_noise is not None:
         if summary["noise"] is None:
             raise MbesoError(
@@ -118,6 +121,7 @@ def _text(s: dict[str, Any]) -> str:
         "The error bound is per unit of change per sample; overshoot and cross-talk are per unit",
         "step. Noise is the estimate's standard deviation; its gain is per unit of sensor noise.",
         *_robot_lines(s),
+        *uncertainty_lines(s.get("uncertainty")),
         *detection_lines(s.get("contact")),
         *(f"Warning: {warning}" for warning in s["warnings"]),
     ]

@@ -18,12 +18,14 @@ _COLUMNS = {
     "threshold": "threshold",
     "highest_threshold": "at its highest",
     "sure_step": "sure step",
+    "sure_step_sliding": "while sliding",
     "sure_step_time": "within (s)",
 }
 _ASSUMPTIONS = (
     "A step of external torque that is at least the sure step is detected within the time shown.\n"
-    "This assumes that free motion raises no contact, that no joint exceeds contact.top_speed and\n"
-    "that no sample is lost. Transport delays add to it. It is no certified safety function."
+    "This assumes that free motion raises no contact, that the robot stays within the fitted\n"
+    "motion or contact.top_speed, and that no sample is lost. Transport delays add to it. It is\n"
+    "no certified safety function. The step while sliding is found in 95% of brisk motion."
 )
 
 
@@ -36,9 +38,10 @@ def detection_summary(config: Config, step: float | None = None) -> dict[str, An
         return None
     summary: dict[str, Any] = {
         "joints": rule.names,
-        "threshold": rule.threshold.tolist(),
+        "threshold": rule.lowest.tolist(),
         "highest_threshold": rule.highest.tolist(),
         "sure_step": rule.sure_step.tolist(),
+        "sure_step_sliding": rule.sliding_step.tolist(),
         "sure_step_time": rule.sure_time(design, rule.sure_step).tolist(),
     }
     if step is not None:

@@ -9,14 +9,15 @@ import numpy as np
 from mbeso_ros.cli.contact_report import detection_lines, detection_summary
 from mbeso_ros.cli.figures import figure, literal
 from mbeso_ros.cli.tables import table
+from mbeso_ros.cli.uncertainty_report import uncertainty_lines, uncertainty_summary
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.errors import listing
+from mbeso_ros.identification.deviation import MARGIN, find_error_model
 from mbeso_ros.identification.identify import Identified
 from mbeso_ros.identification.rehearsal import Rehearsal
 from mbeso_ros.identification.results import Fitted
-from mbeso_ros.identification.thresholds import MARGIN, find_thresholds
 from mbeso_ros.models.terms import TERMS
 
 _MOST_PANELS_IN_A_COLUMN = 8
@@ -58,20 +59,22 @@ class FitReport:
             )
         elif found.speed_was_given:
             self._advice += " The speed that was given is kept."
-        if self.settings["contact.threshold"] is None:
-            thresholds = find_thresholds(Config(self.settings), rehearsal, speed, self._findings)
-            self.settings = self.settings.changed(thresholds)
+        self._has_new_rule = self.settings["contact.threshold"] is None
+        errors = find_error_model(Config(self.settings), rehearsal, speed, self._findings)
+        self.settings = self.settings.changed(errors)
 
     def text(self) -> str:
         """Return the report."""
         header, lines = ["", "value", "standard deviation", "unit"], []
+        config = Config(self.settings)
         for name, fitted in self._findings.fits.items():
             lines += [self._verdict(name), table(header, self._rows(fitted))]
         lines += [
             f"input.delay: {self.settings['input.delay']} sample(s)",
             f"Recommended bandwidth: {self._advice}",
             *self._expected(),
-            *detection_lines(detection_summary(Config(self.settings))),
+            *uncertainty_lines(uncertainty_summary(config)),
+            *detection_lines(detection_summary(config)),
             *(f"Note: {note}" for note in self._findings.notes),
         ]
         return "\n".join(lines)
@@ -92,8 +95,10 @@ class FitReport:
     def remarks(self) -> dict[str, str]:
         """Return the comments on single parameters."""
         remarks = {"observer.bandwidth": f"Recommended: {self._advice}"}
-        if self._given["contact.threshold"] is None:
-            remarks["contact.threshold"] = f"{MARGIN:g} times the peaks of held-out free motion."
+        if self._has_new_rule:
+            remarks["contact.deviations"] = (
+                f"At least {MARGIN:g} times the peaks of held-out free motion."
+            )
         for owner, fitted in self._findings.fits.items():
             for name, sigma in fitted.sigma.items():
                 key = _key(name)
@@ -140,7 +145,9 @@ class FitReport:
     def _rows(self, fitted: Fitted) -> list[tuple[str, str, str, str]]:
         rows = []
         # A term that was only tried is not worth a row, nor is the angle of one that is absent.
-        quiet = {name for term in TERMS for name in term.names[not term.on_trial :]}
+        quiet = {
+            name for term in TERMS for name in (term.names + term.shape_names)[not term.on_trial :]
+        }
         for name in sorted(fitted.values, key=lambda name: list(PARAMETERS).index(_key(name))):
             units = " or ".join(PARAMETERS[_key(name)].units[: 1 + (self._model.type == "rigid")])
             value = f"{fitted.values[name]:.6g}"
@@ -149,7 +156,8 @@ class FitReport:
             elif f"model.{name}" in self._given.given:
                 rows.append((name, value, "held fixed", units))
             elif fitted.values[name]:
-                rows.append((name, value, "assumed", units))
+                searched = any(name in term.shape_names for term in TERMS)
+                rows.append((name, value, "searched for" if searched else "assumed", units))
             elif name not in quiet:
                 rows.append((name, "0", "not detected", units))
         return rows

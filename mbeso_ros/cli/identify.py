@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,13 +15,14 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.config.writing import parameter_file
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.identification.identify import (
+    ESTIMATES_ONLY,
     identify,
     named_sources,
     reading_config,
     unit_warnings,
 )
 from mbeso_ros.identification.rehearsal import Rehearsal
-from mbeso_ros.identification.traces import Collector
+from mbeso_ros.identification.traces import Collector, Log
 from mbeso_ros.models.robots.source import relative_to
 from mbeso_ros.recordings.reading import (
     open_recording,
@@ -33,7 +34,6 @@ from mbeso_ros.recordings.sample_time import find_sample_time
 from mbeso_ros.recordings.storage import Progress
 from mbeso_ros.recordings.tape import Tape
 from mbeso_ros.staging import check_target, staged
-from mbeso_ros.stream.batch import Batch
 
 _PROGRESS_STEPS = 1000
 
@@ -81,8 +81,15 @@ def run(arguments: Namespace) -> None:
         )
     found.findings.notes[:0] = notes
     found.findings.warnings[:0] = doubts
-    config = Config(found.settings.changed({"wrench.frames": None, "wrench.force_only": None}))
-    rehearsal = Rehearsal(config, found.findings)
+    left_out, names = [], [path.name for path in tapes]
+    for start, stop, cause in found.findings.left_out:
+        for number, first, last in collector.place(start, stop):
+            left_out.append((number, first, last))
+            found.findings.notes.append(
+                f"Left out {first:.2f} to {last:.2f} s of {names[number]}: {cause}."
+            )
+    config = Config(found.settings.changed(ESTIMATES_ONLY))
+    rehearsal = Rehearsal(config, found.findings, left_out)
     _play(tapes, arguments, config, rehearsal)
     may_slow = arguments.max_noise is None and not found.speed_was_given
     report = FitReport(
@@ -110,13 +117,12 @@ def _working_on(path: Path, arguments: Namespace, title: str) -> Iterator[Progre
         raise MbesoError(f"{path}: " * unnamed + str(error)) from None
 
 
-def _play(
-    tapes: dict[Path, Tape], arguments: Namespace, config: Config, sink: Callable[[Batch], None]
-) -> list[str]:
+def _play(tapes: dict[Path, Tape], arguments: Namespace, config: Config, sink: Log) -> list[str]:
     """Run all recordings through the stream, and return the warnings."""
     warnings = []
     for path, tape in tapes.items():
         with _working_on(path, arguments, "replaying") as progress:
+            sink.next_recording()
             outcome = run_recording(tape, config, [sink], progress)
         warnings += [f"{path}: " * (len(tapes) > 1) + each for each in outcome.warnings]
     return warnings

@@ -6,6 +6,8 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+import numpy as np
+
 from mbeso_ros.cli.contact_report import contact_lines
 from mbeso_ros.cli.figures import check_plot, figure, literal, shade
 from mbeso_ros.cli.progress import progress_bar
@@ -119,7 +121,24 @@ def _plot(
             for name, i in columns:
                 for speed, (times, values) in list(curves.items())[: None if i >= first else 1]:
                     label = literal(f"{name} {speed}".strip() if i >= first else name)
-                    each.plot(times, values[:, i], linewidth=0.8, label=label)
+                    (line,) = each.plot(times, values[:, i], linewidth=0.8, label=label)
+                    if config.errors and i >= first:
+                        # The deviations follow the estimates, in the same order.
+                        band = 2 * values[:, i + (values.shape[1] - first) // 2]
+                        limits, style = (
+                            each.get_ylim(),
+                            {"color": line.get_color(), "alpha": 0.2, "linewidth": 0},
+                        )
+                        label = "2 deviations" if i == columns[-1][1] else "_"
+                        each.fill_between(
+                            times, values[:, i] - band, values[:, i] + band, label=label, **style
+                        )
+                        # A direction that the pose hides has a band that would dwarf the rest.
+                        reach = np.nanmedian(band) * 2
+                        each.set_ylim(
+                            min(limits[0], np.nanmin(values[:, i]) - reach),
+                            max(limits[1], np.nanmax(values[:, i]) + reach),
+                        )
             for marks, label, colour, top in (
                 (gaps, "gap", "k", 0.06),
                 (restarts, "restart", "C3", 1),

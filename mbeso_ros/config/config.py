@@ -10,12 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from mbeso_ros.config.contact import ContactRule, contact_rule
+from mbeso_ros.config.deviation import ErrorModel, error_model
 from mbeso_ros.config.files import OBSERVER, load_settings
 from mbeso_ros.config.paths import FLOAT_ARRAY, JOINT_STATE, is_path, message_type, signal_path
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign, design_observer
 from mbeso_ros.errors import MbesoError, listing, suggestion
+from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.kinds import build_model
 from mbeso_ros.models.model import Model
 from mbeso_ros.models.robots.model import RobotModel
@@ -73,6 +75,11 @@ class Config:
         self.resolution = self.per_measurement("measurement.resolution")
         # Each sensor's standard deviation, with its steps taken as noise.
         self.scatter = np.sqrt(self.noise**2 + self.resolution**2 / 12)
+        if settings["deviation.floor"] is None and np.any(settings["contact.deviations"]):
+            raise MbesoError(
+                "contact.deviations is set, but there are no deviations. Set deviation.floor, as "
+                "`mbeso identify` does, or remove it."
+            )
         self.wrench_frames: list[str] = settings["wrench.frames"] or []
         self.wrench = _wrench_solver(settings, self.model)
         self.input_delay: int = settings["input.delay"]
@@ -118,11 +125,18 @@ class Config:
             raise MbesoError(f"{prefix}{error}") from None
 
     @cached_property
+    def errors(self) -> ErrorModel | None:
+        """How far off the estimates may be, or None if that is not configured."""
+        if self.settings["deviation.floor"] is None or not isinstance(self.model, JointModel):
+            return None
+        return error_model(self.settings, self.model, self.design, self.scatter)
+
+    @cached_property
     def contact(self) -> ContactRule | None:
         """What counts as a contact, or None if detection is off."""
         if self.settings["contact.threshold"] is None:
             return None
-        return contact_rule(self.settings, self.model, self.design, self.scatter)
+        return contact_rule(self.settings, self.model, self.design, self.scatter, self.errors)
 
     @property
     def warnings(self) -> list[str]:

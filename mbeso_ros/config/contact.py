@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mbeso_ros.config.deviation import SPEED_DOUBT, ErrorModel
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
@@ -17,14 +18,16 @@ _RISEN = 0.9
 # White noise passes this many standard deviations about once in ten minutes, or less often.
 _NOISE_DEVIATIONS = 5
 _SMALLEST_BAND = 1e-9
-# The observer compensates friction by its own idea of the speed, which may be this much too low.
-_SPEED_DOUBT = 2
+# Much of a sliding joint's error is that of its friction. So when all of that friction is added to
+# a threshold, this share of the deviations' part, less the noise's, is in it already.
+OVERLAP = 0.6
 
 
 @dataclass(frozen=True)
 class ContactRule:
-    """A joint is touched when ``|f| > threshold + per_speed speed + friction while it sticks``.
+    """A joint is touched when ``|f| > threshold + per_speed speed + deviations sigma``.
 
+    While it may be stuck, its friction is added.
     A joint counts as moving at the largest share of ``top_speed`` that any in its group has.
 
     Arrays run over the joints or, in a matrix model, over the disturbances.
@@ -36,6 +39,10 @@ class ContactRule:
         slow: The speed below which each of them may be stuck.
         coupled: The groups of joints whose motions cause errors in each other's estimates.
         noise_peak: What the sensors' noise reaches in each estimate, or 0 if that is not known.
+        lowest: Each threshold in slow and steady motion.
+        sigma: The largest standard deviation in the fitted motion, but for friction at rest.
+        in_motion: The one that a joint seldom passes while it moves briskly.
+        loaded: What friction from the load can add at rest.
     """
 
     names: list[str]
@@ -49,6 +56,11 @@ class ContactRule:
     coupled: list[list[int]]
     noise_peak: Array
     release_time: float
+    deviations: Array
+    lowest: Array
+    sigma: Array
+    in_motion: Array
+    loaded: Array
 
     @property
     def stuck(self) -> Array:
@@ -56,9 +68,27 @@ class ContactRule:
         return np.asarray(self.friction @ np.abs(self.shafts))
 
     @property
+    def sliding(self) -> Array:
+        """Each threshold at its highest while the joint slides."""
+        return np.asarray(
+            self.threshold + self.per_speed * self.top_speed + self.deviations * self.sigma
+        )
+
+    @property
+    def sliding_step(self) -> Array:
+        """The step that a joint finds in brisk motion, against an error of two deviations."""
+        if not self.deviations.any():
+            return np.asarray(2 * self.sliding / _RISEN)
+        return np.asarray(
+            (self.sliding + (self.deviations + 2) * self.in_motion - self.deviations * self.sigma)
+            / _RISEN
+        )
+
+    @property
     def highest(self) -> Array:
         """Each threshold just after a reversal from ``top_speed``."""
-        return np.asarray(self.threshold + self.per_speed * self.top_speed + self.stuck)
+        counted = OVERLAP * np.maximum(self.deviations * self.sigma - self.noise_peak, 0)
+        return np.asarray(self.sliding + np.maximum(self.stuck + self.loaded - counted, 0))
 
     @property
     def sure_step(self) -> Array:
@@ -74,19 +104,19 @@ class ContactRule:
 
     def best_time(self, design: ObserverDesign, step: Array) -> Array:
         """Return the same for a perfect model, in slow and steady motion."""
-        return self._crossing(design, self.threshold / step)
+        return self._crossing(design, self.lowest / step)
 
     @property
     def after_gap(self) -> Array:
         """What is added while the state is fitted anew, which about doubles the noise."""
         known = self.noise_peak > 0
-        return np.where(known, np.minimum(self.noise_peak, self.threshold), self.threshold)
+        return np.where(known, np.minimum(self.noise_peak, self.lowest), self.lowest)
 
     @property
     def warnings(self) -> list[str]:
         """The thresholds that the noise of the estimates will pass."""
         least = self.noise_peak
-        low = np.flatnonzero(self.threshold < least)
+        low = np.flatnonzero((self.threshold < least) & (self.deviations == 0))
         if not low.size:
             return []
         needs = listing((f"{least[i]:.2g} for {self.names[i]}" for i in low), 8)
@@ -109,7 +139,11 @@ class ContactRule:
 
 
 def contact_rule(
-    settings: Settings, model: Model, design: ObserverDesign, noise: Array
+    settings: Settings,
+    model: Model,
+    design: ObserverDesign,
+    noise: Array,
+    errors: ErrorModel | None,
 ) -> ContactRule:
     """Return the rule that the keys under ``contact`` describe, for these sensors."""
     sliding_speeds = model.sliding_speeds(design, noise)
@@ -122,6 +156,16 @@ def contact_rule(
     shafts, friction = model.link_friction
     if settings["contact.friction"] is not None:
         friction = np.r_[each("contact.friction"), friction[len(names) :]]
+    counts, (floor, sigma, in_motion, loaded) = (
+        each("contact.deviations"),
+        np.zeros((4, len(names))),
+    )
+    if errors and counts.any():
+        floor, sigma = errors.at({})[model.touchable], errors.highest[model.touchable]
+        in_motion = errors.in_motion[model.touchable]
+        loaded = (
+            errors.per_load * np.nan_to_num(errors.top_load, posinf=0) * (model.type == "rigid")
+        )
     return ContactRule(
         names=names,
         bodies=model.touchable,
@@ -130,8 +174,13 @@ def contact_rule(
         top_speed=each("contact.top_speed"),
         shafts=shafts[friction > 0],
         friction=friction[friction > 0],
-        slow=_SPEED_DOUBT * sliding_speeds[friction > 0],
+        slow=SPEED_DOUBT * sliding_speeds[friction > 0],
         coupled=model.coupled_joints,
         noise_peak=_NOISE_DEVIATIONS * deviations[model.touchable],
         release_time=settings["contact.release_time"],
+        deviations=counts,
+        lowest=each("contact.threshold") + counts * floor,
+        sigma=sigma,
+        in_motion=in_motion,
+        loaded=loaded,
     )

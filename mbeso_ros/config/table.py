@@ -59,6 +59,12 @@ _CONTACT = [
         "External torque that counts as a contact, N m or N. Setting it turns detection on.",
         limit="positive",
     ),
+    _optional(
+        "contact.deviations",
+        "Added to the threshold per standard deviation of the sliding joint's estimate. It needs "
+        "`deviation.floor`.",
+        JOINTS,
+    ),
     _optional("contact.per_speed", "Added to the threshold per rad/s or m/s of the joint.", JOINTS),
     Parameter(
         "contact.friction",
@@ -83,6 +89,68 @@ _CONTACT = [
         "Seconds below the threshold after which a contact has ended.",
         0.3,
         "positive",
+    ),
+]
+
+_DEVIATION = [
+    Parameter(
+        "deviation.floor",
+        numbers,
+        "The part of each estimate's standard deviation that is always there, N m or N. Setting it "
+        "turns deviations on. All parts have a value per body, and add as squares.",
+        limit="positive",
+        models=JOINTS,
+    ),
+    *(
+        _optional(f"deviation.{name}", description, JOINTS)
+        for name, description in {
+            "at_rest": "The part while the joint is stuck.",
+            "when_slow": "The part while it is far below its top speed.",
+            "per_speed": "The part at its top speed.",
+            "per_limb_speed": "The part when all joints of its limb are at their top speeds.",
+            "per_limb_change": "The part when they all change by their top speeds within the lag.",
+            "per_load": "The part per unit of its load: its spring's torque, or else its effort.",
+            "per_overload": "The part per unit of load beyond `deviation.top_load`.",
+            "per_overspeed": "The part per top speed by which a joint exceeds that speed.",
+            "per_distance": "The part per radian from the fitted poses.",
+            "noise": "The sensors' noise that those parts include. Any more is added.",
+            "top_load": "Each joint's highest load in the fitted motion. 0: there is no limit.",
+        }.items()
+    ),
+    Parameter(
+        "deviation.top_speed",
+        numbers,
+        "Each joint's highest speed there.",
+        1.0,
+        "positive",
+        models=JOINTS,
+    ),
+    Parameter(
+        "deviation.poses", numbers, "Poses of that motion, one after the other.", models=JOINTS
+    ),
+    Parameter(
+        "deviation.reach",
+        number,
+        "It went no further than this from one of them, rad.",
+        0.0,
+        "zero or positive",
+        models=JOINTS,
+    ),
+    Parameter(
+        "deviation.in_motion",
+        numbers,
+        "Each body's deviation that was not passed for 95% of the time in which its joint had over "
+        "a fifth of its top speed. It only serves what `mbeso check` states.",
+        limit="zero or positive",
+        models=JOINTS,
+    ),
+    Parameter(
+        "deviation.highest",
+        numbers,
+        "Each body's largest deviation in it, but for friction at rest. The sure steps rest on it. "
+        "Unset: all parts at once.",
+        limit="positive",
+        models=JOINTS,
     ),
 ]
 
@@ -216,6 +284,13 @@ _TABLE = [
         "The links of `wrench.frames` that are point contacts, with no torque.",
     ),
     _of_robot(
+        "wrench.shrink",
+        boolean,
+        "Whether a wrench that is no larger than its own deviation is drawn towards zero. It needs "
+        "`deviation.floor`.",
+        True,
+    ),
+    _of_robot(
         "wrench.singular_threshold",
         number,
         "A direction that the joints feel with less than this share of the longest lever is "
@@ -223,6 +298,7 @@ _TABLE = [
         0.02,
         "above 0 and below 1",
     ),
+    *_DEVIATION,
     *(replace(each, live=True) for each in _CONTACT),
     Parameter(
         "tare.window",

@@ -29,6 +29,8 @@ def parameter_file(settings: Settings, heading: list[str], remarks: Mapping[str,
         text = _text(settings[name])
         if name.endswith("model.inertials"):
             text = _rows(settings[name], PER_BODY, indent)
+        if name == "deviation.poses" and isinstance(settings[name], list):
+            text = _rows(settings[name], len(settings["model.joints"]), indent)
         lines.append(f"{indent}{key}: {text}")
     return "\n".join(lines) + "\n"
 

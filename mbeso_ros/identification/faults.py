@@ -13,6 +13,8 @@ from mbeso_ros.errors import listing
 from mbeso_ros.identification.results import MIMICKING, Findings, Fitted, Validation
 from mbeso_ros.identification.spectra import low_pass
 from mbeso_ros.identification.traces import eroded
+from mbeso_ros.models.terms import TERMS
+from mbeso_ros.models.terms.term import Place
 
 # An error below this share of the effort's deviation biases nothing that matters.
 _SMALL = 0.005
@@ -38,7 +40,9 @@ def fault_warnings(joint: str, findings: Findings, given: Settings) -> list[str]
     fitted, errors = findings.fits[joint], _Errors(findings.validations[joint])
     of_drive = {
         "the error follows how fast the effort changes. The effort may pass a filter on its way to "
-        "the motor or to the log, or the joint may have a further resonance": errors.from_filter()
+        "the motor or to the log, or the joint may have a further resonance": errors.from_filter(
+            given["sample_time"]
+        )
     }
     # Dry friction alone gives a flat prediction too.
     flat = fitted.values["coulomb_friction"] + abs(fitted.values["effort_offset"])
@@ -46,10 +50,12 @@ def fault_warnings(joint: str, findings: Findings, given: Settings) -> list[str]
         if limit > _PAST_FRICTION * flat:
             of_drive[
                 f"the drive seems to clip its effort near {limit:.2g}. Set input.limit to the true "
-                "limit, or record with less effort. Friction that grows with the load looks alike"
+                "limit, or record with less effort"
             ] = errors.from_clipping(limit)
     causes = dict([max(of_drive.items(), key=lambda cause: cause[1])])
-    causes["the spring is not linear. It may have backlash, or stiffen"] = errors.from_spring()
+    laws = (term for term in TERMS if term.place is Place.SPRING and term.on_trial)
+    if not any(fitted.values.get(name) for term in laws for name in term.names):
+        causes["the spring is not linear. It may have backlash, or stiffen"] = errors.from_spring()
     if found := [cause for cause, share in causes.items() if share > _EXPLAINED]:
         wider = {name: sigma / MIMICKING for name, sigma in fitted.sigma.items()}
         findings.fits[joint] = Fitted(fitted.values, wider)
@@ -92,6 +98,7 @@ class _Errors:
         middle = int(np.argmax(np.abs(check.effort) * usable))
         at = slice(max(middle - _MOST_SAMPLES // 2, 0), middle + _MOST_SAMPLES // 2)
         self._sections, self._usable = low_pass(check.band, check.period), usable[at]
+        self._period = check.period
         self._fewest = _FEWEST_CYCLES / (check.band * check.period)
         self._known = eroded(~check.resting[at], _NEAR_REST)
         self._effort, self._link = check.effort[at], check.seen[at, 0]
@@ -101,33 +108,47 @@ class _Errors:
 
     def from_clipping(self, limit: float) -> float:
         share, size = self._explained(
-            self._total, self._effort, [self._effort - self._effort.clip(-limit, limit)]
+            self._total, [self._effort], [self._effort - self._effort.clip(-limit, limit)]
         )
         return share * (size > 0)
 
-    def from_filter(self) -> float:
-        """Noise follows the rates of the measured effort or of the predicted one, but not both."""
-        both = (self._effort, self._effort - self._total)
-        return min(self._explained(self._total, each, list(_rates(each)))[0] for each in both)
+    def from_filter(self, sample_time: float) -> float:
+        """Noise follows the rates of the measured effort or of the predicted one, but not both.
+
+        A shift by less than a sample is no filter. It only says when in its interval the effort
+        is read.
+        """
+        shares = []
+        for effort in (self._effort, self._effort - self._total):
+            first, *others = _rates(effort)
+            shift = self._explained(self._total, [effort], [first])[1] * self._period
+            plain, tried = ([first], others) if abs(shift) < sample_time else ([], [first, *others])
+            shares.append(self._explained(self._total, [effort, *plain], tried)[0])
+        return min(shares)
 
     def from_spring(self) -> float:
         if self._spring is None:
             return 0.0
         knees = np.quantile(self._spring[self._usable], _KNEES)
-        return self._explained(self._link, self._spring, [abs(self._spring - k) for k in knees])[0]
+        return self._explained(self._link, [self._spring], [abs(self._spring - k) for k in knees])[
+            0
+        ]
 
-    def _explained(self, error: Array, plain: Array, signals: list[Array]) -> tuple[float, float]:
-        """Return the share that the signals explain beyond the plain one, and the last's size."""
-        rows = np.array([error, np.ones(len(error)), plain, *signals])
+    def _explained(
+        self, error: Array, plain: list[Array], signals: list[Array]
+    ) -> tuple[float, float]:
+        """Return the share that the signals explain beyond the plain ones, and the last's size."""
+        rows = np.array([error, np.ones(len(error)), *plain, *signals])
         shown = sosfiltfilt(self._sections, rows * self._known)
         error, design = shown[0, self._usable], shown[1:, self._usable].T
         if not (error.std() > self._least and len(error) > self._fewest):
             return 0.0, 0.0
-        design, left = design / (np.linalg.norm(design, axis=0) + 1e-300), []
-        for columns in (design[:, :2], design):
+        norms = np.linalg.norm(design, axis=0) + 1e-300
+        design, left = design / norms, []
+        for columns in (design[:, : 1 + len(plain)], design):
             sizes = np.linalg.lstsq(columns, error, rcond=1e-9)[0]
             left.append(float(((error - columns @ sizes) ** 2).sum()))
-        return (left[0] - left[1]) / float(error @ error), float(sizes[-1])
+        return (left[0] - left[1]) / float(error @ error), float(sizes[-1] / norms[-1])
 
 
 def _rates(signal: Array) -> Iterator[Array]:

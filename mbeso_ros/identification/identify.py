@@ -16,14 +16,15 @@ from mbeso_ros.errors import MbesoError
 from mbeso_ros.identification.delay import choose_delay
 from mbeso_ros.identification.faults import degree_warnings, zero_warnings
 from mbeso_ros.identification.joints.fit import JointsFit
+from mbeso_ros.identification.regression.fit import Regression
+from mbeso_ros.identification.regression.payload import fit_payload
 from mbeso_ros.identification.results import Findings, Progress, as_setting
-from mbeso_ros.identification.robots.fit import RobotFit
-from mbeso_ros.identification.robots.payload import fit_payload
 from mbeso_ros.identification.sensors import measure_sensor
 from mbeso_ros.identification.subset import with_joints
 from mbeso_ros.identification.traces import Traces, delay_reach
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.terms import TERMS
+from mbeso_ros.models.terms.term import Place
 from mbeso_ros.parameter import JOINTS
 
 # Above this fraction of the sample rate, errors of timing outweigh what speed gains.
@@ -33,6 +34,24 @@ _FASTEST = 0.2
 _NOISE_SHARE, _LEAST_SHARE = 0.01, 0.3
 # A stand-in, while a configuration is only needed for the names of its signals.
 _ANY_SAMPLE_TIME = 0.001
+# These changes turn off all that is derived from the estimates.
+ESTIMATES_ONLY = dict.fromkeys(
+    (
+        "wrench.frames",
+        "wrench.force_only",
+        "contact.threshold",
+        "contact.deviations",
+        "deviation.floor",
+    )
+)
+# What the false torque of the old load gave, and that of a new one gives anew.
+_RENEWED = (
+    "deviation.",
+    "contact.threshold",
+    "contact.deviations",
+    "contact.per_speed",
+    "contact.friction",
+)
 
 
 @dataclass(frozen=True)
@@ -64,9 +83,7 @@ def with_stand_ins(settings: Settings) -> Settings:
 
 def reading_config(settings: Settings) -> Config:
     """Return a configuration that aligns the signals, and leaves the input's delay to the fit."""
-    unused = {"input.delay": 0, "wrench.frames": None, "wrench.force_only": None}
-    unused["contact.threshold"] = None
-    return Config(with_stand_ins(settings).changed(unused))
+    return Config(with_stand_ins(settings).changed({"input.delay": 0, **ESTIMATES_ONLY}))
 
 
 def named_sources(settings: Settings) -> list[Source]:
@@ -116,12 +133,16 @@ def identify(
     noise = np.array([each.noise for each in sensors])
     if payload:
         findings = fit_payload(settings, traces, noise, progress)
+        findings.changes |= {name: None for name in settings.given if name.startswith(_RENEWED)}
+        findings.notes.append(
+            "The deviations and the contact thresholds are those of this recording."
+        )
     else:
-        fit: RobotFit | JointsFit
+        fit: Regression | JointsFit
         if is_robot:
-            fit = RobotFit(settings, with_stand_ins(settings), traces, noise, progress)
+            fit = Regression(settings, with_stand_ins(settings), traces, noise, progress)
         else:
-            fit = JointsFit(settings, model, traces, sensors, progress)
+            fit = JointsFit(settings, config, traces, sensors, progress)
         findings, delay = Findings(), settings["input.delay"]
         if "input.delay" not in settings.given:
             reach = delay_reach(config.sample_time, len(traces.valid))
@@ -132,9 +153,15 @@ def identify(
     findings.warnings += [] if payload else zero_warnings(findings)
     noise = noise.reshape(len(model.joints), -1)[kept].ravel()
     changes: dict[str, Any] = dict(findings.changes)
-    for term in model.mechanism.terms:
-        for name in (each for each in term.names if f"model.{each}" not in settings.given):
-            values = [fit.values[name] for fit in findings.fits.values() if name in fit.values]
+    for term in () if payload else model.mechanism.terms:
+        geared = term.place is Place.SHAFT
+        owners = [fit for owner, fit in findings.fits.items() if (owner in model.joints) != geared]
+        for name in (
+            each for each in term.names + term.shape_names if f"model.{each}" not in settings.given
+        ):
+            values = [
+                fit.values.get(name, 0.0) for fit in owners if any(name in f.values for f in owners)
+            ]
             if values and (any(values) or term.derivative is not None):
                 changes[f"model.{name}"] = as_setting(values)
     if not settings.given.keys() & {"measurement.noise", "measurement.resolution"}:

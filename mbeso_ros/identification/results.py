@@ -23,9 +23,8 @@ LEAST_FIT = 0.3
 
 # A term, a delay or a load counts as present if it is this many standard deviations from zero.
 SIGNIFICANT = 2
-# A term that is on trial must divide its joint's held-out error by this much. It is tried in many
-# places, so a small gain somewhere would be mere chance.
-TRIAL_GAIN = 1.1
+BRAKED = "the effort is zero though the robot stands under its weight, as with the brakes on"
+PUSHED = "the error is far above the rest, as in a push or a collision"
 # Gets the share of the work that is done.
 Progress = Callable[[float], None]
 
@@ -100,6 +99,8 @@ class Findings:
         changes: To the settings.
         fits: By joint, or by whatever else the values belong to.
         validations: By joint.
+        left_out: The stretches that are no free motion: their first row, their end and the cause.
+        far_errors: By joint, the error to expect in poses far from those of the recording.
         notes: What was decided, and why.
         warnings: Why a figure may be wrong.
     """
@@ -107,6 +108,8 @@ class Findings:
     changes: dict[str, Any] = field(default_factory=dict)
     fits: dict[str, Fitted] = field(default_factory=dict)
     validations: dict[str, Validation] = field(default_factory=dict)
+    left_out: list[tuple[int, int, str]] = field(default_factory=list)
+    far_errors: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -22,7 +22,10 @@ def with_joints(settings: Settings, config: Config, kept: list[int]) -> Settings
     lists = {
         name: value
         for name, value in settings.given.items()
-        if PARAMETERS[name].kind is numbers and isinstance(value, list) and not len(value) % count
+        if name != "deviation.poses"
+        and PARAMETERS[name].kind is numbers
+        and isinstance(value, list)
+        and not len(value) % count
     }
     lists["model.joints"] = config.model.joints
     for source in (config.measurement, config.input):
@@ -31,6 +34,10 @@ def with_joints(settings: Settings, config: Config, kept: list[int]) -> Settings
     changes: dict[str, Any] = {
         name: np.reshape(value, (count, -1))[kept].ravel().tolist() for name, value in lists.items()
     }
+    if settings["deviation.poses"]:
+        changes["deviation.poses"] = (
+            np.reshape(settings["deviation.poses"], (-1, count))[:, kept].ravel().tolist()
+        )
     gone = np.delete(np.reshape(config.model.names, (count, -1)), kept, axis=0)
     for name in _SCRIPTS:
         changes[name] = [

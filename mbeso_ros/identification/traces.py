@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -11,6 +12,7 @@ from scipy.ndimage import minimum_filter1d
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.recordings.digest import Timeline
 from mbeso_ros.stream.batch import Batch
 
 _FEWEST_SAMPLES = 200
@@ -31,37 +33,62 @@ class Traces:
     valid: Array
 
 
-class Collector:
-    """A sink for batches. A recording starts with a restart, so several may follow each other."""
+class Log:
+    """A sink for batches that keeps some fields. Recordings may follow each other.
+
+    ``log["time"]`` has the seconds since the first sample of each one, and ``log["recording"]`` its
+    number.
+    """
+
+    fields: ClassVar[tuple[str, ...]]
 
     def __init__(self, sample_time: float) -> None:
-        self._sample_time = sample_time
-        self._batches: list[tuple[Array, ...]] = []
+        self._sample_time, self._number, self._timeline = sample_time, -1, Timeline(sample_time)
+        self._kept: dict[str, list[Array]] = {
+            name: [] for name in (*self.fields, "time", "recording")
+        }
+
+    def next_recording(self) -> None:
+        """Call this before each recording."""
+        self._number, self._timeline = self._number + 1, Timeline(self._sample_time)
 
     def __call__(self, batch: Batch) -> None:
-        self._batches.append(
-            (
-                batch["seconds"],
-                batch["restarted"],
-                batch["stale"],
-                batch["measurement"],
-                batch["input"],
-            )
-        )
+        for name in self.fields:
+            self._kept[name].append(batch[name])
+        self._kept["time"].append(self._timeline.advance(batch)[0])
+        self._kept["recording"].append(np.full(len(batch.stamps), self._number))
+
+    def __getitem__(self, name: str) -> Array:
+        if len(self._kept[name]) > 1:
+            self._kept[name] = [np.concatenate(self._kept[name])]
+        return self._kept[name][0]
+
+
+class Collector(Log):
+    """Makes traces of what it is given."""
+
+    fields = ("seconds", "restarted", "stale", "measurement", "input")
+
+    def place(self, start: int, stop: int) -> list[tuple[int, float, float]]:
+        """Return where these rows of the traces lie: in which recordings, from when to when."""
+        inside, found = (self._rows >= start) & (self._rows < stop), []
+        for number in np.unique(self["recording"][inside]).tolist():
+            times = self["time"][inside & (self["recording"] == number)]
+            found.append((number, float(times[0]), float(times[-1])))
+        return found
 
     def traces(self) -> Traces:
         """Lay the samples on one grid of ``sample_time``, with a gap at each restart."""
         seconds, restarted, stale, Y, U = (
-            np.concatenate(each) for each in zip(*self._batches, strict=True)
+            np.concatenate(self._kept.pop(name)) for name in self.fields
         )
-        self._batches.clear()
         if (count := np.count_nonzero(~stale)) < _FEWEST_SAMPLES:
             raise MbesoError(
                 f"The recording has {count} samples, too few to fit anything. Record at least "
                 "several seconds of motion."
             )
         steps = np.where(restarted, 2 * _FILLED_GAP, seconds / self._sample_time)
-        times = np.round(np.cumsum(steps) - steps[0], _DIGITS)
+        self._rows = times = np.round(np.cumsum(steps) - steps[0], _DIGITS)
         grid = np.arange(int(times[-1]) + 1)
         # Each input is the mean over its interval, so its integral is known at every sample.
         integral = np.column_stack([np.interp(grid, times, np.cumsum(u * steps)) for u in U.T])

@@ -57,6 +57,16 @@ class RobotEstimate:
         return self._by_frame("wrench")
 
     @property
+    def deviation(self) -> Array | None:
+        """The standard deviation of each entry of ``disturbance``."""
+        return self._numbers("deviation") if "deviation" in self._fields.outputs else None
+
+    @property
+    def wrench_deviations(self) -> dict[str, Array]:
+        """The same for ``wrenches``."""
+        return self._by_frame("wrench_deviation")
+
+    @property
     def singular(self) -> Any:
         """Whether the pose hides a part of the wrenches."""
         return self._each(lambda result: result.singular)

@@ -11,10 +11,15 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.plant import Plant
 from mbeso_ros.models.joints import POSITIONS, VELOCITIES, JointModel
+from mbeso_ros.models.losses import Losses
 from mbeso_ros.models.model import Dynamics, KnownTorques, held_dynamics, sampled
+from mbeso_ros.models.terms.pendulum import PENDULUM
+from mbeso_ros.models.terms.term import Motion
 
 # The simulation holds the losses over substeps of at most this many seconds.
 _SUBSTEP = 2.5e-4
+# They also span at most this many radians of a stuck joint's ringing, up to so many a second.
+_PHASE, _MOST_RATE = 0.3, 1e5
 # Friction compensation feeds back on the estimated velocity. It reaches its full size no sooner
 # than at the speed that friction takes away in this many samples, or that loop would chatter.
 _CHATTER_SAMPLES = 4
@@ -44,39 +49,57 @@ class IndependentJoints(JointModel):
 
     def sliding_speeds(self, design: ObserverDesign, noise: Array) -> Array:
         mechanism, motors = self.mechanism, self.mechanism.motors
-        deceleration = self.losses.grip() / mechanism.inertia.diagonal()[motors]
+        if self.losses.from_readings:
+            return self.full_speeds(mechanism.shafts, noise)
+        deceleration = self.losses.friction() / mechanism.inertia.diagonal()[motors]
         speed_noise = design.state_noise(sensor_noise=noise)[VELOCITIES]
         chatter = _CHATTER_SAMPLES * self.sample_time * deceleration
         limits = [mechanism.friction_velocity, chatter, _NOISE_DEVIATIONS * speed_noise[motors]]
         return np.asarray(np.max(limits, 0))
 
     def known_torques(self, design: ObserverDesign, noise: Array) -> KnownTorques | None:
-        if not self.losses:
+        if not self.losses or self.losses.from_readings:
             return None
-        return partial(self._known, full_speed=self.sliding_speeds(design, noise))
+        return partial(_known, self.losses, full_speed=self.sliding_speeds(design, noise))
+
+    @property
+    def heaviest(self) -> float:
+        return float(np.linalg.norm(self.mechanism.values[PENDULUM.name]))
+
+    def weight(self, position: Array) -> Array:
+        pendulum, angle = PENDULUM.bound(self.mechanism.values), position[self.mechanism.links]
+        return np.asarray(
+            np.multiply(pendulum.weights(), pendulum.regressor(Motion(*[angle] * 4))).sum(0)
+        )
 
     def dynamics(self) -> Dynamics:
         if not self.losses:
             return held_dynamics(sampled(self.matrices, self.sample_time))
-        substeps, motors = math.ceil(self.sample_time / _SUBSTEP), self.mechanism.motors
+        losses, motors = Losses(self.mechanism), self.mechanism.motors
+        fastest = (losses.stiffest / self.mechanism.inertia.diagonal()).max() ** 0.5
+        substeps = math.ceil(
+            self.sample_time * max(1 / _SUBSTEP, min(fastest / _PHASE, _MOST_RATE)) - 1e-9
+        )
         plant = sampled(self.matrices, self.sample_time / substeps)
         braking, speeds = plant.E[:, motors], np.arange(plant.state_count)[VELOCITIES][motors]
-        grip, limit = braking[speeds].diagonal(), self.losses.grip()
+        grip, (least, most) = braking[speeds].diagonal(), losses.grip()
 
         def advance(state: Array, u: Array, f: Array) -> Array:
-            pushed = plant.B @ u + plant.E @ f
+            nonlocal least, most
+            pushed, losses.effort[:] = plant.B @ u + plant.E @ f, u
+            if losses.from_readings:
+                least, most = losses.grip()
             for _ in range(substeps):
-                pulled = plant.E @ self._known(state, plant.sample_time)
+                pulled = plant.E @ _known(losses, state, plant.sample_time)
                 state = plant.A @ state + pushed + pulled
                 # Dry friction is the torque that would stop the motor, as far as it reaches.
-                state -= braking @ np.minimum(np.maximum(state[speeds] / grip, -limit), limit)
+                state -= braking @ np.minimum(np.maximum(state[speeds] / grip, least), most)
             return state
 
         return advance
 
-    def _known(self, state: Array, seconds: float, full_speed: Array | None = None) -> Array:
-        """Return the torque on each body, at its angle half-way through the coming interval."""
-        speed = state[VELOCITIES]
-        return -self.losses(
-            state[POSITIONS] + seconds / 2 * speed, speed, full_speed, np.empty(len(speed))
-        )
+
+def _known(losses: Losses, state: Array, seconds: float, full_speed: Array | None = None) -> Array:
+    """Return the torque on each body, at its angle half-way through the coming interval."""
+    speed = state[VELOCITIES]
+    return -losses(state[POSITIONS] + seconds / 2 * speed, speed, full_speed, np.empty(len(speed)))

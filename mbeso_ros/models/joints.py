@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -15,12 +17,16 @@ from mbeso_ros.models.model import Model, Values, require_distinct
 # A state holds a position and a velocity for each body in turn.
 POSITIONS, VELOCITIES = slice(0, None, 2), slice(1, None, 2)
 
+# Dry friction reaches its full size no sooner than at this many deviations of the speed's noise.
+NOISE_DEVIATIONS = 4
+
 
 class JointModel(Model):
     """Bodies with a position, a velocity and a disturbance each. An effort is a spring's torque.
 
     Attributes:
         mechanism: The bodies, the sensors and the terms.
+        smoothing: The time constant of the filters that take a speed from readings, in seconds.
         losses: Those of the terms that are not linear.
     """
 
@@ -41,6 +47,7 @@ class JointModel(Model):
         self.measurement_signals = [
             SENSOR_SIGNALS[sensor].format(joint) for joint in joints for sensor in mechanism.sensors
         ]
+        self.smoothing: float = 1 / values["observer.velocity_bandwidth"]
         self.effort_unit = "N m" if mechanism.elastic else "N m or N"
         self.state_count, self.sensing = 2 * len(self.names), mechanism.sensing
         self.driven, self.disturbed = mechanism.drive, np.eye(len(self.names))
@@ -68,10 +75,14 @@ class JointModel(Model):
         """The matrix from the measurements to the bodies' positions."""
         return np.linalg.inv(self.sensing)
 
-    def state_fields(self, position: list[Any], velocity: list[Any]) -> list[list[Any]]:
+    def state_fields(
+        self, position: list[Any], velocity: list[Any], wound: Sequence[Any] = ()
+    ) -> list[list[Any]]:
         effort = [0.0] * len(velocity)
         for link, stiffness in self._springs:
             effort[link] = torque = stiffness * (position[link + 1] - position[link])
+            if wound:
+                effort[link] = torque = torque + wound[link // 2]
             effort[link + 1] = -torque
         return [position, velocity, effort]
 
@@ -90,8 +101,27 @@ class JointModel(Model):
     @property
     def link_friction(self) -> tuple[Array, Array]:
         return (
-            super().link_friction if self._springs else (self.mechanism.shafts, self.losses.grip())
+            super().link_friction
+            if self._springs
+            else (self.mechanism.shafts, self.losses.friction())
         )
+
+    def full_speeds(self, shafts: Array, noise: Array) -> Array:
+        """Return the speed from which each shaft's dry friction is counted on in full."""
+        speed_variance = (
+            4 * self.from_sensors**2 @ noise**2 / (self.smoothing + self.sample_time) ** 2
+        )
+        least = NOISE_DEVIATIONS * np.sqrt(shafts**2 @ speed_variance)
+        return np.asarray(np.maximum(self.mechanism.friction_velocity, least))
+
+    @property
+    @abstractmethod
+    def heaviest(self) -> float:
+        """About the largest length that ``weight`` can have."""
+
+    @abstractmethod
+    def weight(self, position: Array) -> Array:
+        """Return the torque that holds each link up, for the bodies' positions."""
 
     def first_turns(self, y: Array, wrap: Array) -> Array:
         """A spring is never wound by half a turn of its sensor."""

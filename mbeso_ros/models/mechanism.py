@@ -51,6 +51,12 @@ class Mechanism:
         self.values: dict[str, Array] = {}
         for term in self.terms:
             self._read(term, values)
+        held = sum(self.values[name] for term in self.terms if term.holds for name in term.names)
+        if np.any(held > self.values["coulomb_friction"]):
+            raise MbesoError(
+                "model.presliding and its like are parts of model.coulomb_friction, but exceed it. "
+                "Raise that, or lower them."
+            )
         self.stiffness, self.damping, self.inertia = map(self._matrix, range(3))
         rows = sensor_rows(self.sensors, self.values.get("stiffness", np.ones(len(joints))))
         self.sensing = np.einsum("jsb,jk->jskb", rows, np.eye(len(joints))).reshape(each.shape)
@@ -64,7 +70,9 @@ class Mechanism:
             len(self.axes[term.place]),
             "geared shaft" if term.place is Place.SHAFT else "joint",
         )
-        for name, key in zip(term.names, term.keys, strict=True):
+        for name, key in zip(
+            term.names + term.shape_names, (*term.keys, *term.shapes), strict=True
+        ):
             if not count and np.any(values[key.name]):
                 raise MbesoError(
                     f"{key.name} is set, but model.geared_joints names no shaft. Add that."
@@ -73,6 +81,10 @@ class Mechanism:
             self.values[name] = np.zeros(count) if is_left_out else values.each(key.name, count, of)
             if term.is_needed(self.elastic) and not self.values[name].all():
                 raise MbesoError(f"{key.name} is 0. Give a value that is positive.")
+
+        for name in term.shape_names:
+            if (term.is_present(self.values) & (self.values[name] == 0)).any():
+                raise MbesoError(f"model.{term.name} needs model.{name}. Give it a positive value.")
 
     def _matrix(self, derivative: int) -> Array:
         total = np.zeros(2 * [len(self.drive)])

@@ -96,8 +96,13 @@ class Model(ABC):
         so that a jump in it proves no fault.
         """
 
-    def state_fields(self, position: list[Any], velocity: list[Any]) -> list[list[Any]]:
-        """Return the arrays of ``~/state`` that the model fills. An entry may be a whole column."""
+    def state_fields(
+        self, position: list[Any], velocity: list[Any], wound: Sequence[Any] = ()
+    ) -> list[list[Any]]:
+        """Return the arrays of ``~/state`` that the model fills. An entry may be a whole column.
+
+        ``wound`` is the torque of each spring beyond the linear one.
+        """
         return [position]
 
     def per_output(self, values: Array) -> Array:

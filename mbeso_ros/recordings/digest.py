@@ -44,8 +44,14 @@ class Digest:
         self._samples = self._slots = 0
         self._seconds = 0.0
         self._stride = 1
-        # Time, measurements, inputs, disturbances, and flags for a gap and for a restart.
-        width = 1 + len(config.measurement.signals) + len(config.input.signals) + q + 2
+        # Time, measurements, inputs, disturbances, deviations, and flags for a gap and a restart.
+        width = (
+            1
+            + len(config.measurement.signals)
+            + len(config.input.signals)
+            + q * (1 + bool(config.errors))
+            + 2
+        )
         self._low, self._high = np.zeros((2, 0, width))
 
     def __call__(self, batch: Batch) -> None:
@@ -59,7 +65,18 @@ class Digest:
         self._seconds += float(elapsed[~restarted].sum())
         # After a late stamp the slots catch up: that was no gap.
         gap = ~restarted & (steps > 1) & (np.append(steps[1:], 1) > 0)
-        rows = np.column_stack([times, batch["measurement"], batch["input"], f, gap, restarted])
+        rows = np.column_stack(
+            [
+                times,
+                batch["measurement"],
+                batch["input"],
+                f,
+                batch["deviation"],
+                batch["wrench_deviation"],
+                gap,
+                restarted,
+            ]
+        )
         low, high = _merged(rows, rows, self._stride)
         self._low, self._high = np.vstack([self._low, low]), np.vstack([self._high, high])
         if len(self._low) > _BUCKETS:
@@ -82,7 +99,7 @@ class Digest:
         return self._slots / self._seconds if self._seconds > 0 else None
 
     def curves(self) -> tuple[Array, Array]:
-        """Return times, and measurements, inputs and disturbances: each bucket's low and high.
+        """Return times, and the signals, disturbances and deviations: each bucket's low and high.
 
         A row of NaN parts the curves at a restart.
         """

@@ -12,6 +12,9 @@ import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.losses import Losses
+from mbeso_ros.models.measured import MeasuredTorques
 from mbeso_ros.stream.encoders import Encoders
 from mbeso_ros.stream.records import Leg, Result, Sample, Start, Step
 from mbeso_ros.stream.tracker import Tracker
@@ -35,6 +38,8 @@ class Estimator(ABC):
         self._y: Sequence[float] = ()
         self._steps = self.restarts = 0
         self.innovation = 0.0
+        # Set if it has terms that remember, or that wind a spring.
+        self._losses: Losses | None = None
 
     def retuned(self: _Kind, config: Config) -> _Kind:
         """Return one that carries on from here with other live parameters, and leave this one."""
@@ -80,6 +85,8 @@ class Estimator(ABC):
         if step.start or sample.stale or sample.jumped or tracker.settling or not legs:
             result.restarted, result.stale = step.restarts, bool(sample.stale) or not legs
             result.settling, result.rehomed = tracker.settling, bool(sample.jumped)
+        if (losses := self._losses) is not None:
+            result.held, result.wound = losses.held, losses.wound() if losses.winds else ()
         return result
 
     def _mean_input(self, legs: Sequence[Leg]) -> Sequence[float]:
@@ -91,6 +98,15 @@ class Estimator(ABC):
 class LinearEstimator(Estimator):
     """For a plant that is linear in its own coordinates."""
 
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        model, self._measured = config.model, None
+        if isinstance(model, JointModel) and model.losses.from_readings:
+            self._measured = MeasuredTorques(model, config.scatter)
+            self._losses = self._measured.losses
+        # The seconds since those were last worked out.
+        self._unmeasured = 0.0
+
     def take(self, step: Step) -> Result:
         sample, legs, tracker, encoders = step.sample, step.legs, self._tracker, self._encoders
         self._steps += 1
@@ -99,6 +115,9 @@ class LinearEstimator(Estimator):
         y = encoders.from_old_zero(sample.y) if encoders.shift else sample.y
         if step.restarts:
             self._y = self._first_readings(step)
+        if self._measured and legs:
+            legs = self._with_torques(step, self._measured)
+        if step.restarts:
             tracker.begin(self._y, legs[-1][1], same_plant=step.start is Start.AFTER_GAP)
         elif usual and tracker.follow(legs[0][1], legs[0][0], y, step.even):
             self._y = y
@@ -108,6 +127,23 @@ class LinearEstimator(Estimator):
             tracker.correct(self._y, sample.stale, refit=refit or undone)
         state, model = tracker.values.tolist()[: self._n], self._config.model
         return self._result(step, self._y, state[model.positions], state[model.velocities])
+
+    def _with_torques(self, step: Step, measured: MeasuredTorques) -> list[Leg]:
+        """Return the legs with the known torques as further inputs. Old readings keep the last."""
+        sample, legs = step.sample, step.legs
+        self._unmeasured += duration(legs)
+        if step.restarts:
+            measured.start(self._y, legs[-1][1], same_plant=step.start is Start.AFTER_GAP)
+            self._unmeasured = 0.0
+        elif not sample.jumped and (not sample.stale or self._unmeasured > self._config.timeout):
+            y, encoders = sample.y, self._encoders
+            if encoders.wraps or encoders.shift:
+                y = encoders.continued(y, np.array(self._y)).tolist()
+            measured.advance(
+                y, legs[0][1] if len(legs) == 1 else self._mean_input(legs), self._unmeasured
+            )
+            self._unmeasured = 0.0
+        return [(seconds, [*u, *measured.torques]) for seconds, u in legs]
 
 
 def duration(legs: Sequence[Leg]) -> float:

@@ -12,7 +12,7 @@ OK, WARN, ERROR = 0, 1, 2
 # One stray message proves no second publisher, nor two stray stamps a second clock, nor a few old
 # readings a slow sensor.
 _FEWEST = {"stranger": 2, "other_clock": 2, "stale": 20}
-_OF_INPUTS = ("missing_command", "zero_command", "stopped_command")
+_OF_INPUTS = ("braked", "missing_command", "zero_command", "stopped_command")
 _MOST_NAMES = 8
 
 _TEXTS = {
@@ -62,6 +62,23 @@ _TEXTS = {
         "see all of the wrench, and the rest is published as zero. When last looked at, that "
         "affected {signals}.",
     ),
+    "braked": (
+        WARN,
+        "The effort is zero {when}, though the robot stands under its weight. Its brakes seem to "
+        "be on. There the estimates of {estimates} read what the brakes hold, and are no contact.",
+    ),
+    **{
+        f"new_{kind}": (
+            WARN,
+            f"The robot has left the motion that it was fitted on {{when}}: {words}. The "
+            "deviations have grown with that. To do better, identify with such motion too.",
+        )
+        for kind, words in {
+            "pose": "the pose of {signals} is far from all that were recorded",
+            "speed": "the speed of {signals} is far above deviation.top_speed",
+            "load": "the load on {signals} is far above deviation.top_load",
+        }.items()
+    },
     "missing_command": (
         WARN,
         "The joint moved {when} with no command for {signals}, which was taken as zero. There the "
@@ -129,6 +146,8 @@ def _affected(config: Config, kind: str, indices: list[int]) -> tuple[str, list[
     model = config.model
     if kind == "singular" and config.wrench:
         return config.wrench.names(indices), []
+    if kind.startswith("new_"):
+        return listing([model.joints[i] for i in indices], _MOST_NAMES), []
     if kind in _OF_INPUTS:
         source, estimates = config.input, model.estimates_absorbing(indices)
     else:

@@ -74,7 +74,7 @@ class State(Output):
         self.columns = [f"state/{name}" for name in model.state_columns]
 
     def messages(self, stamp: int, result: Result) -> Messages:
-        fields = self._model.state_fields(result.position, result.velocity)
+        fields = self._model.state_fields(result.position, result.velocity, result.wound)
         if result.shift:
             # A new zero moves the positions, and loads no spring.
             fields[0] = list(map(add, result.position, result.shift))
@@ -82,7 +82,9 @@ class State(Output):
 
     def table(self, batch: Batch) -> Array:
         position, velocity = batch["position"].copy(), batch["velocity"]
-        fields = self._model.state_fields(list(position.T), list(velocity.T))
+        fields = self._model.state_fields(
+            list(position.T), list(velocity.T), list(batch["wound"].T)
+        )
         if rows := [row for row, result in enumerate(batch.results) if result.shift]:
             position[rows] += [batch.results[row].shift for row in rows]
         return np.array([fields[at][body] for at, body in self._model.state_columns.values()]).T
@@ -100,6 +102,16 @@ class Disturbance(Output):
 
     def messages(self, stamp: int, result: Result) -> Messages:
         return ((self._topic, self._pack(stamp, getattr(result, self.field))),)
+
+
+class Deviation(Disturbance):
+    """The standard deviation of each of those."""
+
+    field, haste = "deviation", -1
+
+    @classmethod
+    def topics(cls, settings: Settings) -> dict[str, str]:
+        return {} if settings["deviation.floor"] is None else super().topics(settings)
 
 
 class Wrench(Output):
@@ -129,6 +141,16 @@ class Wrench(Output):
     def messages(self, stamp: int, result: Result) -> Messages:
         values = getattr(result, self.field)
         return [(topic, pack(stamp, values[at])) for topic, pack, at in self._frames]
+
+
+class WrenchDeviation(Wrench):
+    """The standard deviation of each of those."""
+
+    field, haste = "wrench_deviation", -1
+
+    @classmethod
+    def topics(cls, settings: Settings) -> dict[str, str]:
+        return {} if settings["deviation.floor"] is None else super().topics(settings)
 
 
 class Singular(Output):
@@ -176,7 +198,15 @@ class Contacts(Output):
         return np.array([(each.valid, each.touched) for each in verdicts if each], dtype=int)
 
 
-OUTPUTS: list[type[Output]] = [State, Disturbance, Wrench, Singular, Contacts]
+OUTPUTS: list[type[Output]] = [
+    State,
+    Disturbance,
+    Deviation,
+    Wrench,
+    WrenchDeviation,
+    Singular,
+    Contacts,
+]
 
 
 def flag(said: Said, topic: str, value: bool) -> Messages:

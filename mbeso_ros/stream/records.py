@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from typing import NamedTuple
 
+from mbeso_ros.core.arrays import Array
+
 # Readings beyond this are corrupt, and would overflow inside the observer.
 LARGEST = 1e100
 
@@ -110,6 +112,22 @@ class Step:
         return self.start is not None and self.start >= Start.AFTER_GAP
 
 
+class Doubt(NamedTuple):
+    """By joint, how far off an estimate may be if nothing touches the robot.
+
+    Attributes:
+        sliding: The standard deviation, but for friction at rest.
+        stuck: The share of its dry friction that may be in it, from 0 to 1.
+        loaded: The torque that friction from its load adds to that.
+        held: The friction that the observer has counted on, which moves the middle of that range.
+    """
+
+    sliding: list[float]
+    stuck: list[float]
+    loaded: list[float]
+    held: list[float]
+
+
 class Contact(NamedTuple):
     """The joints that are flagged, and whether that is a present verdict on all of them."""
 
@@ -143,6 +161,12 @@ class Result:
         stale: Whether some reading was an old one, so that the estimate is partly a prediction.
         settling: Whether the estimate is still on its way from a guess, as after a start.
         rehomed: Whether an encoder has a new zero from here on.
+        wound: Each spring's torque beyond the linear one, if any has such a term.
+        held: Gives the dry friction that each shaft is taken to hold, until the next result.
+        braked: Whether brakes hold the robot, so that its weight reads as a disturbance.
+        deviation: The standard deviation of each disturbance, if that is configured.
+        doubt: What the contact rule needs of that.
+        wrench_deviation: The same for ``wrench``.
         wrench: The force and the torque on each of ``wrench.frames``, in its own axes.
         singular: Whether the pose hides a direction of those that other poses show.
         contact: The verdict, if detection is on.
@@ -162,7 +186,13 @@ class Result:
     stale: bool = False
     settling: bool = False
     rehomed: bool = False
+    wound: Sequence[float] = ()
+    held: Callable[[], Array] | None = None
+    braked: bool = False
+    deviation: Sequence[float] = ()
+    doubt: Doubt | None = None
     wrench: Sequence[float] = ()
+    wrench_deviation: Sequence[float] = ()
     singular: bool = False
     contact: Contact | None = None
 

@@ -28,7 +28,7 @@ class RobotEstimator(Estimator):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._model, self._momentum = _coordinates(config)
+        self._change_coordinates(config)
         self._longest_bridge = _LONGEST_BRIDGE * config.sample_time
         self._backlog: Backlog | None = None
         # The velocity so many seconds before the last whole pose.
@@ -37,7 +37,7 @@ class RobotEstimator(Estimator):
 
     def retuned(self, config: Config) -> RobotEstimator:
         other = super().retuned(config)
-        other._model, other._momentum = _coordinates(config)
+        other._change_coordinates(config)
         other._momentum.carry_on_from(self._momentum)
         # Another mass has another momentum, and that jump is no impulse.
         old, new = self._model.linkage, other._model.linkage
@@ -90,6 +90,9 @@ class RobotEstimator(Estimator):
 
     def _begin(self, step: Step) -> None:
         self._y, self._seconds = self._first_readings(step), self._config.sample_time
+        self._momentum.losses.carry_on_from(
+            self._momentum.losses if step.start is Start.AFTER_GAP else None
+        )
         z, known = self._momentum.start(self._y, step.legs[-1][1])
         self._tracker.begin(z, known, same_plant=step.start is Start.AFTER_GAP)
         self._earlier, self._backlog, self._refit = self._momentum.velocity, None, False
@@ -120,7 +123,7 @@ class RobotEstimator(Estimator):
         mean_velocity = now + (now - self._earlier()) * min(seconds / self._seconds, 2) / 2
         return np.asarray(self._y + self._model.sensing @ mean_velocity * seconds)
 
-
-def _coordinates(config: Config) -> tuple[RobotModel, Momentum]:
-    assert isinstance(config.model, RobotModel)
-    return config.model, Momentum(config.model, config.scatter)
+    def _change_coordinates(self, config: Config) -> None:
+        assert isinstance(config.model, RobotModel)
+        self._model, self._momentum = config.model, Momentum(config.model, config.scatter)
+        self._losses = self._momentum.losses if self._momentum.losses.from_readings else None

@@ -11,8 +11,9 @@ screen    ``OutlierScreen``,          readings that no motion explains,
 time      ``InputWait``, ``Timer``    when a sample was taken, and the input before it
 estimate  ``LinearEstimator``, or     the observer
           ``RobotEstimator``
-derive    ``Tare``, ``Wrenches``,     the zero of the torques, forces on links,
-          ``Detector``                and contacts
+derive    ``Tare``, ``BrakeWatch``,   the zero of the torques, whether brakes falsify them,
+          ``Deviations``,             how far off they may be,
+          ``Wrenches``, ``Detector``  forces on links, and contacts
 ========  ==========================  ===============================================
 
 Screening comes before timing, because a stranger's message must not take a place on the grid or
@@ -27,13 +28,16 @@ from dataclasses import replace
 from typing import Protocol
 
 from mbeso_ros.config.config import Config
+from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.stream.contact.detector import Detector
 from mbeso_ros.stream.contact.tare import Tare
 from mbeso_ros.stream.counts import Counts
+from mbeso_ros.stream.deviations import Deviations
 from mbeso_ros.stream.estimator import Estimator, LinearEstimator
 from mbeso_ros.stream.records import Episode, Fault, Message, Result, Sample
 from mbeso_ros.stream.robot_estimator import RobotEstimator
+from mbeso_ros.stream.screening.brakes import BrakeWatch
 from mbeso_ros.stream.screening.commands import LOOK_EVERY, CommandWatch
 from mbeso_ros.stream.screening.outliers import OutlierScreen
 from mbeso_ros.stream.screening.repeats import RepeatScreen
@@ -88,8 +92,12 @@ class Stream:
             self._enter = _chained(stage.take, self._enter)
         kind = RobotEstimator if isinstance(config.model, RobotModel) else LinearEstimator
         self.tare, self._commands = Tare(config), CommandWatch(config, self._inputs)
+        self._brakes = None
+        if isinstance(config.model, JointModel) and config.model.heaviest:
+            self._brakes = BrakeWatch(config.model, self._inputs.never_sent)
         self._adopt(
             kind(config),
+            Deviations(config) if config.errors else None,
             Wrenches(config) if config.wrench else None,
             Detector(config, self._inputs.never_sent) if config.contact else None,
         )
@@ -159,7 +167,10 @@ class Stream:
             detector = Detector(config, self._inputs.never_sent)
             detector.pause()
         wrenches = self._wrenches and self._wrenches.retuned(config)
-        self._adopt(self._estimator.retuned(config), wrenches, detector)
+        deviations = self._deviations and self._deviations.retuned(config)
+        self._adopt(self._estimator.retuned(config), deviations, wrenches, detector)
+        if self._brakes and isinstance(config.model, JointModel):
+            self._brakes.model = config.model
         self.config = config
 
     def take_innovation(self) -> float:
@@ -182,6 +193,8 @@ class Stream:
             "zero_command": self._commands.zero,
             "stopped_command": self._commands.stopped,
             "singular": self._wrenches.singular if self._wrenches else Episode(),
+            "braked": self._brakes.episode if self._brakes else Episode(),
+            **(self._deviations.episodes if self._deviations else {}),
         }
         return Status(
             counts=Counts(
@@ -211,10 +224,18 @@ class Stream:
         )
 
     def _adopt(
-        self, estimator: Estimator, wrenches: Wrenches | None, detector: Detector | None
+        self,
+        estimator: Estimator,
+        deviations: Deviations | None,
+        wrenches: Wrenches | None,
+        detector: Detector | None,
     ) -> None:
         self._estimator, self._wrenches, self._detector = estimator, wrenches, detector
-        self._derive = [each.take for each in (self.tare, wrenches, detector) if each]
+        self._deviations, stages = (
+            deviations,
+            (self.tare, self._brakes, deviations, wrenches, detector),
+        )
+        self._derive = [each.take for each in stages if each]
 
     def _answer_waiting(self) -> None:
         for sample in self._wait.release(self._wait.now):

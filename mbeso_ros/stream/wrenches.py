@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from struct import Struct
 
@@ -19,10 +20,12 @@ _ORDER = 3
 _INTERVAL_STEP = 1 / 32
 # Naming what is unseen is only a diagnostic, and is not worth its cost at every sample.
 _NAME_EVERY = 64
+# From this many directions on, shrinking lowers the expected error whatever the true wrench is.
+_FEWEST_SHRUNK = 3
 
 
 class Wrenches:
-    """Fills in ``wrench`` and ``singular``.
+    """Fills in ``wrench``, ``wrench_deviation`` and ``singular``.
 
     The torques trail the robot, so each column of the Jacobian is made to trail as its torque does.
     A force that keeps its direction in the world is then read without error while the robot moves.
@@ -41,10 +44,14 @@ class Wrenches:
         self._jacobians = list(zip(solver.jacobians, history[0], strict=True))
         self._pose, self._torques = given = np.zeros((2, joints))
         self._give = partial(Struct(f"{given.size}d").pack_into, given.data, 0)
-        self._filtered = self._history[1:]
+        self._filtered, self._turn = self._history[1:], np.eye(6 * len(solver.frames))
         self._trailing = history[_ORDER].reshape(-1, joints)
         self._steps_per_second = 1 / (_INTERVAL_STEP * config.sample_time)
         self._singular_for = 0
+        self._shrinks = config.settings["wrench.shrink"] and solver.generic_rank >= _FEWEST_SHRUNK
+        self._trust: Array | None = None
+        self._deviation: Sequence[float] = ()
+        self._wrench_deviation: Sequence[float] = ()
         self.singular = Episode()
         self._set_lags(config)
 
@@ -71,7 +78,14 @@ class Wrenches:
         else:
             step = self._filter(round(result.seconds * self._steps_per_second))
             self._filtered[:] = step.dot(history) if step.ndim == 2 else (step * history).sum(1)
-        found, seen = solver.solve(self._trailing, self._torques)
+        if (deviation := result.deviation) and (deviation is not self._deviation):
+            self._weigh(deviation, rotations)
+        found, seen = solver.solve(self._trailing, self._torques, self._trust)
+        if self._shrinks and self._trust is not None:
+            # James and Stein's estimate: the wrench is this many deviations from zero, squared.
+            size = float((self._torques * self._trust).dot(found.dot(self._trailing)))
+            found = found * (1 - 1 / size if size > 1 else 0.0)
+        result.wrench_deviation = self._wrench_deviation
         if len(rotations) == 1:
             result.wrench = found.reshape(2, 3).dot(rotation).ravel().tolist()
         else:
@@ -84,6 +98,15 @@ class Wrenches:
             self.singular.signals = set(solver.unseen(seen, rotations))
         self._singular_for += 1
         self.singular.note(result.stamp)
+
+    def _weigh(self, deviation: Sequence[float], rotations: list[Array]) -> None:
+        """Trust each joint as far as these deviations say, until they change."""
+        self._deviation, self._trust = deviation, np.array(deviation[self._links]) ** -2
+        covariance, turn = self._solver.covariance(self._trailing, self._trust), self._turn
+        for i in range(2 * len(rotations)):
+            turn[3 * i : 3 * i + 3, 3 * i : 3 * i + 3] = rotations[i // 2]
+        variance = np.add.reduce(covariance.dot(turn) * turn)
+        self._wrench_deviation = np.sqrt(np.abs(variance)).tolist()
 
     def _make_filter(self, steps: int) -> Array:
         """Return the step of a chain of first-order filters: one for all, or one per entry."""

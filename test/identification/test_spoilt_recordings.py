@@ -74,7 +74,7 @@ def test_a_stated_limit_is_applied(fit):
 
 @pytest.mark.parametrize(
     ("fault", "warning"),
-    [({"limit": 4}, "input.limit"), ({"lag": 0.005}, "filter"), ({"play": 0.002}, "backlash")],
+    [({"limit": 4}, "input.limit"), ({"lag": 0.005}, "filter")],
 )
 def test_a_wrong_model_is_named_and_its_deviations_cover_the_truth(fault, warning, fit):
     found, said = fit((measured(**fault), EFFORT))
@@ -82,6 +82,12 @@ def test_a_wrong_model_is_named_and_its_deviations_cover_the_truth(fault, warnin
     for key, truth in TRUTH.items():
         sigma = float(re.search(rf"{key} +\S+ +(\S+)", said)[1])
         assert abs(found[f"model.{key}"] - truth) < 2 * sigma
+
+
+def test_backlash_is_measured_and_biases_nothing(fit):
+    found, said = fit((measured(play=0.002), EFFORT))
+    assert_is_true(found)
+    assert found["model.backlash"] == pytest.approx(0.004, rel=0.01) and "Warning" not in said
 
 
 def test_two_recordings_are_fitted_together_and_an_offset_is_written(fit):

@@ -13,7 +13,7 @@ from mbeso_ros.config.files import load_settings
 from mbeso_ros.models.robots.inertials import parameters_of, pseudo_inertia
 from support.arms import SPRINGS, chain, rms, seconds, step_on, waved
 from support.bags import read_csv, write_config
-from support.motion import write_csv
+from support.drives import saved
 from support.streams import Rig
 
 RIGID = chain(motor_inertia=[0.3, 0.2, 0.1], damping=[1.5, 1.0, 0.5], coulomb_friction=0.8)
@@ -28,13 +28,6 @@ def wandering(t):
 @pytest.fixture(scope="module")
 def rigid_motion():
     return RIGID.run(seconds(8), wandering).quantised()
-
-
-def saved(name, robot, Y, U):
-    motors = [f"{joint}_motor" if "stiffness" in robot.values else joint for joint in robot.joints]
-    bodies = dict.fromkeys(each for pair in zip(robot.joints, motors, strict=True) for each in pair)
-    columns = [f"{each}/position" for each in bodies] + [f"{each}/effort" for each in motors]
-    return write_csv(name, columns, np.hstack([Y, U]))
 
 
 def signals(robot, factors=(1.2, 0.8, 1.2), **changes):

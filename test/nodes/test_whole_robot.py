@@ -63,6 +63,24 @@ def test_a_scripted_force_is_read_from_a_urdf_beside_the_parameter_file(robot, e
     ) == pytest.approx(10)
 
 
+def test_each_estimate_has_its_deviation_under_the_same_stamp(robot):
+    from geometry_msgs.msg import WrenchStamped
+    from sensor_msgs.msg import JointState
+
+    torques = robot.inbox("mbeso_observer/deviation", JointState)
+    wrenches = robot.inbox("mbeso_observer/wrench_deviation/hand", WrenchStamped)
+    far = {"deviation.floor": 0.25, "deviation.poses": [2.0] * len(ARM["model.joints"])}
+    robot.start("observer", values={**STILL, **far})
+    robot.start("plant", values=STILL)
+    robot.wait(lambda: min(len(torques), len(wrenches), len(robot.estimates)) > 600)
+    assert torques[-1].name == robot.estimates[-1].name
+    assert list(torques[-1].effort) == pytest.approx([0.25] * len(torques[-1].name))
+    assert wrenches[-1].header.frame_id == "hand" and wrenches[-1].wrench.force.z > 0.25
+    last = {stamp_of(each[599]) for each in (torques, wrenches)}
+    robot.wait(lambda: last <= {stamp_of(each) for each in robot.estimates})
+    robot.wait(lambda: "left the motion that it was fitted on" in robot.status.message)
+
+
 def test_the_urdf_may_come_late_be_broken_and_be_replaced(robot, executor):
     robot.start("observer", values=STILL, model__urdf="robot_description", executor=executor)
     robot.wait(lambda: robot.status and "Waiting for the URDF" in robot.status.message)

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
+from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.identification.delay import Evidence
@@ -15,12 +17,15 @@ from mbeso_ros.identification.faults import fault_warnings
 from mbeso_ros.identification.joints.coupling import is_coupled
 from mbeso_ros.identification.joints.delay import find_delay, first_guess
 from mbeso_ros.identification.joints.equations import Joint
+from mbeso_ros.identification.joints.further import regression_of
 from mbeso_ros.identification.joints.joint_fit import JointFit, Undetermined
 from mbeso_ros.identification.joints.likelihood import Fit
 from mbeso_ros.identification.joints.starting import RIGID
 from mbeso_ros.identification.joints.terms import CLEAR
+from mbeso_ros.identification.regression.fit import Regression
 from mbeso_ros.identification.results import LEAST_FIT, Findings, Fitted, Progress
 from mbeso_ros.identification.sensors import Sensor
+from mbeso_ros.identification.subset import with_joints
 from mbeso_ros.identification.traces import Traces, delay_reach
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.terms.pendulum import PENDULUM
@@ -40,15 +45,18 @@ class JointsFit:
     def __init__(
         self,
         given: Settings,
-        model: JointModel,
+        config: Config,
         traces: Traces,
         sensors: list[Sensor],
         progress: Progress,
     ) -> None:
+        model = config.model
+        assert isinstance(model, JointModel)
         self._given, self._names, self._progress = given, model.joints, progress
         mechanism, period, width = model.mechanism, model.sample_time, len(model.mechanism.sensors)
         # A rigid joint's rotor cannot be told from its link.
         terms = [t for t in mechanism.terms if t.name != "motor_inertia" or mechanism.elastic]
+        terms = [term for term in terms if not term.from_readings]
         values = {**mechanism.values, "inertia": mechanism.inertia.diagonal()}
         keys = [name for term in terms for name in term.names if f"model.{name}" in given.given]
         reach, self._refusals = delay_reach(period, len(traces.valid)), list[str]()
@@ -67,16 +75,37 @@ class JointsFit:
         if fitters and "input.delay" not in given.given:
             self._delay = first_guess(fitters, self._delays)
         self._solved: dict[JointFit, Fit] = {}
+        self._further: dict[JointFit, Regression] = {}
+        self._left_out: list[tuple[int, int, str]] = []
         for number, fitter in enumerate(fitters, 1):
             with _noting(self._refusals):
                 fitter.choose_band(self._delay)
-                self._solved[fitter] = fitter.solve(self._delay)
+                alone = with_joints(given, config, [self._names.index(fitter.joint.name)])
+                self._solve(fitter, alone, reach)
             progress(0.6 * number / len(fitters))
         if not self._solved:
             raise MbesoError("\n".join(self._refusals))
 
+    def _solve(self, fitter: JointFit, alone: Settings, reach: int) -> None:
+        result = fitter.solve(self._delay)
+        further = regression_of(alone, fitter, result, self._delay)
+        if further and (stretches := further.survey.left_out()):
+            valid, self._left_out = fitter.joint.valid.copy(), self._left_out + stretches
+            for start, stop, _ in stretches:
+                valid[start:stop] = False
+            fitter = JointFit(replace(fitter.joint, valid=valid), fitter.given, reach)
+            fitter.choose_band(self._delay)
+            result = fitter.solve(self._delay)
+        self._solved[fitter] = result
+        if further and further.has_steep_terms:
+            self._further[fitter] = further
+
     def seek_delay(self) -> Evidence:
-        """Try whole delays."""
+        """Try whole delays, unless a joint has terms that the spectra lack."""
+        if self._further:
+            return min(
+                (each.seek_delay() for each in self._further.values()), key=lambda e: e.sigma
+            )
         evidence, self._solved = find_delay(self._solved, self._delay, self._delays)
         self._delay = round(evidence.delay)
         return evidence
@@ -84,6 +113,8 @@ class JointsFit:
     def conclude(self, delay: int, findings: Findings) -> None:
         """Choose the terms, and decide which joints are of use."""
         for number, (fitter, result) in enumerate(self._solved.items(), 1):
+            if fitter in self._further and _adopt(self._further[fitter], fitter, delay, findings):
+                continue
             with _noting(self._refusals):
                 _conclude(
                     fitter, result if delay == self._delay else fitter.solve(delay), delay, findings
@@ -95,6 +126,7 @@ class JointsFit:
             for name, check in findings.validations.items()
             if check.fit < _GOOD_FIT and is_coupled(links, self._names.index(name), check)
         ]
+        findings.left_out = sorted(self._left_out)
         _judge(findings, coupled, self._refusals)
         for name, fitted in findings.fits.items():
             if name not in coupled:
@@ -156,6 +188,21 @@ def _conclude(fitter: JointFit, result: Fit, delay: int, findings: Findings) -> 
     findings.notes += [f"{joint.name}: {note}" for note in terms.notes]
     if math.isfinite(fitter.band):
         findings.notes.append(f"{joint.name}: the band up to {fitter.band:g} Hz predicts best.")
+
+
+def _adopt(further: Regression, fitter: JointFit, delay: int, findings: Findings) -> bool:
+    """Add a joint as the time domain has fitted it, if that is a good fit of determined values."""
+    own, name = Findings(), fitter.joint.name
+    further.conclude(delay, own)
+    fitted, check = own.fits[name], own.validations[name]
+    sizes = (key for key in fitter.terms.sizes if key in fitted.sigma)
+    if check.fit < _GOOD_FIT or any(fitted.sigma[k] > _UNKNOWN * fitted.values[k] for k in sizes):
+        return False
+    if not fitter.joint.is_elastic:
+        del fitted.values["motor_inertia"]
+    findings.fits[name], findings.validations[name] = fitted, check
+    findings.notes += own.notes
+    return True
 
 
 def _doubts(name: str, fitted: Fitted) -> list[str]:

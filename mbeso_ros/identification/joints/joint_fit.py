@@ -15,7 +15,7 @@ from mbeso_ros.identification.joints.equations import Joint, Values
 from mbeso_ros.identification.joints.likelihood import Fit, fit
 from mbeso_ros.identification.joints.starting import RIGID, starting_values
 from mbeso_ros.identification.joints.terms import CLEAR, Terms
-from mbeso_ros.identification.results import REFERENCE_BANDWIDTH, TRIAL_GAIN, Validation
+from mbeso_ros.identification.results import REFERENCE_BANDWIDTH, Validation
 from mbeso_ros.identification.spectra import Frames, lag_filter, low_pass, taper
 from mbeso_ros.identification.traces import eroded
 from mbeso_ros.models.terms.term import Term
@@ -140,7 +140,7 @@ class JointFit:
         if (
             abs(rival.values[term.name]) > CLEAR * rival.sigma[term.name]
             and term.is_credible(rival.values)
-            and TRIAL_GAIN * self.held_out_error(rival.values, delay) < error
+            and self.held_out_error(rival.values, delay) < _CLEARLY_BETTER * error
         ):
             widest = {key: max(each, result.sigma.get(key, 0)) for key, each in rival.sigma.items()}
             return replace(rival, sigma=widest)
@@ -159,16 +159,18 @@ class JointFit:
         unseen, seen = (
             (joint.coefficients(each)[::-1] @ terms * weight).T for each in (values, fitted)
         )
-        # Above the band that was driven there is only sensor noise, twice differentiated.
-        power = np.bincount(
-            self.rough.bin, np.abs(self.rough.terms[:, joint.rows["effort"]]) ** 2, 3
-        )[2:]
-        top = 2 + np.searchsorted(np.cumsum(power), _DRIVEN * power.sum())
-        band = min(2 * top / (self._frames.length * joint.period), self.band)
         wound = joint.measurements @ np.diff(joint.angles(stiffness), axis=0)[0]
-        shared = (joint.period, band, terms[joint.rows["effort"]].copy())
+        shared = (joint.period, self.driven_band, terms[joint.rows["effort"]].copy())
         spring = wound if joint.is_elastic else None
         return Validation(*shared, spring, usable, ~usable, held_out & usable, unseen, seen)
+
+    @property
+    def driven_band(self) -> float:
+        """In Hz. Above the band that was driven, there is only noise that was differentiated."""
+        power = np.abs(self.rough.terms[:, self.joint.rows["effort"]]) ** 2
+        power = np.bincount(self.rough.bin, power, 3)[2:]
+        top = 2 + np.searchsorted(np.cumsum(power), _DRIVEN * power.sum())
+        return float(min(2 * top / (self._frames.length * self.joint.period), self.band))
 
     def undetermined(self, reason: str, names: list[str] | None = None) -> Undetermined:
         """Return a refusal that says what to record."""

@@ -10,6 +10,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.joints import POSITIONS, VELOCITIES
+from mbeso_ros.models.losses import Losses
 
 if TYPE_CHECKING:
     from mbeso_ros.models.robots.model import RobotModel
@@ -34,6 +35,7 @@ class RobotDynamics:
                 f"The link '{joint.child}' has no inertia for '{joint.name}' to move, so it cannot "
                 "be simulated. Give its <inertial> the moments of a real body."
             )
+        self._losses = Losses(mechanism)
         fastest = max(self._fastest_rate(pose) for pose in model.linkage.poses)
         self._steps = math.ceil(sample_time * max(fastest / _PHASE, 1 / _LONGEST_STEP) - 1e-9)
         if self._steps > _MOST_STEPS:
@@ -47,12 +49,14 @@ class RobotDynamics:
         self._inertia = np.where(
             mechanism.drive.any(1) & mechanism.elastic, mechanism.inertia.diagonal(), 1.0
         )
-        self._limits = model.losses.grip()
-        self._braked = np.flatnonzero(self._limits)
+        self._set_limits()
         self._friction = np.zeros(len(mechanism.shafts))
 
     def __call__(self, state: Array, u: Array, f: Array) -> Array:
         x, h, applied = state, self._seconds, self._model.mechanism.drive @ u + f
+        if self._losses.from_readings:
+            self._losses.effort[:] = u
+            self._set_limits()
         for _ in range(self._steps):
             torque = applied + self._dry_friction(x, applied) if self._braked.size else applied
             first = self._rate(x, torque)
@@ -61,11 +65,19 @@ class RobotDynamics:
             x = x + h / 6 * (first + 2 * (second + third) + self._rate(x + h * third, torque))
         return x
 
+    def _set_limits(self) -> None:
+        least, most = self._losses.grip()
+        # The torques that friction puts on the shafts are the opposite of those that they lose.
+        self._limits, self._braked = (
+            np.column_stack([-most, -least]).tolist(),
+            np.flatnonzero(most - least),
+        )
+
     def _rate(self, x: Array, torque: Array) -> Array:
         model, links, q, v = self._model, self._model.mechanism.links, x[POSITIONS], x[VELOCITIES]
         net, rate = torque - self._restoring.dot(x), np.empty(len(x))
-        if model.losses:
-            net -= model.losses(q, v, None, np.empty(len(v)))
+        if self._losses:
+            net -= self._losses(q, v, None, np.empty(len(v)))
         rate[POSITIONS], rate[VELOCITIES] = v, net / self._inertia
         rate[VELOCITIES][links] = model.linkage.acceleration(q[links], v[links], net[links])
         return rate
@@ -81,9 +93,9 @@ class RobotDynamics:
         for _ in range(_MOST_SWEEPS):
             settled = True
             for i in self._braked:
-                limit = self._limits[i]
-                change = min(max(friction[i] - speed[i] / grip[i, i], -limit), limit) - friction[i]
-                if abs(change) > _FRICTION_TOLERANCE * limit:
+                low, high = self._limits[i]
+                change = min(max(friction[i] - speed[i] / grip[i, i], low), high) - friction[i]
+                if abs(change) > _FRICTION_TOLERANCE * high:
                     friction[i] += change
                     speed, settled = speed + change * grip[i], False
             if settled:
@@ -92,5 +104,6 @@ class RobotDynamics:
 
     def _fastest_rate(self, pose: Array) -> float:
         mechanism, inverse = self._model.mechanism, np.linalg.inv(self._model.mass(pose))
-        resonance = np.abs(np.linalg.eigvals(inverse @ mechanism.stiffness)).max() ** 0.5
+        stiffness = mechanism.stiffness + np.diag(self._losses.stiffest)
+        resonance = np.abs(np.linalg.eigvals(inverse @ stiffness)).max() ** 0.5
         return float(max(resonance, np.abs(np.linalg.eigvals(inverse @ mechanism.damping)).max()))

@@ -13,6 +13,8 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 
 PER_BODY = 10
+# A thin rod is only just possible, so the digits that a file leaves out may make it seem not to be.
+_ROUNDING = 1e-5
 _URDF_MOMENTS = np.triu_indices(3)
 _PINOCCHIO_MOMENTS = np.tril_indices(3)
 
@@ -41,9 +43,15 @@ def inertial_of(parameters: Array) -> Array:
     )
 
 
-def point_mass(mass: float, center: Array) -> Array:
-    """Return the parameters of a point mass."""
-    return parameters_of(np.r_[mass, center, np.zeros(6)])
+def moved(parameters: Array, pose: Array) -> Array:
+    """Return a body's parameters in the axes in which its own have this 4 by 4 pose."""
+    return from_pseudo_inertia(pose @ pseudo_inertia(parameters) @ pose.T)
+
+
+def is_possible(inertial: Array) -> bool:
+    """Whether some body has this inertial."""
+    extents = np.linalg.eigvalsh(pseudo_inertia(parameters_of(inertial)))
+    return bool(inertial[0] >= 0 and extents[0] >= -_ROUNDING * extents[-1])
 
 
 def pseudo_inertia(parameters: Array) -> Array:

@@ -14,20 +14,13 @@ from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.model import Dynamics, Values, require_distinct, vector
 from mbeso_ros.models.robots.dynamics import RobotDynamics
-from mbeso_ros.models.robots.inertials import PER_BODY, parameters_of, pseudo_inertia
+from mbeso_ros.models.robots.inertials import PER_BODY, is_possible
 from mbeso_ros.models.robots.linkage import Linkage, import_pinocchio
 from mbeso_ros.models.robots.noise import noise_covariances
 from mbeso_ros.models.robots.selection import locked_positions, weight_warnings
 from mbeso_ros.models.robots.urdf import Urdf
 from mbeso_ros.models.terms.payload import add_payload
 from mbeso_ros.models.terms.term import Place
-
-# A thin rod is only just possible, so the digits that a file leaves out may make it seem not to be.
-_ROUNDING = 1e-5
-
-
-# Dry friction reaches its full size no sooner than at this many deviations of the speed's noise.
-NOISE_DEVIATIONS = 4
 
 
 class RobotModel(JointModel):
@@ -36,7 +29,6 @@ class RobotModel(JointModel):
     Attributes:
         linkage: The links, with all the inertia that turns with them.
         unloaded: The inertial parameters of the links without the payload.
-        smoothing: The time constant of the velocity's filters, in seconds.
         locked: The position of each joint that is not observed.
     """
 
@@ -49,7 +41,6 @@ class RobotModel(JointModel):
         positions = values.each("model.locked_positions", len(held), "locked joint")
         given = dict(zip(held, positions.tolist(), strict=True))
         self.locked = locked = locked_positions(urdf, self.joints, given)
-        self.smoothing: float = 1 / values["observer.velocity_bandwidth"]
         self.warnings = weight_warnings(urdf, self.joints)
         gravity, rotors = vector(values, "model.gravity_vector"), self.mechanism.inertia
         self.linkage = linkage = Linkage(urdf, self.joints, locked, gravity, rotors[links, links])
@@ -96,17 +87,16 @@ class RobotModel(JointModel):
     def dynamics(self) -> Dynamics:
         return RobotDynamics(self)
 
-    def full_speeds(self, shafts: Array, noise: Array) -> Array:
-        """Return the speed from which each shaft's dry friction is counted on in full."""
-        speed_variance = (
-            4 * self.from_sensors**2 @ noise**2 / (self.smoothing + self.sample_time) ** 2
-        )
-        least = NOISE_DEVIATIONS * np.sqrt(shafts**2 @ speed_variance)
-        return np.asarray(np.maximum(self.mechanism.friction_velocity, least))
-
     def sliding_speeds(self, design: ObserverDesign, noise: Array) -> Array:
         shafts = self.link_friction[0] @ self.mechanism.axes[Place.LINK]
         return self.full_speeds(shafts, noise)
+
+    @property
+    def heaviest(self) -> float:
+        return max(float(np.linalg.norm(self.linkage.gravity(q))) for q in self.linkage.poses)
+
+    def weight(self, position: Array) -> Array:
+        return self.linkage.gravity(position[self.mechanism.links])
 
     def describe(self, joints: Sequence[int]) -> tuple[list[str], list[str]]:
         inner = {each for joint in joints for each in self.linkage.chain(joint)[:-1]}
@@ -124,8 +114,7 @@ def _replace_inertials(linkage: Linkage, values: Values, joints: list[str]) -> N
             f"{len(joints)} model.joints, or remove it to use the URDF's."
         )
     for j, inertial in enumerate(given.reshape(-1, PER_BODY)):
-        extents = np.linalg.eigvalsh(pseudo_inertia(parameters_of(inertial)))
-        if inertial[0] < 0 or extents[0] < -_ROUNDING * extents[-1]:
+        if not is_possible(inertial):
             raise MbesoError(
                 f"model.inertials: no body has the values given for '{joints[j]}'. The mass must "
                 "not be negative, and no principal moment may exceed the sum of the other two."

@@ -55,7 +55,8 @@ class Momentum:
         # In these rows the links come first, so that Pinocchio's part of each is one piece.
         count, joints = mechanism.drive.shape
         order = np.argsort(np.arange(count) % (count // joints), kind="stable")
-        self._losses, at = Losses(mechanism, order) or None, np.argsort(order)
+        self.losses, at = Losses(mechanism, order), np.argsort(order)
+        self._loses = bool(self.losses)
         linear = np.vstack([each[order] for each in _linear_terms(model)])
         self._linear, self._given = product_into(linear), np.zeros(linear.shape[1])
         self._give = partial(Struct(f"{linear.shape[1]}d").pack_into, self._given.data, 0)
@@ -91,6 +92,7 @@ class Momentum:
         """Take over from one that followed the same robot."""
         self._y, self._memory[:], self._unsettled = other._y, other._memory, other._unsettled
         self.position, self.velocity = other.position, other.velocity
+        self.losses.carry_on_from(other.losses)
 
     def start(self, y: Sequence[float], u: Sequence[float]) -> tuple[list[float], list[float]]:
         """Begin at rest, with ``z`` at zero. Returns what ``advance`` does."""
@@ -122,9 +124,11 @@ class Momentum:
         linkage.mass(midpoint).dot(step, moved)
         step.dot(linkage.coriolis(midpoint, step), coriolis)
         gravity[:] = linkage.gravity(midpoint)
-        if self._losses is not None:
+        if self._loses:
+            if self.losses.from_readings:
+                self.losses.effort[:] = self._given[-len(u) :]
             speed = self._step / seconds if afresh else self._speed
-            self._losses(self._midpoint, speed, self._full_speed, self._lost)
+            self.losses(self._midpoint, speed, self._full_speed, self._lost)
         if afresh or seconds != self._seconds:
             self._mixer = _mixer(seconds, 0.0 if afresh else self._smoothing, self._shortest)
             self._seconds = 0.0 if afresh else seconds

@@ -18,6 +18,8 @@ _UNSEEN_SHARE = 0.1
 # In metres: the lever of a link whose origin no joint moves.
 _SHORTEST_LEVER = 0.01
 _EXACT = 1e-9
+# A direction that is hidden counts as felt with this share of the least leverage that is used.
+_HIDDEN = 0.5
 
 
 def component_names(frames: Iterable[str]) -> list[str]:
@@ -57,7 +59,8 @@ class WrenchSolver:
         stacks = np.array([self.stack(pose) for pose in linkage.poses])
         self._set_scales(stacks, linkage.sliding)
         asked = [i % 6 < 3 or frames[i // 6] not in force_only for i in range(6 * len(frames))]
-        self.solved = np.flatnonzero(asked)
+        self.solved, self._asked = np.flatnonzero(asked), np.array(asked, dtype=float)[:, None]
+        self._blindness = np.diag((_HIDDEN * threshold / self._unit) ** 2)
         maps = [self._inverse(each, _EXACT)[0] for each in stacks]
         # By the median, because a singular pose trades a force for a torque.
         sizes = np.median(np.abs(maps).max(2), 0)
@@ -92,8 +95,13 @@ class WrenchSolver:
         """Return the matrix from ``f`` to the wrenches."""
         return self._inverse(self.stack(pose), self._threshold)[0]
 
-    def solve(self, stack: Array, f: Array) -> tuple[Array, Array | None]:
-        """Return the wrenches, and the directions that are seen if some of ``solved`` are not."""
+    def solve(
+        self, stack: Array, f: Array, trust: Array | None = None
+    ) -> tuple[Array, Array | None]:
+        """Return the wrenches, and the directions that are seen if some of ``solved`` are not.
+
+        ``trust`` is one over the variance of each torque, if that is known.
+        """
         if self.generic_rank == len(self.solved):
             rows = stack if self._all_solved else stack[self.solved]
             weighted = rows if self._equal_weights else rows * self._weight**2
@@ -101,6 +109,9 @@ class WrenchSolver:
             gram = weighted.dot(rows.T).T
             # It has a Cholesky factor just if every singular value is above the threshold.
             if not dpotrf(gram - self._margin, 0, 0, 1)[1]:
+                if trust is not None:
+                    weighted = rows * trust
+                    gram = weighted.dot(rows.T).T
                 found: Array = dposv(gram, weighted.dot(f), 0, 1, 1)[1]
                 if self._all_solved:
                     return found, None
@@ -108,7 +119,17 @@ class WrenchSolver:
                 wrenches[self.solved] = found
                 return wrenches, None
         inverse, seen = self._inverse(stack, self._threshold)
+        if trust is not None:
+            basis, roots = self._unit[:, None] * seen, np.sqrt(trust)
+            inverse = basis @ np.linalg.pinv((stack * roots).T @ basis) * roots
         return inverse @ f, None if seen.shape[1] == len(self.solved) else seen
+
+    def covariance(self, stack: Array, trust: Array) -> Array:
+        """Return that of the wrenches. It is large, but finite, along what the pose hides."""
+        rows = stack * self._asked
+        information = (rows * trust).dot(rows.T) + self._blindness / np.add.reduce(1 / trust)
+        found: Array = dposv(information.T, np.diag(self._asked[:, 0]), 0, 1, 1)[1]
+        return found
 
     def unseen(self, seen: Array, rotations: Sequence[Array]) -> list[int]:
         """Return the components, in the links' axes, that lie partly outside what is seen."""

@@ -14,9 +14,15 @@ _FILES = [import_module(f"{__name__}.{each.name}") for each in iter_modules(__pa
 # Inertias come first, then dampers, springs and the rest.
 TERMS: list[Term] = sorted(
     (term for file in _FILES for term in getattr(file, "TERMS", ())),
-    key=lambda term: 1 if term.derivative is None else -term.derivative,
+    key=lambda term: (
+        1 if term.derivative is None else -term.derivative,
+        -term.unwinds,
+        term.on_trial,
+    ),
 )
-KEYS = {key.name.removeprefix("model."): key for term in TERMS for key in term.keys}
+KEYS = {
+    key.name.removeprefix("model."): key for term in TERMS for key in (*term.keys, *term.shapes)
+}
 PARAMETERS: list[Parameter] = [
     *KEYS.values(),
     *(each for file in _FILES for each in getattr(file, "PARAMETERS", ())),

@@ -9,7 +9,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.model import Values, vector
-from mbeso_ros.models.robots.inertials import point_mass
+from mbeso_ros.models.robots.inertials import is_possible, moved, parameters_of
 from mbeso_ros.models.robots.linkage import Linkage
 from mbeso_ros.models.terms.term import UNSIGNED
 from mbeso_ros.parameter import JOINTS, Parameter
@@ -17,13 +17,20 @@ from mbeso_ros.values import number, numbers, text
 
 _key = partial(Parameter, models=JOINTS, live=True, urdf=True)
 PARAMETERS = [
-    _key("model.payload_mass", number, "A carried point mass, kg.", 0.0, UNSIGNED, units=("kg",)),
+    _key("model.payload_mass", number, "A carried mass, kg.", 0.0, UNSIGNED, units=("kg",)),
     _key(
         "model.payload_center",
         numbers,
         "Position of the payload in its link, m.",
         [0.0, 0.0, 0.0],
         units=("m",),
+    ),
+    _key(
+        "model.payload_inertia",
+        numbers,
+        "The payload's ixx ixy ixz iyy iyz izz about its centre, in its link's axes, kg m^2.",
+        0.0,
+        units=("kg m^2",),
     ),
     _key(
         "model.payload_frame",
@@ -34,7 +41,7 @@ PARAMETERS = [
 
 
 class Payload:
-    """A load is a mass, followed by its centre in the axes of ``link``, which ``joint`` moves."""
+    """A load is an inertial in the axes of ``link``, which ``joint`` moves."""
 
     def __init__(self, linkage: Linkage, values: Values) -> None:
         joints = range(len(linkage.sliding))
@@ -50,12 +57,21 @@ class Payload:
 
     def parameters(self, load: Array) -> Array:
         """Return what a load adds to the inertial parameters of its body."""
-        return point_mass(load[0], self._pose[:3] @ np.r_[load[1:], 1])
+        return moved(parameters_of(load), self._pose)
 
 
 def add_payload(linkage: Linkage, values: Values) -> None:
     """Fix the configured load to its link."""
-    load = np.r_[values["model.payload_mass"], vector(values, "model.payload_center")]
+    moments = np.ravel(values["model.payload_inertia"])
+    if moments.size != 6 and (moments.size > 1 or moments.any()):
+        raise MbesoError("model.payload_inertia needs six values: ixx ixy ixz iyy iyz izz.")
+    center = vector(values, "model.payload_center")
+    load = np.r_[values["model.payload_mass"], center, np.broadcast_to(moments, 6)]
+    if not is_possible(np.r_[1.0, 0, 0, 0, load[4:] / (np.abs(load[4:]).max() or 1)]):
+        raise MbesoError(
+            "model.payload_inertia: no body has these values. No principal moment may be "
+            "negative, or exceed the sum of the other two."
+        )
     if load[0] or values["model.payload_frame"] is not None:
         payload = Payload(linkage, values)
         if load[0]:

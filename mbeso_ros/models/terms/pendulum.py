@@ -1,30 +1,21 @@
 """Gravity on a link that no URDF describes."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.models.terms.term import UNSIGNED, Motion, Place, Term, key
+from mbeso_ros.models.terms.term import UNSIGNED, Motion, Place, Wave, key
 
 _SIZE = "Known pendulum load on the link: m g l, N m."
 _ANGLE = "Angle at which the link hangs at rest, rad."
 
 
-class Pendulum(Term):
+class Pendulum(Wave):
     """``size sin(angle - rest)``."""
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
         return np.sin(motion.angle), np.cos(motion.angle)
-
-    def coefficients(self, *values: Any) -> Sequence[Any]:
-        size, rest = values
-        return size * np.cos(rest), -size * np.sin(rest)
-
-    def values(self, *coefficients: Any) -> Sequence[Any]:
-        sine, cosine = coefficients
-        return np.hypot(sine, cosine), np.arctan2(-cosine, sine)
 
 
 PENDULUM = Pendulum(

@@ -1,11 +1,14 @@
-"""What a term of the physics is: a torque that is lost, linear in its coefficients."""
+"""What a term of the physics is: a torque that is lost, with its keys and its regressor."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, ClassVar
+
+import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.parameter import JOINTS, Parameter
@@ -24,6 +27,10 @@ class Place(Enum):
     SPRING = "spring"
 
 
+def _nothing() -> Array:
+    return np.zeros(0)
+
+
 @dataclass(slots=True)
 class Motion:
     """What the axes of one place do. The last index of each array runs over them.
@@ -31,36 +38,87 @@ class Motion:
     Attributes:
         direction: The share of dry friction that acts, from -1 to 1. A term that grows with it can
             hold a joint at rest.
+        effort: Of each joint's motor.
+        link: The angle of each joint's link.
+        restarts: In a recording, the rows that nothing leads up to.
     """
 
     angle: Array
     speed: Array
     acceleration: Array
     direction: Array
+    effort: Array = field(default_factory=_nothing)
+    link: Array = field(default_factory=_nothing)
+    restarts: Array = field(default_factory=_nothing)
 
 
 class Term:
-    """The torque is the sum of ``coefficients(values)`` times ``regressor(motion)``.
+    """The torque is the sum of ``weights()`` times ``regressor(motion)``.
+
+    For most terms, the weights are the keys' values, and a fit's slopes are the regressor. A
+    ``Motion`` is one instant, or has a row for each instant of a recording.
 
     Attributes:
         derivative: Set if the regressor is just this derivative of the angle. Such a term stands
             in the plant's matrices, and is integrated exactly.
         on_trial: Whether a fit adds it only where held-out motion shows it.
-        names: Of its keys, under ``model``.
+        least_gain: The factor by which it must then lower the error. Terms are tried in many
+            places, so a small gain somewhere would be mere chance.
+        from_readings: Whether it is too steep to be computed from an estimate, or has a memory.
+        averages_out: Whether it may change too fast for a filter to show it in motion.
+        unwinds: Above 0 if it takes a part off ``motion.angle``. The highest goes first.
+        holds: Whether it says what dry friction does at rest, and adds none.
+        finding: What a fit says when it keeps the term, with fields for the values.
+        keys: Those that a fit solves for, one for each of its coefficients.
+        shapes: Those that it must search for.
+        names: Of ``keys``, under ``model``.
+        given: The value of every key of the model, once it is ``bound``.
+        memory: Whatever it remembers of the past.
     """
 
     derivative: ClassVar[int | None] = None
     on_trial: ClassVar[bool] = False
+    least_gain: ClassVar[float] = 1.05
+    from_readings: ClassVar[bool] = False
+    averages_out: ClassVar[bool] = False
+    unwinds: ClassVar[int] = 0
+    holds: ClassVar[bool] = False
+    finding: ClassVar[str] = ""
+    given: Mapping[str, Array]
+    memory: Array | None = None
 
-    def __init__(self, place: Place, *keys: Parameter) -> None:
-        self.place, self.keys = place, keys
-        self.names = [each.name.removeprefix("model.") for each in keys]
-        self.name = self.names[0]
+    def __init__(self, place: Place, *keys: Parameter, shapes: Sequence[Parameter] = ()) -> None:
+        self.place, self.keys, self.shapes = place, keys, shapes
+        self.names, self.shape_names = (
+            [each.name.removeprefix("model.") for each in some] for some in (keys, shapes)
+        )
+        self.name, self.positive = self.names[0], [bool(each.limit) for each in keys]
+
+    def bound(self, given: Mapping[str, Array]) -> Term:
+        """Return a copy for these values, which remembers nothing yet."""
+        other = copy.copy(self)
+        other.given, other.memory = given, None
+        other.prepare()
+        return other
+
+    def prepare(self) -> None:
+        """Work out from ``given`` whatever need not be worked out at every sample."""
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
-        """Return the torque that is lost per unit of each coefficient."""
+        """Return the torque that is lost per unit of each weight.
+
+        For one instant, several parts may stand in one array.
+        """
         assert self.derivative is not None
         return ((motion.angle, motion.speed, motion.acceleration)[self.derivative],)
+
+    def weights(self) -> Sequence[Array]:
+        """Return one for each part of the regressor."""
+        return self.coefficients(*(self.given[name] for name in self.names))
+
+    def slopes(self, motion: Motion, regressor: Sequence[Array]) -> Sequence[Array]:
+        """Return the torque's slope by each coefficient. ``motion.effort`` is the predicted one."""
+        return regressor
 
     def coefficients(self, *values: Any) -> Sequence[Any]:
         """Return one for each key, from the keys' values."""
@@ -70,13 +128,54 @@ class Term:
         """Return the inverse of ``coefficients``."""
         return coefficients
 
+    def stiffness(self) -> Array:
+        """Return how steeply it can rise with each axis's angle, where a simulator must know."""
+        return np.zeros(len(self.given[self.name]))
+
+    def shapes_to_try(self, angle: Array, error: Array) -> Array:
+        """Return values of its one shape for one axis, from that axis's angle and torque error."""
+        return _nothing()
+
     def is_needed(self, elastic: bool) -> bool:
         """Whether there is no model without it."""
         return self.keys[0].default is None and (elastic or self.keys[0].limit == "positive")
 
-    def is_credible(self, values: dict[str, Any]) -> Any:
+    def is_present(self, given: Mapping[str, Any]) -> Any:
+        """Return, for each axis, whether these values give it any torque."""
+        return np.any(self.coefficients(*(given[name] for name in self.names)), axis=0)
+
+    def is_credible(self, given: Mapping[str, Any]) -> Any:
         """Return, for each axis, whether a trial has found something that a drive could have."""
         return True
+
+    def settle(self, given: dict[str, Any]) -> None:
+        """Bring fitted values within what a parameter file may hold."""
+
+    def words(self, given: Mapping[str, float]) -> str:
+        """Return the finding for one joint's values."""
+        return self.finding.format(**given)
+
+
+class Trial(Term):
+    """A term that only some drives have."""
+
+    on_trial = from_readings = True
+
+
+class Wave(Term):
+    """``size sin(angle - phase)``, whose coefficients are those of the sine and the cosine."""
+
+    def __init__(self, place: Place, *keys: Parameter, shapes: Sequence[Parameter] = ()) -> None:
+        super().__init__(place, *keys, shapes=shapes)
+        self.positive = [False, False]
+
+    def coefficients(self, *values: Any) -> Sequence[Any]:
+        size, phase = values
+        return size * np.cos(phase), -size * np.sin(phase)
+
+    def values(self, *coefficients: Any) -> Sequence[Any]:
+        sine, cosine = coefficients
+        return np.hypot(sine, cosine), np.arctan2(-cosine, sine)
 
 
 def key(name: str, description: str, units: tuple[str, ...], **more: Any) -> Parameter:

@@ -1,6 +1,6 @@
 """Friction in proportion to the speed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -27,17 +27,20 @@ class Asymmetry(Term):
     """Half the difference between the directions."""
 
     on_trial = True
+    finding = "viscous friction differs by direction"
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
         return (np.abs(motion.speed),)
 
-    def is_credible(self, values: dict[str, Any]) -> Any:
+    def is_credible(self, given: Mapping[str, Any]) -> Any:
         """Friction never drives, whichever way a joint turns."""
-        size, damping = (
-            abs(values[self.name]),
-            values.get("damping", values.get("motor_damping", 0)),
-        )
+        size, damping = abs(given[self.name]), motor_damping(given)
         return (size < damping) & (size > _LEAST_ASYMMETRY * damping)
+
+
+def motor_damping(given: Mapping[str, Any]) -> Any:
+    """Return the motors' viscous friction, whichever key has it."""
+    return given["damping" if "damping" in given else "motor_damping"]
 
 
 TERMS = [

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Collection, Sequence
+from operator import add, mul
 
 from mbeso_ros.config.config import Config
+from mbeso_ros.config.contact import OVERLAP
 from mbeso_ros.stream.contact.gaps import GapMemory
 from mbeso_ros.stream.contact.motion import LOOK_INTERVAL, MotionMemory
-from mbeso_ros.stream.records import Contact, Result
+from mbeso_ros.stream.records import Contact, Doubt, Result
 
 # A joint whose torque is surely below this share of its threshold is released in this share of
 # the release time.
@@ -39,6 +41,14 @@ class Detector:
         count: How often the flag has been raised.
         uncommanded: The joints that are not judged, because their effort is not known yet.
     """
+
+    _gaps: GapMemory
+    _motion: MotionMemory | None
+    # By joint: its body, the constant part of its threshold, and its deviations.
+    _counts: list[tuple[int, float, float]]
+    _doubt: Doubt | None
+    # By joint: its body, and the middle and half the width of the range that is no contact.
+    _limits: list[tuple[int, float, float]]
 
     def __init__(self, config: Config, never_sent: Collection[int]) -> None:
         self.contact, self.count = Contact((), valid=False), 0
@@ -75,6 +85,12 @@ class Detector:
         """Judge one result."""
         if result.rehomed:
             self.pause()
+        if result.braked and self._gaps.has_driven_joints:
+            self._paused = self._settling_after_wrong_input
+        if self._counts and (doubt := result.doubt) and doubt is not self._doubt:
+            pairs = zip(self._counts, doubt.sliding, strict=True)
+            self._floors = [(at, base + count * sigma) for (at, base, count), sigma in pairs]
+            self._doubt, self._is_current = doubt, False
         if self._motion:
             self._since_look += result.seconds
             if self._since_look >= self._look_interval or result.restarted:
@@ -90,7 +106,7 @@ class Detector:
             for at, floor in self._floors:
                 if abs(torque[at]) > floor:
                     self._catch_up()
-                    if any(abs(torque[at]) > limit for at, limit in self._limits):
+                    if any(abs(torque[at] - middle) > limit for at, middle, limit in self._limits):
                         self._take_unusual(result)
                     break
         self._input, result.contact = result.input, self.contact
@@ -106,10 +122,19 @@ class Detector:
             design.settling_time(_AFTER_WRONG_INPUT)[rule.bodies].max()
         )
         self._floors = list(zip(rule.bodies, rule.threshold.tolist(), strict=True))
-        self._terms = list(zip(rule.threshold.tolist(), rule.per_speed.tolist(), strict=True))
+        self._per_speed: list[float] = rule.per_speed.tolist()
         self._after_gap: list[float] = rule.after_gap.tolist()
         self._motion = None
-        if rule.per_speed.any() or rule.friction.any():
+        # The rule by deviations is told by each result which joints may be stuck.
+        self._counts, self._doubt = [], None
+        if rule.deviations.any():
+            self._counts = [
+                (*each, k) for each, k in zip(self._floors, rule.deviations.tolist(), strict=True)
+            ]
+        self._stuck: list[float] = rule.stuck.tolist()
+        self._uncounted: list[float] = (rule.threshold + rule.noise_peak).tolist()
+        self._is_rigid = model.type == "rigid"
+        if rule.per_speed.any() or (rule.friction.any() and not self._counts):
             self._motion = MotionMemory(rule, model.joint_positions, lag)
         self._gaps = GapMemory(config, rule.bodies, lag)
         self._set_limits()
@@ -122,18 +147,33 @@ class Detector:
                     self._motion.restart()
                 self._motion.look(result.measurement, max(seconds, self._look_interval))
             self._looks.clear()
+            self._is_current = False
+        if not self._is_current:
             self._set_limits()
 
     def _set_limits(self) -> None:
         zeros = [0.0] * len(self._rule.bodies)
         speeds = self._motion.speeds if self._motion else zeros
-        self._friction = self._motion.friction if self._motion else zeros
+        self._friction, middles = self._motion.friction if self._motion else zeros, zeros
+        if doubt := self._doubt:
+            self._friction = list(map(mul, self._stuck, doubt.stuck))
+        if doubt and self._is_rigid:
+            # The true friction lies about zero, so the estimate lies about what is held.
+            middles = [
+                max(-most, min(each, most))
+                for each, most in zip(doubt.held, self._friction, strict=True)
+            ]
+            self._friction = list(map(add, self._friction, doubt.loaded))
+        added = self._friction
+        if doubt:
+            parts = zip(added, self._floors, self._uncounted, strict=True)
+            added = [max(f - OVERLAP * max(floor - own, 0), 0) for f, (_, floor), own in parts]
+        terms = zip(self._floors, self._per_speed, speeds, added, middles, strict=True)
         self._limits = [
-            (at, base + per_speed * speed + friction)
-            for at, (base, per_speed), speed, friction in zip(
-                self._rule.bodies, self._terms, speeds, self._friction, strict=True
-            )
+            (at, middle, base + per_speed * speed + friction)
+            for (at, base), per_speed, speed, friction, middle in terms
         ]
+        self._is_current = True
 
     def _take_unusual(self, result: Result) -> None:
         self._catch_up()
@@ -170,8 +210,8 @@ class Detector:
 
     def _judge(self, result: Result) -> None:
         flagged, torque, release = self._flagged, result.disturbance, self._rule.release_time
-        for joint, (at, limit) in enumerate(self._limits):
-            size = abs(torque[at])
+        for joint, (at, middle, limit) in enumerate(self._limits):
+            size = abs(torque[at] - middle)
             if size > limit:
                 doubt = self._gaps.sizes[joint] + self._after_gap[joint] * result.settling
                 if joint in flagged or (size > limit + doubt and joint not in self.uncommanded):

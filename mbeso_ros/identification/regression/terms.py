@@ -1,4 +1,4 @@
-"""Which of its optional terms a whole robot has."""
+"""Which of its usual terms and geared shafts a robot has."""
 
 from __future__ import annotations
 
@@ -7,13 +7,12 @@ import math
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.results import SIGNIFICANT, TRIAL_GAIN
-from mbeso_ros.identification.robots.balance import Balance
-from mbeso_ros.identification.robots.layout import Layout
-from mbeso_ros.identification.robots.selection import Candidate, gain, weights_of
-from mbeso_ros.identification.robots.sums import Sums
+from mbeso_ros.identification.regression.balance import Balance
+from mbeso_ros.identification.regression.layout import Layout
+from mbeso_ros.identification.regression.selection import Candidate, gain, weights_of
+from mbeso_ros.identification.regression.sums import Sums
+from mbeso_ros.identification.results import SIGNIFICANT
 from mbeso_ros.models.robots.model import RobotModel
-from mbeso_ros.models.terms.term import Term
 
 # A geared shaft must divide its joints' held-out errors by this much.
 _SHAFT_GAIN = 1.4
@@ -49,33 +48,24 @@ def with_shafts(best: Candidate, balance: Balance, judge: Sums) -> Candidate:
     return best
 
 
-def with_trial(best: Candidate, term: Term, layout: Layout, judge: Sums) -> Candidate:
-    """Add a term to the joints where that predicts better."""
-    at = np.array([layout[name] for name in term.names])
-    rival = best.freeing(at, START * best.prior.deviation[at] * best.prior.positive[at]).solved()
-    ours, theirs = rival.held_out_squares(judge), best.held_out_squares(judge)
-    clear = np.array([_is_clear(ours[[j]], theirs[[j]], TRIAL_GAIN) for j in range(at.shape[1])])
-    clear &= term.is_credible(layout.named(rival.values))
-    return rival.holding(at[:, ~clear], 0.0).solved() if clear.any() else best
-
-
 def without_doubtful(best: Candidate, layout: Layout, *, elastic: bool) -> Candidate:
     """Set the terms to zero that cannot be told from it.
 
     That is done one at a time, because of two terms that look alike, one may well be needed.
     """
     optional = [term for term in layout.terms if not (term.on_trial or term.is_needed(elastic))]
-    trials = [term for term in layout.terms if term.on_trial]
+    named = layout.named(best.values)
+    trials = [t for t in layout.terms if t.on_trial and best.free[layout[t.name]].any()]
+    credible = [term.is_present(named) & term.is_credible(named) for term in trials]
 
     def is_spare(place: int) -> bool:
-        named = layout.named(best.holding(np.array(place), 0.0).values)
+        """Whether no term that has been added rests on it."""
+        without = layout.named(best.holding(np.array(place), 0.0).values)
         return all(
-            np.all(term.is_credible(named) | (named[term.name] == 0))
-            for term in trials
-            if best.free[layout[term.name]].any()
+            np.all(t.is_credible(without) | ~was) for t, was in zip(trials, credible, strict=True)
         )
 
-    places = np.concatenate([layout[term.name] for term in optional])
+    places = np.concatenate([layout.of(term).ravel() for term in optional])
     at = np.array([place for place in places[best.free[places]] if is_spare(place)], dtype=int)
     values, covariance = best.values[at], best.problem().covariance(best.values)[np.ix_(at, at)]
     kept, signed = np.ones(len(at), dtype=bool), best.prior.positive[at]

@@ -44,7 +44,7 @@ class Prior:
 
     def pseudo_inertias(self, values: Array) -> Array:
         """Return one matrix for each body."""
-        return np.tensordot(values[: PER_BODY * self.bodies].reshape(self.bodies, -1), _BASIS, 1)
+        return np.tensordot(values[: PER_BODY * self.bodies].reshape(-1, PER_BODY), _BASIS, 1)
 
 
 def possible_bodies(parameters: Array) -> tuple[Array, Array]:
@@ -77,7 +77,11 @@ class Problem:
         self._origin, self._prior, self._free = origin, prior, np.flatnonzero(free)
         self._positive = np.flatnonzero(free & prior.positive)
         believed = prior.pseudo_inertias(prior.mean)
-        terms = ((strength, prior.padding), (_BARRIER, 0 * prior.padding)) if free[0] else ()
+        terms = (
+            ((strength, prior.padding), (_BARRIER, 0 * prior.padding))
+            if prior.bodies and free[0]
+            else ()
+        )
         self._bodies = [(weight, pad, np.linalg.inv(believed + pad)) for weight, pad in terms]
 
     def solve(self, start: Array) -> Array:
@@ -85,9 +89,9 @@ class Problem:
         values = start.copy()
         cost = self._cost(values)
         for _ in range(_MOST_STEPS if self._free.size else 0):
-            slope, curvature = self._derivatives(values)
+            slope, curvature = self.derivatives(values)
             step = np.zeros(len(values))
-            step[self._free] = -_solved(curvature, slope)
+            step[self._free] = -solved(curvature, slope)
             gain = -float(slope @ step[self._free])
             for halving in range(_MOST_HALVINGS):
                 share = 0.5**halving
@@ -105,8 +109,8 @@ class Problem:
 
     def covariance(self, values: Array) -> Array:
         """Return that of all values, near the best ones."""
-        curvature, covariance = self._derivatives(values, barrier=False)[1], 0 * self._curvature
-        covariance[np.ix_(self._free, self._free)] = _solved(curvature, np.eye(len(curvature)))
+        curvature, covariance = self.derivatives(values, barrier=False)[1], 0 * self._curvature
+        covariance[np.ix_(self._free, self._free)] = solved(curvature, np.eye(len(curvature)))
         return np.asarray(covariance)
 
     def _is_possible(self, values: Array) -> bool:
@@ -124,15 +128,17 @@ class Problem:
             cost += weight * ((believed * padded).sum() - np.linalg.slogdet(padded)[1].sum())
         return float(cost)
 
-    def _derivatives(self, values: Array, *, barrier: bool = True) -> tuple[Array, Array]:
+    def derivatives(self, values: Array, *, barrier: bool = True) -> tuple[Array, Array]:
+        """Return the slope and the curvature of the cost, by the free values."""
         prior, positive = self._prior, self._positive
         slope = self._curvature @ (values - self._origin) - self._pull
         slope += (values - prior.mean) / prior.deviation**2
-        curvature = self._curvature + np.diag(prior.deviation**-2.0)
+        curvature = self._curvature.copy()
+        curvature.flat[:: len(values) + 1] += prior.deviation**-2.0
         if barrier:
             slope[positive] -= _BARRIER / values[positive]
             curvature[positive, positive] += _BARRIER / values[positive] ** 2
-        at = np.arange(PER_BODY * prior.bodies).reshape(prior.bodies, -1)
+        at = np.arange(PER_BODY * prior.bodies).reshape(-1, PER_BODY)
         for weight, pad, believed in self._bodies:
             inverse = np.linalg.inv(prior.pseudo_inertias(values) + pad)
             slope[at] += weight * np.tensordot(believed - inverse, _BASIS, ((1, 2), (1, 2)))
@@ -142,7 +148,7 @@ class Problem:
         return slope[self._free], curvature[np.ix_(self._free, self._free)]
 
 
-def _solved(curvature: Array, right: Array) -> Array:
+def solved(curvature: Array, right: Array) -> Array:
     """Solve in units in which the diagonal is one, since the values' own differ by many orders."""
     size = np.sqrt(curvature.diagonal())
     scaled = curvature / np.outer(size, size) + 1e-14 * np.eye(len(size))

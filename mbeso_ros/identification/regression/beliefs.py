@@ -1,4 +1,4 @@
-"""What is believed of a whole robot before its recording is fitted."""
+"""What is believed of a robot before its recording is fitted."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ import numpy as np
 from scipy.signal import sosfiltfilt
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.robots.balance import Balance
-from mbeso_ros.identification.robots.solver import Prior, possible_bodies
+from mbeso_ros.identification.regression.balance import Balance
+from mbeso_ros.identification.regression.solver import Prior, possible_bodies
 from mbeso_ros.identification.spectra import low_pass
+from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.terms.term import Motion, Place
 
@@ -16,6 +17,7 @@ from mbeso_ros.models.terms.term import Motion, Place
 _DELAY = 0.02
 # A geared rotor outweighs a wrist by far. It is likely to be below this share of the whole arm.
 _ROTOR_SHARE = 0.3
+_OF_FIRST_VALUES = 10
 # In rad/s or m/s. Slower motion does not make a large viscous friction more likely.
 _SLOWEST = 0.1
 # A spring that nothing is known of deflects by this many radians under its usual load.
@@ -26,35 +28,46 @@ _SLOW_BAND, _MOST_SAMPLES = 3.0, 4096
 _CORRELATED = 0.5
 
 
-def prior_of(balance: Balance, model: RobotModel) -> Prior:
+def prior_of(balance: Balance, model: JointModel) -> Prior:
     """The URDF's links. Any other term may be as large as would explain all of the effort."""
     layout, signals, springs = balance.layout, balance.signals, balance.layout["stiffness"]
     mean, deviation = np.zeros(layout.size), np.full(layout.size, np.inf)
-    bodies, padding = possible_bodies(model.unloaded)
-    mean[layout["inertials"]], deviation[-1] = bodies.ravel(), _DELAY / model.sample_time
+    deviation[-1], padding, bodies = _DELAY / model.sample_time, np.eye(4), 0
     effort = _rms(signals.effort(0), signals.weight)
     effort = np.maximum(effort, 0.01 * effort.max())
-    if balance.elastic:
-        mean[springs] = _compliances(balance, model, mean, effort)
-    inertia = np.max([model.linkage.mass(pose).diagonal() for pose in model.linkage.poses], 0)
-    rotor, speeds = (
-        np.maximum(inertia, _ROTOR_SHARE * inertia.max()),
-        balance.bodies(mean[springs])[1],
-    )
+    if isinstance(model, RobotModel):
+        links, padding = possible_bodies(model.unloaded)
+        mean[layout["inertials"]], bodies = links.ravel(), len(links)
+        inertia = np.max([model.linkage.mass(pose).diagonal() for pose in model.linkage.poses], 0)
+        rotor = np.maximum(inertia, _ROTOR_SHARE * inertia.max())
+        if balance.elastic:
+            mean[springs] = _compliances(balance, model, mean, effort)
+    else:
+        # The model of a single joint comes with first values.
+        rotor = _OF_FIRST_VALUES * model.mechanism.inertia.diagonal().reshape(
+            balance.joints, -1
+        ).sum(1)
+        mean[springs] = layout.vector(model.mechanism.values)[springs]
+    speeds = balance.bodies(mean[springs])[1]
     positive = np.zeros(layout.size, dtype=bool)
     for term in layout.terms:
         geared, mechanism = term.place is Place.SHAFT, model.mechanism
         axes = mechanism.axes[term.place if geared else Place.MOTOR]
         torque, mass = ((np.abs(axes @ mechanism.drive) * each).max(1) for each in (effort, rotor))
         speed, one = np.maximum(_rms(speeds @ axes.T, signals.weight), _SLOWEST), np.ones(len(axes))
-        usual = term.regressor(Motion(one, speed, torque / mass, one))
-        for name, key, size in zip(term.names, term.keys, usual, strict=True):
-            deviation[layout[name]], positive[layout[name]] = torque / np.abs(size), bool(key.limit)
+        # The prior of a term on trial is set when it is tried.
+        usual = (
+            [one] * len(term.keys)
+            if term.on_trial
+            else term.regressor(Motion(one, speed, torque / mass, one))
+        )
+        for at, is_positive, size in zip(layout.of(term), term.positive, usual, strict=True):
+            deviation[at], positive[at] = torque / np.abs(size), is_positive
     if balance.elastic:
         deviation[springs] = 3 * mean[springs]
         # Two encoders whose zeros differ put any offset on the link, and its opposite on the motor.
         deviation[layout["link_offset"]] = deviation[layout["effort_offset"]] = 1 / mean[springs]
-    return Prior(mean, deviation, positive, padding, balance.joints)
+    return Prior(mean, deviation, positive, padding, bodies)
 
 
 def _compliances(balance: Balance, model: RobotModel, values: Array, effort: Array) -> Array:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-from scipy.signal import sosfilt
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.robots.balance import Balance
 
 REGIONS = 6
 
@@ -37,38 +36,45 @@ class Sums:
         seconds: For each equation, the weighted time that it covers.
     """
 
-    def __init__(self, balance: Balance, origin: Array, sections: Array) -> None:
-        self.origin, self.columns, self._sections = origin.copy(), balance.columns, sections
-        widths = [len(each) + 1 for each in self.columns]
-        self.products = [np.zeros((REGIONS, width, width)) for width in widths]
-        self.seconds, self._period = np.zeros(len(widths)), balance.signals.period
-        self._states = [np.zeros((len(sections), 2, width)) for width in widths]
+    def __init__(self, columns: list[Array], origin: Array, period: float) -> None:
+        self.origin, self.columns, self._period = origin.copy(), columns, period
+        self.products = [np.zeros((REGIONS, len(each) + 1, len(each) + 1)) for each in columns]
+        self.seconds = np.zeros(len(columns))
 
-    def add(self, equation: int, table: Array, weight: Array, members: Sequence[Array]) -> None:
-        """Take the next weighted rows of an equation, and which of them lie in each region."""
-        state = self._states[equation]
-        rows, self._states[equation] = sosfilt(self._sections, table, axis=0, zi=state)
+    def add(self, equation: int, rows: Array, weight: Array, members: Sequence[Array]) -> None:
+        """Take the next weighted, filtered rows of an equation, and which lie in each region."""
         self.seconds[equation] += weight @ weight * self._period
         for product, member in zip(self.products[equation], members, strict=True):
-            part = rows[member]
+            part = rows[member].astype(float, copy=False)
             product += part.T @ part * self._period
 
-    def squares(self, values: Array) -> Array:
-        """Return the integral of the squared error at these values, by equation and region."""
-        steps = (np.append((self.origin - values)[each], 1) for each in self.columns)
+    @cached_property
+    def whole(self) -> list[Array]:
+        """The products over all regions, once every row is in."""
+        return [each.sum(0) for each in self.products]
+
+    def held_out(self, fits: Array) -> Array:
+        """Return the squared error of each row of values in its region, by equation and region."""
+        moved = np.column_stack([self.origin - fits, np.ones(REGIONS)])
+        steps = (moved[:, np.append(each, -1)] for each in self.columns)
         pairs = zip(steps, self.products, strict=True)
-        return np.maximum([step @ product @ step for step, product in pairs], 0)
+        return np.maximum(
+            [(s[:, None] @ products @ s[..., None]).ravel() for s, products in pairs], 0
+        )
 
     def errors(self, values: Array) -> Array:
         """Return the RMS error of each equation."""
-        return np.asarray(np.sqrt(self.squares(values).sum(1) / self.seconds))
+        steps = (np.append((self.origin - values)[each], 1) for each in self.columns)
+        squares = [step @ product @ step for step, product in zip(steps, self.whole, strict=True)]
+        return np.asarray(np.sqrt(np.maximum(squares, 0) / self.seconds))
 
     def normal(self, weights: Array, without: int | None) -> tuple[Array, Array]:
         """Return H and g, for which the best values solve ``H (values - origin) = g``."""
-        size, kept = len(self.origin), np.arange(REGIONS) != without
-        curvature, pull = np.zeros((size, size)), np.zeros(size)
-        for columns, products, weight in zip(self.columns, self.products, weights, strict=True):
-            product = weight * products[kept].sum(0)
+        curvature, pull = np.zeros(2 * [len(self.origin)]), np.zeros(len(self.origin))
+        for e, columns in enumerate(self.columns):
+            product = weights[e] * (
+                self.whole[e] - (0 if without is None else self.products[e][without])
+            )
             curvature[np.ix_(columns, columns)] += product[:-1, :-1]
             pull[columns] += product[:-1, -1]
         return curvature, pull

@@ -8,9 +8,10 @@ from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.identification.faults import fault_warnings
+from mbeso_ros.identification.regression.survey import Survey
 from mbeso_ros.identification.results import LEAST_FIT, Findings
-from mbeso_ros.identification.robots.survey import Survey
 from mbeso_ros.identification.traces import Traces
+from mbeso_ros.models.robots.model import RobotModel
 
 # A joint has moved if its range is this many times its sensor's noise, and so many rad or m.
 _MOVED, _LEAST_RANGE = 30, 1e-3
@@ -95,6 +96,7 @@ def check_fit(given: Settings, survey: Survey, values: Array, findings: Findings
 
 def _torques(survey: Survey, values: Array) -> list[Array]:
     """Return what the links need by the URDF and by the fit, the effort and the speed, by joint."""
+    assert isinstance(survey.model, RobotModel)
     balance, layout, signals = survey.balance, survey.layout, survey.signals
     at = slice(None, None, len(signals.rows) // _MOST_SAMPLES + 1)
     urdf, links = values.copy(), survey.model.mechanism.links

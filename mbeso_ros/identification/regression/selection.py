@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.identification.regression.solver import Prior, Problem
+from mbeso_ros.identification.regression.sums import REGIONS, Sums
 from mbeso_ros.identification.results import MIMICKING
-from mbeso_ros.identification.robots.solver import Prior, Problem
-from mbeso_ros.identification.robots.sums import REGIONS, Sums
 
 # Errors of a model are smooth, so a recording holds one independent error per this many seconds.
 _CORRELATION_TIME = 0.1
@@ -42,6 +42,10 @@ class Candidate:
             found = replace(found, values=found.problem().solve(found.values))
         return found
 
+    def on(self, sums: Sums) -> Candidate:
+        """Return the fit on other sums."""
+        return replace(self, sums=sums).solved()
+
     def problem(self, without: int | None = None) -> Problem:
         """Return the problem on all regions, or on all but one."""
         normal = self.sums.normal(weights_of(self.sums, self.values), without)
@@ -53,8 +57,7 @@ class Candidate:
 
     def held_out_squares(self, judge: Sums) -> Array:
         """Return the squared error in each region by the fit without it, by equation and region."""
-        fits = enumerate(self.without_each_region())
-        return np.column_stack([judge.squares(values)[:, region] for region, values in fits])
+        return judge.held_out(self.without_each_region())
 
     def deviations(self, folds: Array) -> Array:
         """Return those of the values, given the fits without each region."""

@@ -6,14 +6,12 @@ import math
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import firwin, oaconvolve
+from scipy.signal import firwin, oaconvolve, upfirdn
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.spectra import filtered, stencils, taper
 from mbeso_ros.identification.traces import Traces, eroded
 
-# In Hz. Links move far more slowly, so their products and sines alias nothing at this rate.
-_LOWEST_RATE = 200
 # The filter before decimation: its cut-off as a share of the new rate, and its reach at that rate.
 _CUT_OFF, _REACH = 0.3, 5
 # Next to a gap, the equations fade in over this many seconds, so that no noise leaks from the edge.
@@ -23,31 +21,49 @@ _SPEED_NOISE, _WIDEST = 0.01, 0.04
 
 
 class Signals:
-    """Readings and efforts through one low-pass filter.
+    """Readings and efforts through one low-pass filter, at no less than ``rate`` Hz.
 
     Attributes:
         rows: For each of its samples, the row of the traces.
         period: Between its samples.
         readings: Value, speed, acceleration and steadied speed; by sample, joint and sensor.
-        weight: Zero where the filter or a delay would reach into a gap, and otherwise mostly one.
+        whole: The readings at every row of the traces, and ``restarts`` those after a gap.
+        weight: As ``clear``, but also zero in the stretches that are left out.
+        clear: Zero where the filter or a delay would reach into a gap, and otherwise mostly one.
     """
 
-    def __init__(self, traces: Traces, sample_time: float, reach: int) -> None:
-        self.step = step = max(int(1 / (sample_time * _LOWEST_RATE) + 1e-6), 1)
+    def __init__(self, traces: Traces, sample_time: float, reach: int, rate: float) -> None:
+        self.step = step = max(int(1 / (sample_time * rate) + 1e-6), 1)
         self.rows, self.period = np.arange(0, len(traces.valid), step), step * sample_time
         self._kernel = np.ones(1)
         if step > 1:
             self._kernel = firwin(2 * _REACH * step + 1, 2 * _CUT_OFF / step, window=("kaiser", 8))
-        sensed = traces.measurements.reshape(len(traces.valid), traces.inputs.shape[1], -1)
+        self.whole = sensed = traces.measurements.reshape(
+            len(traces.valid), traces.inputs.shape[1], -1
+        )
         self.readings = np.zeros((4, len(self.rows), *sensed.shape[1:]))
         for joint, sensor in np.ndindex(sensed.shape[1:]):
             for derivative, stencil in enumerate(stencils(sample_time)):
                 signal = filtered(sensed[:, joint, sensor], stencil)
-                self.readings[derivative, :, joint, sensor] = self._smooth(signal)[::step]
+                self.readings[derivative, :, joint, sensor] = self.thinned(signal[:, None])[:, 0]
         self.readings[3] = self.readings[1]
         self._efforts = [self._smooth(each) for each in traces.inputs.T]
         usable = eroded(traces.valid, reach + len(self._kernel) // 2 + 2)[::step]
-        self.weight = taper(usable, max(round(_FADE / self.period), 1))
+        self.weight = self.clear = self.faded(usable)
+        self.restarts = ~traces.valid
+
+    def faded(self, usable: Array) -> Array:
+        """Return a weight that is zero at the other samples, and rises smoothly away from them."""
+        return taper(usable, max(round(_FADE / self.period), 1))
+
+    def thinned(self, signals: Array) -> Array:
+        """Return columns that have a row for each row of the traces, at this rate."""
+        if self.step == 1:
+            return signals
+        padded = np.pad(signals.T, ((0, 0), 2 * [_REACH * self.step]), mode="edge")
+        return np.asarray(
+            upfirdn(self._kernel, padded, down=self.step)[:, 2 * _REACH :][:, : len(self.rows)].T
+        )
 
     def steady_speeds(self, noise: Array, wanted: Array) -> Array:
         """Smooth the speeds that say which way friction acts, and return the noise that is left.

@@ -1,0 +1,76 @@
+"""What the commands print about the estimates' standard deviation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from mbeso_ros.cli.tables import table
+from mbeso_ros.config import deviation as feature
+from mbeso_ros.config.config import Config
+from mbeso_ros.errors import listing
+from mbeso_ros.models.robots.model import RobotModel
+
+_COLUMNS = {
+    "lowest": "at its lowest",
+    "sliding": "sliding, at most",
+    "at_rest": "at rest",
+    "far_pose": "1 rad from the fitted poses",
+    "double_load": "at twice the fitted load",
+}
+
+
+def uncertainty_summary(config: Config) -> dict[str, Any] | None:
+    """Return each body's deviation in some situations. None: deviations are off."""
+    errors, model = config.errors, config.model
+    if errors is None:
+        return None
+    load = np.nan_to_num(errors.top_load, posinf=0)
+    sizes = {
+        "lowest": errors.at({}),
+        "sliding": errors.highest,
+        "at_rest": errors.at({feature.SLOW: 1.0, feature.REST: 1.0}),
+        "far_pose": errors.at({feature.DISTANCE: 1.0}),
+        "double_load": errors.at({feature.LOAD: 2 * load, feature.OVERLOAD: load}),
+    }
+    summary: dict[str, Any] = {key: each.tolist() for key, each in sizes.items()}
+    summary |= {
+        "bodies": model.names,
+        "joints": model.joints,
+        "top_speed": errors.top_speed.tolist(),
+    }
+    summary |= {"top_load": load.tolist(), "load": "spring" if model.type == "sea" else "effort"}
+    if isinstance(model, RobotModel) and (solver := config.wrench):
+        trust, poses = errors.highest[model.touchable] ** -2.0, model.linkage.poses
+        variances = [solver.covariance(solver.stack(pose), trust).diagonal() for pose in poses]
+        lengths = np.median(
+            np.sqrt(np.abs(np.reshape(variances, (len(poses), -1, 2, 3)).sum(3))), 0
+        )
+        summary["wrenches"] = dict(zip(solver.frames, lengths.tolist(), strict=True))
+    return summary
+
+
+def uncertainty_lines(summary: dict[str, Any] | None) -> list[str]:
+    """Return that summary for people."""
+    if summary is None:
+        return []
+    rows = zip(summary["bodies"], *(summary[key] for key in _COLUMNS), strict=True)
+    lines = ["", table(["deviation", *_COLUMNS.values()], rows), ""]
+    if any(summary["top_load"]):
+        what = (
+            "loaded the springs to only" if summary["load"] == "spring" else "had efforts of up to"
+        )
+        loads = (
+            f"{size:.3g} on {name}"
+            for name, size in zip(summary["joints"], summary["top_load"], strict=True)
+        )
+        lines.append(
+            f"The fitted motion {what} {listing(loads, 64)}. Beyond that, the deviation grows."
+        )
+    for frame, (force, torque) in summary.get("wrenches", {}).items():
+        lines.append(
+            f"Wrench on {frame}: deviation {force:.3g} N and {torque:.3g} N m while "
+            "sliding, in the median pose."
+        )
+    return lines

@@ -1,1 +1,0 @@
-"""Fitting a whole robot, with its URDF as the prior."""
