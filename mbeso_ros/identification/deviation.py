@@ -176,6 +176,8 @@ def _looks(config: Config, rehearsal: Rehearsal, errors: Array) -> _Looks:
     bounds = (each.reduceat(errors, starts)[::every] for each in (np.minimum, np.maximum))
     columns = [errors[starts][::every], *bounds, *map(np.array, zip(*rows, strict=True))]
     usable = np.isfinite(columns[1][:, 0])
+    # That can only be left over from a stretch that is no free motion.
+    columns[3][:, :, feature.OVERSPEED] = 0
     return _Looks(every * stride * config.sample_time, *(each[usable] for each in columns))
 
 

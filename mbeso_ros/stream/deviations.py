@@ -22,8 +22,8 @@ from mbeso_ros.models.terms.term import Place
 from mbeso_ros.stream.contact.motion import LOOK_INTERVAL
 from mbeso_ros.stream.records import Doubt, Episode, Result
 
-# In seconds. No friction can suddenly enter the estimate of a link behind a spring.
-_ELASTIC_LOOK = 0.008
+# In lags, and at least in seconds. No friction can suddenly enter the estimate behind a spring.
+_ELASTIC_LOOK, _SHORTEST_ELASTIC_LOOK = 0.5, 0.008
 # A joint is half-way to slow at this share of its top speed.
 _SLOW = 0.1
 # The robot has left the fitted motion at this distance in rad, or at this share of its top values.
@@ -61,7 +61,9 @@ class Features:
             mechanism.links,
             mechanism.elastic,
         )
-        self.interval = max(LOOK_INTERVAL * float(lags.min()), _ELASTIC_LOOK * mechanism.elastic)
+        self.interval = LOOK_INTERVAL * float(lags.min())
+        if mechanism.elastic:
+            self.interval = max(_ELASTIC_LOOK * float(lags.min()), _SHORTEST_ELASTIC_LOOK)
         springs = mechanism.axes[Place.SPRING] * mechanism.stiffness.diagonal()
         rows = np.vstack([mechanism.axes[Place.LINK], springs, mechanism.shafts])
         self._measure, self._now = product_into(rows @ model.from_sensors), np.zeros(len(rows))

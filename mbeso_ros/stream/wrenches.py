@@ -80,11 +80,7 @@ class Wrenches:
             self._filtered[:] = step.dot(history) if step.ndim == 2 else (step * history).sum(1)
         if (deviation := result.deviation) and (deviation is not self._deviation):
             self._weigh(deviation, rotations)
-        found, seen = solver.solve(self._trailing, self._torques, self._trust)
-        if self._shrinks and self._trust is not None:
-            # James and Stein's estimate: the wrench is this many deviations from zero, squared.
-            size = float((self._torques * self._trust).dot(found.dot(self._trailing)))
-            found = found * (1 - 1 / size if size > 1 else 0.0)
+        found, seen = solver.solve(self._trailing, self._torques, self._trust, self._shrinks)
         result.wrench_deviation = self._wrench_deviation
         if len(rotations) == 1:
             result.wrench = found.reshape(2, 3).dot(rotation).ravel().tolist()

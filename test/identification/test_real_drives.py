@@ -131,7 +131,7 @@ def presliding():
 
 GEARS = {
     "grows with the load": (loaded_gears, 2),
-    "presliding": (presliding, 4),
+    "presliding": (presliding, 2),
     "ripple of 0.5 N m or N, 30 times": (lambda: lambda q, u: 0.5 * np.sin(30 * q + 1), 4),
     "as from a cable": (lambda: lambda q, u: -np.array([2, 1, 1]) * q, 4),
 }

@@ -96,11 +96,12 @@ class WrenchSolver:
         return self._inverse(self.stack(pose), self._threshold)[0]
 
     def solve(
-        self, stack: Array, f: Array, trust: Array | None = None
+        self, stack: Array, f: Array, trust: Array | None = None, shrink: bool = False
     ) -> tuple[Array, Array | None]:
         """Return the wrenches, and the directions that are seen if some of ``solved`` are not.
 
-        ``trust`` is one over the variance of each torque, if that is known.
+        ``trust`` is one over the variance of each torque, if that is known. With it, ``shrink``
+        gives the estimate of James and Stein.
         """
         if self.generic_rank == len(self.solved):
             rows = stack if self._all_solved else stack[self.solved]
@@ -112,7 +113,10 @@ class WrenchSolver:
                 if trust is not None:
                     weighted = rows * trust
                     gram = weighted.dot(rows.T).T
-                found: Array = dposv(gram, weighted.dot(f), 0, 1, 1)[1]
+                pull = weighted.dot(f)
+                found: Array = dposv(gram, pull, 0, 1, 0)[1]
+                if shrink and trust is not None:
+                    found *= _kept(float(pull.dot(found)))
                 if self._all_solved:
                     return found, None
                 wrenches = np.zeros(len(stack))
@@ -122,6 +126,7 @@ class WrenchSolver:
         if trust is not None:
             basis, roots = self._unit[:, None] * seen, np.sqrt(trust)
             inverse = basis @ np.linalg.pinv((stack * roots).T @ basis) * roots
+            inverse *= _kept(float((f * trust) @ stack.T @ inverse @ f)) if shrink else 1
         return inverse @ f, None if seen.shape[1] == len(self.solved) else seen
 
     def covariance(self, stack: Array, trust: Array) -> Array:
@@ -174,6 +179,11 @@ class WrenchSolver:
             more, also_seen = _pseudoinverse(A, rest, threshold)
             inverse, seen = inverse + more, np.hstack([seen, also_seen])
         return self._unit[:, None] * inverse * self._weight, seen
+
+
+def _kept(size: float) -> float:
+    """Return the share to keep of a wrench, from its squared distance from zero in deviations."""
+    return 1 - 1 / size if size > 1 else 0.0
 
 
 def _pseudoinverse(A: Array, basis: Array, threshold: float) -> tuple[Array, Array]:

@@ -40,9 +40,8 @@ class Stops(Trial):
             )
         # The memory is where each slider stands, in its own widths.
         at = motion.angle * self._per_width
-        states: Array = np.minimum(
-            np.maximum(at - (at if self.memory is None else self.memory), self._least), self._ones
-        )
+        states: Array = at - (at if self.memory is None else self.memory)
+        np.minimum(np.maximum(states, self._least, out=states), self._ones, out=states)
         self.memory = at - states
         return states
 
