@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.optimize import nnls
 
 from mbeso_ros.config import deviation as feature
@@ -21,7 +22,7 @@ from mbeso_ros.models.terms.term import Place
 from mbeso_ros.stream.deviations import Features, distances
 
 # Motion of another kind gives larger errors than parts of this one that were held out.
-_UNSEEN = 1.25
+_UNSEEN = 1.2
 # A recording cannot show that no error remains anywhere. The floor is fitted as at least the first
 # share of the error's RMS, and written as at least the second share of that in sliding.
 _LEAST_FLOOR, _OF_SLIDING = 0.3, 0.7
@@ -31,8 +32,9 @@ _IN_MOTION, _USUAL = 0.2, 0.95
 # rigid joint's friction by the second.
 _OF_OVERLOAD = (0.15, 0.05)
 # From one day or temperature to the next, dry friction changes by up to this share, which no single
-# recording shows. It counts for at most so many times the error, so a plain drive is spared.
-_DRIFT, _MOST_DRIFT = 1 / 6, 3
+# recording shows. It counts for at most so many times the part of the error that lasts so many
+# seconds. So a drive that follows the model but for noise is spared.
+_DRIFT, _MOST_DRIFT, _LASTING = 1 / 6, 4, 0.4
 # A gear's friction grows less than in proportion to the speed, by up to this share.
 _OF_VISCOUS = 0.5
 # In seconds. A joint that slid for less than this does not show its error in motion.
@@ -207,7 +209,9 @@ def _parts(config: Config, looks: _Looks, factor: Array, findings: Findings) -> 
             found["per_load"][body] = max(found["per_load"][body], min(gain, _MOST_GAIN))
         # A radian away, the error of sliding has doubled, unless the links add more.
         sliding = np.sqrt(np.mean(design[:, _SLIDING] @ sizes[_SLIDING] ** 2))
-        drift = is_motor * min(_DRIFT * friction[joint], _MOST_DRIFT * sliding)
+        lasting = uniform_filter1d(errors, max(round(_LASTING / looks.seconds), 1))
+        most = _MOST_DRIFT * sliding * np.mean(lasting**2) / (np.mean(errors**2) + 1e-300)
+        drift = is_motor * min(_DRIFT * friction[joint], most)
         found["floor"][body] = max(found["floor"][body], drift, _OF_SLIDING * sliding)
         found["per_distance"][body] = max(sliding, findings.far_errors.get(name, 0.0) / 2)
         doubts = [
@@ -216,7 +220,7 @@ def _parts(config: Config, looks: _Looks, factor: Array, findings: Findings) -> 
             if key in _DAMPERS[is_motor]
         ]
         viscous = max([_OF_VISCOUS * mechanism.damping[body, body], *doubts]) * top_speed[joint]
-        found["per_overspeed"][body] = max(sliding / 3, viscous)
+        found["per_overspeed"][body] = max(sliding / 3, min(viscous, most))
         found["per_overload"][body] = _OF_OVERLOAD[
             not mechanism.elastic or "spring_torque" in mechanism.sensors
         ]

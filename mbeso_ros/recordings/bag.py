@@ -46,8 +46,9 @@ class Bag:
         scan, counts = Scan(set(decoder.topics)), dict.fromkeys(decoder.topics, 0)
         total = sum(self._claimed.get(topic, 0) for topic in counts) or None
         for done, (topic, time, raw) in enumerate(self.messages(scan), 1):
-            for picker in () if counts[topic] else decoder.topics[topic]:
-                self._define(picker, topic, scan)
+            if not counts[topic]:
+                for picker in decoder.topics[topic]:
+                    self._define(picker, topic, scan)
             counts[topic] += 1
             take(decoder.decode(topic, raw), time, time)
             if not done % 8192:

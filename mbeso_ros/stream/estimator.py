@@ -20,7 +20,8 @@ from mbeso_ros.stream.records import Leg, Result, Sample, Start, Step
 from mbeso_ros.stream.tracker import Tracker
 
 # The innovation is only a diagnostic, and is not worth its cost at every sample.
-INNOVATION_EVERY = 64
+# It is looked at after so many samples or so many seconds, whichever is longer.
+_INNOVATION_SAMPLES, _INNOVATION_SECONDS = 64, 0.25
 _Kind = TypeVar("_Kind", bound="Estimator")
 
 
@@ -38,6 +39,7 @@ class Estimator(ABC):
         self._y: Sequence[float] = ()
         self._steps = self.restarts = 0
         self.innovation = 0.0
+        self._look_every = max(_INNOVATION_SAMPLES, int(_INNOVATION_SECONDS / config.sample_time))
         # Set if it has terms that remember, or that wind a spring.
         self._losses: Losses | None = None
 
@@ -65,7 +67,7 @@ class Estimator(ABC):
         self, sample: Sample, expectation: Callable[[], Array]
     ) -> tuple[Sequence[float], bool]:
         """Return them from the old zero and on the right turn, and whether the past was wrong."""
-        encoders, looks = self._encoders, not (self._steps % INNOVATION_EVERY or sample.stale)
+        encoders, looks = self._encoders, not (self._steps % self._look_every or sample.stale)
         if not (looks or sample.jumped or encoders.wraps or encoders.shift):
             return sample.y, False
         expected = expectation()
@@ -76,11 +78,13 @@ class Estimator(ABC):
             self.innovation = max(self.innovation, float(misses.max()))
         return y.tolist(), undone
 
-    def _result(self, step: Step, y: Sequence[float], x: list[float], v: Any) -> Result:
-        """Return the answer to a step, with these readings, positions and velocities."""
+    def _result(
+        self, step: Step, y: Sequence[float], x: list[float], v: Any, f: list[float] | None = None
+    ) -> Result:
+        """Return the answer to a step, with these readings, positions, velocities and torques."""
         sample, legs, tracker = step.sample, step.legs, self._tracker
         seconds, u = legs[0] if len(legs) == 1 else (duration(legs), self._mean_input(legs))
-        f, shift = tracker.values[self._n :].tolist(), self._encoders.shift
+        f, shift = f or tracker.values[self._n :].tolist(), self._encoders.shift
         result = Result(sample.time, sample.arrival, x, v, f, shift, y, u, seconds, step.periods)
         if step.start or sample.stale or sample.jumped or tracker.settling or not legs:
             result.restarted, result.stale = step.restarts, bool(sample.stale) or not legs
@@ -106,27 +110,31 @@ class LinearEstimator(Estimator):
             self._losses = self._measured.losses
         # The seconds since those were last worked out.
         self._unmeasured = 0.0
+        self._positions, self._velocities = (
+            slice(*each.indices(self._n)) for each in (model.positions, model.velocities)
+        )
 
     def take(self, step: Step) -> Result:
         sample, legs, tracker, encoders = step.sample, step.legs, self._tracker, self._encoders
         self._steps += 1
         unusual = step.start or sample.stale or sample.jumped or encoders.wraps or tracker.settling
-        usual = len(legs) == 1 and not unusual and self._steps % INNOVATION_EVERY
+        usual = len(legs) == 1 and not unusual and self._steps % self._look_every
         y = encoders.from_old_zero(sample.y) if encoders.shift else sample.y
-        if step.restarts:
+        if restarts := unusual and step.restarts:
             self._y = self._first_readings(step)
         if self._measured and legs:
             legs = self._with_torques(step, self._measured)
-        if step.restarts:
-            tracker.begin(self._y, legs[-1][1], same_plant=step.start is Start.AFTER_GAP)
-        elif usual and tracker.follow(legs[0][1], legs[0][0], y, step.even):
+        if usual and tracker.follow(legs[0][1], legs[0][0], y, step.even):
             self._y = y
+        elif restarts:
+            tracker.begin(self._y, legs[-1][1], same_plant=step.start is Start.AFTER_GAP)
         elif legs:
             refit = tracker.predict(legs, even=step.even and not sample.stale) or bool(step.start)
             self._y, undone = self._readings(sample, tracker.expected)
             tracker.correct(self._y, sample.stale, refit=refit or undone)
-        state, model = tracker.values.tolist()[: self._n], self._config.model
-        return self._result(step, self._y, state[model.positions], state[model.velocities])
+        values = tracker.values.tolist()
+        x, v, f = values[self._positions], values[self._velocities], values[self._n :]
+        return self._result(step, self._y, x, v, f)
 
     def _with_torques(self, step: Step, measured: MeasuredTorques) -> list[Leg]:
         """Return the legs with the known torques as further inputs. Old readings keep the last."""

@@ -13,7 +13,7 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.momentum import Momentum
-from mbeso_ros.stream.estimator import INNOVATION_EVERY, Estimator, duration
+from mbeso_ros.stream.estimator import Estimator, duration
 from mbeso_ros.stream.records import Result, Start, Step
 from mbeso_ros.stream.timing.backlog import Backlog
 
@@ -53,7 +53,7 @@ class RobotEstimator(Estimator):
         (seconds, u), y, tracker = legs[0], sample.y, self._tracker
         if seconds > self._longest_bridge:
             return self._take_unusual(step)
-        if encoders.wraps or not self._steps % INNOVATION_EVERY:
+        if encoders.wraps or not self._steps % self._look_every:
             y = self._readings(sample, partial(self._expected, seconds))[0]
         elif encoders.shift:
             y = encoders.from_old_zero(y)

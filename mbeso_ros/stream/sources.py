@@ -34,4 +34,8 @@ class Decoder:
 
     def decode(self, topic: str, raw: bytes) -> Message:
         """Return what a serialised message holds."""
-        return [pick and pick(raw) for pick in self._picks[topic]]
+        found = []
+        # A comprehension is a call of its own before Python 3.12.
+        for pick in self._picks[topic]:
+            found.append(pick and pick(raw))
+        return found

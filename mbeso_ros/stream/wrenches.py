@@ -78,10 +78,11 @@ class Wrenches:
         else:
             step = self._filter(round(result.seconds * self._steps_per_second))
             self._filtered[:] = step.dot(history) if step.ndim == 2 else (step * history).sum(1)
-        if (deviation := result.deviation) and (deviation is not self._deviation):
-            self._weigh(deviation, rotations)
+        if deviation := result.deviation:
+            if deviation is not self._deviation:
+                self._weigh(deviation, rotations)
+            result.wrench_deviation = self._wrench_deviation
         found, seen = solver.solve(self._trailing, self._torques, self._trust, self._shrinks)
-        result.wrench_deviation = self._wrench_deviation
         if len(rotations) == 1:
             result.wrench = found.reshape(2, 3).dot(rotation).ravel().tolist()
         else:

@@ -138,7 +138,6 @@ def pushes_on(mbeso, path):
     found = [flags[at].any() for at in pushes if np.linalg.norm(force[at], axis=1).max() > 20]
     # The estimate's lag and the release keep a flag up for 0.3 s.
     false = flags[np.convolve(touched, np.ones(38))[: len(flags)] == 0].mean()
-    print(f"{path.name}: {error:.2f} N, {sum(found)} of {len(found)} found, {false:.2%} flagged")
     return error, np.mean(found), false
 
 
@@ -155,10 +154,10 @@ def fit_ur5(mbeso, folder, *runs):
 def test_real_pushes_are_measured_and_found(data_dir, mbeso):
     folder = data_dir / "arms/ur5"
     fit_ur5(mbeso, folder, "wide", "other", "same_path")
-    error, found, false = pushes_on(mbeso, folder / "push_moving.csv")
-    assert error <= 6.5 and found == 1 and false < 0.01
-    error, found, false = pushes_on(mbeso, folder / "push_still.csv")
-    assert error <= 11 and found >= 0.85 and false < 0.01
+    moving, still = (pushes_on(mbeso, folder / f"push_{each}.csv") for each in ("moving", "still"))
+    print(f"error, found and flagged: {np.round(moving, 3)} moving, {np.round(still, 3)} still")
+    for (error, found, false), most, least in ((moving, 6.5, 1), (still, 11, 0.85)):
+        assert error <= most and found >= least and false < 0.01
 
 
 def test_one_path_recorded_once_allows_for_friction_that_has_drifted(data_dir, mbeso):

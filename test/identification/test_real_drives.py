@@ -106,7 +106,9 @@ def test_a_load_that_the_recording_never_had_is_named_and_within_the_deviation(m
     table = replayed(mbeso, "other.csv", "new.yaml")
     error, deviation = abs(table["disturbance/knee"][-1] - 35), table["deviation/knee"][-1]
     assert error < 2 * deviation < 10 and deviation > 10 * table["deviation/knee"][200]
-    assert "deviation.top_load" in mbeso("replay", "other.csv", "--config", "new.yaml", "--output", "out.csv")
+    assert "deviation.top_load" in mbeso(
+        "replay", "other.csv", "--config", "new.yaml", "--output", "out.csv"
+    )
 
 
 def test_an_eccentric_encoder_is_named_and_leaves_the_stiffness_right(mbeso):

@@ -57,6 +57,8 @@ class Momentum:
         order = np.argsort(np.arange(count) % (count // joints), kind="stable")
         self.losses, at = Losses(mechanism, order), np.argsort(order)
         self._loses = bool(self.losses)
+        # Friction under load is large, so it must turn round with the speed of this very interval.
+        self._looks_ahead = bool(model.losses.per_load().any())
         linear = np.vstack([each[order] for each in _linear_terms(model)])
         self._linear, self._given = product_into(linear), np.zeros(linear.shape[1])
         self._give = partial(Struct(f"{linear.shape[1]}d").pack_into, self._given.data, 0)
@@ -124,14 +126,16 @@ class Momentum:
         linkage.mass(midpoint).dot(step, moved)
         step.dot(linkage.coriolis(midpoint, step), coriolis)
         gravity[:] = linkage.gravity(midpoint)
-        if self._loses:
-            if self.losses.from_readings:
-                self.losses.effort[:] = self._given[-len(u) :]
-            speed = self._step / seconds if afresh else self._speed
-            self.losses(self._midpoint, speed, self._full_speed, self._lost)
         if afresh or seconds != self._seconds:
             self._mixer = _mixer(seconds, 0.0 if afresh else self._smoothing, self._shortest)
             self._seconds = 0.0 if afresh else seconds
+        if self._loses:
+            speed = self._step / seconds if afresh else self._speed
+            if self.losses.from_readings:
+                self.losses.effort[:] = self._given[-len(u) :]
+                if self._looks_ahead and not afresh:
+                    speed = (speed + self._mixer[-1].dot(self._before)) / 2
+            self.losses(self._midpoint, speed, self._full_speed, self._lost)
         self._after[:] = self._mixer.dot(self._before)
         found, (position, z, known, _, _) = self._memory.take(self._wanted), self._fields
         numbers = found[: known.stop].tolist()

@@ -46,17 +46,19 @@ class BrakeWatch:
 
     def take(self, result: Result) -> None:
         """Judge one result."""
-        if not (result.seconds or result.restarted):
+        size, before = math.hypot(*result.input), self._sizes
+        if size >= self._small:
+            self._sizes, self._place = (size, before[0], before[1]), None
+        elif result.restarted or self._never_sent:
+            self._sizes, self._place = (math.inf, size, size), None
+        elif result.seconds:
+            self._sizes = (size, before[0], before[1])
+            self._judge(result, size, before)
+        else:
             # No time has passed, so there has been no input.
             result.braked = self._place is not None and self._presumed
-            return
-        size, before = math.hypot(*result.input), self._sizes
-        self._sizes = (size, before[0], before[1])
-        if size >= self._small or result.restarted or self._never_sent:
-            self._place = None
-            if size < self._small:
-                self._sizes = (math.inf, size, size)
-            return
+
+    def _judge(self, result: Result, size: float, before: tuple[float, ...]) -> None:
         position = np.array(result.position)
         weight, motors = self.model.weight(position), position[self.model.mechanism.motors]
         if size > NO_EFFORT * math.hypot(*weight) or (np.abs(weight) <= self._friction).all():
