@@ -72,7 +72,7 @@ def gain_on_links(mbeso, robot):
     return plain / new, said
 
 
-@pytest.mark.parametrize("of_load", [False, True], ids=["one loop", "loop grows with the load"])
+@pytest.mark.parametrize("of_load", [False, pytest.param(True, marks=pytest.mark.sweep)])
 def test_a_real_spring_leaves_a_tenth_of_the_linear_models_error(of_load, mbeso):
     for name, length, target in (("fit.csv", 12, swinging), ("other.csv", 4, nodding)):
         recorded(name, HANGING, length, target, drive=real_springs([300], [35], of_load))
@@ -96,6 +96,7 @@ def test_so_do_baxters(data_dir, mbeso):
     assert gain > 10 and said.count("backlash of") == 7
 
 
+@pytest.mark.sweep
 def test_a_load_that_the_recording_never_had_is_named_and_within_the_deviation(mbeso):
     recorded("fit.csv", LEVEL, 12, swinging, drive=real_springs([300], [35]))
     said = fitted(mbeso, LEVEL)
@@ -139,7 +140,10 @@ GEARS = {
 }
 
 
-@pytest.mark.parametrize("words", GEARS)
+@pytest.mark.parametrize(
+    "words",
+    [*[*GEARS][:2], *(pytest.param(each, marks=pytest.mark.sweep) for each in [*GEARS][2:])],
+)
 def test_what_a_gear_adds_is_found_and_named(words, mbeso):
     drive, least = GEARS[words]
     recorded("fit.csv", ARM, 8, wandering, drive=drive())
@@ -153,6 +157,7 @@ def free_motion():
     return STICKY.run(seconds(12), wandering).quantised()
 
 
+@pytest.mark.sweep
 def test_a_plain_arm_gets_no_further_term_and_loses_no_stretch(free_motion, mbeso):
     saved("fit.csv", STICKY, free_motion.Y, free_motion.U)
     said, found = fitted(mbeso, STICKY), load_settings(Path("new.yaml"))

@@ -53,7 +53,9 @@ def assert_equals_replay(mbeso, recording, config, times, Y, U):
     print(f"{len(stepped)} of {len(replayed)}, within {np.abs(stepped - replayed[at]).max():.1g}")
 
 
-@pytest.mark.parametrize("name", ["ur5/free_other.csv", "panda/run.csv"])
+@pytest.mark.parametrize(
+    "name", ["ur5/free_other.csv", pytest.param("panda/run.csv", marks=pytest.mark.sweep)]
+)
 def test_a_real_arm_row_by_row_equals_replay(name, data_dir, mbeso):
     pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
     path = data_dir / "arms" / name

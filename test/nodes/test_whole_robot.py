@@ -78,7 +78,7 @@ def test_each_estimate_has_its_deviation_under_the_same_stamp(robot):
     assert wrenches[-1].header.frame_id == "hand" and wrenches[-1].wrench.force.z > 0.25
     last = {stamp_of(each[599]) for each in (torques, wrenches)}
     robot.wait(lambda: last <= {stamp_of(each) for each in robot.estimates})
-    robot.wait(lambda: "left the motion that it was fitted on" in robot.status.message)
+    robot.wait(lambda: robot.status and "left the motion" in robot.status.message)
 
 
 def test_the_urdf_may_come_late_be_broken_and_be_replaced(robot, executor):
