@@ -9,6 +9,7 @@ from mbeso_ros import __version__
 
 _SUMMARIES = {
     "demo": "Run the observer against a simulated robot over ROS 2, and plot the result.",
+    "excite": "Write a motion from which a robot can be identified well. It moves nothing.",
     "init": "Write a first parameter file that names the joints and signals in a recording.",
     "identify": "Fit a robot's model to recordings of free motion, and write its parameter file.",
     "check": "Show the lag, noise and contact sensitivity that a parameter file gives.",
@@ -28,7 +29,7 @@ def parser() -> ArgumentParser:
         name: choices.add_parser(name, help=text, description=text)
         for name, text in _SUMMARIES.items()
     }
-    demo, init, identify, check, replay, studies = commands.values()
+    demo, excite, init, identify, check, replay, studies = commands.values()
     for each in (init, identify):
         each.add_argument(
             "recordings", type=Path, nargs="+", metavar="RECORDING", help="bags or CSV files"
@@ -51,7 +52,18 @@ def parser() -> ArgumentParser:
         )
     demo.add_argument("--duration", type=float, default=4.0, help="seconds to run (default: 4)")
     demo.add_argument("--arm", action="store_true", help="show a whole arm in place of one joint")
+    _add_excite(excite)
     _add_init(init)
+    for each in (excite, init):
+        each.add_argument(
+            "--xacro-arguments",
+            "--xacro-args",
+            nargs="+",
+            action="extend",
+            default=[],
+            metavar="NAME:=VALUE",
+            help="the arguments of a xacro file",
+        )
     _add_identify(identify)
     _add_check(check)
     _add_replay(replay)
@@ -69,7 +81,7 @@ def parser() -> ArgumentParser:
             help="the node whose section of the parameter file is read, with its namespace",
         )
         each.add_argument("--urdf", help="a path or package:// address, overriding model.urdf")
-    for each in (demo, check, replay, identify):
+    for each in (demo, excite, check, replay, identify):
         each.add_argument("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf to draw")
     for each in commands.values():
         each.add_argument("--force", action="store_true", help="replace output that exists")
@@ -87,6 +99,64 @@ def _add_init(init: ArgumentParser) -> None:
     init.add_argument("--topic", help="the topic with the joints' positions, if there are several")
     init.add_argument("--input-topic", help="the topic with their effort, if there are several")
     init.add_argument("--joints", nargs="+", help="the joints to observe (default: all that move)")
+    init.add_argument(
+        "--match",
+        nargs="+",
+        metavar="RECORDED=URDF",
+        help="the URDF's name for each recorded joint, or the word 'order'",
+    )
+    init.add_argument(
+        "--columns",
+        nargs="+",
+        metavar="ROLE=HEADING",
+        help="what a CSV file's columns hold: link, motor, deflection or effort, or JOINT/ROLE",
+    )
+    init.add_argument(
+        "--angle-unit",
+        nargs="+",
+        metavar="UNIT",
+        help="rad, deg, or the counts in one turn of the joint; for all angles, or for each",
+    )
+    init.add_argument(
+        "--effort-scale",
+        type=float,
+        nargs="+",
+        metavar="TORQUE",
+        help="N m at the joint per unit of the effort, such as an ampere; for all, or for each",
+    )
+
+
+def _add_excite(excite: ArgumentParser) -> None:
+    excite.add_argument("--urdf", required=True, help="the robot's URDF or xacro file")
+    excite.add_argument("--joints", nargs="+", help="the joints to move (default: all but fingers)")
+    for name, text in {
+        "pose": "where the motion starts and ends (default: as near to zero as the limits allow)",
+        "lower": "the least position (default: the URDF's, less a margin)",
+        "upper": "the greatest position (default: the URDF's, less a margin)",
+        "range": "how far a joint may go from the pose (default: half a turn)",
+        "max-speed": "per second (default: 80%% of the URDF's limit, and at most 2)",
+        "max-acceleration": "per second squared (default: four times the speed)",
+    }.items():
+        excite.add_argument(
+            f"--{name}", type=float, nargs="+", metavar="RAD", help=f"{text}; for all, or for each"
+        )
+    excite.add_argument(
+        "--gravity",
+        type=float,
+        nargs=3,
+        default=[0.0, 0.0, -9.81],
+        metavar=("X", "Y", "Z"),
+        help="in the root link's axes, for the URDF's limits of effort (default: 0 0 -9.81)",
+    )
+    excite.add_argument("--duration", type=float, default=30.0, help="seconds (default: 30)")
+    excite.add_argument("--rate", type=float, default=100.0, help="rows a second (default: 100)")
+    excite.add_argument("--seed", type=int, default=0, help="another number gives another motion")
+    excite.add_argument(
+        "--output",
+        type=Path,
+        default=Path("excitation.csv"),
+        help="the CSV file; the goal and the plot go beside it (default: excitation.csv)",
+    )
 
 
 def _add_identify(identify: ArgumentParser) -> None:

@@ -18,11 +18,13 @@ from mbeso_ros.cli.tables import table
 from mbeso_ros.cli.uncertainty_report import uncertainty_lines, uncertainty_summary
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.files import load_settings, with_urdf_option
+from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.summary import full_summary
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign, design_observer
 from mbeso_ros.core.tuning import highest_bandwidth
 from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.identification.stand_ins import missing_keys, with_stand_ins
 from mbeso_ros.simulation.simulator import Simulator
 
 _MOST_POINTS = 5000
@@ -42,6 +44,9 @@ def run(arguments: Namespace) -> None:
     check_plot(arguments.plot, force=arguments.force, keep=[arguments.config])
     sensors = {"measurement.noise": arguments.noise, "measurement.resolution": arguments.resolution}
     settings = with_urdf_option(load_settings(arguments.config, arguments.node), arguments.urdf)
+    if settings["observer.first_bandwidth"] and missing_keys(settings):
+        _describe_unfitted(settings, arguments)
+        return
     config = Config(settings.changed({key: value for key, value in sensors.items() if value}))
     if not config.scatter.any():
         simulated = {key: settings[key.replace("measurement", "simulation")] for key in sensors}
@@ -65,6 +70,32 @@ def run(arguments: Namespace) -> None:
     if arguments.plot:
         _plot(config, arguments.plot, arguments.force)
     print(json.dumps(summary, indent=2) if arguments.json else _text(summary))
+
+
+def _describe_unfitted(settings: Settings, arguments: Namespace) -> None:
+    """The signals and the lag are all that can be told without the physical values."""
+    speed = arguments.max_noise is None and settings["observer.first_bandwidth"]
+    missing = missing_keys(settings)
+    advice = f"{listing(missing)} must still be fitted. Run `mbeso identify` with this file"
+    if not speed or arguments.plot or arguments.step:
+        raise MbesoError(f"{advice}, and check the one that it writes.")
+    config = Config(with_stand_ins(settings)).with_bandwidth(speed)
+    known = {
+        "model": config.model.type,
+        "sample_time": config.sample_time,
+        "inputs": config.input.signals,
+        "measurements": config.measurement.signals,
+        "disturbances": config.model.disturbance_names,
+        "lag": config.design.lag.tolist(),
+        "missing": missing,
+    }
+    text = (
+        f"Model: {config.model.type} at {1 / config.sample_time:g} Hz. Measurements: "
+        f"{listing(config.measurement.signals, 64)}. Inputs: {listing(config.input.signals, 64)}.\n"
+        f"At {speed:g} rad/s the estimates will lag by about {config.design.lag.max():.3g} s.\n"
+        f"{advice}. Noise and contacts can be checked after that."
+    )
+    print(json.dumps(known, indent=2) if arguments.json else text)
 
 
 def _noise(config: Config, design: ObserverDesign) -> Array:

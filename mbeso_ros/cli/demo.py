@@ -20,6 +20,7 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.summary import short_summary
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.extras import how_to_install
 from mbeso_ros.nodes.listener import ContactListener, Listener, WrenchListener, listening_node
 from mbeso_ros.nodes.loopback import stay_on_loopback
 from mbeso_ros.nodes.processes import node_command, running
@@ -57,7 +58,7 @@ def run(arguments: Namespace) -> None:
     if not answered:
         raise MbesoError("No estimate arrived. See the nodes' messages above.")
     if plot is None:
-        print("For a plot: pip install matplotlib")
+        print(f"A plot needs matplotlib. {how_to_install('matplotlib')}")
         return
     _draw(scene, measured, pairs, contact, plot, arguments.force)
     print(f"Plot saved to {plot}")

@@ -63,6 +63,11 @@ class FitReport:
         errors = find_error_model(Config(self.settings), rehearsal, speed, self._findings)
         self.settings = self.settings.changed(errors)
 
+    @property
+    def warnings(self) -> list[str]:
+        """Why a figure may be wrong."""
+        return self._findings.warnings
+
     def text(self) -> str:
         """Return the report."""
         header, lines = ["", "value", "standard deviation", "unit"], []

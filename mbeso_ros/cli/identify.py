@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from mbeso_ros.cli.figures import check_plot
 from mbeso_ros.cli.fit_report import FitReport
 from mbeso_ros.cli.progress import progress_bar
 from mbeso_ros.config.config import Config
+from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.writing import parameter_file
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.identification.identify import (
@@ -19,8 +20,8 @@ from mbeso_ros.identification.identify import (
     identify,
     named_sources,
     reading_config,
-    unit_warnings,
 )
+from mbeso_ros.identification.raw_faults import with_raw_faults
 from mbeso_ros.identification.rehearsal import Rehearsal
 from mbeso_ros.identification.traces import Collector, Log
 from mbeso_ros.models.robots.source import relative_to
@@ -44,7 +45,7 @@ def run(arguments: Namespace) -> None:
     inputs = [*map(recording_path, arguments.recordings), arguments.config]
     check_target(output, force=force, keep=inputs)
     # The new file must find the URDF from any folder.
-    urdf, notes = arguments.urdf and relative_to(arguments.urdf, Path.cwd() / "file"), []
+    urdf = arguments.urdf and relative_to(arguments.urdf, Path.cwd() / "file")
     settings, warnings = recording_settings(arguments.config, inputs[0], arguments.node, urdf)
     _warn(warnings)
     if arguments.payload and not settings["model.urdf"]:
@@ -56,9 +57,24 @@ def run(arguments: Namespace) -> None:
     check_target(output, force=force, keep=inputs)
     check_plot(arguments.plot, force=force, keep=[*inputs, output])
 
-    tapes = {}
-    for path in arguments.recordings:
-        with _working_on(path, arguments, "reading") as progress:
+    report = fitted(arguments.recordings, settings, arguments)
+    heading = report.heading([each.name for each in arguments.recordings])
+    with staged(output, force=force) as draft:
+        text = parameter_file(report.settings, heading, report.remarks(), output)
+        draft.write_text(text, "utf-8")
+        if arguments.plot:
+            report.plot(arguments.plot, force)
+    print(report.text(), flush=True)
+    _warn(report.warnings)
+    print(f"Wrote {output}" + (f" and {arguments.plot}" if arguments.plot else ""))
+
+
+def fitted(paths: list[Path], settings: Settings, arguments: Namespace) -> FitReport:
+    """Read these recordings, fit what the settings leave out, and rehearse the result."""
+    tapes, notes = {}, []
+    settings = settings.changed({"observer.first_bandwidth": None})
+    for path in paths:
+        with _working_on(path, paths, "reading") as progress:
             sources = named_sources(settings)
             recording = open_recording(path, arguments.node, arguments.msg)
             tapes[path] = Tape(recording, sources, progress)
@@ -66,15 +82,13 @@ def run(arguments: Namespace) -> None:
             period = find_sample_time(tapes[path], sources)
             settings, rate = settings.changed({"sample_time": period}), f"{1 / period:.5g} Hz"
             notes = [f"sample_time is {period:g} s ({rate}), going by the times in {path.name}."]
-    collector, reading = Collector(settings["sample_time"]), reading_config(settings)
-    _warn(_play(tapes, arguments, reading, collector))
-    traces = collector.traces()
-    # Said before the fit, because wrong units may be why it is refused.
-    _warn(doubts := unit_warnings(reading, traces))
+    settings, doubts = with_raw_faults(settings, list(tapes.values()))
+    collector = Collector(settings["sample_time"])
+    _warn(_play(tapes, reading_config(settings), collector))
     with progress_bar("fitting") as show:
         found = identify(
             settings,
-            traces,
+            collector.traces(),
             arguments.max_noise,
             payload=arguments.payload,
             progress=lambda share: show(round(share * _PROGRESS_STEPS), _PROGRESS_STEPS),
@@ -90,38 +104,27 @@ def run(arguments: Namespace) -> None:
             )
     config = Config(found.settings.changed(ESTIMATES_ONLY))
     rehearsal = Rehearsal(config, found.findings, left_out)
-    _play(tapes, arguments, config, rehearsal)
+    _play(tapes, config, rehearsal)
     may_slow = arguments.max_noise is None and not found.speed_was_given
-    report = FitReport(
-        found, settings, rehearsal, rehearsal.calmest_fast(found.max_noise) * may_slow
-    )
-
-    heading = report.heading([each.name for each in arguments.recordings])
-    with staged(output, force=force) as draft:
-        draft.write_text(parameter_file(report.settings, heading, report.remarks()), "utf-8")
-        if arguments.plot:
-            report.plot(arguments.plot, force)
-    print(report.text(), flush=True)
-    _warn([each for each in found.findings.warnings if each not in doubts])
-    print(f"Wrote {output}" + (f" and {arguments.plot}" if arguments.plot else ""))
+    return FitReport(found, settings, rehearsal, rehearsal.calmest_fast(found.max_noise) * may_slow)
 
 
 @contextmanager
-def _working_on(path: Path, arguments: Namespace, title: str) -> Iterator[Progress]:
+def _working_on(path: Path, paths: Sized, title: str) -> Iterator[Progress]:
     """Show the progress, and say which of several recordings a refusal is about."""
     try:
         with progress_bar(f"{title} {path.name}") as progress:
             yield progress
     except MbesoError as error:
-        unnamed = len(arguments.recordings) > 1 and str(path) not in str(error)
+        unnamed = len(paths) > 1 and str(path) not in str(error)
         raise MbesoError(f"{path}: " * unnamed + str(error)) from None
 
 
-def _play(tapes: dict[Path, Tape], arguments: Namespace, config: Config, sink: Log) -> list[str]:
+def _play(tapes: dict[Path, Tape], config: Config, sink: Log) -> list[str]:
     """Run all recordings through the stream, and return the warnings."""
     warnings = []
     for path, tape in tapes.items():
-        with _working_on(path, arguments, "replaying") as progress:
+        with _working_on(path, tapes, "replaying") as progress:
             sink.next_recording()
             outcome = run_recording(tape, config, [sink], progress)
         warnings += [f"{path}: " * (len(tapes) > 1) + each for each in outcome.warnings]

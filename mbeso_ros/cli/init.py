@@ -6,21 +6,29 @@ import shlex
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
+from dataclasses import fields
+from importlib.util import find_spec
 from pathlib import Path
 
+from mbeso_ros.cli.description import described_robot, xacro_arguments
 from mbeso_ros.cli.progress import progress_bar
 from mbeso_ros.config.files import OBSERVER
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.writing import parameter_file
 from mbeso_ros.errors import MbesoError, listing
-from mbeso_ros.identification.guessing import Choices, guess_settings
-from mbeso_ros.identification.identify import named_sources
-from mbeso_ros.models.robots.source import read_urdf, relative_to
+from mbeso_ros.identification.identify import FASTEST, named_sources, reading_config
+from mbeso_ros.identification.naming.choices import Choices
+from mbeso_ros.identification.naming.guessing import guess_settings
+from mbeso_ros.identification.naming.units import add_units
+from mbeso_ros.identification.results import REFERENCE_BANDWIDTH
+from mbeso_ros.identification.stand_ins import unweighed_joints
+from mbeso_ros.models.robots.source import relative_to
 from mbeso_ros.models.robots.urdf import Urdf
 from mbeso_ros.recordings.bag import Bag
 from mbeso_ros.recordings.reading import open_recording, recording_path
 from mbeso_ros.recordings.sample_time import find_sample_time
 from mbeso_ros.recordings.survey import Contents, survey_bag, survey_csv
+from mbeso_ros.recordings.tape import Tape
 from mbeso_ros.staging import check_target, staged
 
 
@@ -40,17 +48,22 @@ def run(arguments: Namespace) -> None:
             contents = survey_csv(path, progress)
     address = arguments.urdf and relative_to(arguments.urdf, Path.cwd() / "file")
     recorded = None if address else _recorded_urdf(contents)
-    text = read_urdf(address, ()) if address else recorded
-    choices = Choices(arguments.topic, arguments.input_topic, arguments.joints)
-    guess = guess_settings(contents, Urdf(text, address or "the bag") if text else None, choices)
-
+    macros = xacro_arguments(arguments)
+    text = described_robot(address, macros) if address else recorded
+    urdf = Urdf(text, address or "the bag") if text else None
+    choices = Choices(*(getattr(arguments, each.name) for each in fields(Choices)))
+    guess = guess_settings(contents, urdf, choices)
     without_robot = {k: v for k, v in guess.values.items() if not k.startswith("model.locked")}
-    period = find_sample_time(recording, named_sources(Settings(without_robot)))
+    sources = named_sources(Settings(without_robot))
+    with progress_bar("reading") as progress:
+        tape = Tape(recording, sources, progress)
+    period = find_sample_time(tape, sources)
     guess.findings.append(f"Rate: {1 / period:.5g} Hz.")
+    add_units(guess, list(map(tape.readings, range(len(sources)))), tape.with_units, urdf, choices)
     copy = output.with_suffix(".urdf")
     if recorded:
         check_target(copy, force=force, keep=[*inputs, output])
-        address = copy.name
+        address = str(copy.absolute())
     if address:
         guess.findings.append(f"URDF: {f'from the bag, saved as {copy}' if recorded else address}.")
     elif len(guess.values["model.joints"]) > 1:
@@ -58,12 +71,23 @@ def run(arguments: Namespace) -> None:
             "There is no URDF, so each joint is modelled alone, and the coupling between them "
             "reads as a torque. For an arm or a leg, give --urdf."
         )
-    settings = Settings({**guess.values, "sample_time": period, "model.urdf": address})
-    warnings = [*dict.fromkeys(recording.warnings), *guess.warnings]
+    guess.values |= {"sample_time": period, "model.urdf": address, "model.xacro_arguments": macros}
+    guess.values["observer.first_bandwidth"] = min(REFERENCE_BANDWIDTH, FASTEST / period)
+    settings = Settings(guess.values).with_urdf(text)
+    if unweighed := unweighed_joints(settings):
+        guess.findings.append(
+            f"The URDF has no usable inertias for {listing(unweighed)}. `mbeso identify` will fit "
+            "them from the kinematics alone."
+        )
+    # What the next command would refuse is refused now.
+    if not urdf or find_spec("pinocchio"):
+        reading_config(settings)
+    # The readers' warnings of raw units have just been acted on.
+    warnings = [*dict.fromkeys(w for w in recording.warnings if ".scale" not in w), *guess.warnings]
     heading = [f"Written by mbeso init from {path.name}.", *(f"Warning: {w}" for w in warnings)]
     with ExitStack() as drafts:
         draft = drafts.enter_context(staged(output, force=force))
-        draft.write_text(parameter_file(settings, heading, {}), "utf-8")
+        draft.write_text(parameter_file(settings, heading, {}, output), "utf-8")
         if recorded:
             drafts.enter_context(staged(copy, force=force)).write_text(recorded, "utf-8")
     print(*guess.findings, sep="\n", flush=True)

@@ -6,11 +6,13 @@ import gc
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
 from mbeso_ros.cli.arguments import parser
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.extras import how_to_install
 from mbeso_ros.nodes.main import MISSING_ROS
 
 # Replay keeps thousands of small records that form no cycles, and need no search for any.
@@ -26,7 +28,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     thresholds = gc.get_threshold()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
-        import_module(f"mbeso_ros.cli.{arguments.command}").run(arguments)
+        with warnings.catch_warnings():
+            # What is not finite is refused by name. `python -W` still shows where it arose.
+            warnings.simplefilter("ignore", RuntimeWarning, append=True)
+            import_module(f"mbeso_ros.cli.{arguments.command}").run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         return 0 if arguments.command == "demo" else 130
@@ -47,13 +52,7 @@ def _explain(error: Exception) -> str:
         package = str(error.name).split(".")[0]
         if package == "rclpy" or package.endswith("_msgs"):
             return MISSING_ROS
-        if package in ("matplotlib", "tqdm"):
-            return (
-                f"This needs {package}: sudo apt install python3-{package} or, in a virtual "
-                f"environment, pip install {package}"
-            )
-        package = "backports.zstd" if package == "backports" else package
-        return f"This needs a package that is not installed: pip install {package}"
+        return f"This needs {package}, which is not installed. {how_to_install(package)}"
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     return str(error)

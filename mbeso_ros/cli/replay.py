@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from mbeso_ros.cli.progress import progress_bar
 from mbeso_ros.cli.tables import table
 from mbeso_ros.config.config import Config
 from mbeso_ros.errors import listing
+from mbeso_ros.identification.stand_ins import missing_keys
 from mbeso_ros.models.robots.wrench import component_names
 from mbeso_ros.recordings.contacts import ContactLog, mean_torques
 from mbeso_ros.recordings.digest import Digest
@@ -37,6 +39,16 @@ def run(arguments: Namespace) -> None:
     check_target(output, force=force, keep=inputs)
     check_plot(arguments.plot, force=force, keep=[*inputs, output])
     settings, warnings = recording_settings(arguments.config, inputs[0], node, arguments.urdf)
+    if settings["observer.first_bandwidth"] and (missing := missing_keys(settings)):
+        options = Namespace(**vars(arguments), max_noise=None, payload=False)
+        report = import_module("mbeso_ros.cli.identify").fitted(inputs[:1], settings, options)
+        settings = report.settings
+        warnings += [
+            f"{arguments.config} lacks {listing(missing)}, so the model has been fitted on this "
+            "very recording, and a lasting push in it may be taken for a part of the robot. Run "
+            "`mbeso identify` on free motion, and replay with its file.",
+            *report.warnings,
+        ]
     base = Config(settings)
     inputs += map(Path, filter(None, [settings["model.urdf"]]))
     check_target(output, force=force, keep=inputs)

@@ -12,7 +12,14 @@ import numpy as np
 from mbeso_ros.config.contact import ContactRule, contact_rule
 from mbeso_ros.config.deviation import ErrorModel, error_model
 from mbeso_ros.config.files import OBSERVER, load_settings
-from mbeso_ros.config.paths import FLOAT_ARRAY, JOINT_STATE, is_path, message_type, signal_path
+from mbeso_ros.config.paths import (
+    FLOAT_ARRAY,
+    JOINT_STATE,
+    is_heading,
+    is_path,
+    message_type,
+    signal_path,
+)
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign, design_observer
@@ -57,7 +64,21 @@ class Source:
     def needs_schema(self) -> bool:
         """Whether the signals are paths, which only the type's definition can resolve."""
         is_plain = self.kind == JOINT_STATE and not any(map(is_path, self.signals))
-        return bool(self.signals) and not (is_plain or self.is_array)
+        return bool(self.signals) and not (is_plain or self.is_array or self.columns)
+
+    @property
+    def columns(self) -> list[str]:
+        """The signals that are mere headings, which no message can hold."""
+        return [each for each in self.signals if is_heading(self.kind, each)]
+
+    def require_messages(self) -> None:
+        """Refuse signals that only a CSV file can supply."""
+        if self.columns:
+            raise MbesoError(
+                f"{self.key}.signals holds '{self.columns[0]}', which can only be a column of a "
+                "CSV file. For a topic, write <joint>/<field>, with a field from "
+                f"{listing(FIELDS)}."
+            )
 
 
 class Config:
@@ -84,6 +105,7 @@ class Config:
         self.wrench = _wrench_solver(settings, self.model)
         self.input_delay: int = settings["input.delay"]
         self.input_limit = settings.each("input.limit", len(self.input.signals), "input signal")
+        self.input_wrap = settings.each("input.wrap", len(self.input.signals), "input signal")
         self.timeout: float = settings["measurement.timeout"] or max(0.1, 10 * self.sample_time)
         self.timeout = min(self.timeout, _LONGEST_GAP * self.sample_time)
         if self.timeout < 1.5 * self.sample_time:
@@ -110,6 +132,8 @@ class Config:
     def design(self) -> ObserverDesign:
         """The observer that ``observer.bandwidth`` or ``observer.eigenvalue`` asks for."""
         given = [k for k in ("bandwidth", "eigenvalue") if f"observer.{k}" in self.settings.given]
+        if not given and (first := self.settings["observer.first_bandwidth"]):
+            return self.with_bandwidth(first).design
         if len(given) != 1:
             problem = "are both set. Keep one" if given else "are both missing. Set one"
             raise MbesoError(
@@ -143,6 +167,11 @@ class Config:
         """What a user should know about the design, the model, the wrenches and contacts."""
         found = [*self.settings.warnings, *self.design.warnings, *self.model.warnings]
         found += self.wrench.warnings if self.wrench else []
+        if self.settings["observer.first_bandwidth"]:
+            found.append(
+                "This file is as `mbeso init` wrote it. Until `mbeso identify` has fitted them, "
+                "friction and the model's errors read as external torques."
+            )
         return found + (self.contact.warnings if self.contact else [])
 
     def with_bandwidth(self, bandwidth: float | list[float]) -> Config:
@@ -197,12 +226,13 @@ def _source(settings: Settings, key: str, defaults: list[str]) -> Source:
         joint, _, field = signal.rpartition("/")
         if is_array and not signal_path(kind, signal):
             raise MbesoError(f"{name} holds '{signal}'. For an array, give indices from 0.")
-        if kind == JOINT_STATE and not (joint and field in FIELDS) and "[" not in signal:
+        is_column = is_heading(kind, signal)
+        if kind == JOINT_STATE and not ((joint and field in FIELDS) or "[" in signal or is_column):
             raise MbesoError(
                 f"{name} holds '{signal}'. Write <joint>/<field>, with a field from "
                 f"{listing(FIELDS)}.{suggestion(field, FIELDS)}"
             )
-        if not signal_path(kind, signal):
+        if not (is_column or signal_path(kind, signal)):
             raise MbesoError(
                 f"{name} {'holds' if settings[name] else 'is missing, and its default is'} "
                 f"'{signal}'. For {kind}, give a path such as drives[1].link_angle or "

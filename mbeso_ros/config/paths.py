@@ -36,6 +36,11 @@ def is_path(signal: str) -> bool:
     return _PATH.fullmatch(signal) is not None
 
 
+def is_heading(kind: str, signal: str) -> bool:
+    """Whether a signal is in no form but that of a CSV file's heading."""
+    return kind == JOINT_STATE and "/" not in signal and not ("[" in signal and is_path(signal))
+
+
 def signal_path(kind: str, signal: str) -> list[Step] | None:
     """Return the steps to a signal, or None if it is in no form that this type takes.
 

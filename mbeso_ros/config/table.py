@@ -257,6 +257,12 @@ _TABLE = [
         live=True,
     ),
     Parameter(
+        "observer.first_bandwidth",
+        number,
+        "The speed until `mbeso identify` has chosen one, rad/s. `mbeso init` writes it.",
+        limit="positive",
+    ),
+    Parameter(
         "observer.eigenvalue",
         numbers,
         "In place of the bandwidth: the discrete eigenvalue, from 0 (deadbeat) to below 1.",
@@ -312,7 +318,8 @@ _TABLE = [
     Parameter(
         "measurement.signals",
         texts,
-        "`<joint>/<field>` or a path into the message, per sensor. Unset: the model's.",
+        "`<joint>/<field>`, a path into the message or a CSV heading, per sensor. Unset: the "
+        "model's.",
     ),
     Parameter("measurement.scale", numbers, "Value = scale * reading + offset.", 1.0, "non-zero"),
     Parameter("measurement.offset", numbers, "Added after scaling.", 0.0),
@@ -364,9 +371,13 @@ _TABLE = [
         "topic, the default stands for that topic's type.",
         "joint_state",
     ),
-    Parameter("input.signals", texts, "`<joint>/<field>`, an index or a path, per input."),
+    Parameter("input.signals", texts, "The same, or an index into an array, per input."),
     Parameter("input.scale", numbers, "Value = scale * reading + offset.", 1.0, "non-zero"),
     Parameter("input.offset", numbers, "Added after scaling.", 0.0),
+    _optional(
+        "input.wrap",
+        "Period of an unsigned reading, unscaled. From half of it on, readings are negative.",
+    ),
     Parameter(
         "input.delay",
         integer,

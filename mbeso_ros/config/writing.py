@@ -4,15 +4,26 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from mbeso_ros.config.files import URDF_KEYS
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.models.robots.inertials import PER_BODY
+from mbeso_ros.models.robots.source import from_file
 
 
-def parameter_file(settings: Settings, heading: list[str], remarks: Mapping[str, str]) -> str:
-    """Return the text. Each value has its description above it, and its remark if it has one."""
+def parameter_file(
+    settings: Settings, heading: list[str], remarks: Mapping[str, str], path: Path | None = None
+) -> str:
+    """Return the text. Each value has its description above it, and its remark if it has one.
+
+    With the file's ``path``, a URDF's is written relative to that.
+    """
+    if path:
+        named = settings.given.keys() & URDF_KEYS
+        settings = settings.changed({key: from_file(settings[key], path) for key in named})
     lines = [*(f"# {' '.join(line.split())}" for line in heading), "/**:", "  ros__parameters:"]
     lines += [f"    {name}: {value}" for name, value in settings.for_ros.items()]
     section = ""

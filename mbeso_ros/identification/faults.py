@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.signal import sosfiltfilt
@@ -32,7 +32,6 @@ _NEAR_REST = 3
 # Over fewer cycles of the band's highest frequency, a few signals explain anything.
 _FEWEST_CYCLES = 20
 _MOST_SAMPLES = 100_000
-_TWO_TURNS = 4 * np.pi
 
 
 def fault_warnings(joint: str, findings: Findings, given: Settings) -> list[str]:
@@ -60,19 +59,6 @@ def fault_warnings(joint: str, findings: Findings, given: Settings) -> list[str]
         wider = {name: sigma / MIMICKING for name, sigma in fitted.sigma.items()}
         findings.fits[joint] = Fitted(fitted.values, wider)
     return [f"{joint}: {cause}. This biases the values." for cause in found]
-
-
-def degree_warnings(ranges: Mapping[str, tuple[float, float]]) -> list[str]:
-    """Name the angles whose least and greatest values are more likely degrees than radians."""
-    sizes = {name: max(high - low, abs(low), abs(high)) for name, (low, high) in ranges.items()}
-    names = [name for name, size in sizes.items() if size > _TWO_TURNS]
-    if not names:
-        return []
-    return [
-        f"{listing(names)} reached {max(sizes.values()):.4g}, which is many turns in radians. If "
-        "these are degrees, every fitted value would be wrong: set measurement.scale to "
-        "0.017453293, or put [deg] in a CSV file's headings."
-    ]
 
 
 def zero_warnings(findings: Findings) -> list[str]:

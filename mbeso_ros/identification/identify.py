@@ -14,21 +14,22 @@ from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.tuning import highest_bandwidth
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.identification.delay import choose_delay
-from mbeso_ros.identification.faults import degree_warnings, zero_warnings
+from mbeso_ros.identification.faults import zero_warnings
 from mbeso_ros.identification.joints.fit import JointsFit
 from mbeso_ros.identification.regression.fit import Regression
+from mbeso_ros.identification.regression.installation import find_installation
 from mbeso_ros.identification.regression.payload import fit_payload
 from mbeso_ros.identification.results import Findings, Progress, as_setting
-from mbeso_ros.identification.sensors import measure_sensor
+from mbeso_ros.identification.sensors import Sensor, measure_sensor
+from mbeso_ros.identification.shortcomings import shortcomings
+from mbeso_ros.identification.stand_ins import with_stand_ins
 from mbeso_ros.identification.subset import with_joints
 from mbeso_ros.identification.traces import Traces, delay_reach
 from mbeso_ros.models.joints import JointModel
-from mbeso_ros.models.terms import TERMS
 from mbeso_ros.models.terms.term import Place
-from mbeso_ros.parameter import JOINTS
 
 # Above this fraction of the sample rate, errors of timing outweigh what speed gains.
-_FASTEST = 0.2
+FASTEST = 0.2
 # By default the noise may be this share of the effort's deviation. In a whole robot, no joint is
 # held to less than this share of the largest deviation, since a wrist's effort may be next to none.
 _NOISE_SHARE, _LEAST_SHARE = 0.01, 0.3
@@ -70,17 +71,6 @@ class Identified:
     speed_was_given: bool
 
 
-def with_stand_ins(settings: Settings) -> Settings:
-    """Return settings from which a model can be built, whatever values are missing."""
-    kind = settings.required("model.type")
-    if kind not in JOINTS:
-        raise MbesoError(f"model.type is '{kind}', but only 'sea' and 'rigid' can be identified.")
-    keys = [term.keys[0] for term in TERMS if term.is_needed(elastic=kind == "sea")]
-    keys = [each for each in keys if each.applies_to(kind, bool(settings["model.urdf"]))]
-    missing = {each.name: 1.0 for each in keys if settings[each.name] is None}
-    return settings.changed({**missing, "observer.bandwidth": None, "observer.eigenvalue": 0.5})
-
-
 def reading_config(settings: Settings) -> Config:
     """Return a configuration that aligns the signals, and leaves the input's delay to the fit."""
     return Config(with_stand_ins(settings).changed({"input.delay": 0, **ESTIMATES_ONLY}))
@@ -93,20 +83,29 @@ def named_sources(settings: Settings) -> list[Source]:
     return [replace(each, period=settings["sample_time"]) for each in sources]
 
 
-def unit_warnings(config: Config, traces: Traces) -> list[str]:
-    """Name the angles that look like degrees, unless they are scaled or known to wrap."""
-    source, readings = config.measurement, traces.measurements[traces.valid]
-    units = config.model.sensor_units
-    return degree_warnings(
-        {
-            signal: (float(readings[:, i].min()), float(readings[:, i].max()))
-            for i, signal in enumerate(source.signals)
-            if "rad" in units[i]
-            and abs(source.scale[i]) == 1
-            and not config.wrap[i]
-            and len(readings)
-        }
-    )
+def _fit(
+    settings: Settings,
+    traces: Traces,
+    sensors: list[Sensor],
+    progress: Progress,
+    findings: Findings,
+) -> Traces:
+    """Fill in the findings, and return the traces with the effort as it is to be scaled."""
+    fit: Regression | JointsFit
+    if settings["model.urdf"]:
+        noise = np.array([each.noise for each in sensors])
+        installation = find_installation(settings, traces, noise, findings)
+        traces = replace(traces, inputs=traces.inputs * installation.effort_factors)
+        fit = Regression(settings, installation.settings, traces, noise, progress)
+    else:
+        fit = JointsFit(settings, reading_config(settings), traces, sensors, progress)
+    delay = settings["input.delay"]
+    if "input.delay" not in settings.given:
+        reach = delay_reach(settings["sample_time"], len(traces.valid))
+        delay = choose_delay(fit.seek_delay(), reach, findings)
+    findings.changes["input.delay"] = delay
+    fit.conclude(delay, findings)
+    return traces
 
 
 def identify(
@@ -138,17 +137,12 @@ def identify(
             "The deviations and the contact thresholds are those of this recording."
         )
     else:
-        fit: Regression | JointsFit
-        if is_robot:
-            fit = Regression(settings, with_stand_ins(settings), traces, noise, progress)
-        else:
-            fit = JointsFit(settings, config, traces, sensors, progress)
-        findings, delay = Findings(), settings["input.delay"]
-        if "input.delay" not in settings.given:
-            reach = delay_reach(config.sample_time, len(traces.valid))
-            delay = choose_delay(fit.seek_delay(), reach, findings)
-        findings.changes["input.delay"] = delay
-        fit.conclude(delay, findings)
+        findings = Findings()
+        try:
+            traces = _fit(settings, traces, sensors, progress, findings)
+        except MbesoError as error:
+            raise MbesoError(" ".join([str(error), *shortcomings(model, traces)])) from None
+        findings.notes += shortcomings(model, traces)
     kept = [model.joints.index(name) for name in findings.validations]
     findings.warnings += [] if payload else zero_warnings(findings)
     noise = noise.reshape(len(model.joints), -1)[kept].ravel()
@@ -177,7 +171,7 @@ def identify(
 
     speed_was_given = bool(settings.given.keys() & set(SPEEDS))
     bandwidth = highest_bandwidth(
-        fitted.plant, limits, noise_of, ceiling=_FASTEST / config.sample_time
+        fitted.plant, limits, noise_of, ceiling=FASTEST / config.sample_time
     )
     if not speed_was_given:
         settings = settings.changed({"observer.bandwidth": bandwidth})

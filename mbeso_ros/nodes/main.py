@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import signal
 import sys
+import warnings
 from importlib import import_module
 from typing import Any
 
@@ -30,6 +31,7 @@ def _run(name: str, class_name: str) -> int:
     # The products are tiny. A BLAS thread pool would only spin, and take the core from the loop.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    warnings.simplefilter("ignore", RuntimeWarning, append=True)
     signals: list[int] = []
 
     def note(number: int, _frame: Any) -> None:

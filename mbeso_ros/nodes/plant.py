@@ -89,7 +89,8 @@ class PlantNode(Node):
         if reading is not None:
             self._commanded = (reading[0], time.monotonic())
             held = slice(None) if reading[2] is None else list(reading[2])
-            values = source.scale[held] * reading[1] + source.offset[held]
+            sent, wrap = np.array(reading[1]), self._config.input_wrap[held]
+            values = source.scale[held] * (sent - wrap * (2 * sent > wrap)) + source.offset[held]
             self._command[held] = np.where(np.isfinite(values), values, self._command[held])
 
     def _now(self) -> int:

@@ -37,6 +37,7 @@ class Bag:
     def __init__(self, path: Path, node: str, definitions: Sequence[Path] = ()) -> None:
         self._path, self._node, self._definitions = path, node, definitions
         self.warnings: list[str] = []
+        self.with_units: set[str] = set()
         self._claimed: dict[str, int] = {}
         self._files = self._folder_files() if path.is_dir() else [path]
 

@@ -26,10 +26,15 @@ _BATCH = 2048
 
 
 class Recording(Protocol):
-    """A source of messages. Its times are ``time_offset`` too large."""
+    """A source of messages. Its times are ``time_offset`` too large.
+
+    Attributes:
+        with_units: The signals that it has fed and whose unit it names, so that they are in SI.
+    """
 
     time_offset: int
     warnings: list[str]
+    with_units: set[str]
 
     def feed(self, sources: Sequence[Source], take: Receiver, progress: Progress) -> None:
         """Pass on the configured signals, and now and then call ``progress(done, total)``."""

@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.extras import how_to_install
 from mbeso_ros.recordings.storage import Message, Scan
 
 NEEDS_ROSBAGS = (
-    "Source ROS 2, whose rosbag2_py reads and writes uncompressed bags, or install rosbags in a "
-    "virtual environment: python3 -m venv --system-site-packages ~/mbeso_env && "
-    "~/mbeso_env/bin/pip install rosbags. Then run ~/mbeso_env/bin/python -m mbeso_ros.cli in "
-    "place of mbeso."
+    "Source ROS 2, whose rosbag2_py reads and writes uncompressed bags, or install rosbags. "
+    + how_to_install("rosbags")
 )
 
 

@@ -18,12 +18,17 @@ from mbeso_ros.recordings.csv_files.sheet import open_sheet
 from mbeso_ros.recordings.csv_files.units import si_factor
 from mbeso_ros.recordings.storage import Progress, Scan
 from mbeso_ros.stream.cdr import STRING, find_layout, read_string
+from mbeso_ros.stream.records import SMALLEST
 from mbeso_ros.stream.schema import Field, walk
 
 # Of a topic's messages or a file's rows, the first so many are looked at, and then every so many.
 _FIRST, _EVERY = 2000, 20
 _MOST_SIGNALS = 10_000
 _HEADING = re.compile(rf"(.*[^\W_])[\W_]+({'|'.join(FIELDS)})", re.IGNORECASE)
+# An SRDF starts as a URDF does, but has groups and the like.
+_URDF = re.compile(
+    rb"<robot(?!.*<(?:group|disable_collisions|virtual_joint)\b)(?=.*<link)", re.DOTALL
+)
 _ELEMENT = re.compile(r"(/.+)/data[\[.](\d+)\]?")
 _DYNAMIC_SCHEMA = {
     DYNAMIC_JOINT_STATE: [
@@ -46,6 +51,7 @@ class Topic:
     def note(self, signal: str, value: float) -> None:
         """Take one reading."""
         if math.isfinite(value) and (signal in self.ranges or len(self.ranges) < _MOST_SIGNALS):
+            value *= abs(value) > SMALLEST
             low, high = self.ranges.get(signal, (value, value))
             self.ranges[signal] = (min(low, value), max(high, value))
 
@@ -60,11 +66,15 @@ class Topic:
 
 @dataclass
 class Contents:
-    """``urdfs`` has the first description on each topic, and ``others`` the unread headings."""
+    """``urdfs`` has the first description on each topic, and ``others`` the other headings.
+
+    Those that head numbers are the signals of ``columns``.
+    """
 
     topics: dict[str, Topic] = field(default_factory=dict)
     urdfs: dict[str, str] = field(default_factory=dict)
     others: list[str] = field(default_factory=list)
+    columns: Topic = field(default_factory=lambda: Topic("", JOINT_STATE))
 
 
 def survey_bag(bag: Bag, progress: Progress) -> Contents:
@@ -79,7 +89,7 @@ def survey_bag(bag: Bag, progress: Progress) -> Contents:
             continue
         progress(done, None)
         with suppress(ValueError):
-            if topic.kind == STRING and name not in found.urdfs and b"<robot" in raw:
+            if topic.kind == STRING and name not in found.urdfs and _URDF.search(raw):
                 found.urdfs[name] = read_string(raw)
             for reading in _readings(topic.kind, raw):
                 topic.note(*reading)
@@ -116,8 +126,10 @@ def survey_csv(path: Path, progress: Progress) -> Contents:
                 topic = found.topics.setdefault(place[0], Topic(*place[:2]))
                 columns.append((column, topic, place[2], si_factor(unit)))
             elif column != headings.time:
-                found.others.append(headings.cells[column])
-        used = [headings.time, *(each[0] for each in columns)]
+                found.others.append(cell := headings.cells[column])
+                columns.append((column, found.columns, cell, si_factor(unit)))
+        named = [each for each in columns if each[1] is not found.columns]
+        used = [headings.time, *(each[0] for each in named or columns)]
         sheet.use(used)
         for count, row in enumerate(sheet.rows(max(used))):
             # A stride with no small factor meets every kind of row where several topics take turns.

@@ -5,7 +5,10 @@ from __future__ import annotations
 import marshal
 from collections.abc import Sequence
 
+import numpy as np
+
 from mbeso_ros.config.config import Source
+from mbeso_ros.core.arrays import Array
 from mbeso_ros.recordings.reading import Recording
 from mbeso_ros.recordings.storage import Progress
 from mbeso_ros.stream.records import Reading, Receiver
@@ -18,7 +21,21 @@ class Tape:
         self._sources, self._rows = sources, list[bytes]()
         recording.feed(sources, lambda *row: self._rows.append(marshal.dumps(row)), progress)
         self.time_offset, self.warnings = recording.time_offset, recording.warnings
-        self.urdf = recording.urdf
+        self.urdf, self.with_units = recording.urdf, recording.with_units
+
+    def readings(self, source: int) -> list[Array]:
+        """Return all that each signal of a source has read, unscaled, as far as it is finite."""
+        columns: list[list[float]] = [[] for _ in self._sources[source].signals]
+        whole = []
+        for row in self._rows:
+            if (message := marshal.loads(row)[0]) and (reading := message[source]):
+                if reading[2] is None:
+                    whole.append(reading[1])
+                for i, value in zip(reading[2] or (), reading[1], strict=False):
+                    columns[i].append(value)
+        table = np.reshape(whole, (-1, len(columns))).T
+        found = (max(*pair, key=len) for pair in zip(table, map(np.array, columns), strict=True))
+        return [each[np.isfinite(each)] for each in found]
 
     def feed(self, sources: Sequence[Source], take: Receiver, progress: Progress) -> None:
         """Pass on these signals, as the recording would."""

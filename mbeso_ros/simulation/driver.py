@@ -36,6 +36,7 @@ class Driver:
     def __init__(self, config: Config, *, shared: bool) -> None:
         """With ``shared``, the input travels in the measurement message."""
         for source in config.sources:
+            source.require_messages()
             if source.needs_schema:
                 raise MbesoError(
                     f"The simulated plant cannot publish paths into {source.kind}. Remove "
@@ -59,6 +60,8 @@ class Driver:
             measured[self._wrapping] -= self._period * np.round(
                 measured[self._wrapping] / self._period
             )
+        if (wrap := self._config.input_wrap).any():
+            commanded = commanded + wrap * (commanded < 0)
         if self._shared:
             measured = np.concatenate([measured, commanded])
         command = self._input.pack(stamp, commanded) if self._input else None

@@ -12,6 +12,8 @@ from mbeso_ros.core.arrays import Array
 # Readings beyond this are corrupt, and would overflow inside the observer.
 LARGEST = 1e100
 
+# An effort below this is memory that a driver never filled in, and counts as zero.
+SMALLEST = 1e-30
 # A part of an interval: its seconds, and the input that was held over it.
 Leg = tuple[float, Sequence[float]]
 # A stamp (0 if there is none), a source's readings, and the signals they are for (None if all).

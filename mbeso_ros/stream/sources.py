@@ -22,6 +22,8 @@ class Decoder:
     """
 
     def __init__(self, sources: Sequence[Source], resolve: Callable[[str], str]) -> None:
+        for source in sources:
+            source.require_messages()
         self.pickers = [Picker(source) for source in sources]
         self.topics: dict[str, list[Picker]] = {}
         for picker in self.pickers:

@@ -1,16 +1,26 @@
 """`mbeso init` names the signals, or lists the choices."""
 
+import re
 import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from mbeso_ros.config.config import load_config
 from mbeso_ros.config.files import load_settings
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.identification.raw import unsigned_periods
+from mbeso_ros.stream.sources import Decoder
 from support.bags import JOINT_STATE, write_bag
+from support.drives import Table
+from support.motion import SWING, record
 from support.streams import EPOCH, ROOT, T, float_array, joint_state, message, typestore
 
 STRING, ARRAY = "std_msgs/msg/String", "std_msgs/msg/Float64MultiArray"
+ARM, JOINTS = (ROOT / "config/arm.urdf").read_text(), ["waist", "shoulder", "elbow"]
 
 
 def states(topic, names, effort=1.0, size=1.0):
@@ -25,7 +35,12 @@ def states(topic, names, effort=1.0, size=1.0):
 
 
 def init(mbeso, *topics, options=(), fails=False):
-    types = {"/robot_description": STRING, "/effort/commands": ARRAY, "/other/commands": ARRAY}
+    types = {
+        "/robot_description": STRING,
+        "/effort/commands": ARRAY,
+        "/other/commands": ARRAY,
+        "/semantic": STRING,
+    }
     write_bag(
         "bag", sorted((row for rows in topics for row in rows), key=lambda row: row[1]), types=types
     )
@@ -95,14 +110,126 @@ def test_zero_effort_and_degrees_are_warned_of(mbeso):
     assert "degrees" in Path("signals.yaml").read_text()
 
 
-def test_identify_suggests_degrees(mbeso):
+def test_degrees_reach_the_fit_as_radians_unless_the_user_objects(mbeso):
     t = np.arange(3000) / 1000
     rows = np.column_stack(
         [t, np.degrees(np.sin(4 * t) + np.sin(9 * t)), -16 * np.sin(4 * t) - 81 * np.sin(9 * t)]
     )
     np.savetxt("run.csv", rows, "%.12g", ",", header="time,X Position,X Effort", comments="")
-    command = shlex.split(mbeso("init", "run.csv").partition("model:\n")[2].partition("\n")[0])
-    assert mbeso(*command[1:]).count("If these are degrees") == 1
+    for options, inertia in (([], 1), (["--angle-unit", "rad"], np.pi / 180)):
+        said = mbeso("init", "run.csv", "--force", *options)
+        mbeso(*shlex.split(said.partition("model:\n")[2].partition("\n")[0])[1:], "--force")
+        assert load_settings("my_robot.yaml")["model.inertia"] == pytest.approx(inertia, rel=0.01)
+
+
+def described(text, topic="/robot_description"):
+    return [(topic, EPOCH, bytes(typestore().serialize_cdr(message(STRING, data=text), STRING)))]
+
+
+@pytest.mark.parametrize("form", ["left_{}", "/cell/ur/{}", "Arm1{}", "{}_joint"])
+def test_joints_are_matched_through_a_prefix_and_the_file_works_as_it_is(mbeso, form):
+    pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
+    names = [form.format(each.title()) for each in JOINTS]
+    root = '<link name="world"/><joint name="free" type="floating"><parent link="world"/>'
+    text = ARM.replace("</robot>", f'{root}<child link="base"/></joint></robot>')
+    srdf = '<robot name="arm"><group name="all"><link name="hand"/></group></robot>'
+    topics = [described(text), described(srdf, "/semantic"), states("/joint_states", names[::-1])]
+    found, _ = init(mbeso, *topics)
+    assert found["model.joints"] == JOINTS and found["model.locked_joints"] == ["free"]
+    assert found["measurement.signals"] == [f"{name}/position" for name in names]
+    assert "lag" in mbeso("check", "signals.yaml")
+    said = mbeso("replay", "bag", "--config", "signals.yaml", "--output", "out.csv")
+    assert "100 estimates" in said and "as `mbeso init` wrote it" in said
+
+
+def test_names_that_share_nothing_are_matched_by_order_once_that_is_confirmed(mbeso):
+    pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
+    Path("robot/config").mkdir(parents=True)
+    Path("robot/arm.urdf").write_text(ARM)
+    options = ["--urdf", "robot/arm.urdf", "--output", "robot/config/a.yaml", "--force"]
+    said = init(
+        mbeso, states("/joint_states", ["Red/2", "Red/1", "Red/3"]), options=options, fails=True
+    )
+    assert "--match Red/1=waist Red/2=shoulder Red/3=elbow" in said
+    for match, first in ((["Red/3=waist", "Red/1=elbow"], "Red/3"), (["order"], "Red/1")):
+        mbeso("init", "bag", *options, "--match", *match)
+        assert load_settings("robot/config/a.yaml")["input.signals"][0] == f"{first}/effort"
+    Path("robot").rename("moved")
+    assert "lag" in mbeso("check", "moved/config/a.yaml")
+
+
+def test_two_arms_that_both_match_are_offered(mbeso):
+    names = [f"{side}_{name}" for side in ("left", "right") for name in JOINTS]
+    said = init(mbeso, described(ARM), states("/joint_states", names), fails=True)
+    assert "--match left_waist=waist" in said and "--match right_waist=waist" in said
+
+
+def test_a_xacro_takes_several_arguments_and_finds_its_packages_without_ros(mbeso, monkeypatch):
+    pytest.importorskip("xacro", reason="a xacro file needs xacro")
+    pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
+    monkeypatch.delenv("AMENT_PREFIX_PATH", raising=False)
+    start = '<robot name="arm" xmlns:xacro="http://www.ros.org/wiki/xacro">'
+    body = ARM.replace('<robot name="arm">', start).replace('"2.5"', '"$(arg mass)"')
+    for folder, name in (("src/mine", "mine"), ("src/vendor/arm-1.0", "arm")):
+        Path(folder).mkdir(parents=True)
+        Path(folder, "package.xml").write_text(f"<package><name>{name}</name></package>")
+    Path(folder, "a.xacro").write_text(body.replace('"0.35 0 0"', '"$(arg tip)"'))
+    include = '<xacro:include filename="$(find arm)/a.xacro"/>'
+    Path("src/mine/top.xacro").write_text(f"{start}{include}</robot>")
+    options = ["--force", "--urdf", "src/mine/top.xacro", "--xacro-arguments"]
+    found, _ = init(
+        mbeso, states("/joint_states", JOINTS), options=[*options, "mass:=7 tip:=1 2 3"]
+    )
+    assert 'value="7"' in found.urdf() and 'xyz="1 2 3"' in found.urdf()
+    again = ["init", "bag", *options, "mass:=7", "tip:='1 2 3'"]
+    assert "no argument mas." in mbeso(*again, "mas:=1", fails=True)
+    Path("src/vendor").rename("far")
+    assert "set ROS_PACKAGE_PATH" in mbeso(*again, fails=True)
+    monkeypatch.setenv("ROS_PACKAGE_PATH", "far")
+    mbeso(*again)
+
+
+@pytest.mark.parametrize(
+    ("header", "counts"),
+    [
+        ("t_ms,mot_enc,out_enc,iq_A", 2**17),
+        ("time,motor_angle,joint_angle,current", 0),
+        ("Time (s);Motor pos [deg];Load pos [deg];Torque (Nm)", 0),
+    ],
+)
+def test_a_rig_s_log_is_taken_as_it_was_saved(header, counts, mbeso):
+    """The motor's encoder stands before a gear of 50, and both have a zero of their own."""
+    Y, U = record(6000, simulation__inputs=SWING)
+    times, angles = np.arange(len(Y)) / (1 if counts else 1000), Y[:, ::-1]
+    if counts:
+        angles = np.round((angles * [50, 1] + [1, -0.02]) / (2 * np.pi) * counts) % counts
+    angles = np.degrees(angles) if "deg" in header else angles
+    rows, delimiter = np.column_stack([times, angles, U / 4]), ";" if ";" in header else ","
+    np.savetxt("rig.csv", rows, "%.12g", delimiter, header=header, comments="")
+    said = mbeso("init", "rig.csv")
+    assert ("is a current" in said) == ("Nm" not in header)
+    assert ("raw encoder counts that wrap at 131072" in said) == bool(counts)
+    assert "must still be fitted" in mbeso("check", "signals.yaml")
+    proposed = shlex.split(re.search("--columns .*", said)[0])
+    mbeso("init", "rig.csv", *proposed, "--effort-scale", 4, "--force")
+    mbeso("identify", "rig.csv", "--config", "signals.yaml", "--output", "new.yaml")
+    assert load_settings("new.yaml")["model.stiffness"] == pytest.approx(218.75, rel=0.02)
+    if counts:
+        said = mbeso("replay", "rig.csv", "--config", "signals.yaml", "--output", "out.csv")
+        assert "fitted on this very recording" in said and "re-homed 0" in said
+        assert abs(Table("out.csv")["disturbance"][500:]).max() < 0.2
+        with pytest.raises(MbesoError, match="can only be a column of a CSV file"):
+            Decoder(load_config("new.yaml").sources, str)
+
+
+@given(st.integers(0, 2**32), st.sampled_from([12, 16]), st.sampled_from([0.00269, 0.01, 1]))
+def test_an_unsigned_effort_is_told_from_one_that_is_switched(seed, bits, step):
+    random, times = np.random.default_rng(seed), np.arange(2000) / 200
+    counts = np.round(random.uniform(20, 400) * np.sin(times) + random.normal(0, 3, len(times)))
+    wrapped = np.float32(counts % 2**bits * step).astype(float)
+    assert unsigned_periods([wrapped]) == pytest.approx([2**bits * step], abs=step / 2)
+    switched = step * np.where(counts > 0, round(random.uniform(10, 2**bits)), 0)
+    assert unsigned_periods([counts * step, abs(counts) * step, switched]) == [0, 0, 0]
 
 
 def test_a_real_arm_goes_from_its_recordings_to_estimates_with_no_file_edited(mbeso, data_dir):

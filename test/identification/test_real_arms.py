@@ -1,5 +1,6 @@
 """Identify on one part of a real recording, replay another, and give no option."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -105,6 +106,9 @@ def test_a_real_arm_is_predicted_in_motion_that_the_fit_did_not_see(name, steps,
     parts = [excerpt(folder / f"{run}.csv", fitted, restamped, f"{run}.csv") for run in runs]
     options = ["--config", signals_of(folder / f"{unseen}.csv"), "--urdf", folder / "robot.urdf"]
     said = mbeso("identify", *parts, *options, "--output", "new.yaml")
+    assert not re.search("tilted|times what|unsigned|wraps|no guide|leaves gravity", said)
+    # The LWR4's joints do all follow one sine.
+    assert ("lacks" in said) == ("out of step" in said) == (name == "lwr4")
     whole = excerpt(folder / f"{unseen}.csv", WHOLE, restamped, "whole.csv")
     settings, table = load_settings(Path("new.yaml")), replayed(mbeso, whole, "new.yaml")
     rows, elapsed = table.rows, table["time"] - table["time"][0]

@@ -231,4 +231,11 @@ def _judge(findings: Findings, coupled: list[str], refusals: list[str]) -> None:
         )
     if not any(fit > LEAST_FIT for fit in fits.values()):
         raise MbesoError("\n".join([*refusals, *problems]))
+    useless = [name for name, fit in fits.items() if not fit > LEAST_FIT]
+    for name in useless:
+        del findings.fits[name], findings.validations[name]
     findings.warnings += [*problems, *(f"{each} It is left out of the file." for each in refusals)]
+    if useless:
+        findings.warnings.append(
+            f"That model would be wrong, so the file lacks {listing(useless)}."
+        )

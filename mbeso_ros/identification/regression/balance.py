@@ -20,6 +20,7 @@ from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.mechanism import sensor_rows
 from mbeso_ros.models.robots.inertials import PER_BODY
 from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.robots.tilt import across, tilted
 from mbeso_ros.models.terms.dry_friction import direction
 from mbeso_ros.models.terms.term import Motion, Place
 
@@ -42,6 +43,7 @@ class Balance:
     Attributes:
         shafts: A row for each motor and each geared shaft, which gives its angle from the motors'.
         shares: For each place, the share that each equation has of the torque on each axis.
+        directions: By sample and shaft, the share of dry friction that acts.
         sliding: By sample and shaft, the share of dry friction whose direction is known.
         predicted: The effort, as the last pass predicted it.
     """
@@ -78,6 +80,7 @@ class Balance:
                 used[layout["inertials"]] = np.repeat(
                     [j in each for each in self._movers], PER_BODY
                 )
+                used[layout["tilt"]] = True
             if self.senses_torque:
                 used[layout["stiffness"]] = [each[0] == self._movers[j][0] for each in self._movers]
             used[-1] = number < self.joints
@@ -95,7 +98,9 @@ class Balance:
 
     def link_torques(self, values: Array, at: slice) -> Array:
         """Return the torque that the links' inertia and weight need."""
-        regressors = self._inertial_regressors(self.bodies(values[self.layout["stiffness"]], at))
+        regressors = self._inertial_regressors(
+            self.bodies(values[self.layout["stiffness"]], at), values
+        )
         return np.asarray(regressors @ (values[self.layout["inertials"]] + self._load))
 
     def grip(self, values: Array) -> Array:
@@ -139,11 +144,13 @@ class Balance:
         length = max(_STRETCH // (count * (len(wanted) + inertials.size + 1)), 64)
         for start in range(0, len(effort), length):
             at = slice(start, start + length)
-            inertial = self._inertial_regressors(self._bodies[:, at])
+            inertial = self._inertial_regressors(self._bodies[:, at], values)
             of_links = inertial @ inertials
             left = -needed[at] - of_links @ self.shares[Place.LINK].T
             by_spring = self._by_compliance(values, at, of_links, unwound[at] - left[:, count:])
             predicted[at], tables = -left[:, :count], []
+            tilts = [each for each in layout["tilt"].tolist() if each in wanted]
+            by_tilt = self._by_tilt(at, inertials) if tilts else []
             left[:, :count] += effort[at]
             for e, own in enumerate(columns):
                 table, carried = np.empty((len(own) + 1, len(left))), own[own < inertials.size]
@@ -151,6 +158,8 @@ class Balance:
                 for i, column in enumerate(own[len(carried) :].tolist(), len(carried)):
                     if column == layout.size - 1:
                         table[i] = -earlier[at, e]
+                    elif column in tilts:
+                        table[i] = by_tilt[tilts.index(column)][:, e % count]
                     elif column in springs:
                         table[i] = by_spring[:, e, column - springs[0]]
                     else:
@@ -172,16 +181,16 @@ class Balance:
         if np.isnan(self._compliance).any() or self.senses_torque:
             self._compliance, self._bodies = compliance, self.bodies(compliance)
             acceleration, steadied = self._bodies[2:] @ self._mechanism.shafts.T
-            self._directions, self.sliding = np.zeros((2, *steadied.shape))
+            self.directions, self.sliding = np.zeros((2, *steadied.shape))
             for offset in _SPREAD * self.signals.period:
                 share = direction(steadied + offset * acceleration, self.full_speed) / len(_SPREAD)
-                self._directions += share
+                self.directions += share
                 self.sliding += np.abs(share)
 
     def _motion(self, place: Place, bodies: Array, at: slice = slice(None)) -> Motion:
         angle, speed, acceleration = bodies[:3, at] @ self._mechanism.axes[place].T
         signs = {Place.MOTOR: slice(self.joints), Place.SHAFT: slice(self.joints, None)}
-        directions = self._directions[at, signs[place]] if place in signs else 0 * angle
+        directions = self.directions[at, signs[place]] if place in signs else 0 * angle
         link, restarts = (
             bodies[0, at, self._mechanism.links],
             self.signals.restarts[self.signals.rows],
@@ -242,10 +251,18 @@ class Balance:
         needed = sum((torques[place] @ self.shares[place].T for place in Place), np.zeros(1))
         return needed, unwound[:, : self.joints * self.elastic], slopes
 
-    def _inertial_regressors(self, bodies: Array) -> Array:
+    def _by_tilt(self, at: slice, inertials: Array) -> list[Array]:
+        assert self._linkage is not None
+        pose = self._bodies[0, at, self._mechanism.links]
+        slopes = across(self._linkage.gravity_vector)
+        return [self._linkage.regressors(pose, 0 * pose, 0 * pose, g) @ inertials for g in slopes]
+
+    def _inertial_regressors(self, bodies: Array, values: Array) -> Array:
         if self._linkage is None:
             return np.zeros((bodies.shape[1], self.joints, 0))
-        return self._linkage.regressors(*bodies[:3, :, self._mechanism.links])
+        gravity = tilted(self._linkage.gravity_vector, values[self.layout["tilt"]])
+        q, v, a = bodies[:3, :, self._mechanism.links]
+        return self._linkage.regressors(q, v, a, gravity)
 
     def _by_compliance(self, values: Array, at: slice, of_links: Array, load: Array) -> Array:
         """Return the slopes of what is needed, by sample, equation and spring."""

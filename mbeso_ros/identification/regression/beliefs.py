@@ -13,8 +13,8 @@ from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.terms.term import Motion, Place
 
-# The deviation of input.delay, in seconds.
-_DELAY = 0.02
+# The deviations of input.delay, in seconds, and of a tilt that is roughly known, in rad.
+_DELAY, _TILT = 0.02, 0.05
 # A geared rotor outweighs a wrist by far. It is likely to be below this share of the whole arm.
 _ROTOR_SHARE = 0.3
 _OF_FIRST_VALUES = 10
@@ -38,6 +38,7 @@ def prior_of(balance: Balance, model: JointModel) -> Prior:
     if isinstance(model, RobotModel):
         links, padding = possible_bodies(model.unloaded)
         mean[layout["inertials"]], bodies = links.ravel(), len(links)
+        deviation[layout["tilt"]] = _TILT
         inertia = np.max([model.linkage.mass(pose).diagonal() for pose in model.linkage.poses], 0)
         rotor = np.maximum(inertia, _ROTOR_SHARE * inertia.max())
         if balance.elastic:

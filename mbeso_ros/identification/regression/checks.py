@@ -12,6 +12,7 @@ from mbeso_ros.identification.regression.survey import Survey
 from mbeso_ros.identification.results import LEAST_FIT, Findings
 from mbeso_ros.identification.traces import Traces
 from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.stream.records import SMALLEST
 
 # A joint has moved if its range is this many times its sensor's noise, and so many rad or m.
 _MOVED, _LEAST_RANGE = 30, 1e-3
@@ -23,6 +24,8 @@ _OPPOSED = -0.5
 _MINOR = 0.1
 # Fitted links that differ from the URDF's by this share of its torque point to another mistake.
 _IMPLAUSIBLE = 0.5
+# A fit below the first share is none, unless its error is below the second of the largest effort.
+_NO_FIT, _HARMLESS = 0.1, 0.02
 _MOST_SAMPLES = 2000
 _FLIPPED = (
     "The effort of {} opposes the motion that it should cause. Check the signs of input.scale and "
@@ -30,16 +33,16 @@ _FLIPPED = (
 )
 _CHECK = (
     "Check that the angles are in radians from the URDF's zero and on the joint side of the gear, "
-    "that the signals are in the right order, and that nothing touched the robot. If the effort "
-    "leaves gravity out, as some drivers' does, set model.gravity_vector to [0, 0, 0]."
+    "that the signals are in the right order, and that nothing touched the robot."
 )
+_IDLE = "The effort of {} never changes. Unless that joint has no drive, check input.signals."
 _LOAD_THE_SPRING = "Swing the links briskly, or under gravity, so that each spring is loaded."
 
 
 def require_motion(survey: Survey, traces: Traces, noise: Array) -> None:
     """Refuse a recording in which nothing happens."""
-    if not np.ptp(traces.inputs[traces.valid], axis=0).any():
-        cause = "constant" if traces.inputs.any() else "zero"
+    if not (np.ptp(traces.inputs[traces.valid], axis=0) > SMALLEST).any():
+        cause = "constant" if (np.abs(traces.inputs) > SMALLEST).any() else "zero"
         raise MbesoError(f"The effort is always {cause}, on every joint. Check input.signals.")
     ranges = np.ptp(traces.measurements[traces.valid], axis=0)
     angles = np.resize(
@@ -52,8 +55,10 @@ def require_motion(survey: Survey, traces: Traces, noise: Array) -> None:
         )
 
 
-def check_fit(given: Settings, survey: Survey, values: Array, findings: Findings) -> None:
-    """Refuse a useless fit, and add warnings to a doubtful one."""
+def check_fit(
+    given: Settings, survey: Survey, values: Array, findings: Findings, is_guessed: bool
+) -> None:
+    """Refuse a useless fit, and add warnings to a doubtful one. Guessed links prove nothing."""
     names, (urdf, fitted, effort, speed) = np.array(survey.model.joints), _torques(survey, values)
     checks = [findings.validations[name] for name in names]
     errors, spreads = np.array([(each.rms_error, each.spread) for each in checks]).T
@@ -61,7 +66,7 @@ def check_fit(given: Settings, survey: Survey, values: Array, findings: Findings
     poor = major & (errors > (1 - LEAST_FIT) * spreads)
     # An effort that is turned round opposes what the links need, or would brake the joint.
     along, driving = (_correlation(effort, x) for x in (urdf, speed))
-    flipped = poor & (np.minimum(along, driving) < _OPPOSED)
+    flipped = poor & (np.minimum(along * (not is_guessed), driving) < _OPPOSED)
     if flipped.any():
         raise MbesoError(_FLIPPED.format(listing(names[flipped])))
     explained = 1 - np.linalg.norm(errors) / np.linalg.norm(spreads)
@@ -70,24 +75,31 @@ def check_fit(given: Settings, survey: Survey, values: Array, findings: Findings
 
     full_speed = survey.balance.full_speed[: len(names)]
     one_way = (speed.max(0) < full_speed) | (speed.min(0) > -full_speed)
+    # A small effort may be mere noise, but then its error is small too.
+    useless = poor | ((errors > (1 - _NO_FIT) * spreads) & (errors > _HARMLESS * spreads.max()))
+    is_idle = np.ptp(effort, axis=0) <= 1e-9 * np.abs(effort).max(0) + SMALLEST
+    useless &= ~one_way & (~is_idle | (errors > _MINOR * spreads.max()))
+    if useless.any():
+        raise MbesoError(
+            f"The model explains too little of the effort of {listing(names[useless])}. "
+            f"{_CHECK} To do without a joint, leave it out of `mbeso init --joints`."
+        )
     doubts = {
-        _FLIPPED: (along < _OPPOSED) & (urdf.std(0) > -_OPPOSED * spreads),
+        _FLIPPED: (along < _OPPOSED) & (urdf.std(0) > -_OPPOSED * spreads) & (not is_guessed),
         "The model explains little of the effort of {}. " + _CHECK: poor,
-        "The effort of {} never changes. Unless that joint has no drive, check input.signals.": (
-            np.ptp(effort, axis=0) <= 1e-9 * np.abs(effort).max(0)
-        ),
+        _IDLE: is_idle,
         "{} did not turn both ways, so its friction is unknown, and the stated false torque does "
         "not hold once it does. Record that too.": one_way,
     }
     findings.warnings += [
         text.format(listing(names[at])) for text, at in doubts.items() if at.any()
     ]
-    change = np.linalg.norm(fitted - urdf) / np.linalg.norm(urdf)
-    if change > _IMPLAUSIBLE:
+    change = np.linalg.norm(fitted - urdf) / (np.linalg.norm(urdf) + 1e-300)
+    if change > _IMPLAUSIBLE and not is_guessed:
         findings.warnings.append(
             f"The fitted links differ from the URDF's by {change:.0%} of its torque. Unless the "
-            "URDF is that wrong, every estimate will be. Check input.scale, that the angles are "
-            "in radians, and model.gravity_vector, which is zero if the effort leaves gravity out."
+            "URDF is that wrong, every estimate will be. Check input.scale, and that the angles "
+            "are in radians from the URDF's zero."
         )
     _check_springs(findings, senses_torque=survey.balance.senses_torque)
     for name in names[major].tolist():

@@ -27,11 +27,16 @@ from mbeso_ros.identification.regression.terms import (
 from mbeso_ros.identification.regression.trials import with_trials
 from mbeso_ros.identification.results import Findings, Progress
 from mbeso_ros.identification.traces import Traces
+from mbeso_ros.models.robots.linkage import Linkage
 from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.robots.tilt import UPRIGHT, mounting_words, tilted
 
 # Weights of the prior on the links, from the URDF as it is to a mere hint, and the first one.
 _STRENGTHS, _FIRST_STRENGTH = (math.inf, 1e4, 1e3, 100.0, 10.0, 1.0, 0.1), 10.0
-_TRIAL_STRENGTH = 1.0
+_TRIAL_STRENGTH, _HINTS = 1.0, (1.0, 0.1, 0.01)
+_GUESSED = ("model.gravity_vector", "model.inertials")
+# In m/s^2. With less gravity than this along a joint's axis, that axis is level.
+_ACROSS = 1.0
 # The weight at which the URDF may be 20% off.
 _DOUBTED = 25.0
 # The delay and the springs are not linear. The equations are taken anew until the delay moves by
@@ -83,6 +88,11 @@ class Regression:
         if not (is_robot or survey.balance.elastic):
             # A single rigid joint's rotor cannot be told from its link.
             later.append(layout["motor_inertia"])
+        # What was not given, and yet is no default, is a first guess from the installation.
+        self._guessed = {key for key in _GUESSED if complete[key] != given[key]}
+        if "model.gravity_vector" not in self._guessed or not any(complete["model.gravity_vector"]):
+            later.append(layout["tilt"])
+        self._strength = _TRIAL_STRENGTH if "model.inertials" in self._guessed else _FIRST_STRENGTH
         for at in [*later, *([] if self._declared else layout.of_shafts)]:
             free[at], values[at] = False, values[at] * held[at]
         if not free.any():
@@ -91,7 +101,7 @@ class Regression:
                 "should be fitted or, to weigh a load, add --payload."
             )
         sums = survey.sums(values, [survey.first_band], free)[1][0]
-        best = _settled(survey, Candidate(sums, prior, free, _FIRST_STRENGTH, values), seek_shafts)
+        best = _settled(survey, Candidate(sums, prior, free, self._strength, values), seek_shafts)
         # The links get the first chance to explain what a further term would.
         best = with_trials(survey, replace(best, strength=_TRIAL_STRENGTH), held)
         if self._has_steep_terms(best.values) and _look_for_pushes(survey, best):
@@ -99,7 +109,7 @@ class Regression:
                 best, sums=survey.sums(best.values, [survey.first_band], best.free)[1][0]
             )
             best = with_trials(survey, best.solved(), held)
-        self._best = replace(best, strength=_FIRST_STRENGTH).solved()
+        self._best = replace(best, strength=self._strength).solved()
         self._best.values[-1] = np.clip(self._best.values[-1], -survey.reach, survey.reach)
 
     @property
@@ -138,7 +148,9 @@ class Regression:
         best, band = rivals[chosen], survey.bands[chosen]
         if len(survey.bands) > 1:
             findings.notes.append(f"The band up to {band:g} Hz was fitted, which predicts best.")
-        if best.free[links].any():
+        if "model.inertials" in self._guessed:
+            best = _without_prior(best, judge, findings)
+        elif best.free[links].any():
             best = _with_best_prior(survey, best, judge, findings)
         best = without_doubtful(best, layout, elastic=survey.balance.elastic)
         best = replace(best, values=layout.settled(best.values))
@@ -174,7 +186,11 @@ class Regression:
             weights = linkage.regressors(linkage.poses, *[0 * linkage.poses] * 2)
             far = (weights @ covariance[np.ix_(links, links)] * weights).sum(2).mean(0) ** 0.5
             findings.far_errors = dict(zip(survey.model.joints, far.tolist(), strict=True))
-            check_fit(self._given, survey, best.values, findings)
+            if "model.gravity_vector" in self._guessed:
+                _state_gravity(linkage, best.values[layout["tilt"]], findings)
+            check_fit(
+                self._given, survey, best.values, findings, "model.inertials" in self._guessed
+            )
 
 
 def _settled(survey: Survey, best: Candidate, seek_shafts: bool) -> Candidate:
@@ -207,6 +223,31 @@ def _look_for_pushes(survey: Survey, best: Candidate) -> bool:
     before = survey.pushed
     survey.leave_out(survey.braked, pushed(survey, best))
     return bool((before != survey.pushed).any())
+
+
+def _state_gravity(linkage: Linkage, tilt: Array, findings: Findings) -> None:
+    gravity = np.round(tilted(linkage.gravity_vector, tilt), 4) + 0.0
+    findings.changes["model.gravity_vector"] = gravity.tolist()
+    note = f"{mounting_words(gravity)}. That is written as model.gravity_vector."
+    first = linkage.chain(0)[0]
+    axis = linkage.jacobian(linkage.child_link(first))(linkage.poses[0])[0][3:, first]
+    if axis.any() and gravity.any() and abs(axis @ UPRIGHT) + abs(axis @ gravity) < _ACROSS:
+        note += (
+            " An error in the zero of the first joint would look the same, and gives the same "
+            "torques. A level on the base tells which it is."
+        )
+    findings.notes.append(note)
+
+
+def _without_prior(best: Candidate, judge: Sums, findings: Findings) -> Candidate:
+    """Guessed links only fill in what the motion leaves open."""
+    rivals = [replace(best, strength=each).solved() for each in _HINTS]
+    scores = [each.held_out_squares(judge) for each in rivals]
+    findings.notes.append(
+        "The URDF's inertias are no guide, so the links are fitted from its kinematics alone. They "
+        "are written as model.inertials. They predict torques, and are no true masses."
+    )
+    return rivals[int(np.argmax([gain(each, scores[0])[0] for each in scores]))]
 
 
 def _with_best_prior(survey: Survey, best: Candidate, judge: Sums, findings: Findings) -> Candidate:

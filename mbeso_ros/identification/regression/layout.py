@@ -22,7 +22,7 @@ class Layout:
     """``layout[name]`` is where the coefficient of a key stands, for each of its axes.
 
     The links' ``inertials`` come first, and ``delay``, which is ``input.delay``, comes last. The
-    place of ``stiffness`` holds its inverse.
+    place of ``stiffness`` holds its inverse, and ``tilt`` turns gravity from the model's.
 
     Attributes:
         of_shafts: A row for each geared shaft, with the places of its values.
@@ -34,7 +34,7 @@ class Layout:
             n: len(axes[term.place]) for term in self.terms for n in term.names + term.shape_names
         }
         bodies = len(model.joints) * isinstance(model, RobotModel)
-        sizes = {"inertials": PER_BODY * bodies, **sizes, "delay": 1}
+        sizes = {"inertials": PER_BODY * bodies, **sizes, "tilt": 2 * bool(bodies), "delay": 1}
         self.size = sum(sizes.values())
         places = np.split(np.arange(self.size), np.cumsum(list(sizes.values()))[:-1])
         self._places = dict(zip(sizes, places, strict=True))

@@ -142,10 +142,15 @@ class Problem:
         for weight, pad, believed in self._bodies:
             inverse = np.linalg.inv(prior.pseudo_inertias(values) + pad)
             slope[at] += weight * np.tensordot(believed - inverse, _BASIS, ((1, 2), (1, 2)))
-            turned = inverse[:, None] @ _BASIS
-            blocks = np.einsum("bpij,bqji->bpq", turned, turned)
-            curvature[at[:, :, None], at[:, None]] += weight * blocks
+            curvature[at[:, :, None], at[:, None]] += weight * body_curvatures(inverse)
         return slope[self._free], curvature[np.ix_(self._free, self._free)]
+
+
+def body_curvatures(inverses: Array) -> Array:
+    """Return the curvature of each body's prior, from the inverse of its pseudo-inertia."""
+    turned = (inverses[:, None] @ _BASIS).reshape(len(inverses), PER_BODY, 4, 4)
+    flat = turned.reshape(len(inverses), PER_BODY, -1)
+    return np.asarray(flat @ turned.transpose(0, 3, 2, 1).reshape(len(inverses), -1, PER_BODY))
 
 
 def solved(curvature: Array, right: Array) -> Array:

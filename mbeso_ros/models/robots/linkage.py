@@ -12,6 +12,7 @@ import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.extras import how_to_install
 from mbeso_ros.models.robots.inertials import central_moments
 from mbeso_ros.models.robots.urdf import MOMENTS, MOVING, Joint, Numbers, Urdf
 
@@ -31,8 +32,7 @@ def import_pinocchio() -> Any:
     except (ImportError, AttributeError) as error:
         problem = str(error)
     raise MbesoError(
-        f"model.urdf needs Pinocchio 3 or newer ({problem}). Install it with `sudo apt install "
-        "ros-$ROS_DISTRO-pinocchio` or `pip install pin`."
+        f"model.urdf needs Pinocchio 3 or newer ({problem}). {how_to_install('pinocchio')}"
     )
 
 
@@ -64,7 +64,7 @@ class Linkage:
         rotors: Array,
     ) -> None:
         self._pin = pin = import_pinocchio()
-        self.urdf = urdf
+        self.urdf, self.gravity_vector = urdf, gravity_vector
         # Pinocchio sorts branches by name. These keep the user's order wherever a tree can.
         names = [*joints, *(name for name in urdf.joints if name not in joints)]
         aliases = {name: f"joint{i:07d}" for i, name in enumerate(names)}
@@ -156,9 +156,26 @@ class Linkage:
         inertias, at = self._model.inertias, self._ids[joint]
         inertias[at] = inertias[at] + self._pin.Inertia.FromDynamicParameters(parameters)
 
-    def regressors(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
+    def landmarks(self, joint: int) -> Array:
+        """Return where the links and the next joints of a joint's body lie in it, a row each."""
+        model, at = self._model, self._ids[joint]
+        places = [each.placement for each in model.frames if each.parentJoint == at]
+        places += [model.jointPlacements[each] for each in self._ids if model.parents[each] == at]
+        return np.array([each.translation for each in places])
+
+    def regressors(
+        self,
+        positions: Array,
+        velocities: Array,
+        accelerations: Array,
+        gravity_vector: Array | None = None,
+    ) -> Array:
         """Return, for each row, the matrix that takes all ``parameters`` to the links' torques."""
-        regressor = partial(self._pin.computeJointTorqueRegressor, self._model, self._data)
+        model = self._model
+        if gravity_vector is not None:
+            model = model.copy()
+            model.gravity = self._pin.Motion(gravity_vector, np.zeros(3))
+        regressor = partial(self._pin.computeJointTorqueRegressor, model, self._data)
         rows = (
             np.ascontiguousarray(each[:, self._order])
             for each in (positions, velocities, accelerations)

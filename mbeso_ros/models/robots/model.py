@@ -41,7 +41,8 @@ class RobotModel(JointModel):
         positions = values.each("model.locked_positions", len(held), "locked joint")
         given = dict(zip(held, positions.tolist(), strict=True))
         self.locked = locked = locked_positions(urdf, self.joints, given)
-        self.warnings = weight_warnings(urdf, self.joints)
+        if values["model.inertials"] is None:
+            self.warnings = weight_warnings(urdf, self.joints)
         gravity, rotors = vector(values, "model.gravity_vector"), self.mechanism.inertia
         self.linkage = linkage = Linkage(urdf, self.joints, locked, gravity, rotors[links, links])
         _replace_inertials(linkage, values, self.joints)

@@ -7,6 +7,10 @@ from collections.abc import Mapping, Sequence
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.models.robots.urdf import FREE, MOVING, Joint, Link, Urdf
 
+# In kg.
+_TOKEN_MASS = 0.005
+_OR_FIT = "Or let `mbeso identify` fit the links from their kinematics alone."
+
 
 def locked_positions(
     urdf: Urdf, observed: Sequence[str], given: Mapping[str, float]
@@ -63,39 +67,69 @@ def _position(
 
 
 def weight_warnings(urdf: Urdf, observed: Sequence[str]) -> list[str]:
-    """Refuse a moving link whose inertia was forgotten, and name those where it may have been.
-
-    A link without a shape is often a mere frame, with the body's mass in a link fixed to it.
-    """
-    carried: dict[str, list[Link]] = {name: [] for name in observed}
-    for link in urdf.links.values():
-        movers = (joint.name for joint in urdf.joints_above(link.name) if joint.name in carried)
-        if mover := next(movers, None):
-            carried[mover].append(link)
+    """Refuse a moving link whose inertia was forgotten, and name those where it may have been."""
+    if forgotten := forgotten_inertias(urdf, observed):
+        raise MbesoError(f"model.urdf: {next(iter(forgotten.values()))} {_OR_FIT}")
     weightless = []
-    for name, links in carried.items():
-        own, has_mass = urdf.links[urdf.joints[name].child], any(each.mass for each in links)
-        if own.mass is None and (own.has_shape or not has_mass):
-            raise MbesoError(
-                f"model.urdf: the link '{own.name}', which '{name}' moves, has no inertia. Give it "
-                "an <inertial>, with a mass of 0 if it really weighs nothing."
-            )
-        moved = (link for link in urdf.links.values() if link.mass or any(link.moments))
-        if not any(joint.name == name for link in moved for joint in urdf.joints_above(link.name)):
-            raise MbesoError(
-                f"model.urdf: the link '{own.name}' has no inertia, nor has anything else that "
-                f"'{name}' moves. Give its <inertial> a mass and moments."
-            )
+    for links in _carried(urdf, observed).values():
         for link in links:
             if link.mass is not None and min(link.mass, *(link.moments[i] for i in (0, 3, 5))) < 0:
                 raise MbesoError(
                     f"model.urdf: the link '{link.name}' has a negative mass or moment of inertia. "
                     "Correct its <inertial>."
                 )
-            if link.has_shape and (link.mass is None or not has_mass):
+            if link.has_shape and (link.mass is None or not any(each.mass for each in links)):
                 weightless.append(link.name)
-    warning = (
+    doubts = {
         f"The URDF gives a shape but no mass to the moving link(s) {listing(weightless, 8)}. "
-        "Whatever they weigh shows as a disturbance, unless another link includes it."
-    )
-    return [warning] if weightless else []
+        "Whatever they weigh shows as a disturbance, unless another link includes it.": weightless,
+        "The URDF's inertials look like placeholders, so every estimate may be wrong. Correct "
+        f"them. {_OR_FIT}": has_token_inertias(urdf, observed),
+    }
+    return [text for text, applies in doubts.items() if applies]
+
+
+def forgotten_inertias(urdf: Urdf, observed: Sequence[str]) -> dict[str, str]:
+    """Return, for each joint whose link lacks an inertia, what to say about that.
+
+    A link without a shape is often a mere frame, with the body's mass in a link fixed to it.
+    """
+    heavy = (link for link in urdf.links.values() if link.mass or any(link.moments))
+    loaded = {joint.name for link in heavy for joint in urdf.joints_above(link.name)}
+    found = {}
+    for name, links in _carried(urdf, observed).items():
+        own = urdf.links[urdf.joints[name].child]
+        if own.mass is None and (own.has_shape or not any(each.mass for each in links)):
+            found[name] = (
+                f"the link '{own.name}', which '{name}' moves, has no inertia. Give it an "
+                "<inertial>, with a mass of 0 if it really weighs nothing."
+            )
+        elif name not in loaded:
+            found[name] = (
+                f"the link '{own.name}' has no inertia, nor has anything else that '{name}' "
+                "moves. Give its <inertial> a mass and moments."
+            )
+    return found
+
+
+def has_token_inertias(urdf: Urdf, observed: Sequence[str]) -> bool:
+    """Whether the links weigh next to nothing, or are all one and the same ball."""
+    links = [link for some in _carried(urdf, observed).values() for link in some if link.mass]
+    own = {(link.mass, link.moments) for link in links if link.name in _children(urdf, observed)}
+    are_balls = all(m[0] == m[3] == m[5] > 0 and not (m[1] or m[2] or m[4]) for _, m in own)
+    is_light = all((link.mass or 0) <= _TOKEN_MASS for link in links)
+    return bool(links) and (is_light or (len(own) == 1 and are_balls and len(observed) > 2))
+
+
+def _children(urdf: Urdf, joints: Sequence[str]) -> set[str]:
+    return {urdf.joints[name].child for name in joints}
+
+
+def _carried(urdf: Urdf, observed: Sequence[str]) -> dict[str, list[Link]]:
+    """Return the links that make up the body of each joint."""
+    carried: dict[str, list[Link]] = {name: [] for name in observed}
+    for link in urdf.links.values():
+        movers = (joint.name for joint in urdf.joints_above(link.name) if joint.name in carried)
+        if mover := next(movers, None):
+            carried[mover].append(link)
+    return carried

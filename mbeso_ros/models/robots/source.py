@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.extras import how_to_install
+from mbeso_ros.models.robots.packages import find_package
 from mbeso_ros.text import text_encoding
 
 DESCRIPTION_TOPIC = "robot_description"
 # The URDFs of humanoids have a few hundred kilobytes. Anything much larger is another file.
 MOST_BYTES = 10_000_000
 _PACKAGE, _FILE = "package://", "file://"
+_NEXT_ARGUMENT = re.compile(r"[\s,]+(?=[\w./-]+:=)")
+_CLASS = re.compile(r"<class '[\w.]+'>:")
 
 
 def is_topic(address: str) -> bool:
@@ -31,6 +37,15 @@ def relative_to(address: str, parameter_file: str | Path) -> str:
     beside, beside_target = file.parent / path, file.resolve().parent / path
     use_target = not os.path.exists(beside) and os.path.exists(beside_target)
     return str(beside_target if use_target else beside)
+
+
+def from_file(address: str, parameter_file: Path) -> str:
+    """Return an address as that file should hold it, so that the two can be moved together."""
+    if is_topic(address) or "://" in address:
+        return address
+    path = Path(address).absolute()
+    relative = os.path.relpath(path.parent.resolve() / path.name, parameter_file.resolve().parent)
+    return f"./{relative}" if relative[0] == "~" else relative
 
 
 def read_urdf(address: str, xacro_arguments: Sequence[str]) -> str:
@@ -74,32 +89,63 @@ def _path(address: str) -> Path:
     if not address.startswith(_PACKAGE):
         return Path(os.path.expanduser(address.removeprefix(_FILE)))
     package, _, rest = address.removeprefix(_PACKAGE).partition("/")
-    for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
-        if package and os.path.isdir(share := Path(prefix, "share", package)):
-            return share / rest.lstrip("/")
-    raise MbesoError(
-        f"model.urdf: the package '{package}' is not on AMENT_PREFIX_PATH. Source the workspace "
-        "that holds it, or give the file's path."
-    )
+    try:
+        return find_package(package) / rest.lstrip("/")
+    except MbesoError as error:
+        raise MbesoError(f"model.urdf: {error}, or give the file's path.") from None
+
+
+def xacro_mappings(arguments: Sequence[str]) -> dict[str, str]:
+    """Return each argument's value. An entry may hold several, and a value may hold spaces."""
+    mappings = {}
+    for each in (part for entry in arguments for part in _NEXT_ARGUMENT.split(entry.strip())):
+        name, mark, value = each.partition(":=")
+        if not mark or len(name.split()) != 1:
+            raise MbesoError(f"model.xacro_arguments holds '{each}'. Write name:=value.")
+        is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+        mappings[name.strip()] = value[1:-1] if is_quoted else value
+    return mappings
 
 
 def _expanded(path: Path, arguments: Sequence[str]) -> str:
-    if wrong := [each for each in arguments if ":=" not in each]:
-        raise MbesoError(f"model.xacro_arguments holds '{wrong[0]}'. Write name:=value.")
+    mappings = xacro_mappings(arguments)
     try:
         xacro = import_module("xacro")
     except ImportError:
-        raise MbesoError(
-            f"model.urdf: {path} needs xacro. Install it with `sudo apt install "
-            "ros-$ROS_DISTRO-xacro` or `pip install xacro`."
-        ) from None
+        raise MbesoError(f"model.urdf: {path} needs xacro. {how_to_install('xacro')}") from None
     try:
-        mappings = dict(each.split(":=", 1) for each in arguments)
-        return str(xacro.process_file(str(path), mappings=mappings).toxml())
+        with _finding_packages(path):
+            return str(xacro.process_file(str(path), mappings=mappings).toxml())
     except Exception as error:
         # A macro may raise anything that Python can.
-        reason = " ".join(str(error).split()) or type(error).__name__
+        reason = " ".join(_CLASS.sub("", str(error)).split()) or type(error).__name__
         raise MbesoError(
-            f"model.urdf: xacro cannot expand {path}: {reason}. Correct the file, source the "
-            "packages that it includes, or set model.xacro_arguments."
+            f"model.urdf: xacro cannot expand {path}: {reason}. Otherwise correct the file, or "
+            "give its arguments with model.xacro_arguments or --xacro-arguments."
         ) from None
+
+
+def unread_arguments(address: str, arguments: Sequence[str]) -> list[str]:
+    """Return the arguments that no file mentions. Call this right after ``read_urdf``."""
+    files = [_path(address), *getattr(sys.modules.get("xacro"), "all_includes", ())]
+    texts = " ".join(Path(each).read_text("utf-8", "replace") for each in files)
+    return [
+        name
+        for name in xacro_mappings(arguments)
+        if not re.search(rf"""arg\W+(name\W+)?{re.escape(name)}[\s"')]""", texts)
+    ]
+
+
+@contextmanager
+def _finding_packages(near: Path) -> Iterator[None]:
+    """xacro's own ``find`` needs a sourced ROS, and offers no other way to replace it."""
+    module = vars(import_module("xacro.substitution_args"))
+    places = [(module, "_eval_find"), (module.get("_eval_dict", {}), "find")]
+    saved = [(table, key, table[key]) for table, key in places if key in table]
+    for table, key, _ in saved:
+        table[key] = lambda package: str(find_package(package, near))
+    try:
+        yield
+    finally:
+        for table, key, own in saved:
+            table[key] = own

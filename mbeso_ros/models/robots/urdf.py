@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -35,7 +36,10 @@ class Link:
 
 @dataclass(frozen=True)
 class Joint:
-    """A joint. If it has a ``leader``, its position is ``multiplier * leader + offset``."""
+    """A joint. If it has a ``leader``, its position is ``multiplier * leader + offset``.
+
+    ``top_speed`` and ``top_effort`` are infinite where the URDF gives none.
+    """
 
     name: str
     kind: str
@@ -48,6 +52,9 @@ class Joint:
     leader: str | None
     multiplier: float
     offset: float
+    has_stops: bool
+    top_speed: float
+    top_effort: float
 
 
 class Urdf:
@@ -77,6 +84,17 @@ class Urdf:
                 return
             yield self._above[link]
             link = self._above[link].parent
+
+    @property
+    def independent(self) -> list[str]:
+        """The joints that move and mimic none, limb by limb from the root outwards."""
+        numbers = {name: i for i, name in enumerate(self.joints)}
+
+        def path(joint: Joint) -> list[int]:
+            return [numbers[each.name] for each in self.joints_above(joint.child)][::-1]
+
+        found = (each for each in self.joints.values() if each.kind in MOVING and not each.leader)
+        return [each.name for each in sorted(found, key=path)]
 
     def require_link(self, key: str, name: str) -> None:
         """Refuse a parameter that names no link."""
@@ -191,6 +209,12 @@ def _joint(element: Element) -> Joint:
         child = element.find(tag)
         return None if child is None else child.get(key, "")
 
+    def top(key: str) -> float:
+        with suppress(ValueError):
+            if (value := float(attribute("limit", key) or 0)) > 0:
+                return value
+        return math.inf
+
     name, kind = element.get("name", ""), element.get("type", "")
     if kind not in (kinds := (*MOVING, "fixed", *FREE)):
         raise MbesoError(f"the joint '{name}' has the type '{kind}'. Choose from {listing(kinds)}.")
@@ -198,7 +222,8 @@ def _joint(element: Element) -> Joint:
     if not any(axis):
         raise MbesoError(f"the joint '{name}' has a zero axis. Give the direction of its motion.")
     limits = tuple(_numbers(element, "limit", key, (0,))[0] for key in ("lower", "upper"))
-    if kind == "continuous" or not limits[0] < limits[1]:
+    has_stops = kind != "continuous" and limits[0] < limits[1]
+    if not has_stops:
         limits = (-1.0, 1.0) if kind == "prismatic" else (-math.pi, math.pi)
     xyz, rpy = _origin(element, "origin")
     return Joint(
@@ -213,4 +238,7 @@ def _joint(element: Element) -> Joint:
         leader=attribute("mimic", "joint") if kind in MOVING else None,
         multiplier=_numbers(element, "mimic", "multiplier", (1,))[0],
         offset=_numbers(element, "mimic", "offset", (0,))[0],
+        has_stops=has_stops,
+        top_speed=top("velocity"),
+        top_effort=top("effort"),
     )

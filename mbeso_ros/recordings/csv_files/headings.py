@@ -72,14 +72,17 @@ class Headings:
             )
         ]
 
-    def find(self, names: Sequence[str]) -> int | None:
-        """Return the column of one of these names: as spelt, or else respelt."""
+    def find(self, names: Sequence[str], *, with_unit: bool = False) -> int | None:
+        """Return the column of one of these names: as spelt, or else respelt.
+
+        ``with_unit`` says that a name is a whole heading, whose unit counts.
+        """
         for level, (fold, index) in enumerate(self._indexes):
             columns = sorted({i for name in names for i in index.get(fold(name), ())})
             if len(columns) > 1:
                 found = listing(dict.fromkeys(self.cells[i] for i in columns))
                 raise MbesoError(f"it has {len(columns)} columns '{names[0]}' ({found}). Keep one.")
-            if columns and level < 2:
+            if columns and level < 2 and not with_unit:
                 # What looked like a unit is a part of the signal's own name.
                 self.units[columns[0]] *= self.units[columns[0]] not in self.cells[columns[0]]
             if columns:

@@ -11,7 +11,7 @@ from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.recordings.csv_files.headings import Headings
 from mbeso_ros.recordings.csv_files.sheet import Sheet, open_sheet
 from mbeso_ros.recordings.csv_files.times import RoundingWatch, Times
-from mbeso_ros.recordings.csv_files.units import conversion
+from mbeso_ros.recordings.csv_files.units import conversion, is_si_multiple
 from mbeso_ros.recordings.storage import Progress
 from mbeso_ros.stream.records import TIME_OFFSET, Reading, Receiver
 
@@ -40,6 +40,7 @@ class CsvFile:
     def __init__(self, path: Path, node: str) -> None:
         self._path, self._node = path, node
         self.warnings: list[str] = []
+        self.with_units: set[str] = set()
 
     def urdf(self, topic: str) -> str:
         """Refuse: there is none."""
@@ -84,7 +85,9 @@ class CsvFile:
     def _find(self, headings: Headings, source: Source, signal: str) -> int | None:
         topic = resolve_topic(source.topic, self._node)
         spellings = [f"data[{signal}]", f"data.{signal}"] if source.is_array else [signal]
-        return headings.find([signal, *(f"{topic}/{each}" for each in spellings)])
+        return headings.find(
+            [signal, *(f"{topic}/{each}" for each in spellings)], with_unit=signal in source.columns
+        )
 
     def _columns(
         self, headings: Headings, source: Source, found: list[int | None], taken: set[int | None]
@@ -102,9 +105,10 @@ class CsvFile:
                     f"its column '{headings.cells[column]}' could be {listing(sorted(twins))}. "
                     "Head each column with its signal's exact name."
                 )
-            factor, warning = conversion(
-                signal, headings.units[column], f"{source.key}.scale", scale
-            )
+            unit, key = headings.units[column], f"{source.key}.scale"
+            factor, warning = conversion(signal, unit, key, scale, lenient=signal in source.columns)
+            if is_si_multiple(unit):
+                self.with_units.add(signal)
             self.warnings += filter(None, [warning])
             columns.append(column)
             factors.append(factor)

@@ -38,7 +38,11 @@ _UNITS = {
 }
 _NO_UNIT = ("", "1", "si")
 # Units that only a scale can convert. They are listed so that "knee_position_counts" is found.
-_RAW = ("a", "ma", "v", "mv", "count", "counts", "tick", "ticks", "inc", "%")
+_RAW = {
+    **dict.fromkeys(("a", "ma"), "effort"),
+    **dict.fromkeys(("count", "counts", "tick", "ticks", "inc"), "position"),
+    **dict.fromkeys(("v", "mv", "%"), ""),
+}
 NANOSECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 10**9),
     **dict.fromkeys(("ms", "msec", "msecs", "millis", "millisecond", "milliseconds"), 10**6),
@@ -61,6 +65,17 @@ def is_unit(text: str) -> bool:
     return any(spelling(text) in table for table in (_UNITS, NANOSECONDS, _RAW))
 
 
+def is_si_multiple(unit: str) -> bool:
+    """Whether this is a unit that can be converted."""
+    return spelling(unit) in _UNITS
+
+
+def quantity_of(unit: str) -> str:
+    """Return the field that a unit suits, or nothing."""
+    name = spelling(unit)
+    return _UNITS[name][0] if name in _UNITS else _RAW.get(name, "")
+
+
 def si_factor(unit: str) -> float:
     """Return the size of a unit in SI, or 1 if it is not known."""
     return _UNITS.get(spelling(unit), ("", 1.0))[1]
@@ -75,7 +90,9 @@ def split_unit(heading: str) -> tuple[str, str]:
     return heading, ""
 
 
-def conversion(signal: str, unit: str, key: str, scale: float) -> tuple[float, str]:
+def conversion(
+    signal: str, unit: str, key: str, scale: float, *, lenient: bool = False
+) -> tuple[float, str]:
     """Return the factor for a column's readings, and a warning if that needed a judgement.
 
     Args:
@@ -83,12 +100,18 @@ def conversion(signal: str, unit: str, key: str, scale: float) -> tuple[float, s
         unit: Its unit, or nothing.
         key: The name of the parameter that holds ``scale``.
         scale: What the configuration multiplies the readings by.
+        lenient: Whether a unit that cannot be converted only gets a warning.
     """
     name, is_scaled = spelling(unit), abs(scale) != 1
     field = signal.rpartition("/")[2]
     quantity, factor = _UNITS.get(name, ("", 1.0))
     if name in _NO_UNIT or (is_scaled and not quantity):
         return 1.0, ""
+    if lenient and not quantity:
+        return 1.0, (
+            f"{signal} is in '{unit}', and is not scaled, so the results are not in SI. Set {key} "
+            "to the SI value of one such unit."
+        )
     if not quantity:
         raise MbesoError(
             f"{signal} is in '{unit}', which cannot be converted. Set {key} to the SI value of one "

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.stream.records import LARGEST, Leg
+from mbeso_ros.stream.records import LARGEST, SMALLEST, Leg
 
 # A stamp this far from the measurements' comes from another clock.
 _FOREIGN = 2_000_000_000
@@ -52,8 +52,9 @@ class Inputs:
         self._capacity = 4 * config.settings["measurement.queue_size"] + 2000
         self._scale, self._offset = config.input.scale.tolist(), config.input.offset.tolist()
         self._limit = [each or math.inf for each in config.input_limit.tolist()]
-        self._plain = (
-            set(self._scale) <= {1} and set(self._offset) <= {0} and not config.input_limit.any()
+        self._wrap = config.input_wrap.tolist() if config.input_wrap.any() else []
+        self._plain = set(self._scale) <= {1} and not any(
+            [*self._offset, *config.input_limit, *self._wrap]
         )
         self._zero = (0.0,) * len(self._scale)
         self._stamps: list[int] = []
@@ -83,7 +84,7 @@ class Inputs:
         if self.always_zero:
             sent = dict(zip(held or range(len(readings)), readings, strict=True))
             self.never_sent.difference_update(sent)
-            self.always_zero -= {i for i, reading in sent.items() if reading}
+            self.always_zero -= {i for i, reading in sent.items() if abs(reading) > SMALLEST}
         self._last_arrival, stamps = arrival, self._stamps
         latest_measurement = self.latest_measurement
         if self._regular and held is None and latest_measurement and stamp > self._used:
@@ -229,6 +230,9 @@ class Inputs:
         if index < 0:
             return self._zero
         values, sent, _ = self._entries[index]
+        if self._wrap:
+            pairs = zip(values, self._wrap, strict=True)
+            values = [math.remainder(v, wrap) if wrap else v for v, wrap in pairs]
         if not self._plain:
             terms = zip(values, self._scale, self._offset, self._limit, strict=True)
             values = [max(-limit, min(a * v + b, limit)) for v, a, b, limit in terms]

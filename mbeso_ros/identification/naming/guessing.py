@@ -4,41 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 from mbeso_ros.config.paths import DYNAMIC_JOINT_STATE, FLOAT_ARRAY, JOINT_STATE
 from mbeso_ros.errors import MbesoError, listing, suggestion
-from mbeso_ros.identification.faults import degree_warnings
-from mbeso_ros.models.robots.urdf import MOVING, Urdf
+from mbeso_ros.identification.naming.choices import (
+    LINK_WORDS,
+    MOTOR_WORDS,
+    SPRING_WORDS,
+    STILL,
+    Choices,
+    Guess,
+    natural,
+    words,
+)
+from mbeso_ros.identification.naming.columns import name_columns
+from mbeso_ros.identification.naming.matching import match_joints
+from mbeso_ros.models.robots.urdf import FREE, Urdf
 from mbeso_ros.recordings.survey import Contents, Topic
-
-_MOTOR_WORDS = {"motor", "mot", "rotor", "drive", "actuator"}
-_SPRING_WORDS = {"spring", "deflection"}
-_LINK_WORDS = {"link", "joint", "output"}
-_WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
-# In rad or m. A joint that covers less than this has stood still.
-_STILL = 1e-3
-# A motor that covers this many times its link's range is measured before the gear.
-_GEARED = 3
-
-
-@dataclass
-class Guess:
-    """Parameters by dotted name, what was found, and what the user should check."""
-
-    values: dict[str, Any] = field(default_factory=dict)
-    findings: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Choices:
-    """What the user has decided."""
-
-    topic: str | None = None
-    input_topic: str | None = None
-    joints: Sequence[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -53,17 +36,21 @@ class _Joint:
 
 def guess_settings(contents: Contents, urdf: Urdf | None, choices: Choices) -> Guess:
     """Return the keys that name a robot's joints and signals."""
-    guess, measured = Guess(), _measurement_topic(contents, choices.topic)
-    joints = _observed(_paired(measured), measured, urdf, choices.joints, guess)
+    guess = Guess()
+    headings = name_columns(contents, choices.columns, guess)
+    measured = _measurement_topic(contents, choices.topic)
+    recorded = _paired(measured)
+    described = _described(recorded, measured, urdf, choices, guess)
+    joints = _observed(recorded, described, contents, measured, urdf, choices.joints, guess)
     if not choices.joints:
         # ros2_control publishes joints in no fixed order, and a controller lists them base first.
-        order = list(urdf.joints) if urdf else sorted((j.name for j in joints), key=_natural)
-        joints.sort(key=lambda each: order.index(each.name))
+        order = list(urdf.joints) if urdf else sorted(described, key=natural)
+        joints.sort(key=lambda each: order.index(described[each.name]))
     is_sea = joints[0].second is not None
     signals = [each for j in joints for each in (f"{j.name}/position", j.second) if each]
     guess.values |= {
         "model.type": "sea" if is_sea else "rigid",
-        "model.joints": [each.name for each in joints],
+        "model.joints": [described[each.name] for each in joints],
         "model.sensors": ["link_position", joints[0].sensor] if is_sea else None,
         "measurement.topic": measured.name or "joint_states",
         "measurement.type": measured.kind if measured.kind != JOINT_STATE else None,
@@ -73,15 +60,26 @@ def guess_settings(contents: Contents, urdf: Urdf | None, choices: Choices) -> G
     kind = "series elastic" if is_sea else "rigid"
     guess.findings.append(f"{len(joints)} {kind} joint(s){_on(measured)}: {listing(names, 64)}.")
     _add_input(contents, measured, joints, choices.input_topic, guess)
-    guess.warnings += degree_warnings({each: measured.ranges[each] for each in signals})
-    for each in (j for j in joints if j.sensor == "motor_position" and j.second):
-        link, motor = measured.span(f"{each.name}/position"), measured.span(each.second or "")
-        if motor > _GEARED * link > 0:
-            guess.warnings.append(
-                f"{each.second} covers {motor / link:.3g} times the range of its link. If it is "
-                "measured before the gear, give it the exact inverse ratio in measurement.scale."
-            )
+    for key in ("measurement.signals", "input.signals"):
+        guess.values[key] = [headings.get(each, each) for each in guess.values[key]]
     return guess
+
+
+def _described(
+    joints: list[_Joint], topic: Topic, urdf: Urdf | None, choices: Choices, guess: Guess
+) -> dict[str, str]:
+    """Return the model's name for each recorded joint that has one."""
+    names = [each.name for each in joints]
+    if urdf is None:
+        if choices.match:
+            raise MbesoError("--match names the joints of a URDF. Give that with --urdf.")
+        return dict(zip(names, names, strict=True))
+    chosen = [each for each in names if each in (choices.joints or ())]
+    moving = chosen or [name for name in names if topic.span(f"{name}/position") > STILL]
+    match = match_joints(names, moving, urdf.independent, choices.match)
+    if renamed := [f"{ours} is {theirs}" for ours, theirs in match.items() if ours != theirs]:
+        guess.findings.append(f"In the URDF, {listing(renamed, 64)}. --match changes that.")
+    return match
 
 
 def _on(topic: Topic) -> str:
@@ -108,13 +106,13 @@ def _measurement_topic(contents: Contents, chosen: str | None) -> Topic:
         ]
         raise MbesoError(
             f"The recording has no joint positions. It holds {listing([*held, *contents.others])}. "
-            "A CSV file needs headings like knee/position and knee/effort. For another message "
-            "type, write measurement.type and measurement.signals by hand."
+            "Say what a CSV file's columns hold with --columns. For another message type, write "
+            "measurement.type and measurement.signals by hand."
         )
     # Commands have positions too, and ros2_control publishes the same joints in two forms.
     for is_likelier in (
         lambda t: not re.search("command|cmd|target|desired|mbeso_", t.name),
-        lambda t: any(t.span(f"{each}/position") > _STILL for each in t.joints("position")),
+        lambda t: any(t.span(f"{each}/position") > STILL for each in t.joints("position")),
         lambda t: any(each.second for each in _paired(t)),
         lambda t: t.kind != DYNAMIC_JOINT_STATE,
     ):
@@ -125,25 +123,16 @@ def _measurement_topic(contents: Contents, chosen: str | None) -> Topic:
     return found[0]
 
 
-def _natural(name: str) -> list[str]:
-    """Sorts by the numbers in names, and keeps the order of those that have none."""
-    return [each.zfill(20) for each in re.findall(r"\d+", name)]
-
-
-def _words(name: str) -> list[str]:
-    return [each.lower() for each in _WORDS.findall(name)]
-
-
 def _paired(topic: Topic) -> list[_Joint]:
     """Match each motor or spring to the link whose name is the same but for those words."""
     names, joints, partners = topic.joints("position"), {}, set()
-    markers = _MOTOR_WORDS | _SPRING_WORDS | _LINK_WORDS
+    markers = MOTOR_WORDS | SPRING_WORDS | LINK_WORDS
     by_stem: dict[tuple[str, ...], list[str]] = {}
     for name in names:
-        by_stem.setdefault(tuple(w for w in _words(name) if w not in markers), []).append(name)
+        by_stem.setdefault(tuple(w for w in words(name) if w not in markers), []).append(name)
     for group in by_stem.values():
         motors, springs = (
-            [n for n in group if w & set(_words(n))] for w in (_MOTOR_WORDS, _SPRING_WORDS)
+            [n for n in group if w & set(words(n))] for w in (MOTOR_WORDS, SPRING_WORDS)
         )
         links = [each for each in group if each not in motors + springs]
         if len(links) == 1 and len(motors or springs) == 1:
@@ -153,14 +142,16 @@ def _paired(topic: Topic) -> list[_Joint]:
             partners.update(motors + springs)
     for signal in topic.ranges:
         name, _, interface = signal.rpartition("/")
-        words = set(_words(interface))
-        if name in names and words & _MOTOR_WORDS and words & {"position", "angle"}:
+        said = set(words(interface))
+        if name in names and said & MOTOR_WORDS and said & {"position", "angle"}:
             joints[name] = _Joint(name, (name,), signal, "motor_position")
     return [joints.get(name, _Joint(name, (name,))) for name in names if name not in partners]
 
 
 def _observed(
     joints: list[_Joint],
+    described: dict[str, str],
+    contents: Contents,
     topic: Topic,
     urdf: Urdf | None,
     chosen: Sequence[str] | None,
@@ -177,39 +168,61 @@ def _observed(
         return kept
 
     by_name = {each.name: each for each in joints}
+    by_name = {theirs: by_name[ours] for ours, theirs in described.items()} | by_name
     if unknown := [name for name in chosen or () if name not in by_name]:
         raise MbesoError(f"--joints: there is no '{unknown[0]}'. Choose from {listing(by_name)}.")
     joints = [by_name[name] for name in dict.fromkeys(chosen)] if chosen else joints
-    movable = [
-        n for n, j in (urdf.joints if urdf else {}).items() if j.kind in MOVING and not j.leader
-    ]
     if urdf:
-        if not set(movable) & by_name.keys():
-            raise MbesoError(
-                f"The URDF's joints are {listing(movable)}, and the recording's are "
-                f"{listing(by_name)}. Give the URDF of this robot, with the same names."
-            )
-        joints = keep([each for each in joints if each.name in movable], _NOT_IN_URDF)
+        joints = keep([each for each in joints if each.name in described], _NOT_IN_URDF)
     if not chosen:
-        joints = keep([j for j in joints if topic.span(f"{j.name}/position") > _STILL], _AT_REST)
+        joints = keep([j for j in joints if topic.span(f"{j.name}/position") > STILL], _AT_REST)
+    fingers = _fingers(joints, described, contents, urdf) if urdf else []
+    joints = keep([each for each in joints if each not in fingers], _FINGER)
     sensor = next((each.sensor for each in joints if each.sensor), None)
     joints = keep([each for each in joints if each.sensor == sensor], _OTHER_SENSORS)
-    if locked := [j.name for j in everything if j not in joints and j.name in movable]:
-        middles = (sum(topic.ranges[f"{name}/position"]) / 2 for name in locked)
-        guess.values["model.locked_joints"] = locked
-        guess.values["model.locked_positions"] = [round(each, 6) for each in middles]
-        if moving := [name for name in locked if topic.span(f"{name}/position") > _STILL]:
-            guess.warnings.append(
-                f"{listing(moving)} moved, but will be modelled as locked. That reads as a torque."
-            )
+    if urdf:
+        spans = {j: topic.ranges[f"{j.name}/position"] for j in everything if j not in joints}
+        locked = {described[j.name]: spans[j] for j in spans if j.name in described}
+        _lock(locked, [described[each.name] for each in fingers], urdf, guess)
     return joints
+
+
+def _fingers(
+    joints: list[_Joint], described: dict[str, str], contents: Contents, urdf: Urdf
+) -> list[_Joint]:
+    """Return the joints at the end of a limb that others mimic, or that alone have no effort."""
+    leaders = {joint.leader for joint in urdf.joints.values()}
+    driven = [j for j in joints if any(_efforts(t, [j]) for t in contents.topics.values())]
+    doubted = [j for j in joints if described[j.name] in leaders or (driven and j not in driven)]
+    ends = (urdf.joints[described[each.name]].child for each in joints if each not in doubted)
+    inner = {joint.name for link in ends for joint in urdf.joints_above(link)}
+    return [each for each in doubted if described[each.name] not in inner]
+
+
+def _lock(
+    ranges: dict[str, tuple[float, float]], fingers: list[str], urdf: Urdf, guess: Guess
+) -> None:
+    """Hold the other recorded joints where they were, and a free one where the URDF has it."""
+    moving = [n for n, (low, high) in ranges.items() if high - low > STILL and n not in fingers]
+    if moving:
+        guess.warnings.append(
+            f"{listing(moving)} moved, but will be modelled as locked. That reads as a torque."
+        )
+    if free := [name for name, joint in urdf.joints.items() if joint.kind in FREE]:
+        guess.findings.append(f"The free joint {listing(free)} is taken to be held still.")
+    places = {name: round(sum(each) / 2, 6) for name, each in ranges.items()}
+    places |= dict.fromkeys(free, 0.0)
+    guess.values["model.locked_joints"] = list(places)
+    guess.values["model.locked_positions"] = list(places.values())
 
 
 _NOT_IN_URDF, _AT_REST = "is no independent joint of the URDF", "stands still"
 _OTHER_SENSORS = "has other sensors than the elastic joints"
+_FINGER = "is a gripper's, and is mimicked or has no effort"
 _ADVICE = {
     _NOT_IN_URDF: "Choose others with --joints.",
     _AT_REST: "Record the robot in motion, or name the joints with --joints.",
+    _FINGER: "Record an arm's joints too.",
 }
 
 
@@ -234,6 +247,7 @@ def _add_input(
         raise MbesoError(
             f"No topic or column has an effort for each of {listing(j.driven[0] for j in joints)}. "
             "Record the measured or the commanded torque too, or choose fewer joints with --joints."
+            + (" --columns says which column holds it." if contents.others else "")
         )
 
     def zeros(offer: tuple[Topic, list[str]]) -> list[str]:

@@ -1,0 +1,162 @@
+"""``mbeso excite``: a motion to record, as a table, as a controller's goal and as a plot."""
+
+from __future__ import annotations
+
+import json
+import math
+import shlex
+from argparse import Namespace
+from contextlib import ExitStack
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from mbeso_ros.cli.description import described_robot, xacro_arguments
+from mbeso_ros.cli.figures import check_plot, figure, literal
+from mbeso_ros.cli.progress import progress_bar
+from mbeso_ros.cli.tables import table
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.extras import how_to_install
+from mbeso_ros.identification.excitation.bounds import bounds_of
+from mbeso_ros.identification.excitation.design import excitation
+from mbeso_ros.identification.excitation.moves import sampled
+from mbeso_ros.identification.stand_ins import unweighed_joints, with_stand_ins
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.robots.source import relative_to
+from mbeso_ros.models.robots.urdf import FREE, Urdf
+from mbeso_ros.staging import check_target, staged
+
+_FIELDS = {"position": "rad or m", "velocity": "per s", "acceleration": "per s²"}
+# In seconds. A controller joins the goal's points by quintics, which our moves are too.
+_GOAL_INTERVAL = 0.1
+# Linux takes no longer argument on a command line.
+_LONGEST_ARGUMENT = 128 * 1024
+_CAUTION = (
+    "Nothing has been moved, and NO COLLISION HAS BEEN CHECKED: not with the robot itself, the "
+    "floor or anything around it. Watch the motion in simulation first, narrow it with --range, "
+    "--lower and --upper, and keep the emergency stop at hand."
+)
+
+
+def run(arguments: Namespace) -> None:
+    """Write the three files, and print what to do with them."""
+    output, force = arguments.output, arguments.force
+    goal, plot = output.with_suffix(".yaml"), arguments.plot
+    if output.suffix.lower() != ".csv" or not 1 <= arguments.rate <= 10_000 or arguments.seed < 0:
+        raise MbesoError("--output takes a .csv file, --rate 1 to 10000, and --seed 0 or more.")
+    plot = plot or (output.with_suffix(".png") if find_spec("matplotlib") else None)
+    for each in (output, goal):
+        check_target(each, force=force, keep=[Path(arguments.urdf)])
+    check_plot(plot, force=force)
+    model, is_weighed = _robot(arguments)
+    names = model.joints
+    bounds = bounds_of([model.linkage.urdf.joints[name] for name in names], vars(arguments))
+    if not is_weighed:
+        bounds.effort[:] = math.inf
+    with progress_bar("planning") as show:
+        planned = excitation(
+            model.linkage,
+            bounds,
+            arguments.duration,
+            arguments.seed,
+            lambda s: show(round(100 * s), 100),
+        )
+    times, points = (
+        np.linspace(0, arguments.duration, math.ceil(arguments.duration * rate - 1e-9) + 1)
+        for rate in (arguments.rate, 1 / _GOAL_INTERVAL)
+    )
+    states = sampled(planned.moves, bounds.pose, times)
+    text = _goal(names, points[1:], sampled(planned.moves, bounds.pose, points[1:]))
+    with ExitStack() as drafts:
+        header = ",".join(["time", *(f"{name}/{field}" for field in _FIELDS for name in names)])
+        rows, draft = (
+            np.column_stack([times, *states]),
+            drafts.enter_context(staged(output, force=force)),
+        )
+        np.savetxt(
+            draft,
+            np.round(rows, 9) + 0.0,
+            "%.10g",
+            ",",
+            header=header,
+            comments="",
+            encoding="utf-8",
+        )
+        drafts.enter_context(staged(goal, force=force)).write_text(text, "utf-8")
+        if plot:
+            _plot(names, times, states, plot, force)
+    peaks = (bounds.pose, states[0].min(0), states[0].max(0), *np.abs(states[1:]).max(1))
+    header_row = ["joint", "start and end", "least", "greatest", "top speed", "top acceleration"]
+    print(table(header_row, zip(names, *(each.tolist() for each in peaks), strict=True)))
+    print(
+        f"A fit on it predicts other motion with {planned.doubt:.2g} times the error of one "
+        "instant."
+        + ("" if is_weighed else " The URDF has no masses, so no limit of effort was checked.")
+    )
+    print(f"Wrote {listing(filter(None, [output, goal, plot]))}.")
+    if not plot:
+        print(f"A plot needs matplotlib. {how_to_install('matplotlib')}")
+    source = f'"$(cat {shlex.quote(str(goal))})"'
+    if len(text.encode()) >= _LONGEST_ARGUMENT:
+        source = f"--stdin < {shlex.quote(str(goal))}"
+    print(
+        f"{_CAUTION}\nBring the robot to the start pose, begin to record, and send the goal:\n"
+        "  ros2 action send_goal /joint_trajectory_controller/follow_joint_trajectory "
+        f"control_msgs/action/FollowJointTrajectory {source}"
+    )
+
+
+def _robot(arguments: Namespace) -> tuple[RobotModel, bool]:
+    """Return it, and whether its masses are known."""
+    address = relative_to(arguments.urdf, Path.cwd() / "file")
+    text = described_robot(address, xacro_arguments(arguments))
+    urdf = Urdf(text, address)
+    leaders = {joint.leader for joint in urdf.joints.values()}
+    joints = arguments.joints or [name for name in urdf.independent if name not in leaders]
+    if not joints:
+        raise MbesoError(f"{address} has no joint to move. Give the URDF of the whole robot.")
+    values = {
+        "sample_time": 0.001,
+        "model.type": "rigid",
+        "model.urdf": address,
+        "model.joints": joints,
+        "model.locked_joints": [name for name, each in urdf.joints.items() if each.kind in FREE],
+        "model.gravity_vector": arguments.gravity,
+    }
+    settings = Settings(values).with_urdf(text)
+    model = Config(with_stand_ins(settings)).model
+    assert isinstance(model, RobotModel)
+    return model, not unweighed_joints(settings)
+
+
+def _goal(names: list[str], times: Array, states: Array) -> str:
+    """YAML 1.1 would take 1e-05 for a string, and ROS takes no whole number for a float."""
+
+    def listed(values: Array) -> str:
+        texts = (np.format_float_positional(v, 6, trim="0") for v in np.round(values, 6) + 0.0)
+        return f"[{','.join(texts)}]"
+
+    lines = [f"# {_CAUTION}", "trajectory:", f"  joint_names: {json.dumps(names)}", "  points:"]
+    for time, pose, speed, acceleration in zip(times, *states, strict=True):
+        seconds, rest = divmod(round(time * 1e9), 10**9)
+        lines.append(
+            f"  - {{positions: {listed(pose)}, velocities: {listed(speed)}, accelerations: "
+            f"{listed(acceleration)}, time_from_start: {{sec: {seconds}, nanosec: {rest}}}}}"
+        )
+    return "\n".join(lines) + "\n"
+
+
+def _plot(names: list[str], times: Array, states: Array, path: Path, force: bool) -> None:
+    with figure(path, len(states), force=force) as axes:
+        for each, values, (field, unit) in zip(axes, states, _FIELDS.items(), strict=True):
+            for name, column in zip(names, values.T, strict=True):
+                each.plot(
+                    times, column, linewidth=1, label=literal(name) if each is axes[0] else None
+                )
+            each.set_ylabel(f"{field} ({unit})")
+        axes[0].set_title("No collision has been checked")
+        axes[-1].set_xlabel("time (s)")

@@ -1,0 +1,1 @@
+"""A motion from which a robot can be identified well."""

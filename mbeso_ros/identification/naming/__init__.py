@@ -1,0 +1,1 @@
+"""From what a recording holds to a first configuration."""

@@ -1,0 +1,146 @@
+"""`mbeso excite` keeps its limits, and its motion gives a better fit than ordinary moves."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.interpolate import BPoly
+
+from benchmarks.truth import BAXTER_JOINTS, BAXTER_POSE, Robot
+from mbeso_ros.identification.excitation.bounds import Bounds
+from mbeso_ros.identification.excitation.moves import random_moves, sampled
+from support.arms import chain
+from support.drives import Table
+from support.installed import fit_and_replay, with_gripper
+from support.motion import write_csv
+
+ARM = chain(3).urdf.read_text()
+
+
+def planned(path="excitation.csv"):
+    table = Table(path)
+    return table["time"], *np.split(table.rows[:, 1:], 3, axis=1)
+
+
+@given(st.integers(0, 2**32), st.floats(0.01, 1))
+def test_random_moves_keep_every_bound(seed, pace):
+    random, ones = np.random.default_rng(seed), np.ones(3)
+    lower, upper, speed, acceleration = random.uniform(0.05, 3, (4, 3))
+    bounds = Bounds(0 * ones, -lower, upper, speed, acceleration, ones)
+    moves = random_moves(random, bounds, 0 * ones, (1, 5), pace, 2)
+    q, v, a = sampled(moves, 0 * ones, np.linspace(0, 6, 3001))
+    assert (q >= -lower - 1e-9).all() and (q <= upper + 1e-9).all()
+    assert (abs(v) <= speed * (1 + 1e-9)).all() and (abs(a) <= acceleration * (1 + 1e-9)).all()
+    assert np.gradient(q, 0.002, axis=0) == pytest.approx(v, abs=1e-3)
+
+
+def test_the_motion_keeps_the_users_limits_and_has_what_friction_needs(mbeso):
+    Path("arm.urdf").write_text(with_gripper(ARM, "link2"))
+    options = ["--pose", 0.5, -0.5, 0, "--range", 0.8, "--upper", 1, "--max-speed", 1.5]
+    said = mbeso("excite", "--urdf", "arm.urdf", "--duration", 12, *options)
+    assert "NO COLLISION HAS BEEN CHECKED" in said and Path("excitation.png").exists()
+    times, q, v, a = planned()
+    assert q[[0, -1]] == pytest.approx(np.array([[0.5, -0.5, 0]] * 2)) and times[-1] == 12
+    assert not v[[0, -1]].any() and not a[[0, -1]].any()
+    assert (q <= [1, 0.3, 0.8]).all() and (q >= [-0.3, -1.3, -0.8]).all() and abs(v).max() <= 1.5
+    slow = (abs(v) > 0.02) & (abs(v) < 0.23)
+    assert (slow.mean(0) > 0.1).all() and (v.max(0) > 0.3).all() and (v.min(0) < -0.3).all()
+    assert (~v[100:-100].any(1)).sum() >= 30, "a rest"
+
+    goal = yaml.safe_load(Path("excitation.yaml").read_text())["trajectory"]
+    assert goal["joint_names"] == ["j0", "j1", "j2"]
+    at = [
+        p["time_from_start"]["sec"] + p["time_from_start"]["nanosec"] / 1e9 for p in goal["points"]
+    ]
+    knots = [
+        [p[key] for key in ("positions", "velocities", "accelerations")] for p in goal["points"]
+    ]
+    assert {type(each) for knot in knots for row in knot for each in row} == {float}
+    assert BPoly.from_derivatives(at, knots)(times[10:]) == pytest.approx(q[10:], abs=2e-4)
+    assert "exists" in mbeso("excite", "--urdf", "arm.urdf", fails=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--pose", 90], "within the URDF's limits: j0"),
+        (["--max-speed", 11], "within the URDF's: j0 10"),
+        (["--lower", 0, 0], "one for each of j0, j1, j2"),
+        (["--pose", 1, "--upper", 0.5], "from --lower to --upper"),
+        (["--range", 0], "no room"),
+        (["--duration", 1], "takes 8 to 600"),
+        (["--joints", "j9"], "no joint of the URDF"),
+        (["--gravity", 0, 0, 9000], "limit of effort"),
+    ],
+)
+def test_impossible_limits_are_refused(options, message, mbeso):
+    Path("arm.urdf").write_text(ARM)
+    assert message in mbeso("excite", "--urdf", "arm.urdf", *options, fails=True)
+    assert not Path("excitation.csv").exists()
+
+
+def point_to_point(pose, lower, upper, speed, seed):
+    """All joints go together to a random pose within the same bounds, and wait there."""
+    random, times, poses = np.random.default_rng(seed), [0.0], [pose]
+    while times[-1] < 31:
+        target = random.uniform(lower, upper)
+        seconds = max((1.875 * abs(target - poses[-1]) / speed).max(), 0.5)
+        times += [times[-1] + seconds, times[-1] + seconds + 0.5]
+        poses += [target, target]
+    return BPoly.from_derivatives(times, [[each, 0 * each, 0 * each] for each in poses])
+
+
+def followed(robot, path, name, seconds, seed):
+    """The drives have friction, and their efforts noise. The encoders have 17 bits."""
+    times = np.arange(0, seconds, 0.004)
+    motion = robot.run(times, lambda t: path(min(max(t, 0), seconds))).quantised()
+    noise = np.random.default_rng(seed).normal(0, 0.05, motion.U.shape) * robot.values["damping"]
+    columns = [f"{joint}/{field}" for field in ("position", "effort") for joint in robot.joints]
+    write_csv(name, columns, np.hstack([motion.Y, motion.U + noise]), times)
+
+
+@pytest.mark.sweep
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("name", ["ur5", "baxter"])
+def test_it_halves_the_false_torque_of_point_to_point_moves(name, data_dir, mbeso):
+    """The URDF's masses are up to 20% off. The error is the geometric mean over three seeds."""
+    path = data_dir / {"ur5": "arms/ur5/robot.urdf", "baxter": "robots/baxter.urdf"}[name]
+    joints, pose = BAXTER_JOINTS, BAXTER_POSE
+    if name == "ur5":
+        joints = re.findall(r'joint name="(\w+)" type="revolute"', path.read_text())
+        pose = np.array([0, -1.2, 1, 0, 1, 0])
+    sizes = np.where(np.arange(len(joints)) < len(joints) - 3, 2.0, 0.4)
+    robot, ratios = Robot(path, joints, {"damping": sizes, "motor_inertia": sizes / 8}), []
+    robot = replace(robot, values={**robot.values, "coulomb_friction": sizes})
+    for seed in range(3):
+        tree, random = ElementTree.parse(path), np.random.default_rng(seed)
+        for mass in tree.iter("mass"):
+            mass.set("value", str(float(mass.get("value")) * random.uniform(0.8, 1.2)))
+        wrong = ElementTree.tostring(tree.getroot(), "unicode")
+        Path("wrong.urdf").write_text(wrong)
+        options = ["--joints", *joints, "--pose", *pose, "--seed", seed, "--force"]
+        mbeso("excite", "--urdf", "wrong.urdf", *options)
+        times, q, v, _ = planned()
+        lower, upper, speed = q.min(0), q.max(0), abs(v).max(0)
+        rates = random.uniform(0.6, 1, len(joints)) * speed / (upper - lower) * 2
+        phases = random.uniform(0, 6, len(joints))
+
+        def unseen(t, rates=rates, phases=phases, lower=lower, upper=upper):
+            waves = 0.8 * np.sin(rates * t + phases) + 0.1 * np.sin(3.1 * rates * t)
+            return (lower + upper + (upper - lower) * waves) / 2
+
+        followed(robot, unseen, "other.csv", 20, seed)
+        errors = []
+        ours = BPoly.from_derivatives(times, np.stack([q, v], 1))
+        for motion in (ours, point_to_point(pose, lower, upper, speed, seed)):
+            followed(robot, motion, "fit.csv", 30, seed + 1)
+            errors.append(fit_and_replay(mbeso, wrong)[1].max())
+        ratios.append(errors)
+    print(name, np.round(ratios, 4).tolist())
+    assert np.exp(np.log(ratios).mean(0) @ [1, -1]) < 0.5
