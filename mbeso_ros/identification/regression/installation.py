@@ -33,8 +33,8 @@ _LEVEL, _GAIN_IF_LEVEL = math.radians(2), 1.4
 _DOUBTFUL, _PROVEN, _GROSS = 1.25, 1.15, 2.0
 # Two estimates of a scale agree within this factor.
 _AGREED = 1.2
-# In standard deviations.
-_SURE = 3
+# In standard deviations, of which one must be below this share of a scale that is named.
+_SURE, _SHOWN = 3, 0.2
 _WEIGH = (
     "To tell which, let the robot carry a known weight, and see what `mbeso identify --payload` "
     "makes of it."
@@ -188,25 +188,25 @@ def _judge_scales(
     probe: Probe, found: Mounting, doubts: Array, names: Array, given: Settings, findings: Findings
 ) -> tuple[Array, bool]:
     """Return what the efforts must be multiplied by, and whether the URDF's masses are no guide."""
-    ones, plain = np.ones(len(names)), _log(probe.plain_scales(found.gravity))
-    for _ in range(2):
-        sizes = _log(found.scales)
-        least = np.minimum(np.abs(sizes), np.abs(plain)) * (sizes * plain > 0)
-        named = found.scaled & (found.scales > 0) & (least > math.log(_PROVEN))
-        named &= np.abs(sizes) > _SURE * doubts
-        if not named.any():
-            return ones, False
-        # A joint that shows little of its links is not held to 1 while the others are far from it.
-        is_far = bool((least[doubts < 1 / _SURE] > math.log(_GROSS)).all())
-        free = named | (is_far & found.scaled)
-        found = probe.solve(replace(found, scaled=free, scales=np.where(free, found.scales, 1)))
-    loose, agreed = (
-        probe.solve(replace(found, strength=LOOSE)),
-        np.abs(sizes - plain) < math.log(_AGREED),
+    ones, plain, sizes = (
+        np.ones(len(names)),
+        _log(probe.plain_scales(found.gravity)),
+        _log(found.scales),
     )
+    least = np.minimum(np.abs(sizes), np.abs(plain)) * (sizes * plain > 0)
+    is_off = (found.scales > 0) & (least > math.log(_PROVEN))
+    named = is_off & (np.abs(sizes) > _SURE * doubts) & (doubts < _SHOWN)
+    if not named.any():
+        return ones, False
+    # A joint that shows little of its links is not held to 1 while the others are far from it.
+    is_far = bool((least[doubts < _SHOWN] > math.log(_GROSS)).all())
+    free = is_off | is_far
+    found = probe.solve(replace(found, scaled=free, scales=np.where(free, found.scales, 1)))
+    loose = probe.solve(replace(found, strength=LOOSE))
+    agreed = np.abs(_log(found.scales) - plain) < math.log(_AGREED)
     alike = replace(loose, scaled=np.zeros_like(named), scales=_common_scale(found, doubts) * ones)
     is_proven = agreed[named].all() and _beats(probe, loose, probe.solve(alike))
-    found = replace(found, scales=np.where(agreed, found.scales, np.exp(plain)))
+    found = replace(found, scales=np.where(is_proven & agreed, found.scales, np.exp(plain)))
     named &= is_proven | (np.abs(_log(found.scales)) > math.log(_DOUBTFUL))
     if not named.any():
         return ones, False
