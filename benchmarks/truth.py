@@ -13,6 +13,7 @@ import numpy as np
 
 _SUBSTEP = 2.5e-4
 _SERVO_BANDWIDTH = 12.0
+MOMENTS = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
 TICK = 2 * np.pi / 2**17
 BAXTER_JOINTS = [f"left_{name}" for name in ("s0", "s1", "e0", "e1", "w0", "w1", "w2")]
 # Elbow up, with the hand above a table.
@@ -132,9 +133,11 @@ class Robot:
     def _each(self, key: str) -> np.ndarray:
         return np.broadcast_to(np.array(self.values.get(key, 0.0), dtype=float), len(self.joints))
 
-    def _compiled(self) -> tuple[Any, np.ndarray]:
+    def _compiled(self, set_free: Callable[[Any], None] | None = None) -> tuple[Any, np.ndarray]:
         """Return MuJoCo's model, and the index of each of our bodies in it."""
-        spec, names = mujoco.MjSpec.from_string(self._bare_urdf()), []
+        spec, names = mujoco.MjSpec.from_string(self._bare_urdf(is_free=bool(set_free))), []
+        if set_free:
+            set_free(spec)
         spec.option.integrator = mujoco.mjtIntegrator.mjINT_RK4
         spec.option.gravity = self.values.get("gravity_vector", [0, 0, -9.81])
         if mass := self.values.get("payload_mass"):
@@ -153,7 +156,7 @@ class Robot:
                 spring.wrap_joint(names[-1], -1)
             spec.joint(names[-1]).frictionloss = self._each("coulomb_friction")[j]
         model = spec.compile()
-        bodies = np.array([model.joint(name).id for name in names])
+        bodies = np.array([model.joint(name).dofadr[0] for name in names])
         motors = bodies[1::2] if "stiffness" in self.values else bodies
         model.dof_armature[motors] = self._each("motor_inertia")
         model.dof_damping[motors] = self._each("motor_damping") + self._each("damping")
@@ -166,7 +169,7 @@ class Robot:
         mujoco.mj_setConst(model, mujoco.MjData(model))
         return model, bodies
 
-    def _bare_urdf(self) -> str:
+    def _bare_urdf(self, *, is_free: bool) -> str:
         """Take out the meshes and the placeholders, and weld the joints that are not observed."""
         robot = ElementTree.parse(self.urdf).getroot()
         for owner in list(robot):
@@ -183,8 +186,12 @@ class Robot:
             for joint in robot.findall("joint"):
                 if joint.get("type") != "fixed" or joint.find("parent").get("link") not in still:
                     still.pop(joint.find("child").get("link"), None)
-        for link in still.values():
+        for link in () if is_free else still.values():
             link[:] = []
+        for inertia in robot.iter("inertia") if is_free else ():
+            xx, xy, xz, yy, yz, zz = (float(inertia.get(key)) for key in MOMENTS)
+            if np.linalg.eigvalsh([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])[0] <= 0:
+                inertia.attrib |= {"ixy": "0", "ixz": "0", "iyz": "0"}
         options = '<mujoco><compiler fusestatic="false" balanceinertia="true"/></mujoco>'
         robot.append(ElementTree.fromstring(options))
         return ElementTree.tostring(robot, encoding="unicode")

@@ -19,6 +19,7 @@ _LIMITS = {
     "positive, from 1e-7 to 1e7": lambda value: 1e-7 <= value <= 1e7,
     "from 1 to 1000000": lambda value: 1 <= value <= 1_000_000,
     "positive and at most 86400": lambda value: 0 < value <= 86_400,
+    "from -0.1 to 0.1": lambda value: -0.1 <= value <= 0.1,
     "from 0 to 0.9": lambda value: 0 <= value <= 0.9,
     "from 0 to 99": lambda value: 0 <= value <= 99,
     "from 0 to 8191": lambda value: 0 <= value <= 8191,

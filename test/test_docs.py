@@ -16,7 +16,7 @@ from support.bags import write_bag
 from support.streams import EPOCH, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ON_AN_ARM = re.compile("motion|my_robot")
+ON_AN_ARM = re.compile("motion|my_robot|excite")
 
 
 def blocks(page, language):

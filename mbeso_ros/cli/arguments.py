@@ -42,6 +42,7 @@ def parser() -> ArgumentParser:
     ):
         each.add_argument("--config", type=Path, required=True, help="the parameter file to read")
         each.add_argument("--output", type=Path, required=True, help=output)
+    for each in (init, identify, replay):
         each.add_argument(
             "--msg",
             type=Path,
@@ -51,7 +52,9 @@ def parser() -> ArgumentParser:
             help="a .msg file or a folder of them, for a type that the bag does not define",
         )
     demo.add_argument("--duration", type=float, default=4.0, help="seconds to run (default: 4)")
-    demo.add_argument("--arm", action="store_true", help="show a whole arm in place of one joint")
+    robots = demo.add_mutually_exclusive_group()
+    robots.add_argument("--arm", action="store_true", help="show a whole arm in place of one joint")
+    robots.add_argument("--legs", action="store_true", help="show a quadruped that trots")
     _add_excite(excite)
     _add_init(init)
     for each in (excite, init):
@@ -99,6 +102,12 @@ def _add_init(init: ArgumentParser) -> None:
     init.add_argument("--topic", help="the topic with the joints' positions, if there are several")
     init.add_argument("--input-topic", help="the topic with their effort, if there are several")
     init.add_argument("--joints", nargs="+", help="the joints to observe (default: all that move)")
+    init.add_argument(
+        "--base", choices=["fixed", "floating"], help="default: floating with an IMU and feet"
+    )
+    init.add_argument("--imu-topic", help="the topic of the trunk's IMU, if there are several")
+    init.add_argument("--imu-frame", help="its link in the URDF, if that is not found")
+    init.add_argument("--feet", nargs="+", help="the links that touch the ground, if not found")
     init.add_argument(
         "--match",
         nargs="+",

@@ -14,6 +14,7 @@ import numpy as np
 
 from mbeso_ros.cli.contact_report import detection_lines, detection_summary
 from mbeso_ros.cli.figures import check_plot, figure, literal
+from mbeso_ros.cli.legs_report import base_lines, base_summary
 from mbeso_ros.cli.tables import table
 from mbeso_ros.cli.uncertainty_report import uncertainty_lines, uncertainty_summary
 from mbeso_ros.config.config import Config
@@ -51,6 +52,8 @@ def run(arguments: Namespace) -> None:
     if not config.scatter.any():
         simulated = {key: settings[key.replace("measurement", "simulation")] for key in sensors}
         config = Config(settings.changed(simulated))
+    if settings.is_floating and "imu.noise" not in settings.given:
+        config = Config(config.settings.changed({"imu.noise": settings["simulation.imu_noise"]}))
     if any(name.startswith("simulation.") for name in settings.given):
         Simulator(config)
     summary = full_summary(config)
@@ -58,6 +61,8 @@ def run(arguments: Namespace) -> None:
         summary["contact"] = detection
     if uncertainty := uncertainty_summary(config):
         summary["uncertainty"] = uncertainty
+    if base := base_summary(config):
+        summary["base"] = base
     if arguments.max_noise is not None:
         if summary["noise"] is None:
             raise MbesoError(
@@ -107,10 +112,10 @@ def _noise(config: Config, design: ObserverDesign) -> Array:
 def _robot_lines(s: dict[str, Any]) -> list[str]:
     if "robot" not in s:
         return []
-    robot = s["robot"]
+    robot, held = s["robot"], "floating" if "base" in s else "fixed"
     locked = listing((f"{name} at {at:g}" for name, at in robot["locked"].items()), 32)
     lines = [
-        f"Robot: {robot['urdf']}, with '{robot['root']}' fixed. Locked joints: {locked}.",
+        f"Robot: {robot['urdf']}, with '{robot['root']}' {held}. Locked joints: {locked}.",
         "The observer runs on one unit mass per body, so lag and step response hold in every pose.",
         f"Noise depends on the pose. The table has the worst of {robot['poses']}.",
     ]
@@ -153,6 +158,7 @@ def _text(s: dict[str, Any]) -> str:
         "step. Noise is the estimate's standard deviation; its gain is per unit of sensor noise.",
         *_robot_lines(s),
         *uncertainty_lines(s.get("uncertainty")),
+        *base_lines(s.get("base")),
         *detection_lines(s.get("contact")),
         *(f"Warning: {warning}" for warning in s["warnings"]),
     ]

@@ -15,7 +15,7 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 
 from mbeso_ros.cli.figures import check_plot, figure, shade
-from mbeso_ros.cli.scenes import Panel, Scene, arm_scene, joint_scene
+from mbeso_ros.cli.scenes import Panel, Scene, arm_scene, joint_scene, legs_scene
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.summary import short_summary
@@ -50,7 +50,7 @@ def run(arguments: Namespace) -> None:
         plot = next(name for name in names if arguments.force or not name.exists())
     check_plot(plot, force=arguments.force)
     stay_on_loopback()
-    scene = arm_scene() if arguments.arm else joint_scene()
+    scene = legs_scene() if arguments.legs else arm_scene() if arguments.arm else joint_scene()
     print(short_summary(Config(Settings(scene.parameters))), flush=True)
     measured, pairs, contact = _watch(scene, arguments.duration)
     answered = len(measured.values.keys() & pairs[0].estimate.values.keys())

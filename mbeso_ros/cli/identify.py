@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sized
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from mbeso_ros.cli.figures import check_plot
 from mbeso_ros.cli.fit_report import FitReport
+from mbeso_ros.cli.floating_fit import FloatingReport
 from mbeso_ros.cli.progress import progress_bar
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
@@ -23,6 +25,7 @@ from mbeso_ros.identification.identify import (
 )
 from mbeso_ros.identification.raw_faults import with_raw_faults
 from mbeso_ros.identification.rehearsal import Rehearsal
+from mbeso_ros.identification.stand_ins import missing_keys
 from mbeso_ros.identification.traces import Collector, Log
 from mbeso_ros.models.robots.source import relative_to
 from mbeso_ros.recordings.reading import (
@@ -69,7 +72,9 @@ def run(arguments: Namespace) -> None:
     print(f"Wrote {output}" + (f" and {arguments.plot}" if arguments.plot else ""))
 
 
-def fitted(paths: list[Path], settings: Settings, arguments: Namespace) -> FitReport:
+def fitted(
+    paths: list[Path], settings: Settings, arguments: Namespace
+) -> FitReport | FloatingReport:
     """Read these recordings, fit what the settings leave out, and rehearse the result."""
     tapes, notes = {}, []
     settings = settings.changed({"observer.first_bandwidth": None})
@@ -83,6 +88,8 @@ def fitted(paths: list[Path], settings: Settings, arguments: Namespace) -> FitRe
             settings, rate = settings.changed({"sample_time": period}), f"{1 / period:.5g} Hz"
             notes = [f"sample_time is {period:g} s ({rate}), going by the times in {path.name}."]
     settings, doubts = with_raw_faults(settings, list(tapes.values()))
+    if settings.is_floating:
+        return _fitted_floating(tapes, settings, arguments, notes, doubts)
     collector = Collector(settings["sample_time"])
     _warn(_play(tapes, reading_config(settings), collector))
     with progress_bar("fitting") as show:
@@ -107,6 +114,43 @@ def fitted(paths: list[Path], settings: Settings, arguments: Namespace) -> FitRe
     _play(tapes, config, rehearsal)
     may_slow = arguments.max_noise is None and not found.speed_was_given
     return FitReport(found, settings, rehearsal, rehearsal.calmest_fast(found.max_noise) * may_slow)
+
+
+def _fitted_floating(
+    tapes: dict[Path, Tape],
+    settings: Settings,
+    arguments: Namespace,
+    notes: list[str],
+    doubts: list[str],
+) -> FloatingReport:
+    """The IMU's frame can only be checked against the feet once their model is known."""
+    if arguments.payload:
+        raise MbesoError(
+            "--payload needs a fixed base. Identify this robot anew with its load, without "
+            "model.trunk_inertial."
+        )
+    collector = Collector(settings["sample_time"])
+    config = reading_config(settings)
+    _require_imu(said := _play(tapes, config, collector), trusts_feet=not missing_keys(settings))
+    _warn([each for each in said if "The IMU" not in each and "fitted on" not in each])
+    with progress_bar("fitting") as show:
+        report = FloatingReport(
+            settings,
+            collector.traces(),
+            arguments.max_noise,
+            lambda share: show(round(share * _PROGRESS_STEPS), _PROGRESS_STEPS),
+        )
+    _require_imu(said := _play(tapes, Config(report.settings), Collector(settings["sample_time"])))
+    report.findings.notes[:0] = notes
+    report.findings.warnings[:0] = [*doubts, *(each for each in said if "The IMU" in each)]
+    return report
+
+
+def _require_imu(warnings: list[str], *, trusts_feet: bool = True) -> None:
+    """Refuse a fault that holds for all of a recording. The others only spoil a stretch."""
+    for each in warnings:
+        if re.search("The IMU's (accelerometer|gyro)" + "|The IMU disagrees" * trusts_feet, each):
+            raise MbesoError(each)
 
 
 @contextmanager

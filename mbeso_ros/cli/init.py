@@ -6,7 +6,7 @@ import shlex
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
-from dataclasses import fields
+from dataclasses import fields, replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -14,13 +14,14 @@ from mbeso_ros.cli.description import described_robot, xacro_arguments
 from mbeso_ros.cli.progress import progress_bar
 from mbeso_ros.config.files import OBSERVER
 from mbeso_ros.config.settings import Settings
+from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.config.writing import parameter_file
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.identification.identify import FASTEST, named_sources, reading_config
 from mbeso_ros.identification.naming.choices import Choices
 from mbeso_ros.identification.naming.guessing import guess_settings
 from mbeso_ros.identification.naming.units import add_units
-from mbeso_ros.identification.results import REFERENCE_BANDWIDTH
+from mbeso_ros.identification.results import REFERENCE_BANDWIDTH, WALKING_BANDWIDTH
 from mbeso_ros.identification.stand_ins import unweighed_joints
 from mbeso_ros.models.robots.source import relative_to
 from mbeso_ros.models.robots.urdf import Urdf
@@ -40,21 +41,25 @@ def run(arguments: Namespace) -> None:
         *map(Path, filter(None, [arguments.urdf])),
     ]
     check_target(output, force=force, keep=inputs)
-    recording = open_recording(path, OBSERVER)
+    address = arguments.urdf and relative_to(arguments.urdf, Path.cwd() / "file")
+    macros = xacro_arguments(arguments)
+    text = described_robot(address, macros) if address else None
+    recording = open_recording(path, OBSERVER, arguments.msg)
     with progress_bar("reading") as progress:
         if isinstance(recording, Bag):
-            contents = survey_bag(recording, progress)
+            contents = survey_bag(
+                recording, progress, Urdf(text, address).independent if text else ()
+            )
         else:
             contents = survey_csv(path, progress)
-    address = arguments.urdf and relative_to(arguments.urdf, Path.cwd() / "file")
     recorded = None if address else _recorded_urdf(contents)
-    macros = xacro_arguments(arguments)
-    text = described_robot(address, macros) if address else recorded
+    text = text or recorded
     urdf = Urdf(text, address or "the bag") if text else None
     choices = Choices(*(getattr(arguments, each.name) for each in fields(Choices)))
     guess = guess_settings(contents, urdf, choices)
-    without_robot = {k: v for k, v in guess.values.items() if not k.startswith("model.locked")}
-    sources = named_sources(Settings(without_robot))
+    plain = {k: v for k, v in guess.values.items() if PARAMETERS[k].urdf is not True}
+    sources = named_sources(Settings(plain))
+    sources[1] = replace(sources[1], is_optional="input.signals" not in plain)
     with progress_bar("reading") as progress:
         tape = Tape(recording, sources, progress)
     period = find_sample_time(tape, sources)
@@ -72,7 +77,8 @@ def run(arguments: Namespace) -> None:
             "reads as a torque. For an arm or a leg, give --urdf."
         )
     guess.values |= {"sample_time": period, "model.urdf": address, "model.xacro_arguments": macros}
-    guess.values["observer.first_bandwidth"] = min(REFERENCE_BANDWIDTH, FASTEST / period)
+    usual = WALKING_BANDWIDTH if guess.values.get("contact.feet") else REFERENCE_BANDWIDTH
+    guess.values["observer.first_bandwidth"] = min(usual, FASTEST / period)
     settings = Settings(guess.values).with_urdf(text)
     if unweighed := unweighed_joints(settings):
         guess.findings.append(
@@ -95,6 +101,7 @@ def run(arguments: Namespace) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
     result = output.with_name("my_robot.yaml" if output.name != "my_robot.yaml" else "fitted.yaml")
     command = ["mbeso", "identify", *arguments.recordings, "--config", output, "--output", result]
+    command += [word for each in arguments.msg for word in ("--msg", each)]
     print(f"Wrote {output}. Next, fit the model:\n  {shlex.join(map(str, command))}")
 
 

@@ -70,7 +70,7 @@ def run(arguments: Namespace) -> None:
             else bag_writer(draft, base, node, arguments.storage) as write
         ):
             for name, config in configs.items():
-                others = [write, contacts] if config.contact else [write]
+                others = [write, contacts] if settings.detects else [write]
                 sinks = [digests[name], *([] if outcomes else others)]
                 with progress_bar(name or "replay") as progress:
                     recording = open_recording(arguments.recording, node, arguments.msg)
@@ -83,7 +83,7 @@ def run(arguments: Namespace) -> None:
     if tare is not None:
         pairs = zip(base.model.disturbance_names, tare, strict=True)
         print(f"Taken as zero throughout: {listing(f'{name} {size:.4g}' for name, size in pairs)}.")
-    if base.contact:
+    if settings.detects:
         print(*contact_lines(base, contacts), sep="\n")
     print(f"Wrote {output}" + (f" and {arguments.plot}" if arguments.plot else ""))
 

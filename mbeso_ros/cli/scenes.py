@@ -57,14 +57,33 @@ def joint_scene() -> Scene:
     return Scene(title, parameters, bodies, [Panel("external torque", "N m", bodies)])
 
 
-def arm_scene() -> Scene:
-    """The shipped ``arm.yaml``, from the source tree or from where the package is installed."""
+def _shipped(name: str) -> dict[str, Any]:
+    """Return a file's parameters, from the source tree or from where the package is installed."""
     folders = ("config", "share/mbeso_ros/config")
-    files = (parent / each / "arm.yaml" for parent in Path(__file__).parents for each in folders)
+    files = (parent / each / name for parent in Path(__file__).parents for each in folders)
     file = next((each for each in files if each.exists()), None)
     if file is None:
-        raise MbesoError("The package's config/arm.yaml is missing. Install mbeso_ros again.")
-    parameters = read_parameters(file, OBSERVER)
+        raise MbesoError(f"The package's config/{name} is missing. Install mbeso_ros again.")
+    return read_parameters(file, OBSERVER)
+
+
+def legs_scene() -> Scene:
+    """The shipped ``quadruped.yaml``."""
+    feet = [
+        Panel(f"force on the\nfront {side} foot", "N", {}, f"front_{side}_foot")
+        for side in ("left", "right")
+    ]
+    return Scene(
+        "An elastic quadruped at 500 Hz, with 17-bit encoders, an IMU and no force sensor",
+        _shipped("quadruped.yaml"),
+        {f"{side} knee": f"front_{side}_knee" for side in ("left", "right")},
+        [*feet, Panel("push on the trunk", "N", {}, "trunk")],
+    )
+
+
+def arm_scene() -> Scene:
+    """The shipped ``arm.yaml``."""
+    parameters = _shipped("arm.yaml")
     links = {name: name for name in parameters["model.joints"]}
     return Scene(
         "An elastic arm at 1 kHz, with 17-bit encoders and no force sensor",

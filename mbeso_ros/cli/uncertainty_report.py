@@ -22,9 +22,9 @@ _COLUMNS = {
 
 
 def uncertainty_summary(config: Config) -> dict[str, Any] | None:
-    """Return each body's deviation in some situations. None: deviations are off."""
+    """Return each body's deviation in some situations. None: off, or a floating base."""
     errors, model = config.errors, config.model
-    if errors is None:
+    if errors is None or config.base:
         return None
     load = np.nan_to_num(errors.top_load, posinf=0)
     sizes = {

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from mbeso_ros.config.base import Base
 from mbeso_ros.config.contact import ContactRule, contact_rule
 from mbeso_ros.config.deviation import ErrorModel, error_model
 from mbeso_ros.config.files import OBSERVER, load_settings
 from mbeso_ros.config.paths import (
     FLOAT_ARRAY,
+    IMU_SIGNALS,
     JOINT_STATE,
     is_heading,
     is_path,
@@ -21,6 +23,7 @@ from mbeso_ros.config.paths import (
     signal_path,
 )
 from mbeso_ros.config.settings import Settings
+from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign, design_observer
 from mbeso_ros.errors import MbesoError, listing, suggestion
@@ -31,7 +34,7 @@ from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.wrench import WrenchSolver
 
 # The sections that name signals. The messages of the first are samples.
-SOURCES = ("measurement", "input")
+SOURCES = ("measurement", "input", "imu")
 FIELDS = ("position", "velocity", "effort")
 # In samples. Each one that a gap is bridged by costs time and memory.
 _LONGEST_GAP = 100_000
@@ -43,7 +46,7 @@ class Source:
     """Signals on a topic: ``value = scale * reading + offset``.
 
     ``whole_array`` marks a Float64MultiArray of which every element is a signal. ``period`` is
-    the seconds between samples, if that is known.
+    the seconds between samples, if that is known. One that ``is_optional`` may never come.
     """
 
     key: str
@@ -54,6 +57,7 @@ class Source:
     offset: Array
     period: float | None = None
     whole_array: bool = False
+    is_optional: bool = False
 
     @property
     def is_array(self) -> bool:
@@ -90,19 +94,23 @@ class Config:
         self.sample_time: float = settings["sample_time"]
         self.measurement = _source(settings, "measurement", self.model.measurement_signals)
         self.input = _source(settings, "input", [f"{n}/effort" for n in self.model.input_names])
-        self.sources = [self.measurement, self.input]
+        self.wrench_frames: list[str] = settings["wrench.frames"] or []
+        self.base = Base(settings, self.model) if settings.is_floating else None
+        if self.base and self.base.needs_no_effort:
+            self.input = replace(self.input, is_optional=True)
+        self.imu = _source(settings, "imu", IMU_SIGNALS) if self.base else None
+        self.sources = [self.measurement, self.input, *filter(None, [self.imu])]
         self.wrap = self.per_measurement("measurement.wrap") * np.abs(self.measurement.scale)
         self.noise = self.per_measurement("measurement.noise")
         self.resolution = self.per_measurement("measurement.resolution")
         # Each sensor's standard deviation, with its steps taken as noise.
         self.scatter = np.sqrt(self.noise**2 + self.resolution**2 / 12)
-        if settings["deviation.floor"] is None and np.any(settings["contact.deviations"]):
+        if not settings.has_deviations and np.any(settings["contact.deviations"]):
             raise MbesoError(
                 "contact.deviations is set, but there are no deviations. Set deviation.floor, as "
                 "`mbeso identify` does, or remove it."
             )
-        self.wrench_frames: list[str] = settings["wrench.frames"] or []
-        self.wrench = _wrench_solver(settings, self.model)
+        self.wrench = None if self.base else _wrench_solver(settings, self.model)
         self.input_delay: int = settings["input.delay"]
         self.input_limit = settings.each("input.limit", len(self.input.signals), "input signal")
         self.input_wrap = settings.each("input.wrap", len(self.input.signals), "input signal")
@@ -118,11 +126,13 @@ class Config:
                 "measurement.timing is 'stamps', but a discrete model can only be stepped by "
                 "sample_time. Give the model as 'continuous', or set the timing to 'regular'."
             )
-        if self.input.kind != self.measurement.kind and self.input.topic == self.measurement.topic:
-            raise MbesoError(
-                f"input.type is {settings['input.type']}, but input.topic is the measurement's "
-                f"{self.measurement.kind.rpartition('/')[2]} topic. Change one of the two."
-            )
+        for key, each in zip(SOURCES, self.sources, strict=False):
+            if each.kind != self.measurement.kind and each.topic == self.measurement.topic:
+                raise MbesoError(
+                    f"{key}.type is {settings[f'{key}.type']}, but {key}.topic is the "
+                    f"measurement's {self.measurement.kind.rpartition('/')[2]} topic. Change one "
+                    "of the two."
+                )
 
     def per_measurement(self, name: str) -> Array:
         """Return a parameter that has one value, or one per measurement."""
@@ -149,16 +159,30 @@ class Config:
             raise MbesoError(f"{prefix}{error}") from None
 
     @cached_property
+    def of_base(self) -> Config:
+        """The observer of a floating base's six rows: unit masses, at the links' mean speed."""
+        values = {
+            "sample_time": self.sample_time,
+            "model.type": "rigid",
+            "model.joints": [each.replace(".", "/") for each in IMU_SIGNALS],
+            "model.inertia": 1.0,
+            "model.discretization": self.model.discretization,
+            "observer.eigenvalue": float(np.mean(self.design.eigenvalues)),
+        }
+        return Config(Settings(values))
+
+    @cached_property
     def errors(self) -> ErrorModel | None:
         """How far off the estimates may be, or None if that is not configured."""
-        if self.settings["deviation.floor"] is None or not isinstance(self.model, JointModel):
+        if not (self.settings.has_deviations and isinstance(self.model, JointModel)):
             return None
-        return error_model(self.settings, self.model, self.design, self.scatter)
+        settings = self.base.with_guessed_errors(self.settings) if self.base else self.settings
+        return error_model(settings, self.model, self.design, self.scatter)
 
     @cached_property
     def contact(self) -> ContactRule | None:
-        """What counts as a contact, or None if detection is off."""
-        if self.settings["contact.threshold"] is None:
+        """What counts as a contact, or None if detection is off or the robot has feet."""
+        if self.settings["contact.threshold"] is None or self.settings["contact.feet"]:
             return None
         return contact_rule(self.settings, self.model, self.design, self.scatter, self.errors)
 
@@ -167,6 +191,7 @@ class Config:
         """What a user should know about the design, the model, the wrenches and contacts."""
         found = [*self.settings.warnings, *self.design.warnings, *self.model.warnings]
         found += self.wrench.warnings if self.wrench else []
+        found += self.base.solver.warnings if self.base else []
         if self.settings["observer.first_bandwidth"]:
             found.append(
                 "This file is as `mbeso init` wrote it. Until `mbeso identify` has fitted them, "
@@ -213,7 +238,10 @@ def _wrench_solver(settings: Settings, model: Model) -> WrenchSolver | None:
 def _source(settings: Settings, key: str, defaults: list[str]) -> Source:
     count, name = len(defaults), f"{key}.signals"
     kind, topic = message_type(f"{key}.type", settings[f"{key}.type"]), settings[f"{key}.topic"]
-    if settings[f"{key}.type"] == "joint_state" and topic == settings["measurement.topic"]:
+    if (
+        settings[f"{key}.type"] == PARAMETERS[f"{key}.type"].default
+        and topic == settings["measurement.topic"]
+    ):
         kind = message_type("measurement.type", settings["measurement.type"])
     is_array = kind == FLOAT_ARRAY
     signals = settings[name] or ([str(i) for i in range(count)] if is_array else defaults)

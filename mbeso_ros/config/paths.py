@@ -8,6 +8,10 @@ from mbeso_ros.errors import MbesoError, suggestion
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"
+IMU = "sensor_msgs/msg/Imu"
+IMU_SIGNALS = [
+    f"{of}.{axis}" for of in ("angular_velocity", "linear_acceleration") for axis in "xyz"
+]
 DYNAMIC_JOINT_STATE = "control_msgs/msg/DynamicJointState"
 _SHORT_NAMES = {"joint_state": JOINT_STATE, "float64_multi_array": FLOAT_ARRAY}
 _TYPE = re.compile(r"([a-z]\w*)/(?:msg/)?([A-Z]\w*)", re.ASCII)

@@ -13,6 +13,10 @@ from mbeso_ros.errors import MbesoError, listing, shortened, suggestion
 from mbeso_ros.models.robots.source import is_topic, read_urdf
 
 SPEEDS = ("observer.bandwidth", "observer.eigenvalue")
+_OF_FLOATING = (
+    *("imu.", "contact.feet", "model.trunk_inertial", "deviation.base"),
+    *("simulation.base", "simulation.imu_"),
+)
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 # The text of a URDF, by its address and xacro's arguments.
 Urdfs = dict[tuple[str, ...], str]
@@ -63,6 +67,10 @@ class Settings:
                     "Remove it or change the type."
                 )
             self._check_against_urdf(name)
+            if name.startswith(_OF_FLOATING) and not (self.is_floating or self._is_default(name)):
+                raise MbesoError(
+                    f"{name} needs a moving base. Set model.base: floating, or remove it."
+                )
 
     def __getitem__(self, name: str) -> Any:
         return self.given.get(name, PARAMETERS[name].default)
@@ -104,6 +112,21 @@ class Settings:
             name for name in other.differences(self) if name in SPEEDS and name in other.given
         ]
         return other.changed(dict.fromkeys({*SPEEDS} - {*speeds})) if len(speeds) == 1 else other
+
+    @property
+    def is_floating(self) -> bool:
+        """Whether the base may move."""
+        return bool(self["model.base"] == "floating")
+
+    @property
+    def has_deviations(self) -> bool:
+        """Whether estimates come with deviations. A floating base always has them."""
+        return self.is_floating or self["deviation.floor"] is not None
+
+    @property
+    def detects(self) -> bool:
+        """Whether contacts are looked for."""
+        return bool(self["contact.feet"]) or self["contact.threshold"] is not None
 
     @property
     def description_topic(self) -> str | None:

@@ -45,6 +45,11 @@ _ROBOT = [
         "mass, centre x y z, and ixx ixy ixz iyy iyz izz about the centre, in the link's axes.",
     ),
     _of_robot(
+        "model.trunk_inertial",
+        numbers,
+        "The same for a floating base and all that is fixed to it, in the root link's axes.",
+    ),
+    _of_robot(
         "model.gravity_vector",
         numbers,
         "Gravity in the root link's axes, m/s^2. Zero if the driver's effort leaves gravity out.",
@@ -92,6 +97,42 @@ _CONTACT = [
     ),
 ]
 
+_IMU = [
+    _of_robot("imu.frame", text, "The link in whose axes the IMU of a floating base reads."),
+    _of_robot("imu.topic", text, "Where it comes from. It may be the measurement's topic.", "imu"),
+    _of_robot(
+        "imu.type",
+        text,
+        "`<package>/msg/<Name>`. On the measurement's topic, the default stands for that topic's.",
+        "sensor_msgs/msg/Imu",
+    ),
+    _of_robot(
+        "imu.signals",
+        texts,
+        "Six paths into the message: the angular velocity, then the linear acceleration.",
+    ),
+    _of_robot("imu.scale", numbers, "Value = scale * reading + offset.", 1.0, "non-zero"),
+    _of_robot("imu.offset", numbers, "Added after scaling: minus the bias.", 0.0),
+    _of_robot("imu.noise", numbers, "Each signal's standard deviation.", 0.0, "zero or positive"),
+    _of_robot(
+        "imu.limit", numbers, "Each signal's range. 0: it is found.", 0.0, "zero or positive"
+    ),
+    _of_robot(
+        "imu.delay",
+        number,
+        "Seconds by which its readings trail the joints'. Estimates wait for that.",
+        0.0,
+        "from -0.1 to 0.1",
+    ),
+    _of_robot(
+        "imu.max_wait",
+        number,
+        "Seconds that a measurement may wait for an overdue reading of it.",
+        0.03,
+        "from 0 to 1e9",
+    ),
+]
+
 _DEVIATION = [
     Parameter(
         "deviation.floor",
@@ -116,6 +157,14 @@ _DEVIATION = [
             "noise": "The sensors' noise that those parts include. Any more is added.",
             "top_load": "Each joint's highest load in the fitted motion. 0: there is no limit.",
         }.items()
+    ),
+    _of_robot(
+        "deviation.base",
+        numbers,
+        "The model's error on a floating base: a force in N, and a torque in N m. Unset: a guess "
+        "from the robot's weight.",
+        None,
+        "positive",
     ),
     Parameter(
         "deviation.top_speed",
@@ -223,6 +272,10 @@ _TABLE = [
         choices=SENSORS,
         models=SEA,
     ),
+    replace(
+        _of_robot("model.base", text, "A `floating` base may move, and needs an IMU.", "fixed"),
+        choices=("fixed", "floating"),
+    ),
     *_PHYSICS,
     Parameter(
         "model.friction_velocity",
@@ -306,6 +359,12 @@ _TABLE = [
     ),
     *_DEVIATION,
     *(replace(each, live=True) for each in _CONTACT),
+    _of_robot(
+        "contact.feet",
+        texts,
+        "Links of a floating robot that are meant to touch the ground. Each gets a flag, and "
+        "`~/contact` then means any other touch.",
+    ),
     Parameter(
         "tare.window",
         number,
@@ -401,6 +460,7 @@ _TABLE = [
         0.01,
         "from 0 to 1e9",
     ),
+    *_IMU,
     Parameter("simulation.inputs", texts, "Scripts: `<input> = <term> + <term> ...`."),
     Parameter("simulation.disturbances", texts, "Scripts: `<disturbance> = <term> + ...`."),
     Parameter(
@@ -416,6 +476,14 @@ _TABLE = [
         "act at the link's origin, along the root link's axes.",
         models=JOINTS,
     ),
+    _of_robot(
+        "simulation.base",
+        texts,
+        "Scripts: `angular_velocity/x = <term> + ...`, up to `linear_acceleration/z`, in the IMU's "
+        "axes. They move a floating base that has no feet.",
+    ),
+    _of_robot("simulation.imu_noise", numbers, "Of each IMU signal.", 0.0, "zero or positive"),
+    _of_robot("simulation.imu_bias", numbers, "Of each IMU signal.", 0.0),
     Parameter("simulation.command_topic", text, "Where a controller's commands come from."),
     Parameter(
         "simulation.max_command_age",

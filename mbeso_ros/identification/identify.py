@@ -73,7 +73,11 @@ class Identified:
 
 def reading_config(settings: Settings) -> Config:
     """Return a configuration that aligns the signals, and leaves the input's delay to the fit."""
-    return Config(with_stand_ins(settings).changed({"input.delay": 0, **ESTIMATES_ONLY}))
+    changes = {
+        "input.delay": 0,
+        **({"imu.delay": None} if settings.is_floating else ESTIMATES_ONLY),
+    }
+    return Config(with_stand_ins(settings).changed(changes))
 
 
 def named_sources(settings: Settings) -> list[Source]:

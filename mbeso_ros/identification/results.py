@@ -15,6 +15,8 @@ from mbeso_ros.identification.spectra import low_pass
 
 # In rad/s. Fits are compared as an observer of this bandwidth shows their errors.
 REFERENCE_BANDWIDTH = 30.0
+# In rad/s. A step lasts only a few tenths of a second.
+WALKING_BANDWIDTH = 200.0
 # A wrong model leaves an error that shows, and one that mimics a fitted term and does not. The
 # second is taken to have a deviation of this share of the first.
 MIMICKING = 0.5

@@ -60,7 +60,9 @@ def _urdf(settings: Settings) -> Urdf:
 
 def _guessed_inertials(settings: Settings) -> list[float]:
     urdf, joints = _urdf(settings), settings["model.joints"]
-    locked = locked_positions(urdf, joints, dict.fromkeys(settings["model.locked_joints"] or [], 0))
+    locked = locked_positions(
+        urdf, joints, dict.fromkeys([*(settings["model.locked_joints"] or []), *urdf.free_roots], 0)
+    )
     linkage = Linkage(urdf, joints, locked, np.zeros(3), np.zeros(2 * [len(joints)]))
     marks = [linkage.landmarks(j) for j in range(len(joints))]
     ends = np.array([each[np.linalg.norm(each, axis=1).argmax()] for each in marks])

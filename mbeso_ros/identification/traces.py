@@ -26,11 +26,12 @@ _LONGEST_DELAY, _MOST_DELAY = 0.05, 500
 
 @dataclass(frozen=True)
 class Traces:
-    """A row per sample. ``inputs`` acted over the interval before it."""
+    """A row per sample. ``inputs`` acted over the interval before it, and ``imu`` is its mean."""
 
     measurements: Array
     inputs: Array
     valid: Array
+    imu: Array | None = None
 
 
 class Log:
@@ -67,7 +68,7 @@ class Log:
 class Collector(Log):
     """Makes traces of what it is given."""
 
-    fields = ("seconds", "restarted", "stale", "measurement", "input")
+    fields = ("seconds", "restarted", "stale", "measurement", "input", "imu")
 
     def place(self, start: int, stop: int) -> list[tuple[int, float, float]]:
         """Return where these rows of the traces lie: in which recordings, from when to when."""
@@ -79,9 +80,10 @@ class Collector(Log):
 
     def traces(self) -> Traces:
         """Lay the samples on one grid of ``sample_time``, with a gap at each restart."""
-        seconds, restarted, stale, Y, U = (
+        seconds, restarted, stale, Y, efforts, imu = (
             np.concatenate(self._kept.pop(name)) for name in self.fields
         )
+        U, count_of_efforts = np.hstack([efforts, imu]), efforts.shape[1]
         if (count := np.count_nonzero(~stale)) < _FEWEST_SAMPLES:
             raise MbesoError(
                 f"The recording has {count} samples, too few to fit anything. Record at least "
@@ -104,7 +106,12 @@ class Collector(Log):
             between = np.setdiff1d(inside, at[run])
             for sensor in range(Y.shape[1] if between.size else 0):
                 measured[between, sensor] = CubicSpline(at[run], Y[run, sensor])(between)
-        return Traces(measured, inputs, valid)
+        return Traces(
+            measured,
+            inputs[:, :count_of_efforts],
+            valid,
+            inputs[:, count_of_efforts:] if imu.size else None,
+        )
 
 
 def eroded(usable: Array, reach: int) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -110,3 +111,38 @@ def rows(name: str, given: Any, source: Source, length: int) -> list[tuple[float
     if not np.iterable(table) or len(table := list(table)) != length:
         raise MbesoError(f"{name} must have one row for each of the {length} times.")
     return [readings(f"{name}[{number}]", row, source) for number, row in enumerate(table)]
+
+
+def imu_reading(given: Any, config: Config) -> tuple[float, ...]:
+    """Return a copy of the six numbers, or none. An empty tuple stands for no argument."""
+    is_left_out = type(given) is tuple and not given
+    if config.imu is None:
+        if is_left_out or given is None:
+            return ()
+        raise MbesoError("imu is given, but the base is fixed. Set model.base to floating.")
+    if given is None:
+        return ()
+    try:
+        rate, acceleration = given if len(given) == 2 else (given[:3], given[3:])
+        if len(rate) == len(acceleration) == 3:
+            return (*map(float, rate), *map(float, acceleration))
+    except (TypeError, ValueError, KeyError):
+        pass
+    raise MbesoError(
+        f"imu is {'missing' if is_left_out else shortened(repr(given))}. A floating base needs "
+        "imu=(angular_velocity, linear_acceleration), three numbers each, or None for no new "
+        "reading."
+    )
+
+
+def imu_rows(given: Any, length: int) -> list[Any]:
+    """Return an argument for ``imu_reading`` for each of so many rows."""
+    if given is None or (type(given) is tuple and not given):
+        return [given] * length
+    with suppress(TypeError, ValueError):
+        table = np.asarray(given, dtype=float)
+        if table.shape in ((2, length, 3), (length, 6)):
+            return list(np.hstack(list(table)) if table.ndim == 3 else table)
+    raise MbesoError(
+        f"imu must be two arrays, each with three numbers for each of the {length} times."
+    )

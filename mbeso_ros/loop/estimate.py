@@ -18,7 +18,7 @@ class Fields:
     """The outputs of one configuration, by their field."""
 
     def __init__(self, config: Config) -> None:
-        self.model = config.model
+        self.model, self.feet = config.model, config.settings["contact.feet"] or []
         self.frames = [
             (name, slice(6 * i, 6 * i + 6)) for i, name in enumerate(config.wrench_frames)
         ]
@@ -81,8 +81,14 @@ class RobotEstimate:
         """Whether something touches the robot. Believe it only if ``contact_valid`` is true."""
         results = self._results
         if isinstance(results, Result):
-            return results.contact and bool(results.contact.joints)
+            return results.contact and results.contact.touched
         return self._table("contact")[:, 1] > 0 if "contact" in self._fields.outputs else None
+
+    @property
+    def feet(self) -> dict[str, Any]:
+        """Whether each of ``contact.feet`` is on the ground, if ``contact_valid`` is true."""
+        flags = self._table("contact").T[2:] > 0 if self._fields.feet else ()
+        return dict(zip(self._fields.feet, flags, strict=True))
 
     @property
     def contact_valid(self) -> Any:

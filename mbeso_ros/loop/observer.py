@@ -15,7 +15,7 @@ from mbeso_ros.config.files import OBSERVER, load_settings, with_urdf_option
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.loop.checks import Clock, readings, rows
+from mbeso_ros.loop.checks import Clock, imu_reading, imu_rows, readings, rows
 from mbeso_ros.loop.estimate import Fields, RobotEstimate
 from mbeso_ros.stream.health import Health, Report
 from mbeso_ros.stream.records import TIME_OFFSET, Result
@@ -86,7 +86,11 @@ class RobotObserver:
         return self._config.warnings
 
     def step(
-        self, time: float, positions: ArrayLike | None, efforts: ArrayLike | None = None
+        self,
+        time: float,
+        positions: ArrayLike | None,
+        efforts: ArrayLike | None = None,
+        imu: Any = (),
     ) -> RobotEstimate | None:
         """Take one row of a recording, and return the newest estimate.
 
@@ -97,26 +101,34 @@ class RobotObserver:
             time: In seconds, from any origin.
             positions: The readings, unscaled. A NaN, or None, makes this a lost sample.
             efforts: The same for the input. One that is NaN keeps its last value.
+            imu: A floating base's angular velocity and linear acceleration. None: nothing new.
         """
         config = self._config
         clock, y = (
             self._clock.after(time, config),
             readings("positions", positions, config.measurement),
         )
-        return self._take(clock, y, self._efforts(efforts))
+        return self._take(clock, y, self._efforts(efforts), imu_reading(imu, config))
 
-    def update(self, time: float, positions: ArrayLike | None) -> RobotEstimate | None:
+    def update(
+        self, time: float, positions: ArrayLike | None, imu: Any = ()
+    ) -> RobotEstimate | None:
         """The first half of ``step``, for a controller that needs the estimate for its effort."""
         config = self._config
         clock = self._clock.after(time, config)
-        return self._take(clock, readings("positions", positions, config.measurement), ())
+        return self._take(
+            clock,
+            readings("positions", positions, config.measurement),
+            (),
+            imu_reading(imu, config),
+        )
 
     def predict(self, efforts: ArrayLike | None = None) -> None:
         """The second half of ``step``: take the efforts that go with the last ``update``."""
         u, stamp = self._efforts(efforts), self._clock.stamp
         if not stamp:
             raise MbesoError("predict() takes the efforts of the last update(). Call that first.")
-        self._stream.take((None, (stamp, u, None) if u else None), stamp, stamp)
+        self._stream.take((None, (stamp, u, None) if u else None, None), stamp, stamp)
 
     def run(
         self,
@@ -124,6 +136,7 @@ class RobotObserver:
         positions: ArrayLike,
         efforts: ArrayLike | None = None,
         *,
+        imu: Any = (),
         finish: bool = True,
     ) -> RobotEstimate:
         """Step through whole arrays, carrying on from here. Returns a row for each estimate.
@@ -132,6 +145,7 @@ class RobotObserver:
             times: One for each row. Lost samples get no estimate, so see the result's ``time``.
             positions: A row for each sample.
             efforts: The same.
+            imu: The angular velocities and the linear accelerations, each with such rows.
             finish: Whether the recording ends here, so that samples which wait are answered.
         """
         config, clock, clocks = self._config, self._clock, []
@@ -140,10 +154,16 @@ class RobotObserver:
         for time in np.asarray(times).tolist():
             clocks.append(clock := clock.after(time, config))
         Y = rows("positions", positions, config.measurement, len(clocks))
-        U = rows("efforts", efforts, config.input, len(clocks))
+        is_left_out = config.input.is_optional and (efforts is None or not np.size(efforts))
+        U = (
+            [()] * len(clocks)
+            if is_left_out
+            else rows("efforts", efforts, config.input, len(clocks))
+        )
+        readings_of_imu = [imu_reading(each, config) for each in imu_rows(imu, len(clocks))]
         self._kept = kept = list[Result]()
         try:
-            for row in zip(clocks, Y, U, strict=True):
+            for row in zip(clocks, Y, U, readings_of_imu, strict=True):
                 self._take(*row)
             if finish:
                 self._stream.finish()
@@ -205,19 +225,30 @@ class RobotObserver:
         self._estimate: RobotEstimate | None = None
         self._answered = 0
         self._oldest = (config.timeout + max(-config.input_delay, 0) * config.sample_time) * 1e9
+        self._oldest += max(config.settings["imu.delay"], 0) * 1e9
 
     def _efforts(self, efforts: ArrayLike | None) -> tuple[float, ...]:
+        if self._config.input.is_optional and (efforts is None or not np.size(efforts)):
+            return ()
         if efforts is None and self._config.input.signals:
             raise MbesoError("efforts is missing. Give them or, if they were lost, give NaN.")
         return readings("efforts", efforts, self._config.input)
 
     def _take(
-        self, clock: Clock, y: tuple[float, ...], u: tuple[float, ...]
+        self, clock: Clock, y: tuple[float, ...], u: tuple[float, ...], imu: tuple[float, ...]
     ) -> RobotEstimate | None:
         self._clock, stamp = clock, clock.stamp
         if self._health is None:
             self._health = Health(self._stream, stamp, time_offset=TIME_OFFSET)
-        self._stream.take(((stamp, y, None), (stamp, u, None) if u else None), stamp, stamp)
+        self._stream.take(
+            (
+                (stamp, y, None),
+                (stamp, u, None) if u else None,
+                (stamp, imu, None) if imu else None,
+            ),
+            stamp,
+            stamp,
+        )
         return self._estimate if self._answered == stamp else self._newest()
 
     def _keep(self, result: Result) -> None:

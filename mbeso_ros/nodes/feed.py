@@ -174,7 +174,7 @@ class Feed:
         if polling and self._on_timer:
             self._phase = PhaseLock(self._config.sample_time, time.time_ns(), time.process_time_ns)
         self.hidden = self._inbox.subscriptions[0 if polling else 1 :]
-        if polling or self._config.contact:
+        if polling or self._config.settings.detects:
             period = self._config.sample_time * 1e9 if polling else self._timeout / 2
             self._timer.timer_period_ns = int(period)
             self._timer.reset()

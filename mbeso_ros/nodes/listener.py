@@ -17,7 +17,7 @@ from sensor_msgs.msg import JointState
 from mbeso_ros.config.config import Source
 from mbeso_ros.config.paths import JOINT_STATE
 from mbeso_ros.nodes.topics import LATCHED, take_with_info
-from mbeso_ros.stream.cdr import find_layout, read_stamp, read_wrench
+from mbeso_ros.stream.cdr import Cursor, find_layout, read_stamp, read_wrench
 from mbeso_ros.stream.signals import Picker
 
 _DEPTH = 4000
@@ -83,7 +83,12 @@ class ContactListener(Listener):
         return last is not None and self.values[last][0] > 0
 
     def _read(self, raw: bytes) -> tuple[int, Sequence[float]]:
-        return read_stamp(raw), [len(find_layout(raw, is_array=False).names)]
+        cursor = Cursor(raw)
+        cursor.take(8)
+        # A touch on a floating trunk names its link, and no joint.
+        return read_stamp(raw), [
+            len(find_layout(raw, is_array=False).names) or bool(cursor.string())
+        ]
 
 
 @contextmanager

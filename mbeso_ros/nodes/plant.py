@@ -76,6 +76,7 @@ class PlantNode(Node):
         self._input = None
         if config.input.signals and not shared and source != input_topic:
             self._input = topics.publisher(self, kind, input_topic, depth)
+        self._imu = config.imu and topics.publisher(self, config.imu.kind, config.imu.topic, depth)
         self._last = round(settings["simulation.duration"] / config.sample_time)
         self._matched: float | None = None
         self._origin: tuple[int, int] | None = None
@@ -113,6 +114,8 @@ class PlantNode(Node):
                 break
             y, u, state, disturbance = simulator.step(self._command)
             measurement, command = self._driver.messages(stamp, y, u)
+            if self._imu:
+                self._imu.publish(self._driver.imu_message(stamp, simulator.imu))
             self._measurement.publish(measurement)
             if self._input is not None:
                 self._input.publish(command)
@@ -136,8 +139,10 @@ class PlantNode(Node):
 
     def _ready(self, now: int) -> bool:
         wanted = self.settings["simulation.wait_for_subscribers"]
-        heard = self._measurement.get_subscription_count() >= wanted and (
-            self._input is None or self._input.get_subscription_count() >= min(wanted, 1)
+        heard = self._measurement.get_subscription_count() >= wanted and all(
+            each.get_subscription_count() >= min(wanted, 1)
+            for each in (self._input, self._imu)
+            if each
         )
         if not (now and heard):
             if not self._warned and time.monotonic() - self._born > 3:

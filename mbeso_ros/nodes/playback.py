@@ -39,7 +39,10 @@ class Playback:
         settings = load_settings(config, self._node)
         if description := settings.description_topic:
             # The model is not known until the bag plays, but a whole robot has every source.
-            topics = [*(settings[f"{key}.topic"] for key in SOURCES), description]
+            topics = [
+                *(settings[f"{key}.topic"] for key in SOURCES[: 2 + settings.is_floating]),
+                description,
+            ]
         else:
             topics = [each.topic for each in Config(settings).sources if each.signals]
         depth = max(settings["measurement.queue_size"], _DEPTH)

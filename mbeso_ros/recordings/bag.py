@@ -18,6 +18,7 @@ from mbeso_ros.recordings.rosbag2_files import read_with_rosbag2
 from mbeso_ros.recordings.storage import Message, Progress, Scan
 from mbeso_ros.stream.cdr import STRING, read_string
 from mbeso_ros.stream.records import Receiver
+from mbeso_ros.stream.schema import Schema
 from mbeso_ros.stream.signals import Picker
 from mbeso_ros.stream.sources import Decoder
 
@@ -56,9 +57,18 @@ class Bag:
                 progress(done, total)
         for topic, pickers in decoder.topics.items():
             for source in (each.source for each in pickers):
-                if not counts[topic] or scan.types[topic] != source.kind:
+                if (
+                    scan.types.get(topic) != source.kind
+                    if counts[topic]
+                    else not source.is_optional
+                ):
                     raise self._refusal(source, topic)
-        if problem := next(filter(None, (each.problem() for each in decoder.pickers)), ""):
+        if problem := next(
+            filter(
+                None, (each.problem() for each in decoder.pickers if not each.source.is_optional)
+            ),
+            "",
+        ):
             raise MbesoError(problem)
         self.warnings += scan.warnings + self._differences(counts)
 
@@ -87,12 +97,15 @@ class Bag:
         """Return the messages that a scan wants."""
         return chain.from_iterable(_reader(path)(path, scan) for path in self._files)
 
+    def schema(self, kind: str, topic: str, scan: Scan) -> Schema:
+        """Return that of a topic which a scan has met."""
+        return find_schema(kind, scan.definitions.get(topic, ""), self._definitions)
+
     def _define(self, picker: Picker, topic: str, scan: Scan) -> None:
         if (source := picker.source).needs_schema:
             if scan.types[topic] != source.kind:
                 raise self._refusal(source, topic)
-            recorded = scan.definitions.get(topic, "")
-            picker.define(find_schema(source.kind, recorded, self._definitions))
+            picker.define(self.schema(source.kind, topic, scan))
 
     def _refusal(self, source: Source, topic: str) -> MbesoError:
         scan, kind = Scan(None, converted=()), source.kind

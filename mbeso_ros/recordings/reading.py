@@ -119,6 +119,11 @@ def run_recording(
         found.append(
             f"{status.counts.wrong_rate} samples were not answered. {status.last_rate_error}"
         )
+    if config.input.is_optional and not status.counts.inputs:
+        found.append(
+            "There is no effort, so the joints' disturbances include their drives' own. The total "
+            "wrench needs none."
+        )
     return Outcome(status.counts, status.timing, [*recording.warnings, *found])
 
 
@@ -137,5 +142,5 @@ def _refuse_if_unusable(config: Config, status: Status, found: list[str]) -> Non
             f"Only {counts.estimates} of {counts.measurements} samples advance in time. Sort the "
             "recording by time, and save times with enough digits."
         )
-    if config.input.signals and not counts.inputs:
+    if config.input.signals and not (counts.inputs or config.input.is_optional):
         raise MbesoError("The recording has no usable input. Check input.signals.")

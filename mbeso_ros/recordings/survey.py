@@ -10,16 +10,19 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mbeso_ros.config.config import FIELDS
-from mbeso_ros.config.paths import DYNAMIC_JOINT_STATE, FLOAT_ARRAY, JOINT_STATE
+import numpy as np
+
+from mbeso_ros.config.config import FIELDS, Source
+from mbeso_ros.config.paths import DYNAMIC_JOINT_STATE, FLOAT_ARRAY, IMU, JOINT_STATE
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.recordings.bag import Bag
 from mbeso_ros.recordings.csv_files.sheet import open_sheet
 from mbeso_ros.recordings.csv_files.units import si_factor
 from mbeso_ros.recordings.storage import Progress, Scan
-from mbeso_ros.stream.cdr import STRING, find_layout, read_string
+from mbeso_ros.stream.cdr import STRING, Cursor, find_layout, read_string
 from mbeso_ros.stream.records import SMALLEST
-from mbeso_ros.stream.schema import Field, walk
+from mbeso_ros.stream.schema import Field, Schema, walk
+from mbeso_ros.stream.signals import Picker
 
 # Of a topic's messages or a file's rows, the first so many are looked at, and then every so many.
 _FIRST, _EVERY = 2000, 20
@@ -29,6 +32,11 @@ _HEADING = re.compile(rf"(.*[^\W_])[\W_]+({'|'.join(FIELDS)})", re.IGNORECASE)
 _URDF = re.compile(
     rb"<robot(?!.*<(?:group|disable_collisions|virtual_joint)\b)(?=.*<link)", re.DOTALL
 )
+_GYRO = re.compile(r"(.*imu.*)\Wangular.velocity\Wx", re.IGNORECASE)
+_OF_IMU = re.compile(r"imu.*(angular.velocity|linear.acceleration|orientation)", re.IGNORECASE)
+_QUADRUPED = [
+    f"{leg}_{joint}" for leg in ("FR", "FL", "RR", "RL") for joint in ("hip", "thigh", "calf")
+]
 _ELEMENT = re.compile(r"(/.+)/data[\[.](\d+)\]?")
 _DYNAMIC_SCHEMA = {
     DYNAMIC_JOINT_STATE: [
@@ -41,12 +49,21 @@ _DYNAMIC_SCHEMA = {
 
 @dataclass
 class Topic:
-    """``ranges`` has each signal's least and greatest reading. A plain CSV file has no ``name``."""
+    """``ranges`` has each signal's least and greatest reading. A plain CSV file has no ``name``.
+
+    Attributes:
+        paths: Where a signal stands in the message, if its name does not say.
+        frame: Of an IMU, the link that its header names.
+        has_imu: Whether it carries one.
+    """
 
     name: str
     kind: str
     count: int = 0
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    paths: dict[str, str] = field(default_factory=dict)
+    frame: str = ""
+    has_imu: bool = False
 
     def note(self, signal: str, value: float) -> None:
         """Take one reading."""
@@ -77,9 +94,10 @@ class Contents:
     columns: Topic = field(default_factory=lambda: Topic("", JOINT_STATE))
 
 
-def survey_bag(bag: Bag, progress: Progress) -> Contents:
-    """Look through all of a bag."""
-    found, scan = Contents(), Scan(None, converted=(JOINT_STATE, FLOAT_ARRAY, STRING))
+def survey_bag(bag: Bag, progress: Progress, motors: Sequence[str] = ()) -> Contents:
+    """Look through all of a bag. ``motors`` names those of a message that has no names."""
+    pickers: dict[str, Picker | None] = {}
+    found, scan = Contents(), Scan(None, converted=(JOINT_STATE, FLOAT_ARRAY, STRING, IMU))
     for done, (name, _, raw) in enumerate(bag.messages(scan)):
         topic = found.topics.get(name) or found.topics.setdefault(
             name, Topic(name, scan.types[name])
@@ -88,12 +106,38 @@ def survey_bag(bag: Bag, progress: Progress) -> Contents:
         if topic.count > _FIRST and topic.count % _EVERY:
             continue
         progress(done, None)
+        if topic.kind.endswith("/LowState") and name not in pickers:
+            pickers[name] = _low_state(topic, bag.schema(topic.kind, name, scan), motors)
         with suppress(ValueError):
             if topic.kind == STRING and name not in found.urdfs and _URDF.search(raw):
                 found.urdfs[name] = read_string(raw)
+            if topic.kind == IMU and not topic.has_imu:
+                cursor = Cursor(raw)
+                cursor.take(8)
+                topic.frame, topic.has_imu = cursor.string().lstrip("/"), True
+            if (picker := pickers.get(name)) and (picked := picker.pick(raw)):
+                for signal, value in zip(topic.paths, picked[1], strict=False):
+                    topic.note(signal, value)
             for reading in _readings(topic.kind, raw):
                 topic.note(*reading)
     return found
+
+
+def _low_state(topic: Topic, schema: Schema, motors: Sequence[str]) -> Picker | None:
+    """Unitree's message has no names. A quadruped's motors stand in an order that is known."""
+    slots = next((f.length for f in schema[topic.kind] if f.name == "motor_state"), None)
+    if slots is None:
+        return None
+    names = _QUADRUPED if len(motors) in (0, len(_QUADRUPED)) else motors[: slots or None]
+    for i, name in enumerate(names):
+        topic.paths[f"{name}/position"] = f"motor_state[{i}].q"
+        topic.paths[f"{name}/effort"] = f"motor_state[{i}].tau_est"
+    ones, topic.has_imu = np.ones(len(topic.paths)), True
+    picker = Picker(
+        Source("measurement", topic.name, topic.kind, [*topic.paths.values()], ones, ones)
+    )
+    picker.define(schema)
+    return picker
 
 
 def _readings(kind: str, raw: bytes) -> Iterator[tuple[str, float]]:
@@ -122,6 +166,11 @@ def survey_csv(path: Path, progress: Progress) -> Contents:
     with open_sheet(path) as sheet:
         headings = sheet.headings
         for column, (heading, unit) in enumerate(zip(headings.names, headings.units, strict=True)):
+            if match := _GYRO.fullmatch(heading):
+                name = match[1] if heading[0] == "/" else "imu"
+                found.topics[name] = Topic(name, IMU, has_imu=True)
+            if _OF_IMU.search(heading):
+                continue
             if place := _signal_of(heading):
                 topic = found.topics.setdefault(place[0], Topic(*place[:2]))
                 columns.append((column, topic, place[2], si_factor(unit)))

@@ -5,9 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from mbeso_ros.config.config import FIELDS, Config, Source
+from mbeso_ros.config.paths import IMU, IMU_SIGNALS
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.stream.cdr import Template
+from mbeso_ros.stream.cdr import Template, WrenchTemplate
+
+_UNKNOWN = [0.0] * 9
+_NO_ORIENTATION = [0.0, 0.0, 0.0, 1.0, -1.0, *_UNKNOWN[1:]]
 
 
 class _Message:
@@ -37,7 +41,7 @@ class Driver:
         """With ``shared``, the input travels in the measurement message."""
         for source in config.sources:
             source.require_messages()
-            if source.needs_schema:
+            if source.needs_schema and (source.kind, source.signals) != (IMU, IMU_SIGNALS):
                 raise MbesoError(
                     f"The simulated plant cannot publish paths into {source.kind}. Remove "
                     f"{source.key}.type and {source.key}.signals from its parameters."
@@ -50,8 +54,18 @@ class Driver:
         self._input = None
         if commanded and not shared:
             self._input = _Message(commanded, is_array=config.input.is_array)
+        self._imu = WrenchTemplate(config.settings["imu.frame"] or "", 37)
         self._wrapping = np.flatnonzero(config.wrap)
         self._period = config.per_measurement("measurement.wrap")[self._wrapping]
+
+    def imu_message(self, stamp: int, reading: Array) -> bytes:
+        """Return a sensor_msgs/Imu that has no orientation, and whose covariances are unknown."""
+        assert self._config.imu
+        values = _raw(self._config.imu, reading).tolist()
+        late = stamp + round(self._config.settings["imu.delay"] * 1e9)
+        return self._imu.pack(
+            late, [*_NO_ORIENTATION, *values[:3], *_UNKNOWN, *values[3:], *_UNKNOWN]
+        )
 
     def messages(self, stamp: int, y: Array, u: Array) -> tuple[bytes, bytes | None]:
         """Return the measurement message, and the input's if it has its own."""

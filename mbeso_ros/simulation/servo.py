@@ -13,16 +13,19 @@ from mbeso_ros.simulation.scripts import Script
 _BANDWIDTH = 25.0
 # A sampled damper may take at most this share of a motor's speed in one sample.
 _MOST_DAMPING = 0.3
+# A leg's stiffness per radian, as a share of the weight at the robot's size.
+_STANDING = 2.0
 
 
 class Servo:
     """Gravity compensation and PD control of the true motor positions.
 
     A joint without a script is held at zero. Feedback from the motors alone cannot make a spring
-    ring, whatever the links are.
+    ring, whatever the links are. One that ``stands`` on its feet is only as stiff as its weight
+    needs.
     """
 
-    def __init__(self, model: RobotModel, lines: list[str]) -> None:
+    def __init__(self, model: RobotModel, lines: list[str], *, stands: bool = False) -> None:
         mechanism, self._linkage = model.mechanism, model.linkage
         self._links, self._motors = mechanism.links, mechanism.motors
         self._target, self._count = (
@@ -39,6 +42,17 @@ class Servo:
             links = model.linkage.mass(self._target(0.0)).diagonal()
             most = motors * _MOST_DAMPING / (2 * bandwidth * self._period)
             self._inertia = np.diag(np.minimum(motors + links, most))
+        self._legs: tuple[Array, Array] | None = None
+        if stands and model.base:
+            driven = 1 / np.linalg.inv(model.mass(self._target(0.0))).diagonal()[self._motors]
+            damping = _MOST_DAMPING * driven / self._period
+            stiffness = np.minimum(
+                _STANDING * model.base.weight * model.base.size, damping / (4 * self._period)
+            )
+            self._legs, self._compliance = (
+                (stiffness, np.minimum(damping, stiffness / _BANDWIDTH)),
+                0 * driven,
+            )
 
     def rest_state(self) -> Array:
         """Return the state in which the robot stands still at its first target."""
@@ -52,6 +66,8 @@ class Servo:
         """Return the input for each joint."""
         pose = self._target(time)
         position, velocity = (state[each][self._motors] for each in (POSITIONS, VELOCITIES))
+        if self._legs:
+            return np.asarray(self._legs[0] * (pose - position) - self._legs[1] * velocity)
         if self._inertia is None:
             inertia, weight = self._linkage.mass(position), self._linkage.gravity(position)
         else:

@@ -14,6 +14,7 @@ from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.kinds import build_model
 from mbeso_ros.models.model import Model
 from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.simulation.floating import FloatingPlant
 from mbeso_ros.simulation.pushes import Pushes
 from mbeso_ros.simulation.scripts import Script
 from mbeso_ros.simulation.servo import Servo
@@ -33,13 +34,21 @@ class Simulator:
 
     Attributes:
         wrenches: The true wrench on each of ``wrench.frames``, at the last sample.
+        imu: What a floating base's read then.
     """
 
     def __init__(self, config: Config) -> None:
         settings = config.settings
         self.model = _true_model(config)
         self._period = config.sample_time
-        self._advance = self.model.dynamics()
+        self._floating, self.imu = None, np.zeros(0)
+        if isinstance(self.model, RobotModel) and self.model.base:
+            self._floating = FloatingPlant(config, self.model)
+            self._imu_errors = [
+                settings.each(f"simulation.imu_{key}", 6, "signal") for key in ("bias", "noise")
+            ]
+        else:
+            self._advance = self.model.dynamics()
         self._inputs, self._disturbances = (
             Script(name, settings[name], names)
             for name, names in (
@@ -90,7 +99,12 @@ class Simulator:
         reported, applied = (older, u) if self._delay < 0 else (u, older)
         if self._limit is not None:
             applied = np.clip(applied, -self._limit, self._limit)
-        self._state = self._advance(state, applied, f)
+        if floating := self._floating:
+            self._state, (bias, noise) = floating.advance(time, state, applied, f), self._imu_errors
+            self.imu = floating.imu + bias + noise * self._random.standard_normal(len(noise))
+            self.wrenches, f = floating.wrenches, f + floating.torques
+        else:
+            self._state = self._advance(state, applied, f)
         self.samples += 1
         return Instant(y, reported, state, f)
 
@@ -99,8 +113,11 @@ def _whole_robot_parts(config: Config, model: Model) -> tuple[Servo | None, Push
     targets, pushes = (config.settings[f"simulation.{key}"] for key in ("targets", "wrenches"))
     if isinstance(model, RobotModel):
         frames = config.wrench_frames
-        servo = Servo(model, targets) if targets else None
-        return servo, Pushes(model, pushes or [], frames) if pushes or frames else None
+        servo = (
+            Servo(model, targets, stands=bool(config.settings["contact.feet"])) if targets else None
+        )
+        is_pushed = (pushes or frames) and not model.base
+        return servo, Pushes(model, pushes or [], frames) if is_pushed else None
     if targets or pushes:
         key = "simulation.targets" if targets else "simulation.wrenches"
         raise MbesoError(f"{key} needs the whole robot. Set model.urdf, or remove it.")

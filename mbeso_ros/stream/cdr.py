@@ -14,6 +14,7 @@ from functools import partial
 from mbeso_ros.config.config import FIELDS
 
 WRENCH = "geometry_msgs/msg/WrenchStamped"
+POINT = "geometry_msgs/msg/PointStamped"
 BOOL = "std_msgs/msg/Bool"
 STRING = "std_msgs/msg/String"
 _PREAMBLE = 4
@@ -145,13 +146,13 @@ class Template:
 
 
 class WrenchTemplate:
-    """A WrenchStamped in one frame."""
+    """A WrenchStamped in one frame, or another message that is a header and so many numbers."""
 
-    def __init__(self, frame: str) -> None:
+    def __init__(self, frame: str, count: int = 6) -> None:
         name = frame.encode() + b"\0"
         # After the stamp: the name with its length, and padding up to the first double.
         middle = struct.pack("<I", len(name)) + name + bytes(-(_STAMP.size + 4 + len(name)) % 8)
-        self._middle, self._pack = middle, struct.Struct(f"<4siI{len(middle)}s6d").pack
+        self._middle, self._pack = middle, struct.Struct(f"<4siI{len(middle)}s{count}d").pack
 
     def pack(self, stamp: int, wrench: Sequence[float]) -> bytes:
         """Return the message, stamped in nanoseconds, with the force and then the torque."""

@@ -21,6 +21,7 @@ from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.terms.term import Place
 from mbeso_ros.stream.contact.motion import LOOK_INTERVAL
 from mbeso_ros.stream.records import Doubt, Episode, Result
+from mbeso_ros.stream.trailing import ORDER, chain_of_filters
 
 # In lags, and at least in seconds. No friction can suddenly enter the estimate behind a spring.
 _ELASTIC_LOOK, _SHORTEST_ELASTIC_LOOK = 0.5, 0.008
@@ -35,7 +36,6 @@ _HASTE_LASTS = 2.0
 # A start or a gap about doubles the noise.
 _WHILE_SETTLING = 2.0
 _SPEED, _LOAD, _SLOWNESS, _STUCK, _HELD = range(5)
-_ORDER = 3
 _CHECKED = [feature.DISTANCE, feature.SPEED, feature.LOAD]
 
 
@@ -74,7 +74,7 @@ class Features:
         self._of_shafts, self._slow = shares / shares.sum(1)[:, None], errors.slow**2
         self._before, self._speed = np.zeros((2, len(mechanism.shafts)))
         # What is filtered, and what each filter has made of it.
-        self._bank = np.zeros((1 + _ORDER, _HELD + 1, self._joints))
+        self._bank = np.zeros((1 + ORDER, _HELD + 1, self._joints))
         self._filter = lru_cache(maxsize=64)(self._make_filter)
         self.squares = np.zeros((2, feature.FEATURES, self._joints))
         self.squares[:, feature.ONE] = 1
@@ -100,7 +100,7 @@ class Features:
     ) -> None:
         """Take the readings, the input and the estimate so long after the last. 0: at a start."""
         bank, (own, measured), joints = self._bank, self.squares, self._joints
-        new, trailing, starts = bank[0], bank[_ORDER], not seconds or self._looks < 0
+        new, trailing, starts = bank[0], bank[ORDER], not seconds or self._looks < 0
         self._measure(np.array(y), self._now)
         speed = 0 * self._speed if starts else (self._shafts - self._before) / seconds
         self._of_shafts.dot(speed * self._speed <= self._slow, new[_STUCK])
@@ -113,7 +113,7 @@ class Features:
         if starts:
             bank[1:] = new
         else:
-            flat = bank.reshape(1 + _ORDER, -1)
+            flat = bank.reshape(1 + ORDER, -1)
             flat[1:] = self._filter(round(seconds / self.interval * 8)).dot(flat)
         self.stuck, self.held = np.maximum.reduce(bank[1:, _STUCK]), trailing[_HELD]
         sizes = np.abs((share, trailing[_SPEED], trailing[_LOAD] + f[self._links], trailing[_LOAD]))
@@ -141,10 +141,7 @@ class Features:
     def _make_filter(self, eighths: int) -> Array:
         """Return the step of a chain of first-order filters that lags as the observer does."""
         seconds = max(eighths, 1) / 8 * self.interval
-        share, rows = seconds / (seconds + self._lag / _ORDER), np.eye(1 + _ORDER)
-        for row in range(1, 1 + _ORDER):
-            rows[row] += share * (rows[row - 1] - rows[row])
-        return rows[1:]
+        return chain_of_filters(np.array([seconds / (seconds + self._lag / ORDER)]))[..., 0].copy()
 
 
 def distances(pose: Array, poses: Array, limbs: Array) -> Array:

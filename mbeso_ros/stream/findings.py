@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mbeso_ros.config.config import Config
+from mbeso_ros.config.paths import IMU_SIGNALS
 from mbeso_ros.errors import listing
 from mbeso_ros.stream.status import Status
 
 OK, WARN, ERROR = 0, 1, 2
 # One stray message proves no second publisher, nor two stray stamps a second clock, nor a few old
 # readings a slow sensor.
-_FEWEST = {"stranger": 2, "other_clock": 2, "stale": 20}
+_FEWEST = {"stranger": 2, "other_clock": 2, "stale": 20, "imu_clock": 20}
 _OF_INPUTS = ("braked", "missing_command", "zero_command", "stopped_command")
 _MOST_NAMES = 8
 
@@ -62,6 +63,11 @@ _TEXTS = {
         "see all of the wrench, and the rest is published as zero. When last looked at, that "
         "affected {signals}.",
     ),
+    "straight": (
+        WARN,
+        "A limb was near a singular pose, such as a straight knee, in {count} sample(s) {when}. "
+        "There the joints cannot tell a load on it from one on the trunk, as the deviations show.",
+    ),
     "braked": (
         WARN,
         "The effort is zero {when}, though the robot stands under its weight. Its brakes seem to "
@@ -79,6 +85,49 @@ _TEXTS = {
             "load": "the load on {signals} is far above deviation.top_load",
         }.items()
     },
+    **{
+        f"imu_{kind}": (
+            ERROR,
+            f"{words} There the wrenches are wrong, and contacts are not valid. {fix}",
+        )
+        for kind, (words, fix) in {
+            "missing": (
+                "The IMU's readings are missing {when}.",
+                "Check imu.topic and its driver.",
+            ),
+            "frozen": ("The IMU is frozen {when}: it repeats one reading.", "Check its driver."),
+            "saturated": (
+                "The IMU is saturated in {signals}, in {count} sample(s) {when}.",
+                "Choose a wider range in its driver.",
+            ),
+            "in_g": (
+                "The IMU's accelerometer seems to read in g {when}.",
+                "Set imu.scale to [1, 1, 1, 9.81, 9.81, 9.81].",
+            ),
+            "no_gravity": (
+                "The IMU's accelerometer seems to have gravity removed {when}.",
+                "Use its raw output, which reads 9.81 upward at rest.",
+            ),
+            "scale": (
+                "The IMU's accelerometer reads far more than gravity {when}.",
+                "Set imu.scale so that it is in m/s^2.",
+            ),
+            "in_degrees": (
+                "The IMU's gyro reads far more than the base turns {when}, as if in degrees.",
+                "Set the first three values of imu.scale to 0.0174533.",
+            ),
+            "turned": (
+                "The IMU disagrees with its frame {when}: its axes are turned, or gravity has the "
+                "wrong sign.",
+                "Check imu.frame, and that link's origin in the URDF.",
+            ),
+        }.items()
+    },
+    "imu_clock": (
+        WARN,
+        "The IMU is stamped by another clock than the joints {when}, so its readings are placed by "
+        "their arrival. Stamp both by one clock.",
+    ),
     "missing_command": (
         WARN,
         "The joint moved {when} with no command for {signals}, which was taken as zero. There the "
@@ -119,7 +168,7 @@ def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, 
             continue
         signals, estimates = _affected(config, kind, indices)
         first, last = (f"{(t - time_offset) / 1e9:.3f} s" for t in (episode.first, episode.last))
-        level, text = _TEXTS[kind]
+        level, text = _TEXTS["straight" if kind == "singular" and config.base else kind]
         text = text.format(
             count=episode.count,
             when=f"at {first}" if first == last else f"from {first} to {last}",
@@ -136,7 +185,8 @@ def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, 
             f"means {1 / config.sample_time:.4g} Hz. The observer steps by the real intervals."
         )
         found["rate"] = Finding(OK, text, 0, lasting=True)
-    for number, text in enumerate(config.wrench.warnings if config.wrench else ()):
+    solver = config.base.solver if config.base else config.wrench
+    for number, text in enumerate(solver.warnings if solver else ()):
         found[f"unseen {number}"] = Finding(OK, text, 0, lasting=True)
     return found
 
@@ -146,6 +196,8 @@ def _affected(config: Config, kind: str, indices: list[int]) -> tuple[str, list[
     model = config.model
     if kind == "singular" and config.wrench:
         return config.wrench.names(indices), []
+    if kind.startswith("imu_"):
+        return listing(IMU_SIGNALS[i] for i in indices), []
     if kind.startswith("new_"):
         return listing([model.joints[i] for i in indices], _MOST_NAMES), []
     if kind in _OF_INPUTS:

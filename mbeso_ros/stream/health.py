@@ -158,10 +158,13 @@ class Health:
         elif new.measurements > 2 and not (new.estimates or new.frozen or status.waiting):
             causes.append((ERROR, "Measurements arrive, but none can be used."))
         for picker in self._pickers[1:] if overdue else ():
-            if problem := picker.problem():
-                causes.append(
-                    (WARN, f"{problem} Until then the {picker.source.key} is taken as zero.")
+            if (problem := picker.problem()) and not picker.source.is_optional:
+                taken = (
+                    "base is taken to stand still"
+                    if picker.source.key == "imu"
+                    else "input is taken as zero"
                 )
+                causes.append((WARN, f"{problem} Until then the {taken}."))
         if overdue and status.detector and status.detector.uncommanded:
             joints = listing(config.model.describe(status.detector.uncommanded)[0])
             causes.append((WARN, f"No contact is detected on {joints} before its first command."))

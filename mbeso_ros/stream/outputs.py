@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from operator import add
@@ -15,9 +16,10 @@ from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.model import Model
+from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.wrench import component_names
 from mbeso_ros.stream.batch import Batch
-from mbeso_ros.stream.cdr import BOOL, WRENCH, Template, WrenchTemplate, pack_bool
+from mbeso_ros.stream.cdr import BOOL, POINT, WRENCH, Template, WrenchTemplate, pack_bool
 from mbeso_ros.stream.records import Contact, Result
 
 FLAG, VALID, JOINTS = "~/contact", "~/contact_valid", "~/contact_joints"
@@ -111,7 +113,7 @@ class Deviation(Disturbance):
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
-        return {} if settings["deviation.floor"] is None else super().topics(settings)
+        return super().topics(settings) if settings.has_deviations else {}
 
 
 class Wrench(Output):
@@ -121,14 +123,7 @@ class Wrench(Output):
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
-        topics = {}
-        for frame in settings["wrench.frames"] or []:
-            # A link's name may hold what a topic's may not.
-            topic = f"~/{cls.field}/" + re.sub(r"^(?=\d)|\W", "_", frame, flags=re.ASCII)
-            if topic in topics:
-                raise MbesoError(f"wrench.frames: two links would share {topic}. Keep one.")
-            topics[topic] = WRENCH
-        return topics
+        return dict.fromkeys(link_topics(cls.field, "wrench.frames", settings), WRENCH)
 
     def _prepare(self, settings: Settings) -> None:
         frames = settings["wrench.frames"]
@@ -150,7 +145,7 @@ class WrenchDeviation(Wrench):
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
-        return {} if settings["deviation.floor"] is None else super().topics(settings)
+        return super().topics(settings) if settings.has_deviations else {}
 
 
 class Singular(Output):
@@ -173,11 +168,16 @@ class Contacts(Output):
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
-        is_on = settings["contact.threshold"] is not None
-        return {JOINTS: JOINT_STATE, FLAG: BOOL, VALID: BOOL} if is_on else {}
+        feet = dict.fromkeys(link_topics(cls.field, "contact.feet", settings), BOOL)
+        return {JOINTS: JOINT_STATE, FLAG: BOOL, VALID: BOOL, **feet} if settings.detects else {}
 
     def _prepare(self, settings: Settings) -> None:
-        self.columns = ["contact_valid", "contact"]
+        feet, self._feet = (
+            settings["contact.feet"] or [],
+            link_topics(self.field, "contact.feet", settings),
+        )
+        self._trunk = [self._model.linkage.urdf.root] if isinstance(self._model, RobotModel) else []
+        self.columns = ["contact_valid", "contact", *(f"contact/{foot}" for foot in feet)]
 
     def messages(self, stamp: int, result: Result) -> Messages:
         said, model, found = self._said, self._model, []
@@ -185,17 +185,70 @@ class Contacts(Output):
             return ()
         # Detection that is turned off clears it all.
         said[self.field], contact = result.contact, result.contact or Contact((), valid=False)
-        if contact.joints != said.get(JOINTS) and (any(contact) or JOINTS in said):
-            said[JOINTS], (names, links) = contact.joints, model.describe(contact.joints)
+        is_said = contact.valid or contact.touched or JOINTS in said
+        if (touch := (contact.joints, contact.on_trunk)) != said.get(JOINTS) and is_said:
+            said[JOINTS], (names, links) = touch, model.describe(contact.joints)
+            links += self._trunk * contact.on_trunk
             torques = [result.disturbance[model.touchable[joint]] for joint in contact.joints]
             template = Template(names, [0, 0, len(names)], " ".join(links))
             found = [(JOINTS, template.pack(stamp, *[torques] * bool(names)))]
-            found += flag(said, FLAG, contact.touched)
+        for topic, value in zip(
+            [FLAG, *self._feet], [contact.touched, *contact.feet], strict=False
+        ):
+            found += flag(said, topic, value) if is_said else ()
         return [*found, *flag(said, VALID, contact.valid)]
 
     def table(self, batch: Batch) -> Array:
         verdicts = (each.contact for each in batch.results)
-        return np.array([(each.valid, each.touched) for each in verdicts if each], dtype=int)
+        return np.array(
+            [(each.valid, each.touched, *each.feet) for each in verdicts if each], dtype=int
+        )
+
+
+class CenterOfPressure(Output):
+    """Where the ground's force passes through the plane z = 0 of each flat foot.
+
+    It is the foot's origin while the foot is off the ground.
+    """
+
+    field = "center_of_pressure"
+
+    @classmethod
+    def topics(cls, settings: Settings) -> dict[str, str]:
+        pairs = zip(
+            link_topics(cls.field, "contact.feet", settings),
+            settings["contact.feet"] or [],
+            strict=True,
+        )
+        flat = set(settings["wrench.frames"] or []) - set(settings["wrench.force_only"] or [])
+        return {topic: POINT for topic, foot in pairs if foot in flat}
+
+    def _prepare(self, settings: Settings) -> None:
+        topics, feet = link_topics(self.field, "contact.feet", settings), settings["contact.feet"]
+        self._feet = [
+            (topic, WrenchTemplate(foot, 3).pack, i, 6 * settings["wrench.frames"].index(foot))
+            for i, (topic, foot) in enumerate(zip(topics, feet, strict=True))
+            if topic in self.topics(settings)
+        ]
+        self.columns = [
+            f"{self.field}/{feet[i]}/{axis}" for _, _, i, _ in self._feet for axis in "xy"
+        ]
+
+    def messages(self, stamp: int, result: Result) -> Messages:
+        return [(t, pack(stamp, (*_center(result, i, at), 0.0))) for t, pack, i, at in self._feet]
+
+    def table(self, batch: Batch) -> Array:
+        centers = [[_center(each, i, at) for _, _, i, at in self._feet] for each in batch.results]
+        return np.reshape(centers, (len(centers), -1))
+
+
+def _center(result: Result, foot: int, at: int) -> tuple[float, float]:
+    load, about_x, about_y = result.wrench[at + 2 : at + 5]
+    is_down = result.contact and result.contact.feet[foot]
+    # The flag is quicker than the wrench, which must have a load to divide by.
+    if is_down and abs(load) > max(result.wrench_deviation[at + 2], math.hypot(about_x, about_y)):
+        return -about_y / load, about_x / load
+    return 0.0, 0.0
 
 
 OUTPUTS: list[type[Output]] = [
@@ -206,7 +259,20 @@ OUTPUTS: list[type[Output]] = [
     WrenchDeviation,
     Singular,
     Contacts,
+    CenterOfPressure,
 ]
+
+
+def link_topics(field: str, key: str, settings: Settings) -> list[str]:
+    """Return a topic for each link that a parameter names."""
+    # A link's name may hold what a topic's may not.
+    topics = [
+        f"~/{field}/" + re.sub(r"^(?=\d)|\W", "_", each, flags=re.ASCII)
+        for each in settings[key] or []
+    ]
+    if twice := [each for each in topics if topics.count(each) > 1]:
+        raise MbesoError(f"{key}: two links would share {twice[0]}. Keep one.")
+    return topics
 
 
 def flag(said: Said, topic: str, value: bool) -> Messages:

@@ -73,6 +73,7 @@ class Sample:
         foreign: Whether it seems to come from another publisher.
         jumped: The signals whose encoder has a new zero from here on.
         inputs_until: The arrival of the sample that came with the last input that this one needs.
+        imu_at: When it was taken, on the clock by which the IMU's readings are kept.
     """
 
     stamp: int
@@ -89,6 +90,7 @@ class Sample:
     foreign: bool = False
     jumped: Mapping[int, Jump] | None = None
     inputs_until: int = 0
+    imu_at: int = 0
 
 
 @dataclass(slots=True, eq=False)
@@ -100,6 +102,8 @@ class Step:
             if the observer has already been stepped past this sample.
         even: Whether each leg is one ``sample_time`` long.
         periods: The sampling instants since the one before, lost ones included.
+        imu: The mean of a floating base's over the interval, scaled.
+        imu_is_good: Whether that can be believed.
     """
 
     sample: Sample
@@ -107,6 +111,8 @@ class Step:
     even: bool
     periods: int
     start: Start | None = None
+    imu: Sequence[float] = ()
+    imu_is_good: bool = True
 
     @property
     def restarts(self) -> bool:
@@ -131,15 +137,45 @@ class Doubt(NamedTuple):
 
 
 class Contact(NamedTuple):
-    """The joints that are flagged, and whether that is a present verdict on all of them."""
+    """The joints that are flagged, and whether that is a present verdict on all of them.
+
+    Attributes:
+        feet: For each of ``contact.feet``, whether it is on the ground.
+        on_trunk: Whether a wrench is left that the feet do not explain.
+    """
 
     joints: tuple[int, ...]
     valid: bool
+    feet: tuple[bool, ...] = ()
+    on_trunk: bool = False
 
     @property
     def touched(self) -> bool:
-        """Whether any joint is flagged."""
-        return bool(self.joints)
+        """Whether anything but the ground under a foot touches the robot."""
+        return bool(self.joints) or self.on_trunk
+
+
+@dataclass(slots=True, eq=False)
+class BaseResult:
+    """A floating base's part of a result. Rows are the base's six, and then the links'.
+
+    Attributes:
+        imu: Its mean over the interval before the sample.
+        is_good: Whether the IMU can be believed.
+        rows: The external force and torque on each row.
+        quick: The same with little lag and much noise, for the feet's flags.
+        solved: For both of those, a column with the components that are solved for.
+        covariance: Of those components. They are in axes that do not turn with the trunk.
+        turn: The IMU's rotation in those axes.
+    """
+
+    imu: Sequence[float]
+    is_good: bool
+    rows: list[float]
+    quick: Array
+    solved: Array | None = None
+    covariance: Array | None = None
+    turn: Array | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -172,6 +208,7 @@ class Result:
         wrench: The force and the torque on each of ``wrench.frames``, in its own axes.
         singular: Whether the pose hides a direction of those that other poses show.
         contact: The verdict, if detection is on.
+        base: What only a floating base has.
     """
 
     stamp: int
@@ -197,6 +234,12 @@ class Result:
     wrench_deviation: Sequence[float] = ()
     singular: bool = False
     contact: Contact | None = None
+    base: BaseResult | None = None
+
+    @property
+    def imu(self) -> Sequence[float]:
+        """The IMU's mean over the interval, if there is one."""
+        return self.base.imu if self.base else ()
 
     @property
     def velocity(self) -> list[float]:

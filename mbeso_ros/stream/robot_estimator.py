@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,6 +26,8 @@ _LARGEST_OUTPUT = 1e9
 
 class RobotEstimator(Estimator):
     """Publishes the measured positions, the momentum's velocities and the observer's torques."""
+
+    momentum_kind: ClassVar[type[Momentum]] = Momentum
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
@@ -125,5 +128,5 @@ class RobotEstimator(Estimator):
 
     def _change_coordinates(self, config: Config) -> None:
         assert isinstance(config.model, RobotModel)
-        self._model, self._momentum = config.model, Momentum(config.model, config.scatter)
+        self._model, self._momentum = config.model, self.momentum_kind(config.model, config.scatter)
         self._losses = self._momentum.losses if self._momentum.losses.from_readings else None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mbeso_ros.stream.contact.detector import Detector
+from mbeso_ros.stream.contact.feet import FeetDetector
 from mbeso_ros.stream.counts import Counts
 from mbeso_ros.stream.records import Episode
 
@@ -40,4 +41,4 @@ class Status:
     zero_has_moved: bool
     waiting: bool
     by_arrival: bool
-    detector: Detector | None
+    detector: Detector | FeetDetector | None

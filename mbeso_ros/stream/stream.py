@@ -8,7 +8,8 @@ assemble  ``Assembler``               from readings to whole, scaled samples
 order     ``Sequencer``               stamps that repeat, come late, jump or are foreign
 screen    ``OutlierScreen``,          readings that no motion explains,
           ``RepeatScreen``            and readings that are old
-time      ``InputWait``, ``Timer``    when a sample was taken, and the input before it
+time      ``InputWait``, ``Timer``,   when a sample was taken, the input before it,
+          ``ImuTrack``                and how a floating base moved
 estimate  ``LinearEstimator``, or     the observer
           ``RobotEstimator``
 derive    ``Tare``, ``BrakeWatch``,   the zero of the torques, whether brakes falsify them,
@@ -17,7 +18,8 @@ derive    ``Tare``, ``BrakeWatch``,   the zero of the torques, whether brakes fa
 ========  ==========================  ===============================================
 
 Screening comes before timing, because a stranger's message must not take a place on the grid or
-count towards the rate.
+count towards the rate. A floating base has ``FloatingEstimator``, ``Supports`` and, with feet,
+``FeetDetector`` in the places of their namesakes.
 """
 
 from __future__ import annotations
@@ -31,10 +33,12 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.stream.contact.detector import Detector
+from mbeso_ros.stream.contact.feet import FeetDetector
 from mbeso_ros.stream.contact.tare import Tare
 from mbeso_ros.stream.counts import Counts
 from mbeso_ros.stream.deviations import Deviations
 from mbeso_ros.stream.estimator import Estimator, LinearEstimator
+from mbeso_ros.stream.floating_estimator import FloatingEstimator
 from mbeso_ros.stream.records import Episode, Fault, Message, Result, Sample
 from mbeso_ros.stream.robot_estimator import RobotEstimator
 from mbeso_ros.stream.screening.brakes import BrakeWatch
@@ -42,7 +46,9 @@ from mbeso_ros.stream.screening.commands import LOOK_EVERY, CommandWatch
 from mbeso_ros.stream.screening.outliers import OutlierScreen
 from mbeso_ros.stream.screening.repeats import RepeatScreen
 from mbeso_ros.stream.status import Status
+from mbeso_ros.stream.supports import Supports
 from mbeso_ros.stream.timing.assembly import Assembler
+from mbeso_ros.stream.timing.imu import ImuTrack
 from mbeso_ros.stream.timing.inputs import Inputs
 from mbeso_ros.stream.timing.order import Sequencer
 from mbeso_ros.stream.timing.timer import Timer
@@ -86,21 +92,28 @@ class Stream:
         # Each stage, with all that follows it.
         self._stages: list[tuple[Stage, Callable[[Sample], None]]] = []
         self._enter: Callable[[Sample], None] = self._answer
-        stages: list[Stage] = [self._sequencer, *screens, self._wait]
+        self._imu = imu = ImuTrack(config) if config.base else None
+        stages: list[Stage] = [self._sequencer, *screens, *filter(None, [imu]), self._wait]
         for stage in reversed(stages):
             self._stages.insert(0, (stage, self._enter))
             self._enter = _chained(stage.take, self._enter)
-        kind = RobotEstimator if isinstance(config.model, RobotModel) else LinearEstimator
+        kind: type[Estimator] = (
+            RobotEstimator if isinstance(config.model, RobotModel) else LinearEstimator
+        )
+        kind = FloatingEstimator if imu else kind
         self.tare, self._commands = Tare(config), CommandWatch(config, self._inputs)
         self._brakes = None
-        if isinstance(config.model, JointModel) and config.model.heaviest:
+        if isinstance(config.model, JointModel) and not imu and config.model.heaviest:
             self._brakes = BrakeWatch(config.model, self._inputs.never_sent)
-        self._adopt(
-            kind(config),
-            Deviations(config) if config.errors else None,
-            Wrenches(config) if config.wrench else None,
-            Detector(config, self._inputs.never_sent) if config.contact else None,
-        )
+        wrenches: Wrenches | Supports | None = Wrenches(config) if config.wrench else None
+        detector: Detector | FeetDetector | None = None
+        if imu and (config.wrench_frames or config.settings["contact.feet"]):
+            wrenches = Supports(config)
+        if imu and config.settings["contact.feet"]:
+            detector = FeetDetector(config, self._inputs.never_sent, imu.watch)
+        elif config.contact:
+            detector = Detector(config, self._inputs.never_sent)
+        self._adopt(kind(config), Deviations(config) if config.errors else None, wrenches, detector)
         self._faults: Counter[str] = Counter()
         self._measurements = self._estimates = self._stale = 0
         self._jumps = Episode()
@@ -114,7 +127,11 @@ class Stream:
     @property
     def needs_poll(self) -> bool:
         """Whether a sample waits for something that may never come."""
-        return bool(self._wait.samples) or self._sequencer.undecided
+        return self._is_waiting or self._sequencer.undecided
+
+    @property
+    def _is_waiting(self) -> bool:
+        return bool(self._wait.samples or (self._imu and self._imu.samples))
 
     def take(self, message: Message | None, arrival: int, clock: int) -> None:
         """Take a copy of what has arrived. ``clock`` is the node's time, for want of a stamp.
@@ -125,7 +142,13 @@ class Stream:
             self._measurements += 1
             self._faults[Fault.INVALID.value] += 1
             return
-        (measured, commanded), command, wait = message, None, self._wait
+        measured, commanded, command, wait, imu = (
+            message[0],
+            message[1],
+            None,
+            self._wait,
+            self._imu,
+        )
         wait.now = arrival
         if commanded:
             command = tuple(commanded[1])
@@ -134,15 +157,25 @@ class Stream:
             self._inputs.receive(commanded[0], arrival, command, commanded[2])
             if wait.samples:
                 self._answer_waiting()
+        if imu:
+            imu.now = arrival
+            if message[2]:
+                imu.receive(message[2], arrival, measured)
+                for sample in imu.release(arrival) if imu.samples else ():
+                    self._stages[-2][1](sample)
         if measured:
             part = Sample(measured[0], arrival, clock, tuple(measured[1]), command)
             for sample in self._assembler.take(part, measured[2]):
                 self._measurements += 1
+                if imu:
+                    imu.mark(sample)
                 self._enter(sample)
 
     def poll(self, now: int | None) -> None:
         """Answer the samples that have waited long enough. Call it when nothing arrives."""
         self._wait.now = now or 0
+        if self._imu:
+            self._imu.now = now or 0
         for stage, following in self._stages:
             for sample in stage.release(now):
                 following(sample)
@@ -162,7 +195,9 @@ class Stream:
         """Carry on with other values of the live parameters, or refuse them and change nothing."""
         self.config.settings.require_live(config.settings)
         # Each stage makes its successor, and only when all are there does any take over.
-        detector = self._detector.retuned(config) if self._detector and config.contact else None
+        detector = (
+            self._detector.retuned(config) if self._detector and config.settings.detects else None
+        )
         if config.contact and not detector:
             detector = Detector(config, self._inputs.never_sent)
             detector.pause()
@@ -194,6 +229,7 @@ class Stream:
             "stopped_command": self._commands.stopped,
             "singular": self._wrenches.singular if self._wrenches else Episode(),
             "braked": self._brakes.episode if self._brakes else Episode(),
+            **(self._imu.episodes if self._imu else {}),
             **(self._deviations.episodes if self._deviations else {}),
         }
         return Status(
@@ -218,7 +254,7 @@ class Stream:
             episodes={k: replace(each, signals=set(each.signals)) for k, each in episodes.items()},
             clocks=clocks.stamps,
             zero_has_moved=self._result is not None and self._result.shift is not None,
-            waiting=bool(self._wait.samples),
+            waiting=self._is_waiting,
             by_arrival=inputs.by_arrival,
             detector=self._detector,
         )
@@ -227,8 +263,8 @@ class Stream:
         self,
         estimator: Estimator,
         deviations: Deviations | None,
-        wrenches: Wrenches | None,
-        detector: Detector | None,
+        wrenches: Wrenches | Supports | None,
+        detector: Detector | FeetDetector | None,
     ) -> None:
         self._estimator, self._wrenches, self._detector = estimator, wrenches, detector
         self._deviations, stages = (
@@ -247,6 +283,8 @@ class Stream:
             assert sample.fault is not None
             self._faults[sample.fault.value] += 1
             return
+        if self._imu:
+            self._imu.fill(step)
         self._result = result = self._estimator.take(step)
         for derive in self._derive:
             derive(result)

@@ -131,7 +131,7 @@ def test_degrees_are_converted_by_init_and_refused_if_they_are_not(mbeso):
 
 
 def test_a_joint_whose_effort_is_not_its_own_is_refused(mbeso):
-    other = np.c_[np.zeros((3000, 3)), wander(1, 9)]
+    other = np.c_[np.zeros((3000, 3)), wander(1, 9, speed=4)]
     runs(lambda q, u: (q, u * [1, 1, 1, 0] + other))
     assert "j3" in refusal(mbeso)
 

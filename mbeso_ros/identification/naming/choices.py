@@ -37,6 +37,10 @@ class Choices:
     columns: Sequence[str] | None = None
     angle_unit: Sequence[str] | None = None
     effort_scale: Sequence[float] | None = None
+    base: str | None = None
+    imu_topic: str | None = None
+    imu_frame: str | None = None
+    feet: Sequence[str] | None = None
 
 
 def words(name: str) -> list[str]:

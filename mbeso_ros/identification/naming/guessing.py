@@ -19,6 +19,7 @@ from mbeso_ros.identification.naming.choices import (
     words,
 )
 from mbeso_ros.identification.naming.columns import name_columns
+from mbeso_ros.identification.naming.legs import add_base, imu_topic
 from mbeso_ros.identification.naming.matching import match_joints
 from mbeso_ros.models.robots.urdf import FREE, Urdf
 from mbeso_ros.recordings.survey import Contents, Topic
@@ -41,7 +42,10 @@ def guess_settings(contents: Contents, urdf: Urdf | None, choices: Choices) -> G
     measured = _measurement_topic(contents, choices.topic)
     recorded = _paired(measured)
     described = _described(recorded, measured, urdf, choices, guess)
-    joints = _observed(recorded, described, contents, measured, urdf, choices.joints, guess)
+    imu = imu_topic(contents, urdf, set(described.values()), choices)
+    # A leg that stands still carries the robot all the same.
+    chosen = choices.joints or (list(described) if imu else None)
+    joints = _observed(recorded, described, contents, measured, urdf, chosen, guess)
     if not choices.joints:
         # ros2_control publishes joints in no fixed order, and a controller lists them base first.
         order = list(urdf.joints) if urdf else sorted(described, key=natural)
@@ -59,8 +63,12 @@ def guess_settings(contents: Contents, urdf: Urdf | None, choices: Choices) -> G
     names = (f"{j.name} with {j.second}" if j.second else j.name for j in joints)
     kind = "series elastic" if is_sea else "rigid"
     guess.findings.append(f"{len(joints)} {kind} joint(s){_on(measured)}: {listing(names, 64)}.")
-    _add_input(contents, measured, joints, choices.input_topic, guess)
-    for key in ("measurement.signals", "input.signals"):
+    if choices.input_topic or not imu or any(_efforts(t, joints) for t in contents.topics.values()):
+        _add_input(contents, measured, joints, choices.input_topic, guess)
+    if imu and urdf:
+        add_base(guess, imu, urdf, choices)
+    headings |= measured.paths
+    for key in guess.values.keys() & {"measurement.signals", "input.signals"}:
         guess.values[key] = [headings.get(each, each) for each in guess.values[key]]
     return guess
 
@@ -209,7 +217,7 @@ def _lock(
             f"{listing(moving)} moved, but will be modelled as locked. That reads as a torque."
         )
     if free := [name for name, joint in urdf.joints.items() if joint.kind in FREE]:
-        guess.findings.append(f"The free joint {listing(free)} is taken to be held still.")
+        guess.findings.append(f"The URDF's free joint {listing(free)} is locked.")
     places = {name: round(sum(each) / 2, 6) for name, each in ranges.items()}
     places |= dict.fromkeys(free, 0.0)
     guess.values["model.locked_joints"] = list(places)

@@ -95,7 +95,11 @@ def add_units(
     _guess_degrees(links, guess)
     for link in (each for each in links if each.scale is None):
         link.scale = _scale_of_link(link, angles)
-    efforts = _add_efforts(guess, readings[1], choices) if readings[1:] else []
+    efforts = (
+        _add_efforts(guess, readings[1], choices)
+        if "input.signals" in guess.values
+        else readings[1]
+    )
     for link, other, effort in zip(links, angles[1::2], efforts, strict=False) if width > 1 else ():
         if guess.values["model.sensors"][1] == "motor_position":
             _scale_motor(link, other, effort, guess)

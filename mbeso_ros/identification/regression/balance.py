@@ -67,7 +67,7 @@ class Balance:
         equations = np.vstack([links + motors, links]) if self.elastic else links
         self.shares = {place: equations @ axes.T for place, axes in mechanism.axes.items()}
         self.predicted, self._compliance = signals.effort(0), np.full(1, np.nan)
-        self._follow(np.zeros(self.joints))
+        self.follow(np.zeros(self.joints))
 
     def columns(self, wanted: Array) -> list[Array]:
         """Return, for each equation, those of the ``wanted`` values that it depends on."""
@@ -129,6 +129,10 @@ class Balance:
             term.bound(named).regressor(motion)
         return motion
 
+    def raw_motion(self, place: Place, at: slice) -> Motion:
+        """Return the same before any term has taken a part off its angle."""
+        return self._motion(place, self._bodies, at)
+
     def stretches(self, values: Array, columns: list[Array]) -> Iterator[tuple[slice, list[Array]]]:
         """Yield all samples, linearised at these values, with a table for each equation.
 
@@ -136,7 +140,7 @@ class Balance:
         one, and the others are the prediction's slopes by the values of ``columns``.
         """
         layout, count, springs = self.layout, self.joints, self.layout["stiffness"]
-        self._follow(values[springs])
+        self.follow(values[springs])
         effort, wanted = self.signals.effort(values[-1]), np.unique(np.concatenate(columns))
         needed, unwound, slopes = self._terms(values, effort, set(wanted.tolist()))
         earlier = self.signals.effort(values[-1] + 0.5) - self.signals.effort(values[-1] - 0.5)
@@ -176,7 +180,7 @@ class Balance:
         flat = readings.reshape(-1, readings.shape[-1]) @ self._from_sensors.T
         return np.asarray(flat.reshape(*readings.shape[:-2], -1))
 
-    def _follow(self, compliance: Array) -> None:
+    def follow(self, compliance: Array) -> None:
         """Work out the bodies' motion, which depends on the values only behind a torque sensor."""
         if np.isnan(self._compliance).any() or self.senses_torque:
             self._compliance, self._bodies = compliance, self.bodies(compliance)

@@ -76,12 +76,12 @@ def check_fit(
     full_speed = survey.balance.full_speed[: len(names)]
     one_way = (speed.max(0) < full_speed) | (speed.min(0) > -full_speed)
     # A small effort may be mere noise, but then its error is small too.
-    useless = poor | ((errors > (1 - _NO_FIT) * spreads) & (errors > _HARMLESS * spreads.max()))
+    useless = (errors > (1 - _NO_FIT) * spreads) & (errors > _HARMLESS * spreads.max())
     is_idle = np.ptp(effort, axis=0) <= 1e-9 * np.abs(effort).max(0) + SMALLEST
     useless &= ~one_way & (~is_idle | (errors > _MINOR * spreads.max()))
     if useless.any():
         raise MbesoError(
-            f"The model explains too little of the effort of {listing(names[useless])}. "
+            f"The model explains next to nothing of the effort of {listing(names[useless])}. "
             f"{_CHECK} To do without a joint, leave it out of `mbeso init --joints`."
         )
     doubts = {

@@ -47,7 +47,7 @@ class Signals:
                 signal = filtered(sensed[:, joint, sensor], stencil)
                 self.readings[derivative, :, joint, sensor] = self.thinned(signal[:, None])[:, 0]
         self.readings[3] = self.readings[1]
-        self._efforts = [self._smooth(each) for each in traces.inputs.T]
+        self._efforts = [self.smoothed(each) for each in traces.inputs.T]
         usable = eroded(traces.valid, reach + len(self._kernel) // 2 + 2)[::step]
         self.weight = self.clear = self.faded(usable)
         self.restarts = ~traces.valid
@@ -87,7 +87,11 @@ class Signals:
 
     def effort(self, delay: float) -> Array:
         """Return the mean input around each sample, had it acted ``delay`` samples late."""
-        at = np.arange(len(self._efforts[0]))
+        return self.held(self._efforts, delay)
+
+    def held(self, signals: list[Array], delay: float) -> Array:
+        """Return the same for any means over the intervals, once they are ``smoothed``."""
+        at = np.arange(len(signals[0]))
         return np.column_stack(
             [
                 (
@@ -95,10 +99,11 @@ class Signals:
                     + np.interp(self.rows - delay + 1, at, each)
                 )
                 / 2
-                for each in self._efforts
+                for each in signals
             ]
         )
 
-    def _smooth(self, signal: Array) -> Array:
+    def smoothed(self, signal: Array) -> Array:
+        """Return one through the filter, at the rate of the traces."""
         padded = np.pad(signal, len(self._kernel) // 2, mode="edge")
         return np.asarray(oaconvolve(padded, self._kernel, "valid"))

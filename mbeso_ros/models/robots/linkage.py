@@ -69,10 +69,9 @@ class Linkage:
         names = [*joints, *(name for name in urdf.joints if name not in joints)]
         aliases = {name: f"joint{i:07d}" for i, name in enumerate(names)}
         self._links = {name: f"link{i}" for i, name in enumerate(urdf.links)}
-        model = pin.buildModelFromXML(_plain_urdf(urdf, self._links, aliases))
-        held, pose = [model.getJointId(aliases[name]) for name in locked], np.zeros(model.nq)
-        pose[[model.joints[each].idx_q for each in held]] = list(locked.values())
-        self._model = model = pin.buildReducedModel(model, held, pose) if held else model
+        self._text = _plain_urdf(urdf, self._links, aliases)
+        self._locked = {aliases[name]: position for name, position in locked.items()}
+        self._model = model = self._built()
         self._ids = [model.getJointId(aliases[name]) for name in joints]
         # Where each joint stands among Pinocchio's, and the other way round.
         self._at, self._order = np.array(self._ids) - 1, np.argsort(self._ids)
@@ -93,6 +92,20 @@ class Linkage:
             self.acceleration = lambda q, v, torque: np.linalg.solve(
                 self.mass(q), torque - bias(q, v)
             )
+
+    def _built(self, *root: Any) -> Any:
+        model = self._pin.buildModelFromXML(self._text, *root)
+        held, pose = list(map(model.getJointId, self._locked)), self._pin.neutral(model)
+        pose[[model.joints[each].idx_q for each in held]] = list(self._locked.values())
+        return self._pin.buildReducedModel(model, held, pose) if held else model
+
+    def on_free_joint(self) -> tuple[Any, dict[str, int], Array]:
+        """Return Pinocchio's model with a free root, each link's frame, and each joint's place."""
+        model = self._built(self._pin.JointModelFreeFlyer())
+        for each in self._ids:
+            model.inertias[each + 1] = self._model.inertias[each]
+        frames = {link: int(model.getFrameId(alias)) for link, alias in self._links.items()}
+        return model, frames, self._at
 
     def _call(self, function: Any) -> Callable[..., Array]:
         """Return one of Pinocchio's functions, for vectors and square matrices in our order."""

@@ -14,6 +14,7 @@ from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.model import Dynamics, Values, require_distinct, vector
 from mbeso_ros.models.robots.dynamics import RobotDynamics
+from mbeso_ros.models.robots.floating import FloatingBody
 from mbeso_ros.models.robots.inertials import PER_BODY, is_possible
 from mbeso_ros.models.robots.linkage import Linkage, import_pinocchio
 from mbeso_ros.models.robots.noise import noise_covariances
@@ -29,6 +30,7 @@ class RobotModel(JointModel):
     Attributes:
         linkage: The links, with all the inertia that turns with them.
         unloaded: The inertial parameters of the links without the payload.
+        base: The same links on a free joint, if the base floats.
         locked: The position of each joint that is not observed.
     """
 
@@ -40,6 +42,8 @@ class RobotModel(JointModel):
         require_distinct("model.locked_joints", held)
         positions = values.each("model.locked_positions", len(held), "locked joint")
         given = dict(zip(held, positions.tolist(), strict=True))
+        if is_floating := values["model.base"] == "floating":
+            given = dict.fromkeys(urdf.free_roots, 0.0) | given
         self.locked = locked = locked_positions(urdf, self.joints, given)
         if values["model.inertials"] is None:
             self.warnings = weight_warnings(urdf, self.joints)
@@ -48,6 +52,7 @@ class RobotModel(JointModel):
         _replace_inertials(linkage, values, self.joints)
         self.unloaded = linkage.parameters
         add_payload(linkage, values)
+        self.base = FloatingBody(linkage, values, rotors[links, links]) if is_floating else None
         # Joints are coupled if they hang on the same joint at the base.
         self.parts = np.array([linkage.chain(joint)[0] for joint in self.parts.tolist()])
         if joint := linkage.massless_joint:

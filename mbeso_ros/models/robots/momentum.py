@@ -118,14 +118,10 @@ class Momentum:
         if afresh or self._unsettled:
             too_short = seconds < self._shortest
             afresh, self._unsettled = not too_short, afresh or too_short
-        linkage = self._linkage
-        midpoint, coriolis, gravity, moved, step = self._of_links
         self._give(*self._y, *y, *u)
         self._y = y
         self._linear(self._given, self._linear_part)
-        linkage.mass(midpoint).dot(step, moved)
-        step.dot(linkage.coriolis(midpoint, step), coriolis)
-        gravity[:] = linkage.gravity(midpoint)
+        self._move_links(seconds)
         if afresh or seconds != self._seconds:
             self._mixer = _mixer(seconds, 0.0 if afresh else self._smoothing, self._shortest)
             self._seconds = 0.0 if afresh else seconds
@@ -141,6 +137,13 @@ class Momentum:
         numbers = found[: known.stop].tolist()
         self.position, self.velocity = numbers[position], partial(self._velocity, found)
         return numbers[z], numbers[known]
+
+    def _move_links(self, seconds: float) -> None:
+        """Fill in the links' rows, from the midpoint and the step."""
+        linkage, (midpoint, coriolis, gravity, moved, step) = self._linkage, self._of_links
+        linkage.mass(midpoint).dot(step, moved)
+        step.dot(linkage.coriolis(midpoint, step), coriolis)
+        gravity[:] = linkage.gravity(midpoint)
 
     def _velocity(self, found: Array) -> list[float]:
         links, (position, _, _, momentum, speed) = self._links, self._fields

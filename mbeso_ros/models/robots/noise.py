@@ -10,6 +10,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.observer import Observer
+from mbeso_ros.models.robots.floating import BASE
 from mbeso_ros.models.robots.wrench import WrenchSolver
 
 if TYPE_CHECKING:
@@ -57,3 +58,31 @@ def noise_covariances(
         matrices = [model.mass(pose), mechanism.stiffness, mechanism.damping]
         sizes = np.vstack(matrices) @ deviations
         yield (sizes @ sizes.T * overlap).reshape(2 * (len(paths), len(bodies))).sum((0, 2))
+
+
+def floating_noise(
+    model: RobotModel, design: ObserverDesign, variance: Array, imu_noise: Array
+) -> Iterator[Array]:
+    """Yield, for each pose, the covariance of the base's rows and then the links'.
+
+    The IMU adds two paths: its gyro through ``z``, and its accelerometer through the known torque.
+    All rows are taken to have the speed of the first link's.
+    """
+    assert model.base
+    period, mechanism, bodies = design.plant.sample_time, model.mechanism, len(model.names)
+    pulse = np.zeros((min(int(_LAGS * design.lag.max() / period) + 16, _MOST_SAMPLES), bodies))
+    pulse[1] = 1
+    before, none = np.roll(pulse, -1, axis=0), 0 * pulse
+    paths = [(pulse, none), (none, -(before + pulse) / 2), (none, (pulse - before) / period)]
+    paths += [(period * (np.cumsum(pulse, 0) - pulse / 2), none), paths[1]]
+    responses = np.array([Observer(design).run(*each).disturbance[:, 0] for each in paths])
+    overlap, deviations = responses @ responses.T, model.from_sensors * np.sqrt(variance)
+    links, count = mechanism.links, BASE + len(model.joints)
+    for pose in model.linkage.poses:
+        mass, sizes = model.base.mass(pose), np.zeros((len(paths), count, bodies + BASE))
+        sizes[0, :, :bodies] = mass[:, BASE:] @ deviations[links]
+        sizes[1, BASE:, :bodies] = mechanism.stiffness[links] @ deviations
+        sizes[2, BASE:, :bodies] = mechanism.damping[links] @ deviations
+        sizes[3, :, bodies : bodies + 3] = mass[:, 3:BASE] * imu_noise[:3]
+        sizes[4, :, bodies + 3 :] = mass[:, :3] * imu_noise[3:]
+        yield np.tensordot(np.tensordot(overlap, sizes, 1), sizes, ((0, 2), (0, 2)))

@@ -30,8 +30,9 @@ def locked_positions(
     for name, joint in urdf.joints.items():
         if joint.kind in FREE and given.get(name) != 0:
             raise MbesoError(
-                f"model.urdf: the joint '{name}' is {joint.kind}, and only a robot on a fixed base "
-                "can be observed. If it is held still, list it in model.locked_joints, at 0."
+                f"model.urdf: the joint '{name}' is {joint.kind}. For a fixed base, or a joint "
+                "that is held still, list it in model.locked_joints, at 0. For a base that moves, "
+                "set model.base to floating."
             )
         if name in observed and joint.leader is not None:
             raise MbesoError(

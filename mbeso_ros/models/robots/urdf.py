@@ -96,6 +96,16 @@ class Urdf:
         found = (each for each in self.joints.values() if each.kind in MOVING and not each.leader)
         return [each.name for each in sorted(found, key=path)]
 
+    @property
+    def free_roots(self) -> list[str]:
+        """The floating and planar joints that only stand for a base that moves."""
+        return [
+            name
+            for name, joint in self.joints.items()
+            if joint.kind in FREE
+            and not any(j.kind in MOVING for j in self.joints_above(joint.child))
+        ]
+
     def require_link(self, key: str, name: str) -> None:
         """Refuse a parameter that names no link."""
         if name not in self.links:

@@ -60,8 +60,8 @@ class Payload:
         return moved(parameters_of(load), self._pose)
 
 
-def add_payload(linkage: Linkage, values: Values) -> None:
-    """Fix the configured load to its link."""
+def payload_of(values: Values) -> Array:
+    """Return the configured load as an inertial."""
     moments = np.ravel(values["model.payload_inertia"])
     if moments.size != 6 and (moments.size > 1 or moments.any()):
         raise MbesoError("model.payload_inertia needs six values: ixx ixy ixz iyy iyz izz.")
@@ -72,7 +72,17 @@ def add_payload(linkage: Linkage, values: Values) -> None:
             "model.payload_inertia: no body has these values. No principal moment may be "
             "negative, or exceed the sum of the other two."
         )
-    if load[0] or values["model.payload_frame"] is not None:
+    return np.asarray(load)
+
+
+def add_payload(linkage: Linkage, values: Values) -> None:
+    """Fix the configured load to its link. A floating trunk takes it itself."""
+    load, link = payload_of(values), values["model.payload_frame"]
+    if link and values["model.base"] == "floating":
+        linkage.urdf.require_link("model.payload_frame", link)
+        if not linkage.movers(link):
+            return
+    if load[0] or link is not None:
         payload = Payload(linkage, values)
         if load[0]:
             linkage.add_parameters(payload.joint, payload.parameters(load))

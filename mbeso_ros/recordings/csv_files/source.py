@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mbeso_ros.config.config import Source, resolve_topic
+from mbeso_ros.config.paths import IMU_SIGNALS
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.recordings.csv_files.headings import Headings
 from mbeso_ros.recordings.csv_files.sheet import Sheet, open_sheet
@@ -85,14 +86,17 @@ class CsvFile:
     def _find(self, headings: Headings, source: Source, signal: str) -> int | None:
         topic = resolve_topic(source.topic, self._node)
         spellings = [f"data[{signal}]", f"data.{signal}"] if source.is_array else [signal]
-        return headings.find(
-            [signal, *(f"{topic}/{each}" for each in spellings)], with_unit=signal in source.columns
-        )
+        names = [signal, *(f"{topic}/{each}" for each in spellings)]
+        if source.key == "imu":
+            names.append(f"imu/{IMU_SIGNALS[source.signals.index(signal)].replace('.', '/')}")
+        return headings.find(names, with_unit=signal in source.columns)
 
     def _columns(
         self, headings: Headings, source: Source, found: list[int | None], taken: set[int | None]
     ) -> _Columns:
         columns, factors = [], []
+        if source.is_optional and None in found:
+            return _Columns([], None, [])
         for signal, column, scale in zip(source.signals, found, source.scale.tolist(), strict=True):
             if column is None:
                 raise MbesoError(

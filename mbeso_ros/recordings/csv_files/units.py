@@ -28,6 +28,7 @@ _UNITS = {
     **_each("deg/s deg/sec °/s", "velocity", _DEGREE),
     **_each("rpm rev/min 1/min", "velocity", _TURN / 60),
     **_each("mm/s", "velocity", 1e-3),
+    **_each("m/s2 m/s^2 m/s/s", "acceleration", 1),
     **_each("nm n newton newtons", "effort", 1),
     **_each("mnm nmm mn", "effort", 1e-3),
     **_each("ncm", "effort", 1e-2),

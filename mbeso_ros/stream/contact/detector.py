@@ -85,6 +85,8 @@ class Detector:
         """Judge one result."""
         if result.rehomed:
             self.pause()
+        if result.base and not result.base.is_good:
+            self._paused = self._settling_after_wrong_input
         if result.braked and self._gaps.has_driven_joints:
             self._paused = self._settling_after_wrong_input
         if self._counts and (doubt := result.doubt) and doubt is not self._doubt:

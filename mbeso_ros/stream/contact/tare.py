@@ -24,6 +24,7 @@ class Tare:
     """
 
     def __init__(self, config: Config) -> None:
+        self._has_feet = bool(config.settings["contact.feet"])
         self._window = config.settings["tare.window"]
         length = min(max(round(self._window / config.sample_time), 1), _MOST_SAMPLES)
         self._recent: deque[Result] = deque(maxlen=length)
@@ -37,6 +38,11 @@ class Tare:
 
     def set(self, offset: Array | list[float] | None) -> None:
         """Use this offset from the next result on."""
+        if offset is not None and self._has_feet:
+            raise MbesoError(
+                "A tare would take the ground's forces as zero, so a robot with contact.feet has "
+                "none. Set the payload, or run `mbeso identify`."
+            )
         self.offset = None if offset is None else list(map(float, offset))
         self._recent.clear()
 

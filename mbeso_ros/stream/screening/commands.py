@@ -25,6 +25,7 @@ class CommandWatch:
 
     def __init__(self, config: Config, inputs: Inputs) -> None:
         model, self._inputs = config.model, inputs
+        self._is_optional = config.input.is_optional
         self._timeout = int(config.timeout * 1e9)
         self._sensors = [model.sensors_moved_by(i) for i in range(len(config.input.signals))]
         self._thresholds = [_MOVED * (scale or 1.0) for scale in model.sensor_scales]
@@ -36,6 +37,8 @@ class CommandWatch:
         """Check one result."""
         inputs, first = self._inputs, self._first or result
         self._first = first
+        if self._is_optional and inputs.never_sent:
+            return
         if inputs.always_zero or self.zero.count:
             moved = self._moved(sorted(inputs.always_zero), first, result)
             for episode, found in (

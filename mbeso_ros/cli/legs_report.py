@@ -1,0 +1,77 @@
+"""What the commands print about a floating base."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from mbeso_ros.cli.tables import table
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.feet import foot_thresholds
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.robots.noise import floating_noise
+
+
+def base_summary(config: Config) -> dict[str, Any] | None:
+    """Return the lag, and each wrench's noise and deviation in the median pose. None: it is fixed."""
+    base, model = config.base, config.model
+    if not (base and isinstance(model, RobotModel) and config.errors):
+        return None
+    solver, imu_noise = base.solver, config.settings.each("imu.noise", 6, "signal")
+    deviations = np.concatenate([base.errors, config.errors.at({})[model.touchable]])
+    noises = floating_noise(model, config.design, config.scatter**2, imu_noise)
+    trust, variances = (
+        solver.trust(deviations),
+        np.zeros((len(model.linkage.poses), 2, 6 * len(solver.frames))),
+    )
+    for variance, pose, noise in zip(variances, model.linkage.poses, noises, strict=True):
+        rows = solver.kinematics.jacobians(pose)[solver.solved]
+        gain = solver.solve(rows, np.eye(len(trust)), trust)[0]
+        variance[0, solver.solved] = (gain @ noise * gain).sum(1)
+        variance[1, solver.solved] = solver.covariance(rows, trust, deviations).diagonal()
+    sizes = np.median(np.sqrt(variances.reshape(len(variances), 2, -1, 2, 3).sum(4)), 0)
+    is_known, weight = config.scatter.any() or imu_noise.any(), base.body.weight
+    return {
+        "imu": base.body.frame,
+        "weight": weight,
+        "lag": float(config.of_base.design.lag.max()),
+        "wait": max(config.settings["imu.delay"], 0.0),
+        "is_fitted": config.settings["deviation.floor"] is not None,
+        "noise": dict(zip(solver.frames, sizes[0].tolist(), strict=True)) if is_known else None,
+        "deviation": dict(zip(solver.frames, sizes[1].tolist(), strict=True)),
+        "feet": {
+            foot: foot_thresholds(
+                weight, len(base.feet), sizes[1, solver.frames.index(foot), 0] / 3**0.5
+            )
+            for foot in base.feet
+        },
+    }
+
+
+def base_lines(summary: dict[str, Any] | None) -> list[str]:
+    """Return that summary for people."""
+    if summary is None:
+        return []
+    rows = [
+        (
+            frame,
+            *(summary["noise"][frame] if summary["noise"] else ["unknown"] * 2),
+            *deviations,
+            *summary["feet"].get(frame, ("", "")),
+        )
+        for frame, deviations in summary["deviation"].items()
+    ]
+    header = ["wrench", "noise (N)", "(N m)", "deviation (N)", "(N m)", "down from (N)", "up below"]
+    return [
+        "",
+        f"Floating base of {summary['weight']:.4g} N, with its IMU in '{summary['imu']}'. The "
+        f"wrenches lag by {summary['lag']:.3g} s, and wait {summary['wait']:g} s for the IMU.",
+        table(header, rows),
+        "These hold in the median pose. A foot's thresholds rise with the error that it shows in "
+        "the air.",
+        *(
+            ["The deviations are a guess until `mbeso identify` has fitted them."]
+            * (not summary["is_fitted"])
+        ),
+    ]

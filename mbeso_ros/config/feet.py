@@ -1,0 +1,33 @@
+"""When a foot counts as loaded, and when a robot that walks counts as touched."""
+
+from __future__ import annotations
+
+import math
+
+# A foot is off the ground below this share of the weight, plus its model's deviation, plus so many
+# of the deviations that it has shown. It is down again at least the third share higher.
+_LEAST_LOAD, _SHOWN_DEVIATIONS, _HYSTERESIS = 0.002, 2.5, 0.005
+# It always is down with this share of an even part of the weight, and up with the second of that.
+_MOST_LOAD, _LIFTED = 0.5, 0.7
+# A force on the trunk counts from this share of the weight on, plus so many deviations. So does a
+# torque, at the robot's size.
+LEAST_TOUCH, TOUCH_DEVIATIONS = 0.01, 4.0
+
+
+def foot_thresholds(
+    weight: float, feet: int, modelled: float, shown: float = 0.0, least: float = 0.0
+) -> tuple[float, float]:
+    """Return the loads at which a foot comes down and goes up, in N.
+
+    Args:
+        weight: Of the robot.
+        feet: How many it has.
+        modelled: The deviation of the foot's load, by the model of the error.
+        shown: The same, going by how hard the foot has seemed to pull on the ground.
+        least: Its lowest load of late. If that is small, it is an offset.
+    """
+    most = _MOST_LOAD * weight / feet
+    offset = least if 0 < least < most / 2 else 0.0
+    up = offset + _LEAST_LOAD * weight + modelled + _SHOWN_DEVIATIONS * shown
+    down = up + max(_HYSTERESIS * weight, math.hypot(modelled, shown))
+    return min(down, most), min(up, _LIFTED * most)

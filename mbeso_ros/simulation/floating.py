@@ -1,0 +1,168 @@
+"""Simulating a robot whose base moves: on its feet, or carried along a script."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+from scipy.spatial.transform import Rotation
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.paths import IMU_SIGNALS
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.joints import POSITIONS, VELOCITIES
+from mbeso_ros.models.losses import Losses
+from mbeso_ros.models.robots.floating import BASE, GRAVITY, turned
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.robots.wrench import component_names
+from mbeso_ros.models.terms.term import Place
+from mbeso_ros.simulation.scripts import Script
+
+# In seconds, and in radians of the fastest resonance.
+_LONGEST_STEP, _PHASE = 5e-4, 0.7
+# Under an even share of the weight, a foot sinks by this share of the robot's size.
+_SINKING = 0.008
+# The ground's damping over its stiffness, in seconds, and its coefficient of friction.
+_DAMPING, _GRIP = 0.003, 0.9
+# Dry friction is spread over this many times model.friction_velocity, so that it does not chatter.
+_SMOOTHER = 4
+
+
+class FloatingPlant:
+    """Semi-implicit Euler steps. The ground is level and elastic, and the feet are points on it.
+
+    Attributes:
+        imu: Its ideal reading at the start of the last ``advance``.
+        wrenches: On each of ``wrench.frames`` then, in its own axes.
+        torques: What those put on each body.
+    """
+
+    def __init__(self, config: Config, model: RobotModel) -> None:
+        assert model.base
+        settings, self._model, self._body = config.settings, model, model.base
+        lines, feet = settings["simulation.wrenches"] or [], settings["contact.feet"] or []
+        if feet and settings["simulation.base"]:
+            raise MbesoError(
+                "simulation.base cannot move a robot that has contact.feet. Remove it."
+            )
+        pushed = [line.partition("=")[0].strip().rsplit("/", 2)[0] for line in lines]
+        links = list(dict.fromkeys([*config.wrench_frames, *feet, *pushed, self._body.frame]))
+        for link in links:
+            model.linkage.urdf.require_link("simulation.wrenches", link)
+        self._pushes = Script("simulation.wrenches", lines, component_names(links))
+        names = [each.replace(".", "/") for each in IMU_SIGNALS]
+        self._carried = Script("simulation.base", settings["simulation.base"], names)
+        self._kinematics, self._wanted = self._body.kinematics(links), len(config.wrench_frames)
+        self._feet = [links.index(each) for each in feet]
+        self._trunk = next(i for i, link in enumerate(links) if not model.linkage.movers(link))
+        self._stiffness = self._body.weight / max(len(feet), 1) / (_SINKING * self._body.size)
+        self._losses, mechanism = Losses(model.mechanism), model.mechanism
+        self._steps = self._count_steps(config.sample_time)
+        self._seconds = config.sample_time / self._steps
+        self._motors = mechanism.inertia.diagonal()[mechanism.motors]
+        self._attitude = list(Rotation.from_matrix(self._body.imu[:3, :3]).as_quat())
+        self._place: Array | None = None
+        self._velocity, self._anchors = np.zeros(BASE + len(model.joints)), np.zeros((len(feet), 2))
+        self.imu, self.torques = np.zeros(BASE), np.zeros(len(model.names))
+        self.wrenches: list[float] = []
+
+    def advance(self, time: float, state: Array, u: Array, f: Array) -> Array:
+        """Return the joints' state one sample later."""
+        mechanism, body, kinematics, h = (
+            self._model.mechanism,
+            self._body,
+            self._kinematics,
+            self._seconds,
+        )
+        state, links, velocity = state.copy(), mechanism.links, self._velocity
+        q, v, applied = state[POSITIONS], state[VELOCITIES], mechanism.drive @ u + f
+        pushes, self._losses.effort[:] = self._pushes(time).reshape(-1, 6), u
+        for step in range(self._steps):
+            net = applied - mechanism.stiffness.dot(q) - mechanism.damping.dot(v)
+            if self._losses:
+                net -= self._losses(q, v, mechanism.friction_velocity * _SMOOTHER, np.empty(len(v)))
+            kinematics.attitude[:], velocity[BASE:] = self._attitude, v[links]
+            stack = kinematics.jacobians(q[links])
+            turn, wrenches = stack[:3, :3], pushes.copy()
+            if self._feet:
+                wrenches[self._feet, :3] += self._ground(stack)
+            else:
+                velocity[3:BASE] = self._carried(time + step * h)[:3]
+            mass, external = body.mass(q[links]), wrenches.ravel().dot(stack)
+            # In the frame in which the IMU is at rest, the first three are what it reads.
+            moving = np.concatenate([np.zeros(3), velocity[3:]])
+            force = external - body.coriolis(moving).dot(moving)
+            force[BASE:] += net[links]
+            if self._feet:
+                rates = dposv(mass, force)[1]
+            else:
+                rates = self._while_carried(time + step * h, turn, mass, force)
+                holding = np.linalg.solve(
+                    stack[6 * self._trunk :][:6, :BASE].T, (mass @ rates - force)[:BASE]
+                )
+                wrenches[self._trunk] += holding
+            if not step:
+                self.imu, self.torques[links] = np.r_[velocity[3:BASE], rates[:3]], external[BASE:]
+                local = wrenches.reshape(-1, 2, 3) @ kinematics.rotations()
+                self.wrenches = local[: self._wanted].ravel().tolist()
+            self._move(turn, rates)
+            if mechanism.elastic:
+                v[mechanism.motors] += h * net[mechanism.motors] / self._motors
+            v[links] += h * rates[BASE:]
+            q += h * v
+        return state
+
+    def _move(self, turn: Array, rates: Array) -> None:
+        """The first three of ``_velocity`` are in the world's axes."""
+        velocity, h = self._velocity, self._seconds
+        velocity[:3] += h * turn.dot(rates[:3])
+        velocity[2] -= h * GRAVITY
+        velocity[3:BASE] += h * rates[3:BASE]
+        self._attitude = turned(self._attitude, velocity[3:BASE].tolist(), h)
+        if self._place is not None:
+            self._place += h * velocity[:3]
+
+    def _ground(self, stack: Array) -> list[list[float]]:
+        """Return the force on each foot. It sticks to an anchor, which it drags once it slips."""
+        origins, forces = self._kinematics.origins()[self._feet], []
+        if self._place is None:
+            self._place = np.array([0, 0, -origins[:, 2].min()])
+        speeds = (
+            stack[:, 3:].dot(self._velocity[3:]).reshape(-1, 6)[self._feet, :3] + self._velocity[:3]
+        )
+        places, k = (origins + self._place).tolist(), self._stiffness
+        for anchor, (x, y, z), (dx, dy, dz) in zip(
+            self._anchors, places, speeds.tolist(), strict=True
+        ):
+            load = max(-k * z * (1 - _DAMPING * dz / max(-z, _SINKING * self._body.size)), 0.0) * (
+                z < 0
+            )
+            along = [k * (anchor[0] - x - _DAMPING * dx), k * (anchor[1] - y - _DAMPING * dy)]
+            if (size := math.hypot(*along)) > _GRIP * load:
+                along = [each * _GRIP * load / size for each in along]
+                anchor[:] = x + along[0] / k, y + along[1] / k
+            forces.append([*along, load])
+        return forces
+
+    def _while_carried(self, time: float, turn: Array, mass: Array, force: Array) -> Array:
+        now, later = self._carried(time), self._carried(time + self._seconds)
+        base = np.r_[now[3:] + GRAVITY * turn[2], (later - now)[:3] / self._seconds]
+        joints = np.linalg.solve(mass[BASE:, BASE:], force[BASE:] - mass[BASE:, :BASE] @ base)
+        return np.concatenate([base, joints])
+
+    def _count_steps(self, period: float) -> int:
+        model, mechanism, fastest = self._model, self._model.mechanism, 0.0
+        for pose in model.linkage.poses[:8]:
+            inverse = np.linalg.inv(model.mass(pose))
+            stack = self._kinematics.jacobians(pose).reshape(-1, 6, BASE + len(pose))
+            rows = stack[self._feet, :3, BASE:].reshape(-1, len(pose)) @ mechanism.axes[Place.LINK]
+            ground = self._stiffness * rows.T @ rows
+            stiffness = mechanism.stiffness + np.diag(self._losses.stiffest) + ground
+            rates = (
+                np.abs(np.linalg.eigvals(inverse @ each)).max()
+                for each in (stiffness, mechanism.damping + _DAMPING * ground)
+            )
+            fastest = max(fastest, next(rates) ** 0.5, next(rates) / 2)
+        return math.ceil(period * max(fastest / _PHASE, 1 / _LONGEST_STEP) - 1e-9)

@@ -1,0 +1,96 @@
+"""The derive stage for the wrenches of a floating robot."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.models.robots.floating import BASE, turned
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.stream.records import Episode, Result
+from mbeso_ros.stream.trailing import Trailing
+
+# In seconds. The wrenches' deviations are renewed no more often, unless the pose turns singular.
+_LOOK = 0.016
+# Without the IMU, a row may be off by this share of the weight.
+_WITHOUT_IMU = 0.3
+
+
+class Supports:
+    """Fills in ``wrench``, ``wrench_deviation``, ``singular`` and the rest of ``base``.
+
+    The Jacobians trail as on a fixed base, in axes that the gyro keeps from turning with the trunk.
+    That those drift does not matter, because only one lag of their past is remembered.
+
+    Attributes:
+        singular: The samples near a singular pose.
+    """
+
+    def __init__(self, config: Config) -> None:
+        assert config.base and isinstance(config.model, RobotModel)
+        base, self._links = config.base, config.model.mechanism.links
+        self._solver = solver = base.solver
+        self._kinematics, self._errors = base.body.kinematics(solver.frames), base.errors
+        self._trail = Trailing(len(solver.solved), self._lags(config), config.sample_time)
+        self._attitude, self._published = [0.0, 0.0, 0.0, 1.0], 6 * len(config.wrench_frames)
+        self._torques = np.zeros((2, len(solver.row_sizes)))
+        self._whole, self._turn = np.zeros(6 * len(solver.frames)), np.eye(6 * len(solver.frames))
+        self._blind = _WITHOUT_IMU * base.body.weight * base.body.size / solver.row_sizes
+        self._trust, self._covariance = solver.row_sizes**2, np.zeros(0)
+        self._deviation: Sequence[float] = ()
+        self._waited, self._state, self.singular = 0.0, (False, False, False), Episode()
+
+    def retuned(self, config: Config) -> Supports:
+        """Return one that carries on from here with another lag. This one is unchanged."""
+        other = copy.copy(self)
+        other._trail = self._trail.retuned(self._lags(config))
+        return other
+
+    def _lags(self, config: Config) -> Array:
+        return np.concatenate([config.of_base.design.lag, config.design.lag[self._links]])
+
+    def take(self, result: Result) -> None:
+        """Add the wrenches to a result."""
+        base, solver, kinematics, trail = result.base, self._solver, self._kinematics, self._trail
+        assert base is not None
+        kinematics.attitude[:] = self._attitude = turned(self._attitude, base.imu, result.seconds)
+        stack = kinematics.jacobians(result.position[self._links])
+        stack.take(solver.solved, 0, trail.latest)
+        trail.step(result.seconds, restarts=result.restarted)
+        # A tare has changed the disturbance since the rows were made.
+        self._torques[0], self._torques[1] = (
+            base.rows[:BASE] + result.disturbance[self._links],
+            base.quick,
+        )
+        base.solved, is_singular = solver.solve(trail.matrix, self._torques.T, self._trust)
+        self._whole[solver.solved], rotations = base.solved[:, 0], kinematics.rotations()
+        result.wrench = (
+            (self._whole.reshape(-1, 2, 3) @ rotations).ravel().tolist()[: self._published]
+        )
+        self._waited += result.seconds
+        state = (is_singular, base.is_good, result.settling)
+        if self._waited >= _LOOK or state != self._state or result.restarted:
+            self._waited, self._state = 0.0, state
+            self._weigh(result, rotations)
+        result.wrench_deviation = self._deviation
+        base.covariance, base.turn = self._covariance, stack[:3, :3]
+        if is_singular and solver.is_ever_seen:
+            result.singular = True
+            self.singular.note(result.stamp)
+
+    def _weigh(self, result: Result, rotations: Array) -> None:
+        solver, turn = self._solver, self._turn
+        deviations = np.concatenate([self._errors, result.deviation[self._links]])
+        self._trust = solver.trust(deviations)
+        if not self._state[1]:
+            deviations = np.hypot(deviations, self._blind)
+        self._covariance = solver.covariance(self._trail.matrix, self._trust, deviations)
+        for i in range(2 * len(rotations)):
+            turn[3 * i : 3 * i + 3, 3 * i : 3 * i + 3] = rotations[i // 2]
+        rows = turn[solver.solved]
+        variances = np.add.reduce(self._covariance.dot(rows) * rows)
+        self._deviation = np.sqrt(np.abs(variances[: self._published])).tolist()
