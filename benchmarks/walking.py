@@ -23,6 +23,7 @@ class Walk:
     Attributes:
         imu: Its angular velocity and its acceleration, ideal.
         forces: By foot, the mean over the interval before the sample, in the world's axes.
+        torques: The same for the torque about its origin.
         down: By foot, whether the ground pushes on it.
         turns: The rotation of each foot, and then of the trunk.
         attitude: The IMU's rotation.
@@ -35,6 +36,7 @@ class Walk:
     U: np.ndarray
     imu: np.ndarray
     forces: np.ndarray
+    torques: np.ndarray
     down: np.ndarray
     turns: np.ndarray
     attitude: np.ndarray
@@ -86,11 +88,13 @@ class Walker(Robot):
         heavier: float = 1.0,
         pushes: dict[str, Callable[[float], Any]] | None = None,
         target: Callable[[float], np.ndarray] | None = None,
+        drive: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> Walk:
         """Stand, and trot from ``start`` on, unless a ``target`` gives the joints' positions.
 
         ``slope`` is in rad, ``softness`` is the ground's time constant, and ``grip`` each foot's
         coefficient of friction. ``pushes`` are forces on links' origins, in the world's axes.
+        ``drive`` gives what the drives add to their efforts, from their speeds.
         """
         model, bodies = self._compiled(lambda spec: self._add_ground(spec, softness, grip))
         model.opt.gravity = 9.81 * np.array([-np.sin(slope), 0, -np.cos(slope)])
@@ -107,7 +111,7 @@ class Walker(Robot):
         data.qpos[2] -= data.xpos[feet, 2].min() - 0.002
         target = target or self._trot(model, data, bodies[:: motors.step], start, stride)
         geoms, rows = [model.geom(f"{name}_sole").id for name in self.feet], []
-        forces, one, steps = np.zeros((len(feet), 3)), np.zeros(6), round(period / _SUBSTEP)
+        forces, one, steps = np.zeros((len(feet), 6)), np.zeros(6), round(period / _SUBSTEP)
         for time in np.arange(-0.5, seconds - period / 2, period).round(9):
             miss, rate = (
                 target(time) - data.qpos[places][motors],
@@ -117,7 +121,7 @@ class Walker(Robot):
             mean, forces = forces, 0 * forces
             for step in range(steps):
                 data.qfrc_applied[:] = 0
-                data.qfrc_applied[bodies[motors]] = u
+                data.qfrc_applied[bodies[motors]] = u + (drive(data.qvel[bodies[motors]]) if drive else 0)
                 for link, push in (pushes or {}).items():
                     body, force = data.body(link), np.array(push(time), dtype=float)
                     mujoco.mj_applyFT(
@@ -127,7 +131,10 @@ class Walker(Robot):
                 now = np.zeros(forces.shape)
                 for number, contact in enumerate(data.contact):
                     mujoco.mj_contactForce(model, data, number, one)
-                    now[geoms.index(contact.geom2)] += one[:3] @ contact.frame.reshape(3, 3)
+                    foot, force = geoms.index(contact.geom2), one[:3] @ contact.frame.reshape(3, 3)
+                    now[foot, :3] += force
+                    if self.sole:
+                        now[foot, 3:] += np.cross(contact.pos - data.xpos[feet[foot]], force)
                 forces += now / steps
                 if not step and time >= 0:
                     turns = data.xmat[[*feet, model.body(self.trunk).id]].reshape(-1, 3, 3)
@@ -136,8 +143,8 @@ class Walker(Robot):
                         data.site("imu").xmat.reshape(3, 3).copy(),
                     )
                     slip = np.linalg.norm(sensed[9:].reshape(-1, 3)[:, :2], axis=1)
-                    row = (time, data.qpos[places], u, sensed[:6], mean, now[:, 2] > 0, turns)
-                    rows.append((*row, attitude, sensed[6:9], slip))
+                    row = (time, data.qpos[places], u, sensed[:6], *np.hsplit(mean, 2))
+                    rows.append((*row, now[:, 2] > 0, turns, attitude, sensed[6:9], slip))
                 mujoco.mj_step(model, data)
         return Walk(*map(np.array, zip(*rows, strict=True)))
 
@@ -203,7 +210,7 @@ def through_lag(signal: np.ndarray, bandwidth: float, period: float) -> np.ndarr
     return sosfilt(sections, halves - signal[0], axis=0) + signal[0]
 
 
-def flag_scores(flags: np.ndarray, walk: Walk) -> tuple[float, float]:
+def flag_scores(flags: np.ndarray, walk: Walk, start: float = 0.2) -> tuple[float, float]:
     """Return the share that is right outside 10 ms of each true change, and the median delay."""
     period, delays = walk.times[1] - walk.times[0], []
     changes = np.diff(walk.down, axis=0, prepend=walk.down[:1])
@@ -213,4 +220,5 @@ def flag_scores(flags: np.ndarray, walk: Walk) -> tuple[float, float]:
         # A bounce may be over before it is flagged, and a flag may be right already.
         if np.ptp(walk.down[row : row + round(0.02 / period), foot] * 1) == 0 and len(agreeing):
             delays.append(agreeing[0] * period)
+    near[walk.times < start] = True
     return float((flags == walk.down)[~near].mean()), float(np.median(delays))

@@ -91,6 +91,14 @@ class RobotEstimate:
         return dict(zip(self._fields.feet, flags, strict=True))
 
     @property
+    def centers_of_pressure(self) -> dict[str, Array]:
+        """For each flat foot, x and y in its own axes. They are zero while it is up."""
+        if not (output := self._fields.outputs.get("center_of_pressure")):
+            return {}
+        feet = [each.partition("/")[2].removesuffix("/x") for each in output.columns[::2]]
+        return dict(zip(feet, np.split(self._table(output.field), len(feet), -1), strict=True))
+
+    @property
     def contact_valid(self) -> Any:
         """Whether ``contact`` is a present verdict on every joint."""
         return self._each(lambda result: bool(result.contact and result.contact.valid))

@@ -1,0 +1,146 @@
+"""Forces on a floating base against MuJoCo."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from support.legs import (  # isort: skip
+    PERIOD,
+    biped,
+    flags,
+    foot_error,
+    in_world,
+    observe,
+    parameters,
+    quadruped,
+    trot,
+)
+from benchmarks.walking import flag_scores, through_lag
+from mbeso_ros import MbesoError, RobotObserver
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.settings import Settings
+
+
+@pytest.mark.parametrize("kind", ["rigid", "sea"])
+def test_a_trot_gives_the_ground_forces_and_no_touch_and_loses_no_touchdown(kind):
+    robot, walk = trot(kind)
+    estimates, health = observe(robot, walk)
+    weight = walk.forces[walk.times < 0.5, :, 2].sum(1).mean()
+    assert len(estimates.time) == len(walk.times) and health.level == 0, health.message
+    assert foot_error(robot, walk, estimates) < 0.005 * weight
+    assert estimates.contact_valid[100:].all() and not estimates.contact.any()
+
+
+def test_a_foots_flag_is_prompt_and_does_not_chatter():
+    robot, walk = trot()
+    found = flags(observe(robot, walk)[0])
+    right, late = flag_scores(found, walk, start=0.2)
+    assert right > 0.98 and late <= 0.005
+    for foot in found.T:
+        assert np.diff(np.flatnonzero(np.diff(foot))).min() * PERIOD >= 0.02
+    assert np.diff(found, axis=0).sum() <= np.diff(walk.down, axis=0).sum() + 4
+
+
+def test_a_push_on_the_trunk_rises_without_overshoot_or_cross_talk_at_the_stated_lag():
+    robot = quadruped()
+    walk = robot.walk(1.0, start=9, pushes={"trunk": lambda t: [0, 0, -20 * (t >= 0.5)]})
+    estimates = observe(robot, walk, observer__bandwidth=60.0)[0]
+    found, truth = in_world(robot, walk, estimates)[300:, -1], -20.0 * (walk.times[300:] > 0.5)
+    assert np.abs(found[:, 2] - through_lag(truth, 60, 0.001)).max() < 0.15
+    assert np.abs(found[:, :2]).max() < 0.05 and found[:, 2].min() > -20.05
+    assert foot_error(robot, walk, estimates, 60.0) < 0.1
+    assert not estimates.contact[:500].any() and estimates.contact[600:].all()
+
+
+def test_a_touch_on_a_shin_is_a_contact():
+    robot = quadruped()
+    push = {"front_left_shank": lambda t: [30 * (t >= 1.2), 0, 0]}
+    estimates = observe(robot, robot.walk(1.6, period=PERIOD, pushes=push).sensed())[0]
+    assert not estimates.contact[:600].any() and estimates.contact[640:].all()
+
+
+def test_the_total_wrench_needs_no_effort():
+    robot, walk = trot("rigid")
+    alone = {"wrench.frames": ["trunk"], "wrench.force_only": None, "contact.feet": None}
+    observer = RobotObserver(parameters(robot, walk, **alone))
+    estimates = observer.run(walk.times, walk.Y, imu=np.hsplit(walk.imu, 2))
+    found = (walk.turns[:, -1] @ estimates.wrenches["trunk"][:, :3, None])[..., 0]
+    errors = (found - through_lag(walk.forces.sum(1), 200, PERIOD))[100:]
+    assert np.sqrt((errors**2).sum(1).mean()) < 0.01 * found[:, 2].mean()
+
+
+def test_flat_feet_get_a_torque_and_a_center_of_pressure():
+    robot = biped()
+    lean = np.array([0, 0, 0, 0, -0.04, 0] * 2)
+    walk = robot.walk(1.2, period=PERIOD, target=lambda t: robot.pose + lean * np.sin(4 * t))
+    estimates, health = observe(robot, walk.sensed())
+    assert health.level == 0 and foot_error(robot, walk, estimates) < 1.0
+    forces, torques = (through_lag(each, 200, PERIOD) for each in (walk.forces, walk.torques))
+    assert np.abs(estimates.wrenches["left_sole"][100:, 3:] - torques[100:, 0]).max() < 0.3
+    ahead = -torques[100:, 0, 1] / forces[100:, 0, 2]
+    found = estimates.centers_of_pressure["left_sole"][100:]
+    assert np.ptp(ahead) > 0.02 and np.abs(found[:, 0] - ahead).max() < 0.002
+    assert (estimates.columns()["center_of_pressure/left_sole/x"][100:] == found[:, 0]).all()
+
+
+def test_a_straight_knee_shows_in_the_deviation_and_gives_no_huge_number():
+    deviations = []
+    for robot in (biped(0.4), biped(0.0)):
+        walk = robot.walk(0.5, period=PERIOD, target=lambda t, robot=robot: robot.pose).sensed()
+        estimates = observe(robot, walk)[0]
+        deviations.append(estimates.wrench_deviations["left_sole"][-1, 2])
+        assert max(np.abs(each[100:]).max() for each in estimates.wrenches.values()) < 250
+        error = estimates.wrenches["left_sole"][100:, 2] - walk.forces[100:, 0, 2]
+        assert np.abs(error).max() < 3 * deviations[-1]
+        assert flags(estimates)[100:].all() and not estimates.contact.any()
+    assert deviations[1] > 5 * deviations[0] and estimates.singular[-1]
+
+
+def test_an_arm_on_a_vehicle_feels_only_the_push():
+    """A leg of the trotting robot, which never reaches the ground, stands for the arm."""
+    robot = quadruped("rigid")
+    shaking = np.array([0.0, 0.15, -0.3] * 4) * np.repeat([0, 1, -1, 1], 3)
+    folded = np.add(robot.pose, np.r_[0, 0.6, -1.2, np.zeros(9)])
+    push = {"front_left_foot": lambda t: [0, 0, 5 * (t >= 0.7)]}
+    walk = robot.walk(
+        1.2,
+        period=PERIOD,
+        target=lambda t: folded + shaking * np.sin(15 * t),
+        pushes=push,
+    ).sensed()
+    arm = replace(robot, joints=robot.joints[:3], feet=[])
+    part = replace(walk, Y=walk.Y[:, :3], U=walk.U[:, :3])
+    keys = {"wrench.frames": ["front_left_foot"], "wrench.force_only": ["front_left_foot"]}
+    keys |= {"contact.feet": None, "observer.bandwidth": 80.0}
+    found = np.linalg.norm(observe(arm, part, **keys)[0].wrenches["front_left_foot"][:, :3], axis=1)
+    assert np.ptp(walk.imu[:, 3:], axis=0).max() > 5
+    assert found[100:350].max() < 0.2 and np.abs(found[450:] - 5).max() < 0.2
+
+
+def test_the_terms_of_a_fixed_base_apply():
+    robot = quadruped("rigid", coulomb_friction=0.4, friction_velocity=0.05)
+    walk = robot.walk(1.5, period=PERIOD, drive=lambda v: -0.4 * np.clip(v / 0.05, -1, 1))
+    known, unknown = (
+        foot_error(robot, walk, observe(robot, walk, model__coulomb_friction=friction)[0])
+        for friction in (0.4, 0.0)
+    )
+    assert known < unknown / 3
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"imu.frame": None}, "imu.frame"),
+        ({"imu.frame": "front_left_foot"}, "moves with"),
+        ({"imu.frame": "nowhere"}, "nowhere"),
+        ({"contact.feet": ["trunk"]}, "contact.feet"),
+        ({"wrench.force_only": ["trunk"]}, "always gets a torque"),
+        ({"wrench.frames": ["trunk", "imu"], "wrench.force_only": None}, "Keep one"),
+        ({"model.trunk_inertial": [1.0, 2.0]}, "trunk_inertial"),
+        ({"model.base": "fixed"}, "floating"),
+    ],
+)
+def test_a_bad_configuration_is_refused_with_its_cause(changes, words):
+    with pytest.raises(MbesoError, match=words):
+        Config(Settings(quadruped().parameters(**changes)))
