@@ -121,7 +121,9 @@ class Walker(Robot):
             mean, forces = forces, 0 * forces
             for step in range(steps):
                 data.qfrc_applied[:] = 0
-                data.qfrc_applied[bodies[motors]] = u + (drive(data.qvel[bodies[motors]]) if drive else 0)
+                data.qfrc_applied[bodies[motors]] = u + (
+                    drive(data.qvel[bodies[motors]]) if drive else 0
+                )
                 for link, push in (pushes or {}).items():
                     body, force = data.body(link), np.array(push(time), dtype=float)
                     mujoco.mj_applyFT(

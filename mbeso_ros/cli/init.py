@@ -20,6 +20,7 @@ from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.identification.identify import FASTEST, named_sources, reading_config
 from mbeso_ros.identification.naming.choices import Choices
 from mbeso_ros.identification.naming.guessing import guess_settings
+from mbeso_ros.identification.naming.legs import motor_order
 from mbeso_ros.identification.naming.units import add_units
 from mbeso_ros.identification.results import REFERENCE_BANDWIDTH, WALKING_BANDWIDTH
 from mbeso_ros.identification.stand_ins import unweighed_joints
@@ -48,7 +49,7 @@ def run(arguments: Namespace) -> None:
     with progress_bar("reading") as progress:
         if isinstance(recording, Bag):
             contents = survey_bag(
-                recording, progress, Urdf(text, address).independent if text else ()
+                recording, progress, motor_order(Urdf(text, address)) if text else ()
             )
         else:
             contents = survey_csv(path, progress)

@@ -14,7 +14,7 @@ from mbeso_ros.models.robots.noise import floating_noise
 
 
 def base_summary(config: Config) -> dict[str, Any] | None:
-    """Return the lag, and each wrench's noise and deviation in the median pose. None: it is fixed."""
+    """Return the lag, and each wrench's noise and deviation in the median pose, if it floats."""
     base, model = config.base, config.model
     if not (base and isinstance(model, RobotModel) and config.errors):
         return None

@@ -124,12 +124,11 @@ def survey_bag(bag: Bag, progress: Progress, motors: Sequence[str] = ()) -> Cont
 
 
 def _low_state(topic: Topic, schema: Schema, motors: Sequence[str]) -> Picker | None:
-    """Unitree's message has no names. A quadruped's motors stand in an order that is known."""
+    """Unitree's message has no names."""
     slots = next((f.length for f in schema[topic.kind] if f.name == "motor_state"), None)
     if slots is None:
         return None
-    names = _QUADRUPED if len(motors) in (0, len(_QUADRUPED)) else motors[: slots or None]
-    for i, name in enumerate(names):
+    for i, name in enumerate((motors or _QUADRUPED)[: slots or None]):
         topic.paths[f"{name}/position"] = f"motor_state[{i}].q"
         topic.paths[f"{name}/effort"] = f"motor_state[{i}].tau_est"
     ones, topic.has_imu = np.ones(len(topic.paths)), True

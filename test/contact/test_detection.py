@@ -152,7 +152,7 @@ def test_the_threshold_changes_while_running_with_no_pause():
 @pytest.mark.parametrize(("torques", "flagged"), [((1.5, 0), (0,)), ((0, 1.5), ())])
 def test_only_the_link_of_an_sea_can_be_touched(torques, flagged):
     rig = Rig(contact__threshold=0.5).play(*sea_run(400, torques)[:2])
-    assert rig.results[-1].contact == (flagged, True)
+    assert rig.results[-1].contact[:2] == (flagged, True)
 
 
 def test_a_threshold_within_the_noise_is_warned_of_and_a_bad_one_refused():

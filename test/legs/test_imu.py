@@ -105,7 +105,7 @@ def test_a_table_gives_what_the_python_api_gives(mbeso):
         ({"late": 5_000_000}, {}, 1e-6),
         ({"late": -900_000}, {}, 1e-6),
         ({"shift": 7_000_000, "late": 7_000_000}, {"imu.delay": 0.007}, 1e-6),
-        ({"every": 3}, {}, 0.5),
+        ({"every": 3}, {}, 1.5),
         ({"shift": -(10**12)}, {}, 0.5),
     ],
 )

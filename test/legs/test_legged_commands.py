@@ -107,7 +107,7 @@ def test_identify_finds_the_trunk_the_imu_and_the_friction_from_a_walk(mbeso, ki
     walk = robot.walk(
         5.0, period=PERIOD, start=1.0, heavier=1.2, drive=lambda v: -0.3 * np.tanh(v / 0.02)
     ).sensed()
-    walk = replace(walk, imu=np.roll(walk.imu, 2, 0) + [0.01, 0, 0, 0.1, -0.1, 0.15])
+    walk = replace(walk, imu=np.add(np.roll(walk.imu, 2, 0), [0.01, 0, 0, 0.1, -0.1, 0.15]))
     mbeso("init", write_walk("a.csv", robot, walk), "--urdf", robot.urdf, "--output", "a.yaml")
     mbeso("identify", "a.csv", "--config", "a.yaml", "--output", "b.yaml", "--plot", "b.png")
     found, trunk = load_settings("b.yaml"), Config(Settings(robot.parameters())).base.body.trunk
@@ -165,10 +165,12 @@ def icub_errors(mbeso, folder, *options):
         pose = np.array([row[f"{name}/position"] for name in list(model.names)[1:]])
         pin.framesForwardKinematics(model, data, pose)
         left, right = (data.oMf[model.getFrameId(f"{side}_sole")] for side in "lr")
-        parts = [estimate[f"wrench/base_link/{of}/{x}"] for of in ("force", "torque") for x in "xyz"]
+        parts = [
+            estimate[f"wrench/base_link/{of}/{x}"] for of in ("force", "torque") for x in "xyz"
+        ]
         total = right.actInv(pin.Force(np.array(parts)))
         apart = right.actInv(left.translation)[:2]
-        center = np.array([-total.angular[1], total.angular[0]]) / total.linear[2]
+        center = np.array([-total.angular[1], total.angular[0]]) / max(total.linear[2], 1)
         share = np.clip(center @ apart / (apart @ apart), 0, 1)
         loads.append(total.linear[2] * np.array([share, 1 - share]))
     truth = np.column_stack([rows[f"truth/{side}_sole/force/z"] for side in "lr"])

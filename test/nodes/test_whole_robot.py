@@ -92,8 +92,10 @@ def test_the_urdf_may_come_late_be_broken_and_be_replaced(robot, executor):
     describe(robot, URDF.read_text())()
     robot.wait(lambda: robot.status.values)
     robot.start("plant", values=STILL, model__urdf="robot_description")
-    robot.wait(lambda: len(robot.estimates) > 300)
-    assert np.abs(efforts(robot.estimates)).max() < 1e-6
+    # The plant's two topics are not discovered at the same moment.
+    robot.wait(
+        lambda: len(robot.estimates) > 300 and np.abs(efforts(robot.estimates[-300:])).max() < 1e-6
+    )
 
     describe(robot, URDF.read_text().replace('"1.5"', '"2.5"'))()
     surplus = 9.81 * 0.175 * np.cos(0.5)

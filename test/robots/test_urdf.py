@@ -101,7 +101,7 @@ def test_a_urdf_is_read_however_it_was_saved(text, load, capfd):
         (ARM.replace('"1.5"', '"1,5"'), {}, "'forearm' has inertial/mass value='1,5'"),
         (ARM.replace('"1.5"', '"nan"'), {}, "finite number"),
         (ARM.replace('izz="0.016"', ""), {}, "'forearm' has no inertial/inertia izz"),
-        (ARM.replace('"fixed"', '"floating"'), {}, "'wrist' is floating, .* fixed base"),
+        (ARM.replace('"fixed"', '"floating"'), {}, "'wrist' is floating. .* fixed base"),
         (ARM.replace('"fixed"', '"ball"'), {}, "the type 'ball'"),
         (ARM.replace('"0 0 1"', '"0 0 0"'), {}, "'waist' has a zero axis"),
         (ARM.replace('<link name="hand"/>', ""), {}, "the link 'hand', which is not there"),

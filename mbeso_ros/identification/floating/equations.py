@@ -177,10 +177,8 @@ class Equations:
         return np.column_stack([trunk / trunk[0], np.eye(PER_BODY)[:, 1:TRUNK]])
 
     def _rate(self, delay: float) -> Array:
-        return (
-            np.asarray(self.imu(delay + 0.5) - self.imu(delay - 0.5))[self.at]
-            / self.model.sample_time
-        )
+        change: Array = self.imu(delay + 0.5) - self.imu(delay - 0.5)
+        return change[self.at] / self.model.sample_time
 
     def _without_ground(self, poses: Array, found: Array, slopes: Array) -> Table:
         base, solver, count = self.base, self.base.solver, poses.shape[1]

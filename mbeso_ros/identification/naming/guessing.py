@@ -67,6 +67,11 @@ def guess_settings(contents: Contents, urdf: Urdf | None, choices: Choices) -> G
         _add_input(contents, measured, joints, choices.input_topic, guess)
     if imu and urdf:
         add_base(guess, imu, urdf, choices)
+    if measured.paths:
+        guess.warnings.append(
+            "The message has no names, so its motors are taken to be "
+            f"{listing(measured.joints('position'), 64)}. If that is wrong, use --match."
+        )
     headings |= measured.paths
     for key in guess.values.keys() & {"measurement.signals", "input.signals"}:
         guess.values[key] = [headings.get(each, each) for each in guess.values[key]]

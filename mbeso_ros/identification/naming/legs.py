@@ -5,7 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 
+import numpy as np
+from scipy.spatial.transform import Rotation
+
 from mbeso_ros.config.paths import IMU
+from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.identification.naming.choices import Choices, Guess, words
 from mbeso_ros.models.robots.urdf import Urdf
@@ -76,6 +80,29 @@ def add_base(guess: Guess, topic: Topic, urdf: Urdf, choices: Choices) -> None:
     )
     if not has_efforts:
         guess.findings.append(f"There is no effort, so '{root}' gets the total external wrench.")
+
+
+def motor_order(urdf: Urdf) -> list[str]:
+    """Return the joints as Unitree numbers its motors.
+
+    A quadruped's legs come front right, front left, rear right, rear left, each from the hip
+    outwards, and then any wheels. Other robots' motors come in the order of their URDF.
+    """
+    joints = urdf.independent
+    legs = [_movers(urdf, foot, joints)[::-1] for foot in _feet(urdf, joints)]
+    if len(legs) != 4:
+        return joints
+
+    def place(leg: list[str]) -> Array:
+        found = np.zeros(3)
+        for joint in urdf.joints_above(urdf.joints[leg[0]].child):
+            found = Rotation.from_euler("xyz", joint.rpy).apply(found) + joint.xyz
+        return found
+
+    middle = np.mean(list(map(place, legs)), 0)
+    legs.sort(key=lambda leg: tuple((place(leg) - middle)[:2] * [-1, 1] > 0))
+    parts = [leg[:3] for leg in legs] + [leg[3:] for leg in legs]
+    return list(dict.fromkeys(joint for part in [*parts, joints] for joint in part))
 
 
 def _movers(urdf: Urdf, link: str, joints: Collection[str]) -> list[str]:

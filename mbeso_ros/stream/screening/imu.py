@@ -111,12 +111,14 @@ class ImuWatch:
         """Whether some rotation makes the two forces vary alike. For a push, none does."""
         products, spread = self._products, float(self._products.trace())
         plain = spread - 2 * products[:3, 3:].trace()
-        if plain < (_LIVELY * self._weight) ** 2:
+        if plain < (_LIVELY * self._weight) ** 2 and not self._is_turned:
             return False
         left, _, right = np.linalg.svd(products[:3, 3:] + np.outer(*np.split(self._forces, 2)))
         rotation = left @ np.diag([1, 1, np.linalg.det(left @ right)]) @ right
         best = spread - 2 * float((rotation * products[:3, 3:]).sum())
-        return bool(_BETTER * best < plain and rotation.trace() < 1 + 2 * math.cos(_TWISTED))
+        # Once found, it is only acquitted by a rotation that is small.
+        is_better = self._is_turned or _BETTER * best < plain
+        return bool(is_better and rotation.trace() < 1 + 2 * math.cos(_TWISTED))
 
     def _at_extreme(self, time: int, i: int, new: float, old: float) -> None:
         if new != old:
