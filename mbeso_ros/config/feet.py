@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-# A foot is off the ground below this share of the weight, plus its model's deviation, plus so many
-# of the deviations that it has shown. It is down again at least the third share higher.
+# A foot is off the ground below the root sum of squares of this share of the weight, its model's
+# deviation, and so many of those that it has shown. It is down at least the third share higher.
 _LEAST_LOAD, _SHOWN_DEVIATIONS, _HYSTERESIS = 0.002, 2.5, 0.005
 # It always is down with this share of an even part of the weight, and up with the second of that.
 _MOST_LOAD, _LIFTED = 0.5, 0.7
@@ -28,6 +28,6 @@ def foot_thresholds(
     """
     most = _MOST_LOAD * weight / feet
     offset = least if 0 < least < most / 2 else 0.0
-    up = offset + _LEAST_LOAD * weight + modelled + _SHOWN_DEVIATIONS * shown
+    up = offset + math.hypot(_LEAST_LOAD * weight, modelled, _SHOWN_DEVIATIONS * shown)
     down = up + max(_HYSTERESIS * weight, math.hypot(modelled, shown))
     return min(down, most), min(up, _LIFTED * most)

@@ -24,6 +24,8 @@ _LOOK, _UP_MEMORY, _PULL_MEMORY = 0.016, 0.5, 0.3
 _COMPARE_EVERY = 2
 # A quick load has left the other at so many deviations of its noise, a mean over so many seconds.
 _SUDDEN, _NOISE_MEMORY = 3.5, 0.03
+# In seconds: the time constant of the load by which a foot goes up.
+_CALM = 0.002
 # A foot's lowest load is forgotten by this share of the weight in a second.
 _FORGETTING = 0.005
 
@@ -36,6 +38,7 @@ class _Foot:
         pull: The mean square of its load while that is negative.
         quick_pull: The same for its quick load.
         least: Its lowest load of late.
+        calm: Its quick load, smoothed. A foot leaves the ground more gently than it lands.
         thresholds: The load to pass while it is up, and while it is down.
     """
 
@@ -44,11 +47,13 @@ class _Foot:
     pull: float = 0.0
     quick_pull: float = 0.0
     least: float = 0.0
+    calm: float = 0.0
     thresholds: tuple[float, float] = (math.inf, math.inf)
 
     def changes(self, load: float, quick: float, seconds: float) -> bool:
         """Take the next loads. The quick one counts where it differs by more than its noise."""
         self.age += seconds
+        self.calm += seconds / (seconds + _CALM) * (quick - self.calm)
         if load < 0:
             self.pull += seconds / (seconds + _PULL_MEMORY) * (load * load - self.pull)
         if quick < 0:
@@ -59,7 +64,7 @@ class _Foot:
             self.least = load
         is_sudden = (quick - load) ** 2 > _SUDDEN**2 * self.quick_pull
         if self.is_down:
-            is_down = (quick if is_sudden else load) > self.thresholds[1]
+            is_down = (self.calm if is_sudden else load) > self.thresholds[1]
         else:
             is_down = quick > self.thresholds[0] and (load > self.thresholds[0] or is_sudden)
         if is_down == self.is_down or self.age < _DWELL:
