@@ -82,17 +82,17 @@ def cpu_seconds(process: Any) -> float:
     return times.user + times.system
 
 
-def one_second(config: Config, jitter: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return a second of motion that can be looped: offsets from the grid, readings and inputs.
+def one_second(config: Config, jitter: float) -> tuple[np.ndarray, ...]:
+    """Return a second of motion that can be looped: offsets from the grid, readings, inputs, IMU.
 
     Each sample is taken up to ``jitter`` periods off the grid.
     """
     count, simulator = round(1 / config.sample_time), Simulator(config)
-    rows = [simulator.step()[:2] for _ in range((_SETTLING + 1) * count)][-count:]
-    Y, U = map(np.array, zip(*rows, strict=True))
+    rows = [(*simulator.step()[:2], simulator.imu) for _ in range((_SETTLING + 1) * count)]
+    Y, U, imu = map(np.array, zip(*rows[-count:], strict=True))
     offsets = np.random.default_rng(0).uniform(-jitter, jitter, count)
     motion = CubicSpline(np.arange(count + 1), np.vstack([Y, Y[:1]]), bc_type="periodic")
-    return offsets, motion(np.arange(count) + offsets), U
+    return offsets, motion(np.arange(count) + offsets), U, imu
 
 
 def drive(
@@ -108,17 +108,22 @@ def drive(
     What the node prints goes to ``output``.
     """
     shared, period = config.input.topic == config.measurement.topic, config.sample_time
-    offsets, Y, U = one_second(config, jitter)
+    offsets, Y, U, imu = one_second(config, jitter)
     driver = _NestedDriver() if config.measurement.needs_schema else Driver(config, shared=shared)
     # Ready-made messages that only need a stamp keep the sender from being the bottleneck.
     ready = [driver.messages(0, y, u) for y, u in zip(Y, U, strict=True)]
+    if config.imu:
+        ready = [(driver.imu_message(0, each), *r) for each, r in zip(imu, ready, strict=True)]
     with ExitStack() as stack:
         process = stack.enter_context(started(kind, config, output))
         node = stack.enter_context(listening_node("load"))
         names = dict.fromkeys([config.measurement.topic, config.input.topic])
         publishers = [topics.publisher(node, config.measurement.kind, name, 100) for name in names]
-        answers = Listener(node, "mbeso_observer/disturbance", ["j0/effort"])
-        states = Listener(node, "mbeso_observer/state", ["j0/position"])
+        if config.imu:
+            publishers.insert(0, topics.publisher(node, config.imu.kind, config.imu.topic, 100))
+        joint = config.model.joints[0]
+        answers = Listener(node, "mbeso_observer/disturbance", [f"{joint}/effort"])
+        states = Listener(node, "mbeso_observer/state", [f"{joint}/position"])
         wrenches = [
             WrenchListener(node, f"mbeso_observer/wrench/{frame}") for frame in config.wrench_frames
         ]

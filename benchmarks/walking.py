@@ -29,6 +29,7 @@ class Walk:
         attitude: The IMU's rotation.
         speed: The IMU's linear velocity, in its own axes.
         slip: By foot, its speed along the ground.
+        gravity: In the world's axes, once for all samples.
     """
 
     times: np.ndarray
@@ -42,6 +43,7 @@ class Walk:
     attitude: np.ndarray
     speed: np.ndarray
     slip: np.ndarray
+    gravity: np.ndarray
 
     def sensed(self, seed: int = 0) -> "Walk":
         """With 17-bit encoders, and the noise and the bias of an industrial MEMS IMU."""
@@ -148,7 +150,7 @@ class Walker(Robot):
                     row = (time, data.qpos[places], u, sensed[:6], *np.hsplit(mean, 2))
                     rows.append((*row, now[:, 2] > 0, turns, attitude, sensed[6:9], slip))
                 mujoco.mj_step(model, data)
-        return Walk(*map(np.array, zip(*rows, strict=True)))
+        return Walk(*map(np.array, zip(*rows, strict=True)), model.opt.gravity.copy())
 
     def _add_ground(self, spec: Any, softness: float, grip: Sequence[float]) -> None:
         spec.worldbody.first_body().add_freejoint()

@@ -9,6 +9,8 @@ import math
 _LEAST_LOAD, _SHOWN_DEVIATIONS, _HYSTERESIS = 0.002, 2.5, 0.005
 # It always is down with this share of an even part of the weight, and up with the second of that.
 _MOST_LOAD, _LIFTED = 0.5, 0.7
+# A load below this share of an even part of the weight may be an offset.
+OFFSET = 0.25
 # A force on the trunk counts from this share of the weight on, plus so many deviations. So does a
 # torque, at the robot's size.
 LEAST_TOUCH, TOUCH_DEVIATIONS = 0.01, 4.0
@@ -24,10 +26,9 @@ def foot_thresholds(
         feet: How many it has.
         modelled: The deviation of the foot's load, by the model of the error.
         shown: The same, going by how hard the foot has seemed to pull on the ground.
-        least: Its lowest load of late. If that is small, it is an offset.
+        least: Its lowest load of late, which is an offset.
     """
     most = _MOST_LOAD * weight / feet
-    offset = least if 0 < least < most / 2 else 0.0
-    up = offset + math.hypot(_LEAST_LOAD * weight, modelled, _SHOWN_DEVIATIONS * shown)
+    up = max(least, 0.0) + math.hypot(_LEAST_LOAD * weight, modelled, _SHOWN_DEVIATIONS * shown)
     down = up + max(_HYSTERESIS * weight, math.hypot(modelled, shown))
     return min(down, most), min(up, _LIFTED * most)

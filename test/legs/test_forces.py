@@ -9,14 +9,10 @@ import pytest
 from support.legs import (  # isort: skip
     PERIOD,
     biped,
-    flags,
-    foot_error,
-    in_world,
-    observe,
-    parameters,
     quadruped,
     trot,
 )
+from benchmarks.legs import flags, foot_error, in_world, observe, parameters
 from benchmarks.truth import random_urdf
 from benchmarks.walking import flag_scores, through_lag
 from mbeso_ros import MbesoError, RobotObserver

@@ -8,12 +8,10 @@ from support.legs import (  # isort: skip
     IMU,
     PERIOD,
     bag_rows,
-    foot_error,
-    observe,
-    parameters,
     trot,
     write_walk,
 )
+from benchmarks.legs import foot_error, observe, parameters
 from mbeso_ros import MbesoError, RobotObserver
 from support.bags import write_bag, write_config
 

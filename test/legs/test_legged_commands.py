@@ -11,14 +11,12 @@ from support.legs import (  # isort: skip
     PERIOD,
     bag_rows,
     biped,
-    foot_error,
-    observe,
-    parameters,
     quadruped,
     stamps_of,
     trot,
     write_walk,
 )
+from benchmarks.legs import foot_error, observe, parameters
 from benchmarks.walking import through_lag
 from mbeso_ros import RobotObserver
 from mbeso_ros.config.config import Config

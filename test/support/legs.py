@@ -5,8 +5,7 @@ from functools import cache
 import numpy as np
 
 from support.arms import urdf_file  # isort: skip  It skips the tests without MuJoCo.
-from benchmarks.walking import Walker, through_lag
-from mbeso_ros import RobotObserver
+from benchmarks.walking import Walker
 from mbeso_ros.config.files import load_settings
 from support.streams import EPOCH, ROOT, joint_state, message, typestore
 
@@ -77,34 +76,6 @@ def biped(bend=0.4):
         gains=(600.0, 15.0),
         sole=[0.12, 0.05],
     )
-
-
-def parameters(robot, walk, **changes):
-    return robot.parameters(sample_time=float(walk.times[1] - walk.times[0]), **changes)
-
-
-def observe(robot, walk, imu=None, **changes):
-    """Return the estimates of a whole walk, and the health after it."""
-    observer = RobotObserver(parameters(robot, walk, **changes))
-    imu = np.hsplit(walk.imu if imu is None else imu, 2)
-    return observer.run(walk.times, walk.Y, walk.U, imu=imu), observer.health()
-
-
-def in_world(robot, walk, estimates):
-    """By sample, for each foot and then the trunk: the force in the world's axes."""
-    local = np.stack([estimates.wrenches[each][:, :3] for each in [*robot.feet, robot.trunk]], 1)
-    return (walk.turns @ local[..., None])[..., 0]
-
-
-def foot_error(robot, walk, estimates, bandwidth=200.0, start=0.3):
-    """The RMS length of the worst foot's error, against the truth through the same lag."""
-    truth = through_lag(walk.forces, bandwidth, walk.times[1] - walk.times[0])
-    errors = (in_world(robot, walk, estimates)[:, :-1] - truth)[walk.times > start]
-    return np.sqrt((errors**2).sum(2).mean(0)).max()
-
-
-def flags(estimates):
-    return np.column_stack(list(estimates.feet.values()))
 
 
 def bodies(robot):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.config.feet import LEAST_TOUCH, TOUCH_DEVIATIONS, foot_thresholds
+from mbeso_ros.config.feet import LEAST_TOUCH, OFFSET, TOUCH_DEVIATIONS, foot_thresholds
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.stream.records import BaseResult, Contact, Result
@@ -26,8 +26,8 @@ _COMPARE_EVERY = 2
 _SUDDEN, _NOISE_MEMORY = 3.5, 0.03
 # In seconds: the time constant of the load by which a foot goes up.
 _CALM = 0.002
-# A foot's lowest load is forgotten by this share of the weight in a second.
-_FORGETTING = 0.005
+# A foot's lowest load is forgotten by this share of the weight in a second of little load.
+_FORGETTING = 0.01
 
 
 @dataclass(slots=True)
@@ -165,7 +165,8 @@ class FeetDetector:
         for foot, variance in zip(self._feet, variances, strict=True):
             errors = math.sqrt(abs(variance)), math.sqrt(foot.pull), foot.least
             foot.thresholds = foot_thresholds(self._weight, len(self._feet), *errors)
-            foot.least += _FORGETTING * self._weight * seconds
+            if foot.calm < OFFSET * self._weight / len(self._feet):
+                foot.least += _FORGETTING * self._weight * seconds
         if not (self._looks % _COMPARE_EVERY or result.settling or self._never_sent):
             on_feet = solved[self._forces].sum(0).dot(base.turn)
             self._watch.compare(np.array(base.rows[:3]), on_feet, _COMPARE_EVERY * seconds)
