@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,8 @@ from mbeso_ros.core.arrays import Array
 # Above this many entries a sparse product is quicker, stays linear in the joints and never
 # wakes BLAS threads.
 _DENSE_ENTRIES = 8000
+# Up to this many that are not zero, SciPy spends longer on its checks than NumPy on the product.
+_FEW_ENTRIES = 2000
 
 # Row indices, column indices, and the entries that stand there.
 Block = tuple[Array, Array, Array]
@@ -26,14 +29,21 @@ def block_product(blocks: Iterable[Block], shape: tuple[int, int]) -> Product:
         dense = np.zeros(shape)
         np.add.at(dense, (rows, columns), values)
         return dense.dot
-    matrix = sparse.csr_matrix((values, (rows, columns)), shape=shape)
-    matrix.eliminate_zeros()
-    return matrix.__matmul__
+    return _sparse_product(sparse.csr_matrix((values, (rows, columns)), shape=shape))
 
 
 def product_into(matrix: Array) -> Callable[[Array, Array], Array]:
     """Return the same for a whole matrix. It writes into its second argument, and returns that."""
     if matrix.size <= _DENSE_ENTRIES:
         return np.ascontiguousarray(matrix).dot
-    thin = sparse.csr_matrix(matrix)
-    return lambda vector, out: np.positive(thin @ vector, out)
+    product = _sparse_product(sparse.csr_matrix(matrix))
+    return lambda vector, out: np.positive(product(vector), out)
+
+
+def _sparse_product(matrix: Any) -> Product:
+    matrix.eliminate_zeros()
+    if not 0 < matrix.nnz <= _FEW_ENTRIES:
+        return cast(Product, matrix.__matmul__)
+    entries, count = matrix.tocoo(), matrix.shape[0]
+    rows, columns, values = entries.row.astype(int), entries.col.astype(int), entries.data
+    return lambda vector: np.bincount(rows, values * vector[columns], count)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from rclpy.qos import DurabilityPolicy
+
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.models.model import Model
 from mbeso_ros.nodes import topics
@@ -20,7 +22,8 @@ class Publishers:
         self._node, self._kinds = node, sorted(kinds, key=lambda kind: -kind.haste)
         self._send: dict[str, Callable[[bytes], None]] = {}
         self._said: Said = {}
-        self._makers: list[Callable[[int, Result], Messages]] = []
+        self._listeners: dict[str, Callable[[], int]] = {}
+        self._makers: list[tuple[list[Callable[[], int]], Callable[[int, Result], Messages]]] = []
 
     def open(self, settings: Settings, model: Model | None = None) -> None:
         """Make the publishers that these settings call for and, with a model, its messages."""
@@ -34,18 +37,29 @@ class Publishers:
                     depth = settings["measurement.queue_size"]
                     made = topics.publisher(self._node, message_type, topic, depth)
                 self._send[topic] = made.handle.publish_raw
+                is_kept = made.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+                self._listeners[topic] = _always if is_kept else made.handle.get_subscription_count
         if VALID not in self._said:
             self.withdraw()
         if model:
             # A flag that has been turned off must still be cleared.
             kinds = (k for k in self._kinds if k.topics(settings) or k.field in self._said)
-            self._makers = [kind(model, settings, self._said).messages for kind in kinds]
+            self._makers = [
+                (
+                    [self._listeners[topic] for topic in kind.topics(settings)] or [_always],
+                    kind(model, settings, self._said).messages,
+                )
+                for kind in kinds
+            ]
 
     def publish(self, result: Result) -> None:
-        """Send all that a result calls for."""
-        for messages in self._makers:
-            for topic, raw in messages(result.stamp, result):
-                self._send[topic](raw)
+        """Send all that a result calls for. A message that nobody could get is not made."""
+        for listeners, messages in self._makers:
+            for count in listeners:
+                if count():
+                    for topic, raw in messages(result.stamp, result):
+                        self._send[topic](raw)
+                    break
 
     def withdraw(self) -> None:
         """Say that there is no estimate. The contact flag keeps its last value."""
@@ -58,3 +72,7 @@ class Publishers:
         """Repeat the validity, so that a subscriber can tell that this node still runs."""
         if VALID in self._send:
             self._send[VALID](pack_bool(self._said[VALID]))
+
+
+def _always() -> int:
+    return 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from struct import Struct
 
 import numpy as np
 
@@ -35,6 +36,8 @@ class FloatingEstimator(RobotEstimator):
         super().__init__(config)
         self._base, self._links = Tracker(config.of_base), self._model.mechanism.links
         self._memory = np.zeros((_TWICE + 1, BASE + len(config.model.joints)))
+        self._fill = Struct(f"{self._memory[:_OLD_Z].size}d").pack_into
+        self._quick: list[float] = self._memory[_TWICE].tolist()
         outputs = self._model.sensed_bodies[: len(self._model.mechanism.sensors)].index(0)
         self._outputs = slice(outputs, None, self._links.step)
         self._before, self._grain = 0.0, config.sample_time / 256
@@ -66,11 +69,12 @@ class FloatingEstimator(RobotEstimator):
         rows = base.values[2 * BASE :].tolist() + result.disturbance[self._links]
         if news and self._has_feet:
             memory, before, self._before = self._memory, self._before, seconds * (not afresh)
-            memory[:_OLD_Z] = base_z + z[self._outputs], base_known + known[self._links]
+            self._fill(memory.data, 0, *base_z, *z[self._outputs], *base_known, *known[self._links])
             memory[_OLD_Z:] = _mixer(max(seconds, self._grain), before).dot(memory)
             if afresh or not before:
                 memory[_ONCE:] = rows
-        result.base = BaseResult(step.imu, step.imu_is_good, rows, self._memory[_TWICE].copy())
+            self._quick = memory[_TWICE].tolist()
+        result.base = BaseResult(step.imu, step.imu_is_good, rows, self._quick)
         return result
 
     def _restart(self, step: Step) -> Result:

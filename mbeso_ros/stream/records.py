@@ -172,7 +172,7 @@ class BaseResult:
     imu: Sequence[float]
     is_good: bool
     rows: list[float]
-    quick: Array
+    quick: list[float]
     solved: Array | None = None
     covariance: Array | None = None
     turn: Array | None = None

@@ -142,13 +142,8 @@ class Stream:
             self._measurements += 1
             self._faults[Fault.INVALID.value] += 1
             return
-        measured, commanded, command, wait, imu = (
-            message[0],
-            message[1],
-            None,
-            self._wait,
-            self._imu,
-        )
+        measured, commanded, command = message[0], message[1], None
+        wait, imu = self._wait, self._imu
         wait.now = arrival
         if commanded:
             command = tuple(commanded[1])
@@ -267,10 +262,8 @@ class Stream:
         detector: Detector | FeetDetector | None,
     ) -> None:
         self._estimator, self._wrenches, self._detector = estimator, wrenches, detector
-        self._deviations, stages = (
-            deviations,
-            (self.tare, self._brakes, deviations, wrenches, detector),
-        )
+        self._deviations, tare = deviations, self.tare if self.tare.is_possible else None
+        stages = (tare, self._brakes, deviations, wrenches, detector)
         self._derive = [each.take for each in stages if each]
 
     def _answer_waiting(self) -> None:

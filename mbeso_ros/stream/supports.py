@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from functools import partial
+from struct import Struct
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from mbeso_ros.stream.trailing import Trailing
 
 # In seconds. The wrenches' deviations are renewed no more often, unless the pose turns singular.
 _LOOK = 0.016
+# In lags. The trailing Jacobians are too smooth to turn singular between two tests so far apart.
+_TEST = 0.25
 # Without the IMU, a row may be off by this share of the weight.
 _WITHOUT_IMU = 0.3
 
@@ -37,8 +41,12 @@ class Supports:
         self._kinematics, self._errors = base.body.kinematics(solver.frames), base.errors
         self._trail = Trailing(len(solver.solved), self._lags(config), config.sample_time)
         self._attitude, self._published = [0.0, 0.0, 0.0, 1.0], 6 * len(config.wrench_frames)
-        self._torques = np.zeros((2, len(solver.row_sizes)))
+        torques = np.zeros((2, len(solver.row_sizes)))
+        self._columns = torques.T
+        self._give = partial(Struct(f"{torques.size}d").pack_into, torques.data, 0)
+        self._untested, self._test = 0.0, _TEST * float(config.design.lag.min())
         self._whole, self._turn = np.zeros(6 * len(solver.frames)), np.eye(6 * len(solver.frames))
+        self._parts = self._whole.reshape(-1, 2, 3)
         self._blind = _WITHOUT_IMU * base.body.weight * base.body.size / solver.row_sizes
         self._trust, self._covariance = solver.row_sizes**2, np.zeros(0)
         self._deviation: Sequence[float] = ()
@@ -62,15 +70,13 @@ class Supports:
         stack.take(solver.solved, 0, trail.latest)
         trail.step(result.seconds, restarts=result.restarted)
         # A tare has changed the disturbance since the rows were made.
-        self._torques[0], self._torques[1] = (
-            base.rows[:BASE] + result.disturbance[self._links],
-            base.quick,
-        )
-        base.solved, is_singular = solver.solve(trail.matrix, self._torques.T, self._trust)
+        self._give(*base.rows[:BASE], *result.disturbance[self._links], *base.quick)
+        self._untested += result.seconds
+        known = self._state[0] if self._untested < self._test and not result.restarted else None
+        self._untested *= known is not None
+        base.solved, is_singular = solver.solve(trail.matrix, self._columns, self._trust, known)
         self._whole[solver.solved], rotations = base.solved[:, 0], kinematics.rotations()
-        result.wrench = (
-            (self._whole.reshape(-1, 2, 3) @ rotations).ravel().tolist()[: self._published]
-        )
+        result.wrench = (self._parts @ rotations).ravel().tolist()[: self._published]
         self._waited += result.seconds
         state = (is_singular, base.is_good, result.settling)
         if self._waited >= _LOOK or state != self._state or result.restarted:
@@ -89,8 +95,8 @@ class Supports:
         if not self._state[1]:
             deviations = np.hypot(deviations, self._blind)
         self._covariance = solver.covariance(self._trail.matrix, self._trust, deviations)
-        for i in range(2 * len(rotations)):
-            turn[3 * i : 3 * i + 3, 3 * i : 3 * i + 3] = rotations[i // 2]
+        blocks = np.arange(2 * len(rotations))
+        turn.reshape(len(blocks), 3, -1, 3)[blocks, :, blocks] = rotations[blocks // 2]
         rows = turn[solver.solved]
         variances = np.add.reduce(self._covariance.dot(rows) * rows)
         self._deviation = np.sqrt(np.abs(variances[: self._published])).tolist()

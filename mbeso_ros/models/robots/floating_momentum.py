@@ -9,6 +9,9 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
+from functools import partial
+from operator import add
+from struct import Struct
 
 import numpy as np
 
@@ -32,8 +35,20 @@ class FloatingMomentum(Momentum):
     def __init__(self, model: RobotModel, noise: Array) -> None:
         super().__init__(model, noise)
         assert model.base
-        self._body, self._whole_step = model.base, np.zeros(BASE + len(model.joints))
-        self._base_z, self._base_known = np.zeros((2, BASE))
+        # The step and the accelerometer's reading; M times each of them, and C^T times the step.
+        self._motions, found = np.split(np.zeros((5, BASE + len(model.joints))), [2])
+        self._body, self._whole_step = model.base, self._motions[0]
+        self._joints_step, self._by_mass, self._turning = (
+            self._whole_step[BASE:],
+            found[:2],
+            found[2],
+        )
+        self._on_base, self._on_joints = found[:, :BASE], list(found[:, BASE:])
+        self._sense, self._accelerate = (
+            partial(Struct("3d").pack_into, each.data, 0)
+            for each in (self._whole_step[3:], self._motions[1])
+        )
+        self._base_z = self._base_known = [0.0] * BASE
         self.pending: deque[tuple[float, Sequence[float]]] = deque()
         self.news: News | None = None
 
@@ -43,26 +58,31 @@ class FloatingMomentum(Momentum):
         self._base_z, self.pending = other._base_z.copy(), other.pending.copy()
 
     def start(self, y: Sequence[float], u: Sequence[float]) -> tuple[list[float], list[float]]:
-        self._base_z[:], self.pending = 0.0, deque([self.pending[-1]])
+        self._base_z, self.pending = [0.0] * BASE, deque([self.pending[-1]])
         return super().start(y, u)
 
     def advance(
         self, y: Sequence[float], u: Sequence[float], seconds: float, *, afresh: bool = False
     ) -> tuple[list[float], list[float]]:
         z, known = super().advance(y, u, seconds, afresh=afresh)
-        self.news = (seconds, afresh, z, known, self._base_z.tolist(), self._base_known.tolist())
+        self.news = (seconds, afresh, z, known, self._base_z, self._base_known)
         return z, known
 
     def _move_links(self, seconds: float) -> None:
         (midpoint, coriolis, gravity, moved, step), whole = self._of_links, self._whole_step
         imu = self._mean_imu(seconds)
-        whole[3:BASE], whole[BASE:] = (imu[0] * seconds, imu[1] * seconds, imu[2] * seconds), step
-        mass = self._body.mass(midpoint)
-        pushed, held = mass.dot(whole), mass[:, :3].dot(imu[3:])
-        turning = whole.dot(self._body.coriolis(whole))
-        moved[:], coriolis[:], gravity[:] = pushed[BASE:], turning[BASE:], held[BASE:]
-        self._base_z += pushed[:BASE]
-        self._base_known = turning[:BASE] / (seconds * max(seconds, self._shortest)) - held[:BASE]
+        self._sense(imu[0] * seconds, imu[1] * seconds, imu[2] * seconds)
+        self._accelerate(*imu[3:])
+        self._joints_step[:] = step
+        self._motions.dot(self._body.mass(midpoint), self._by_mass)
+        whole.dot(self._body.coriolis(whole), self._turning)
+        moved[:], gravity[:], coriolis[:] = self._on_joints
+        (pushed, held, turning), squared = (
+            self._on_base.tolist(),
+            seconds * max(seconds, self._shortest),
+        )
+        self._base_z = list(map(add, self._base_z, pushed))
+        self._base_known = [a / squared - b for a, b in zip(turning, held, strict=True)]
 
     def _mean_imu(self, seconds: float) -> Sequence[float]:
         pending = self.pending

@@ -97,15 +97,19 @@ class SupportSolver:
         weights = 1 / (deviations * self.row_sizes) ** 2
         return np.asarray(self.row_sizes**2 * weights / weights[BASE:].mean())
 
-    def solve(self, rows: Array, torques: Array, trust: Array) -> tuple[Array, bool]:
+    def solve(
+        self, rows: Array, torques: Array, trust: Array, is_singular: bool | None = None
+    ) -> tuple[Array, bool]:
         """Return ``solved`` for each column of ``torques``, and whether the pose hides some.
 
-        ``rows`` has those of the Jacobians.
+        ``rows`` has those of the Jacobians. ``is_singular`` spares the test, if that is known.
         """
         weighted = rows * trust
         # The transpose is the same matrix in the order that LAPACK needs, so it is not copied.
         gram = weighted.dot(rows.T).T
-        if is_singular := bool(dpotrf(gram - self._margin, 0, 0, 1)[1]):
+        if is_singular is None:
+            is_singular = bool(dpotrf(gram - self._margin, 0, 0, 1)[1])
+        if is_singular:
             gram += self._steadying
         return dposv(gram, weighted.dot(torques), 0, 1, 1)[1], is_singular
 

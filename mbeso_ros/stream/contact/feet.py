@@ -21,7 +21,7 @@ _DWELL, _TOUCH = 0.02, 0.03
 # In seconds: between looks at what changes slowly, and what the way up and the pulls are means of.
 _LOOK, _UP_MEMORY, _PULL_MEMORY = 0.016, 0.5, 0.3
 # The IMU is compared with the feet at every so many looks.
-_COMPARE_EVERY = 2
+_COMPARE_EVERY = 3
 # A quick load has left the other at so many deviations of its noise, a mean over so many seconds.
 _SUDDEN, _NOISE_MEMORY = 3.5, 0.03
 # In seconds: the time constant of the load by which a foot goes up.
@@ -95,6 +95,7 @@ class FeetDetector:
         self._feet = [_Foot() for _ in base.feet]
         starts = np.searchsorted(solver.solved, [6 * solver.frames.index(f) for f in base.feet])
         self._forces = starts[:, None] + np.arange(3)
+        self._each_foot = np.arange(len(starts))[:, None]
         self._trunk = np.searchsorted(solver.solved, 6 * solver.trunk) + np.arange(6)
         self._least_touch = LEAST_TOUCH * self._weight * np.repeat([1, base.body.size], 3)
         legs = {joint for foot in base.feet for joint in model.linkage.movers(foot)}
@@ -160,7 +161,7 @@ class FeetDetector:
             base.turn.dot(base.imu[3:]) - self._up
         )
         up = self._up / (math.hypot(*self._up) + 1e-300)
-        np.put_along_axis(self._upward, self._forces, up, 1)
+        self._upward[self._each_foot, self._forces] = up
         variances = np.add.reduce(self._upward.dot(base.covariance) * self._upward, 1).tolist()
         for foot, variance in zip(self._feet, variances, strict=True):
             errors = math.sqrt(abs(variance)), math.sqrt(foot.pull), foot.least

@@ -21,10 +21,11 @@ class Tare:
 
     Attributes:
         offset: One value per disturbance, or None if there is no tare.
+        is_possible: If not, it need not be given the results.
     """
 
     def __init__(self, config: Config) -> None:
-        self._has_feet = bool(config.settings["contact.feet"])
+        self.is_possible = not config.settings["contact.feet"]
         self._window = config.settings["tare.window"]
         length = min(max(round(self._window / config.sample_time), 1), _MOST_SAMPLES)
         self._recent: deque[Result] = deque(maxlen=length)
@@ -38,19 +39,24 @@ class Tare:
 
     def set(self, offset: Array | list[float] | None) -> None:
         """Use this offset from the next result on."""
-        if offset is not None and self._has_feet:
-            raise MbesoError(
-                "A tare would take the ground's forces as zero, so a robot with contact.feet has "
-                "none. Set the payload, or run `mbeso identify`."
-            )
+        if offset is not None:
+            self._require_possible()
         self.offset = None if offset is None else list(map(float, offset))
         self._recent.clear()
 
     def measure(self) -> Array:
         """Return the offset that zeroes the mean over ``tare.window``."""
+        self._require_possible()
         if not self._recent or self._recent[-1].settling:
             raise MbesoError("The estimate is still settling. Try again in a moment.")
         start = self._recent[-1].stamp - self._window * 1e9
         usable = takewhile(lambda r: r.stamp >= start and not r.settling, reversed(self._recent))
         mean = np.mean([each.disturbance for each in usable], axis=0)
         return np.asarray(mean if self.offset is None else mean + self.offset)
+
+    def _require_possible(self) -> None:
+        if not self.is_possible:
+            raise MbesoError(
+                "A tare would take the ground's forces as zero, so a robot with contact.feet has "
+                "none. Set the payload, or run `mbeso identify`."
+            )

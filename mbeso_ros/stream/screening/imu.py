@@ -144,7 +144,9 @@ class ImuWatch:
         return False
 
     def _look(self, time: int) -> None:
-        rate, acceleration = np.mean(self._since_look, 0).reshape(2, 3)
+        count = len(self._since_look)
+        means = [sum(each) / count for each in zip(*self._since_look, strict=True)]
+        rate, acceleration = np.array(means[:3]), np.array(means[3:])
         seconds, self._waited, self._since_look = self._waited, 0.0, []
         self._age += seconds + 1e-9
         share = (seconds + 1e-9) / min(self._age, _MEMORY)
