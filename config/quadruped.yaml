@@ -17,6 +17,7 @@
       link_damping: 0.3
     imu:
       frame: imu
+      noise: [0.002, 0.002, 0.002, 0.03, 0.03, 0.03]
     wrench:
       frames: [front_left_foot, front_right_foot, hind_left_foot, hind_right_foot, trunk]
       force_only: [front_left_foot, front_right_foot, hind_left_foot, hind_right_foot]

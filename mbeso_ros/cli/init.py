@@ -79,7 +79,7 @@ def run(arguments: Namespace) -> None:
         )
     guess.values |= {"sample_time": period, "model.urdf": address, "model.xacro_arguments": macros}
     usual = WALKING_BANDWIDTH if guess.values.get("contact.feet") else REFERENCE_BANDWIDTH
-    guess.values["observer.first_bandwidth"] = min(usual, FASTEST / period)
+    guess.values["observer.first_bandwidth"] = float(f"{min(usual, FASTEST / period):.3g}")
     settings = Settings(guess.values).with_urdf(text)
     if unweighed := unweighed_joints(settings):
         guess.findings.append(

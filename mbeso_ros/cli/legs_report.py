@@ -19,7 +19,7 @@ def base_summary(config: Config) -> dict[str, Any] | None:
     if not (base and isinstance(model, RobotModel) and config.errors):
         return None
     solver, imu_noise = base.solver, config.settings.each("imu.noise", 6, "signal")
-    deviations = np.concatenate([base.errors, config.errors.at({})[model.touchable]])
+    deviations = np.concatenate([config.base_errors, config.errors.at({})[model.touchable]])
     noises = floating_noise(model, config.design, config.scatter**2, imu_noise)
     trust, variances = (
         solver.trust(deviations),

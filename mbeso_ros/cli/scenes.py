@@ -77,7 +77,7 @@ def legs_scene() -> Scene:
         "An elastic quadruped at 500 Hz, with 17-bit encoders, an IMU and no force sensor",
         _shipped("quadruped.yaml"),
         {f"{side} knee": f"front_{side}_knee" for side in ("left", "right")},
-        [*feet, Panel("push on the trunk", "N", {}, "trunk")],
+        [Panel("push on the trunk", "N", {}, "trunk"), *feet],
     )
 
 

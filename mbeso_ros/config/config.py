@@ -30,7 +30,9 @@ from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.kinds import build_model
 from mbeso_ros.models.model import Model
+from mbeso_ros.models.robots.floating import BASE
 from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.robots.noise import floating_noise
 from mbeso_ros.models.robots.wrench import WrenchSolver
 
 # The sections that name signals. The messages of the first are samples.
@@ -178,6 +180,17 @@ class Config:
             return None
         settings = self.base.with_guessed_errors(self.settings) if self.base else self.settings
         return error_model(settings, self.model, self.design, self.scatter)
+
+    @cached_property
+    def base_errors(self) -> Array:
+        """The deviation of each of a floating base's rows. It is no less than their noise."""
+        assert self.base and isinstance(self.model, RobotModel)
+        imu_noise = self.settings.each("imu.noise", len(IMU_SIGNALS), "signal")
+        if not (self.scatter.any() or imu_noise.any()):
+            return self.base.errors
+        covariances = floating_noise(self.model, self.design, self.scatter**2, imu_noise)
+        variances = np.median([each.diagonal()[:BASE] for each in covariances], 0)
+        return np.maximum(self.base.errors, np.sqrt(variances))
 
     @cached_property
     def contact(self) -> ContactRule | None:

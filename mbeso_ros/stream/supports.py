@@ -38,7 +38,7 @@ class Supports:
         assert config.base and isinstance(config.model, RobotModel)
         base, self._links = config.base, config.model.mechanism.links
         self._solver = solver = base.solver
-        self._kinematics, self._errors = base.body.kinematics(solver.frames), base.errors
+        self._kinematics, self._errors = base.body.kinematics(solver.frames), config.base_errors
         self._trail = Trailing(len(solver.solved), self._lags(config), config.sample_time)
         self._attitude, self._published = [0.0, 0.0, 0.0, 1.0], 6 * len(config.wrench_frames)
         torques = np.zeros((2, len(solver.row_sizes)))
@@ -56,6 +56,7 @@ class Supports:
         """Return one that carries on from here with another lag. This one is unchanged."""
         other = copy.copy(self)
         other._trail = self._trail.retuned(self._lags(config))
+        other._errors = config.base_errors
         return other
 
     def _lags(self, config: Config) -> Array:

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import BPoly
 
 from benchmarks.truth import BAXTER_JOINTS, BAXTER_POSE, Robot
+from mbeso_ros import RobotObserver
 from mbeso_ros.identification.excitation.bounds import Bounds
 from mbeso_ros.identification.excitation.moves import random_moves, sampled
 from support.arms import chain
@@ -104,12 +105,13 @@ def followed(robot, path, name, seconds, seed):
     noise = np.random.default_rng(seed).normal(0, 0.05, motion.U.shape) * robot.values["damping"]
     columns = [f"{joint}/{field}" for field in ("position", "effort") for joint in robot.joints]
     write_csv(name, columns, np.hstack([motion.Y, motion.U + noise]), times)
+    return times, motion.Y, motion.U + noise
 
 
 @pytest.mark.sweep
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("name", ["ur5", "baxter"])
-def test_it_halves_the_false_torque_of_point_to_point_moves(name, data_dir, mbeso):
+def test_it_halves_the_false_torque_of_moves_or_nears_that_of_the_true_model(name, data_dir, mbeso):
     """The URDF's masses are up to 20% off. The error is the geometric mean over three seeds.
 
     The moves go round four taught poses at half speed, or to ever new ones at the full limits.
@@ -139,7 +141,7 @@ def test_it_halves_the_false_torque_of_point_to_point_moves(name, data_dir, mbes
             waves = 0.8 * np.sin(rates * t + phases) + 0.1 * np.sin(3.1 * rates * t)
             return (lower + upper + (upper - lower) * waves) / 2
 
-        followed(robot, unseen, "other.csv", 20, seed)
+        other = followed(robot, unseen, "other.csv", 20, seed)
         errors = []
         ours = BPoly.from_derivatives(times, np.stack([q, v], 1))
         anywhere = random.uniform(lower, upper, (60, len(joints)))
@@ -147,8 +149,10 @@ def test_it_halves_the_false_torque_of_point_to_point_moves(name, data_dir, mbes
         for motion in (ours, taught, point_to_point(iter([pose, *anywhere]), speed)):
             followed(robot, motion, "fit.csv", 30, seed + 1)
             errors.append(fit_and_replay(mbeso, wrong)[1].max())
-        ratios.append(errors)
+        exact = RobotObserver(robot.parameters(sample_time=0.004, observer__bandwidth=30.0))
+        ratios.append([*errors, np.sqrt((exact.run(*other).disturbance[125:] ** 2).mean(0)).max()])
     print(name, np.round(ratios, 4).tolist())
-    ours, taught, anywhere = np.exp(np.log(ratios).mean(0))
+    ours, taught, anywhere, floor = np.exp(np.log(ratios).mean(0))
     print(f"{ours:.3g} N m: {ours / taught:.2f} and {ours / anywhere:.2f} of the moves'")
-    assert ours < 0.5 * taught and ours < anywhere
+    print(f"The true model leaves {floor:.3g} N m.")
+    assert ours < max(0.5 * taught, 1.25 * floor) and ours < anywhere

@@ -33,7 +33,7 @@ def test_a_foots_flag_is_prompt_and_does_not_chatter():
     robot, walk = trot()
     found = flags(observe(robot, walk)[0])
     right, late = flag_scores(found, walk, start=0.2)
-    assert right > 0.98 and late <= 0.005
+    assert right > 0.99 and late <= 0.005
     for foot in found.T:
         assert np.diff(np.flatnonzero(np.diff(foot))).min() * PERIOD >= 0.02
     assert np.diff(found, axis=0).sum() <= np.diff(walk.down, axis=0).sum() + 4
