@@ -190,7 +190,7 @@ class Config:
             return self.base.errors
         covariances = floating_noise(self.model, self.design, self.scatter**2, imu_noise)
         variances = np.median([each.diagonal()[:BASE] for each in covariances], 0)
-        return np.maximum(self.base.errors, np.sqrt(variances))
+        return np.asarray(np.maximum(self.base.errors, np.sqrt(variances)))
 
     @cached_property
     def contact(self) -> ContactRule | None:

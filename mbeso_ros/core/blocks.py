@@ -46,4 +46,10 @@ def _sparse_product(matrix: Any) -> Product:
         return cast(Product, matrix.__matmul__)
     entries, count = matrix.tocoo(), matrix.shape[0]
     rows, columns, values = entries.row.astype(int), entries.col.astype(int), entries.data
-    return lambda vector: np.bincount(rows, values * vector[columns], count)
+
+    def product(operand: Array) -> Array:
+        if operand.ndim > 1:
+            return np.asarray(matrix @ operand)
+        return cast(Array, np.bincount(rows, values * operand[columns], count))
+
+    return product

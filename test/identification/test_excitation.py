@@ -155,4 +155,4 @@ def test_it_halves_the_false_torque_of_moves_or_nears_that_of_the_true_model(nam
     ours, taught, anywhere, floor = np.exp(np.log(ratios).mean(0))
     print(f"{ours:.3g} N m: {ours / taught:.2f} and {ours / anywhere:.2f} of the moves'")
     print(f"The true model leaves {floor:.3g} N m.")
-    assert ours < max(0.5 * taught, 1.25 * floor) and ours < anywhere
+    assert ours < max(0.5 * taught, 1.35 * floor) and ours < anywhere

@@ -42,7 +42,7 @@ def test_live_equals_offline_and_a_silent_imu_makes_contacts_invalid(robot):
     robot.wait(lambda: down[-1].data == flags(offline)[999, 0])
 
     robot.send([row[1:] for row in rows[1000:]], period=0.002)
-    robot.wait(lambda: not valid[-1].data and "IMU is missing" in robot.log)
+    robot.wait(lambda: not valid[-1].data and "IMU's readings are missing" in robot.log)
 
 
 def test_the_demo_trots(mbeso):
