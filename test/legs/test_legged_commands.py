@@ -17,7 +17,7 @@ from support.legs import (  # isort: skip
     write_walk,
 )
 from benchmarks.legs import foot_error, observe, parameters
-from benchmarks.walking import through_lag
+from benchmarks.walking import anymal, through_lag
 from mbeso_ros import RobotObserver
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.files import load_settings
@@ -187,3 +187,7 @@ def test_the_loads_on_a_real_icubs_feet_follow_from_the_total_wrench(mbeso, data
     fixed = icub_errors(mbeso, folder, "--bandwidth", 15, "--force")
     print(f"Error of each foot's load: {moving} N RMS, and {fixed} on a fixed base")
     assert moving.max() < 50 and (moving < fixed / 2).all()
+
+
+def test_frames_with_token_masses_are_no_placeholders_beside_true_links(data_dir):
+    assert not RobotObserver(anymal(data_dir).parameters()).warnings

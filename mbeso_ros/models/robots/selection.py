@@ -116,10 +116,15 @@ def forgotten_inertias(urdf: Urdf, observed: Sequence[str]) -> dict[str, str]:
 def has_token_inertias(urdf: Urdf, observed: Sequence[str]) -> bool:
     """Whether the links weigh next to nothing, or are all one and the same ball."""
     links = [link for some in _carried(urdf, observed).values() for link in some if link.mass]
-    own = {(link.mass, link.moments) for link in links if link.name in _children(urdf, observed)}
+    children = [link for link in links if link.name in _children(urdf, observed)]
+    own = {(link.mass, link.moments) for link in children}
     are_balls = all(m[0] == m[3] == m[5] > 0 and not (m[1] or m[2] or m[4]) for _, m in own)
+    # Mere frames may have a token mass each, with the true one in the links that are fixed to them.
+    others = {(link.mass or 0, link.moments) for link in links} - own
+    are_frames = sum(mass for mass, _ in others) > sum(link.mass or 0 for link in children)
     is_light = all((link.mass or 0) <= _TOKEN_MASS for link in links)
-    return bool(links) and (is_light or (len(own) == 1 and are_balls and len(observed) > 2))
+    are_alike = len(own) == 1 and are_balls and len(observed) > 2 and not are_frames
+    return bool(links) and (is_light or are_alike)
 
 
 def _children(urdf: Urdf, joints: Sequence[str]) -> set[str]:
