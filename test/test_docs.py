@@ -52,6 +52,13 @@ def test_the_whole_robot_examples_fit_together(mbeso):
     assert "Wrench on hand" in mbeso("check", "robot.yaml", "--urdf", ROOT / "config/arm.urdf")
 
 
+def test_the_legged_example_is_accepted(mbeso):
+    pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
+    Path("robot.yaml").write_text("".join(blocks("legs.md", "yaml")))
+    said = mbeso("check", "robot.yaml", "--urdf", ROOT / "config/quadruped.urdf")
+    assert "Floating base" in said
+
+
 def commands(page, program):
     text = "".join(blocks(page, "sh")).replace("\\\n", " ")
     lines = (shlex.split(line, comments=True) for line in text.splitlines())

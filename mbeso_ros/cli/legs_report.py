@@ -14,23 +14,23 @@ from mbeso_ros.models.robots.noise import floating_noise
 
 
 def base_summary(config: Config) -> dict[str, Any] | None:
-    """Return the lag, and each wrench's noise and deviation in the median pose, if it floats."""
+    """Return the lag, and each wrench's noise and deviation in a good pose, if it floats."""
     base, model = config.base, config.model
     if not (base and isinstance(model, RobotModel) and config.errors):
         return None
     solver, imu_noise = base.solver, config.settings.each("imu.noise", 6, "signal")
     deviations = np.concatenate([config.base_errors, config.errors.at({})[model.touchable]])
     noises = floating_noise(model, config.design, config.scatter**2, imu_noise)
-    trust, variances = (
-        solver.trust(deviations),
-        np.zeros((len(model.linkage.poses), 2, 6 * len(solver.frames))),
-    )
-    for variance, pose, noise in zip(variances, model.linkage.poses, noises, strict=True):
+    trust, poses = solver.trust(deviations), model.linkage.poses
+    variances, hides = np.zeros((len(poses), 2, 6 * len(solver.frames))), np.zeros(len(poses), bool)
+    for i, (pose, noise) in enumerate(zip(poses, noises, strict=True)):
         rows = solver.kinematics.jacobians(pose)[solver.solved]
-        gain = solver.solve(rows, np.eye(len(trust)), trust)[0]
-        variance[0, solver.solved] = (gain @ noise * gain).sum(1)
-        variance[1, solver.solved] = solver.covariance(rows, trust, deviations).diagonal()
-    sizes = np.median(np.sqrt(variances.reshape(len(variances), 2, -1, 2, 3).sum(4)), 0)
+        gain, hides[i] = solver.solve(rows, np.eye(len(trust)), trust)
+        variances[i, 0, solver.solved] = (gain @ noise * gain).sum(1)
+        variances[i, 1, solver.solved] = solver.covariance(rows, trust, deviations).diagonal()
+    # Of all the poses that its joints allow, a robot walks in the better ones.
+    sizes = np.sqrt(variances.reshape(len(poses), 2, -1, 2, 3).sum(4))[~hides | hides.all()]
+    sizes = np.quantile(sizes, 0.25, axis=0)
     is_known, weight = config.scatter.any() or imu_noise.any(), base.body.weight
     return {
         "imu": base.body.frame,
@@ -68,7 +68,7 @@ def base_lines(summary: dict[str, Any] | None) -> list[str]:
         f"Floating base of {summary['weight']:.4g} N, with its IMU in '{summary['imu']}'. The "
         f"wrenches lag by {summary['lag']:.3g} s, and wait {summary['wait']:g} s for the IMU.",
         table(header, rows),
-        "These hold in the median pose. A foot's thresholds rise with the error that it shows in "
+        "These hold with bent knees. A foot's thresholds rise with the error that it shows in "
         "the air.",
         *(
             ["The deviations are a guess until `mbeso identify` has fitted them."]
