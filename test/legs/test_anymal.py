@@ -6,6 +6,7 @@ import pytest
 from support.legs import write_walk  # isort: skip
 from benchmarks.legs import GROUNDS, flags, foot_error, in_world, observe, parameters, peers_errors
 from benchmarks.walking import anymal, flag_scores
+from mbeso_ros import RobotObserver
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.files import load_settings
 from mbeso_ros.config.settings import Settings
@@ -50,3 +51,9 @@ def test_identify_weighs_a_heavier_trunk(data_dir, mbeso):
     truth = 1.2 * Config(Settings(parameters(robot, walk))).base.body.trunk[0]
     print(f"{found:.4f} kg of {truth:.4f}")
     assert found == pytest.approx(truth, rel=0.01)
+    observer = RobotObserver.from_file("b.yaml")
+    estimates = observer.run(walk.times, walk.Y, walk.U, imu=np.hsplit(walk.imu, 2))
+    error, scores = foot_error(robot, walk, estimates), flag_scores(flags(estimates), walk)
+    print(f"With that file: {error:.2f} N, flags {scores}")
+    assert error < 0.003 * WEIGHT and scores[0] > 0.985
+    assert not (estimates.contact.any() or estimates.singular.any())

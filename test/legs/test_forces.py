@@ -94,6 +94,13 @@ def test_a_straight_knee_shows_in_the_deviation_and_gives_no_huge_number():
     assert deviations[1] > 5 * deviations[0] and estimates.singular[-1]
 
 
+def test_a_leg_that_is_trusted_less_is_neither_singular_nor_biased():
+    robot, walk = trot("rigid")
+    floors = {"deviation.floor": [0.005] * 9 + [2.0] * 3, "deviation.top_speed": 50.0}
+    estimates = observe(robot, walk, **floors)[0]
+    assert not estimates.singular.any() and foot_error(robot, walk, estimates) < 0.5
+
+
 def test_an_arm_on_a_vehicle_feels_only_the_push():
     """The vehicle is the quadruped, whose legs the observer knows nothing of."""
     robot, arm = quadruped("rigid"), random_urdf([-1, 0, 1, 2], seed=3).splitlines()[2:-1]

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import lsq_linear
 from scipy.signal import sosfilt, sosfiltfilt
+from scipy.special import ndtri
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
@@ -126,11 +127,9 @@ class FloatingFit:
         )
         weights = (table.weights > 0.5) * 1.0
         sections = lag_filter(min(bandwidth, 1 / signals.period), signals.period)
-        squares = (sosfilt(sections, table.errors * weights, 0) ** 2).sum(0)
-        sizes, count = (
-            _UNSEEN * np.sqrt(squares / np.maximum(weights.sum(0), 1)),
-            len(mechanism.drive.T),
-        )
+        # A foot that grazes the ground counts as in the air, and a push is no error either.
+        sizes = _UNSEEN * _usual(sosfilt(sections, table.errors * weights, 0), weights > 0, 0.5)
+        count = len(mechanism.drive.T)
         links = sizes[BASE : BASE + count]
         links[weights[:, BASE : BASE + count].sum(0) * signals.period < _STANDING] = 0
         # A leg that never left the ground shows its errors only on the trunk.
@@ -229,11 +228,7 @@ class FloatingFit:
         values, spread, step = self._values[free], self._spread[free], np.zeros(len(free))
         for _ in range(3):
             left = errors + slopes @ step
-            usual = [
-                np.quantile(np.abs(e[at]), 0.75) / 1.15 if at.any() else 0
-                for e, at in zip(left.T, shown.T, strict=True)
-            ]
-            scale = np.hypot(usual, least)
+            scale = np.hypot(_usual(left, shown, 0.75), least)
             trust = (
                 math.sqrt(stride * period / _CORRELATION_TIME)
                 / scale
@@ -370,6 +365,13 @@ class FloatingFit:
                 [*sigma, *scatter, *self._sigma[self._places["bias"]]],
             )
         findings.fits["IMU"] = _named(names, values, sigma)
+
+
+def _usual(errors: Array, shown: Array, share: float) -> Array:
+    """Return each column's standard deviation, going by this share of its smallest errors."""
+    pairs = zip(np.abs(errors).T, shown.T, strict=True)
+    sizes = np.array([np.quantile(each[at], share) if at.any() else 0.0 for each, at in pairs])
+    return np.asarray(sizes / ndtri((1 + share) / 2))
 
 
 def _named(

@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dposv, dpotrf
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.models.model import require_distinct
-from mbeso_ros.models.robots.floating import BASE, FloatingBody
+from mbeso_ros.models.robots.floating import FloatingBody
 
 # Where the joints cannot tell two wrenches apart, the likelier is held back by only this share.
 _LIKELY = 0.03
@@ -73,6 +73,7 @@ class SupportSolver:
         # All rows and all unknowns count as torques, a force by the robot's size.
         sizes = np.where(is_torque, 1.0, body.size)
         self.row_sizes = np.where(np.r_[[True] * 3, [False] * 3, linkage.sliding], body.size, 1.0)
+        self._alike = self.row_sizes**2
         is_likely = ~is_torque & ~on_trunk if feet else on_trunk
         self._margin = np.diag((threshold * sizes) ** 2).T
         self._steadying = np.diag((threshold * sizes * np.where(is_likely, _LIKELY, 1)) ** 2).T
@@ -93,9 +94,9 @@ class SupportSolver:
             )
 
     def trust(self, deviations: Array) -> Array:
-        """Return the weight of each row. Those of the joints' torques are 1 on average."""
+        """Return the weight of each row. The least is 1, so none is steadied for its errors."""
         weights = 1 / (deviations * self.row_sizes) ** 2
-        return np.asarray(self.row_sizes**2 * weights / weights[BASE:].mean())
+        return np.asarray(self.row_sizes**2 * weights / weights.min())
 
     def solve(
         self, rows: Array, torques: Array, trust: Array, is_singular: bool | None = None
@@ -108,7 +109,8 @@ class SupportSolver:
         # The transpose is the same matrix in the order that LAPACK needs, so it is not copied.
         gram = weighted.dot(rows.T).T
         if is_singular is None:
-            is_singular = bool(dpotrf(gram - self._margin, 0, 0, 1)[1])
+            plain = (rows * self._alike).dot(rows.T).T
+            is_singular = bool(dpotrf(plain - self._margin, 0, 0, 1)[1])
         if is_singular:
             gram += self._steadying
         return dposv(gram, weighted.dot(torques), 0, 1, 1)[1], is_singular
