@@ -39,6 +39,13 @@ def test_a_foots_flag_is_prompt_and_does_not_chatter():
     assert np.diff(found, axis=0).sum() <= np.diff(walk.down, axis=0).sum() + 4
 
 
+def test_noise_does_not_bring_a_lifted_foot_down_while_its_load_fades():
+    robot, walk = trot("rigid")
+    coarse = replace(walk, Y=np.round(walk.Y / 4e-4) * 4e-4)
+    found = flags(observe(robot, coarse, observer__bandwidth=100.0)[0])
+    assert flag_scores(found, walk)[0] > 0.98
+
+
 def test_a_push_on_the_trunk_rises_without_overshoot_or_cross_talk_at_the_stated_lag():
     robot = quadruped()
     walk = robot.walk(1.0, start=9, pushes={"trunk": lambda t: [0, 0, -20 * (t >= 0.5)]})

@@ -39,6 +39,7 @@ class _Foot:
         quick_pull: The same for its quick load.
         least: Its lowest load of late.
         calm: Its quick load, smoothed. A foot leaves the ground more gently than it lands.
+        trough: Its lowest load since it was down.
         thresholds: The load to pass while it is up, and while it is down.
     """
 
@@ -48,6 +49,7 @@ class _Foot:
     quick_pull: float = 0.0
     least: float = 0.0
     calm: float = 0.0
+    trough: float = 0.0
     thresholds: tuple[float, float] = (math.inf, math.inf)
 
     def changes(self, load: float, quick: float, seconds: float) -> bool:
@@ -62,11 +64,14 @@ class _Foot:
             )
         if load < self.least:
             self.least = load
-        is_sudden = (quick - load) ** 2 > _SUDDEN**2 * self.quick_pull
+        (down, up), noise = self.thresholds, _SUDDEN**2 * self.quick_pull
         if self.is_down:
-            is_down = (self.calm if is_sudden else load) > self.thresholds[1]
+            is_down, self.trough = (self.calm if (quick - load) ** 2 > noise else load) > up, load
         else:
-            is_down = quick > self.thresholds[0] and (load > self.thresholds[0] or is_sudden)
+            # The load trails, so after a lift it only counts once it rises again.
+            self.trough = min(self.trough, load)
+            has_risen = load > down and load - self.trough > down - up
+            is_down = quick > down and (has_risen or quick * quick > noise)
         if is_down == self.is_down or self.age < _DWELL:
             return False
         self.is_down, self.age = is_down, 0.0
