@@ -4,6 +4,7 @@ from setuptools import find_packages, setup
 
 NAME = "mbeso_ros"
 MESSAGES = ["diagnostic-msgs", "geometry-msgs", "sensor-msgs", "std-msgs", "std-srvs"]
+MESSAGES += ["visualization-msgs"]
 ROS_WHEELS = ["rclpy", "rmw-fastrtps-cpp", *MESSAGES]
 ZSTD = 'backports.zstd; python_version < "3.14"'
 TOOLS = ["matplotlib>=3.5", "rosbags>=0.11.7,<0.12", ZSTD, "tqdm"]
@@ -23,7 +24,7 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         # With colcon.pkg, this puts the mbeso command on the PATH of a sourced workspace.
         (f"share/{NAME}/hook", ["resource/commands.dsv"]),
-        (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.urdf")),
+        (f"share/{NAME}/config", glob("config/*.*")),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
     ],
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4"],
@@ -43,6 +44,8 @@ setup(
             f"mbeso = {NAME}.cli.main:main",
             f"observer_node = {NAME}.nodes.main:observer",
             f"plant_node = {NAME}.nodes.main:plant",
+            f"guard_node = {NAME}.nodes.main:guard",
+            f"markers_node = {NAME}.nodes.main:markers",
         ],
     },
 )

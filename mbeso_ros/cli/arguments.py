@@ -108,6 +108,7 @@ def _add_init(init: ArgumentParser) -> None:
     init.add_argument("--imu-topic", help="the topic of the trunk's IMU, if there are several")
     init.add_argument("--imu-frame", help="its link in the URDF, if that is not found")
     init.add_argument("--feet", nargs="+", help="the links that touch the ground, if not found")
+    init.add_argument("--hand", metavar="LINK", help="the link whose wrench a controller is to get")
     init.add_argument(
         "--match",
         nargs="+",
@@ -199,6 +200,12 @@ def _add_check(check: ArgumentParser) -> None:
         type=float,
         nargs="+",
         help="the encoders' step in rad, overriding measurement.resolution",
+    )
+    check.add_argument(
+        "--wall",
+        type=float,
+        metavar="STIFFNESS",
+        help="show which admittance is stable against a wall of so many N/m",
     )
     check.add_argument(
         "--step", type=float, metavar="TORQUE", help="show how soon a push of this size is detected"

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from mbeso_ros.cli.contact_report import detection_lines, detection_summary
+from mbeso_ros.cli.control_report import control_lines, control_summary
 from mbeso_ros.cli.figures import check_plot, figure, literal
 from mbeso_ros.cli.legs_report import base_lines, base_summary
 from mbeso_ros.cli.tables import table
@@ -63,6 +64,8 @@ def run(arguments: Namespace) -> None:
         summary["uncertainty"] = uncertainty
     if base := base_summary(config):
         summary["base"] = base
+    if control := control_summary(config, arguments.wall):
+        summary["control"] = control
     if arguments.max_noise is not None:
         if summary["noise"] is None:
             raise MbesoError(
@@ -82,7 +85,7 @@ def _describe_unfitted(settings: Settings, arguments: Namespace) -> None:
     speed = arguments.max_noise is None and settings["observer.first_bandwidth"]
     missing = missing_keys(settings)
     advice = f"{listing(missing)} must still be fitted. Run `mbeso identify` with this file"
-    if not speed or arguments.plot or arguments.step:
+    if not speed or arguments.plot or arguments.step or arguments.wall:
         raise MbesoError(f"{advice}, and check the one that it writes.")
     config = Config(with_stand_ins(settings)).with_bandwidth(speed)
     known = {
@@ -160,6 +163,7 @@ def _text(s: dict[str, Any]) -> str:
         *uncertainty_lines(s.get("uncertainty")),
         *base_lines(s.get("base")),
         *detection_lines(s.get("contact")),
+        *control_lines(s.get("control")),
         *(f"Warning: {warning}" for warning in s["warnings"]),
     ]
     if "recommended_bandwidth" in s:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +12,7 @@ import numpy as np
 
 from mbeso_ros.config.base import Base
 from mbeso_ros.config.contact import ContactRule, contact_rule
+from mbeso_ros.config.control import control_of
 from mbeso_ros.config.deviation import ErrorModel, error_model
 from mbeso_ros.config.files import OBSERVER, load_settings
 from mbeso_ros.config.paths import (
@@ -113,6 +115,9 @@ class Config:
                 "`mbeso identify` does, or remove it."
             )
         self.wrench = None if self.base else _wrench_solver(settings, self.model)
+        self.control = control_of(settings, self.model)
+        if settings["control.topic"]:
+            checked_topic(settings, "control.topic")
         self.input_delay: int = settings["input.delay"]
         self.input_limit = settings.each("input.limit", len(self.input.signals), "input signal")
         self.input_wrap = settings.each("input.wrap", len(self.input.signals), "input signal")
@@ -204,6 +209,7 @@ class Config:
         """What a user should know about the design, the model, the wrenches and contacts."""
         found = [*self.settings.warnings, *self.design.warnings, *self.model.warnings]
         found += self.wrench.warnings if self.wrench else []
+        found += self.control.warnings if self.control else []
         found += self.base.solver.warnings if self.base else []
         if self.settings["observer.first_bandwidth"]:
             found.append(
@@ -211,6 +217,20 @@ class Config:
                 "friction and the model's errors read as external torques."
             )
         return found + (self.contact.warnings if self.contact else [])
+
+    def retuned(self, settings: Settings) -> Config:
+        """Return the configuration for other values of the live parameters.
+
+        One that differs only in its payload shares this one's design, and is quick to make.
+        """
+        self.settings.require_live(settings)
+        changes = self.settings.differences(settings)
+        if not (changes and all(name.startswith("model.payload_") for name in changes)):
+            return Config(settings)
+        assert isinstance(self.model, RobotModel)
+        other = copy.copy(self)
+        other.settings, other.model = settings, self.model.carrying(settings)
+        return other
 
     def with_bandwidth(self, bandwidth: float | list[float]) -> Config:
         """Return the same configuration at another speed."""

@@ -49,6 +49,7 @@ class ErrorModel:
         in_motion: The one that it seldom passed while its joint moved briskly.
         slow: The speed below which each shaft may be stuck.
         per_load: The dry friction of each joint per unit of its load.
+        noise: The variance that the sensors add to that of the fitted motion, by body.
     """
 
     weights: Array
@@ -61,6 +62,7 @@ class ErrorModel:
     in_motion: Array
     slow: Array
     per_load: Array
+    noise: Array
 
     def at(self, features: dict[int, Array | float]) -> Array:
         """Return each body's deviation if the joints have these features, and no others."""
@@ -114,6 +116,7 @@ def error_model(
         in_motion=added,
         slow=slow,
         per_load=model.losses.per_load(),
+        noise=added,
     )
     most = found.at({SLOW: 1.0, SPEED: 1.0, CHANGE: 1.0, LOAD: top_load})
     highest, in_motion = (

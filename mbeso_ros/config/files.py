@@ -19,7 +19,7 @@ from mbeso_ros.config.yaml_tree import read_tree
 from mbeso_ros.errors import MbesoError, listing, shortened, suggestion
 from mbeso_ros.models.robots.source import relative_to
 
-OBSERVER, PLANT = "mbeso_observer", "mbeso_plant"
+OBSERVER, PLANT, GUARD = "mbeso_observer", "mbeso_plant", "mbeso_guard"
 URDF_KEYS = ("model.urdf", "simulation.model.urdf")
 _MARK = "ros__parameters"
 # A section's name is a misspelling of a node's if they have this share of their letters in common.

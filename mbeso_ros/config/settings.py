@@ -39,20 +39,27 @@ class Settings:
         urdfs: The URDFs that are already known. Copies share them, so that a change of bandwidth
             neither waits for xacro nor picks up an edit.
         warnings: About the file that the values are from.
+        known: Values that have been read already. ``values`` override them.
     """
 
     def __init__(
-        self, values: Mapping[str, Any], urdfs: Urdfs | None = None, warnings: Sequence[str] = ()
+        self,
+        values: Mapping[str, Any],
+        urdfs: Urdfs | None = None,
+        warnings: Sequence[str] = (),
+        known: Mapping[str, Any] | None = None,
     ) -> None:
         self.warnings = list(warnings)
         self._urdfs: Urdfs = {} if urdfs is None else urdfs
-        self.given: dict[str, Any] = {}
+        self.given: dict[str, Any] = dict(known or {})
         self.for_ros = {name: value for name, value in values.items() if belongs_to_ros(name)}
         for name, value in values.items():
             if name not in PARAMETERS and name not in self.for_ros:
                 raise _unknown(name)
             if name in PARAMETERS and not is_unset(value):
                 self.given[name] = PARAMETERS[name].read(value)
+            else:
+                self.given.pop(name, None)
         kind = self.given.get("model.type")
         for name in list(self.given):
             models = PARAMETERS[name].models
@@ -91,11 +98,13 @@ class Settings:
 
     def changed(self, values: Mapping[str, Any]) -> Settings:
         """Return a copy with other values. None unsets one."""
-        return Settings({**self.for_ros, **self.given, **values}, self._urdfs, self.warnings)
+        return Settings({**self.for_ros, **values}, self._urdfs, self.warnings, self.given)
 
     def differences(self, other: Settings) -> list[str]:
         """Return the parameters that have another value there."""
-        return [name for name in {**self.given, **other.given} if self[name] != other[name]]
+        ours, theirs = self.given, other.given
+        renewed = (name for name in {**ours, **theirs} if ours.get(name) is not theirs.get(name))
+        return [name for name in renewed if self[name] != other[name]]
 
     def require_live(self, other: Settings) -> None:
         """Refuse settings that a running observer cannot change to."""
@@ -127,6 +136,22 @@ class Settings:
     def detects(self) -> bool:
         """Whether contacts are looked for."""
         return bool(self["contact.feet"]) or self["contact.threshold"] is not None
+
+    @property
+    def control_timeout(self) -> float:
+        """The seconds after which a controller must not act on an estimate."""
+        return float(max(self["control.timeout"], 3 * self.required("sample_time")))
+
+    @property
+    def sensor_frame(self) -> str:
+        """The link in which a controller gets its wrench."""
+        return str(self["control.sensor_frame"] or self.required("control.frame"))
+
+    def pair(self, name: str) -> list[float]:
+        """Return a parameter that has a value for forces and one for torques."""
+        if np.size(self[name]) != 2:
+            raise MbesoError(f"{name} needs two values: one for forces, and one for torques.")
+        return list(self[name])
 
     @property
     def description_topic(self) -> str | None:

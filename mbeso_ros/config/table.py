@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from mbeso_ros.config.control_keys import CONTROL
 from mbeso_ros.models import terms
 from mbeso_ros.models.mechanism import SENSOR_SIGNALS
 from mbeso_ros.parameter import JOINTS, MATRIX, SEA, Parameter
@@ -461,6 +462,7 @@ _TABLE = [
         "from 0 to 1e9",
     ),
     *_IMU,
+    *CONTROL,
     Parameter("simulation.inputs", texts, "Scripts: `<input> = <term> + <term> ...`."),
     Parameter("simulation.disturbances", texts, "Scripts: `<disturbance> = <term> + ...`."),
     Parameter(
@@ -485,6 +487,7 @@ _TABLE = [
     _of_robot("simulation.imu_noise", numbers, "Of each IMU signal.", 0.0, "zero or positive"),
     _of_robot("simulation.imu_bias", numbers, "Of each IMU signal.", 0.0),
     Parameter("simulation.command_topic", text, "Where a controller's commands come from."),
+    _of_robot("simulation.target_topic", text, "A `JointState` topic that replaces the targets."),
     Parameter(
         "simulation.max_command_age",
         number,

@@ -67,6 +67,11 @@ class RobotEstimate:
         return self._by_frame("wrench_deviation")
 
     @property
+    def control_wrench(self) -> Array | None:
+        """The wrench for a controller: behind a dead band and limits, and zero while in doubt."""
+        return self._numbers("control") if "control" in self._fields.outputs else None
+
+    @property
     def singular(self) -> Any:
         """Whether the pose hides a part of the wrenches."""
         return self._each(lambda result: result.singular)

@@ -20,6 +20,7 @@ from mbeso_ros.loop.estimate import Fields, RobotEstimate
 from mbeso_ros.stream.health import Health, Report
 from mbeso_ros.stream.records import TIME_OFFSET, Result
 from mbeso_ros.stream.stream import Stream
+from mbeso_ros.stream.weighing import Load
 
 # They measure the way through ROS, which a call does not take.
 _OF_THE_NODE = ("latency", "deadline")
@@ -34,6 +35,8 @@ class RobotObserver:
     Args:
         parameters: By dotted name, such as ``{"model.type": "sea", ...}``.
     """
+
+    _fields: Fields
 
     def __init__(self, parameters: Mapping[str, Any] | Settings) -> None:
         settings = parameters if isinstance(parameters, Settings) else Settings(_plain(parameters))
@@ -184,12 +187,12 @@ class RobotObserver:
         """Take the mean disturbance of the last ``tare.window`` as zero, and return it."""
         if self._newest() is None:
             raise MbesoError("There is no estimate to tare. Step it first, and see health().")
-        self._stream.tare.set(offset := self._stream.tare.measure())
+        self._stream.set_tare(offset := self._stream.tare.measure())
         return offset
 
     def clear_tare(self) -> None:
         """Undo ``tare``."""
-        self._stream.tare.set(None)
+        self._stream.set_tare(None)
 
     def set_payload(
         self, mass: float, center: ArrayLike | None = None, frame: str | None = None
@@ -198,6 +201,17 @@ class RobotObserver:
         values = {"mass": mass, "center": center, "frame": frame}
         self.retune({f"model.payload_{k}": each for k, each in values.items() if each is not None})
 
+    def weigh(self) -> Load:
+        """Weigh what the robot holds, by its last ``weighing.window``, and take that as payload.
+
+        Returns its ``mass``, ``center``, ``frame`` and ``deviation``. If the motion does not show
+        it, the refusal says why, and nothing changes.
+        """
+        if self._newest() is None:
+            raise MbesoError("There is no estimate to weigh by. Step it first, and see health().")
+        self.retune((load := self._stream.weigh()).parameters)
+        return load
+
     def set_bandwidth(self, bandwidth: ArrayLike) -> None:
         """Carry on at this speed, in rad/s."""
         self.retune({"observer.bandwidth": bandwidth})
@@ -205,9 +219,8 @@ class RobotObserver:
     def retune(self, parameters: Mapping[str, Any]) -> None:
         """Change any parameters that the node can change while it runs: all of them, or none."""
         settings = self._config.settings.retuned(_plain(parameters))
-        self._config.settings.require_live(settings)
-        config = Config(settings)
-        fields = Fields(config)
+        config = self._config.retuned(settings)
+        fields = self._fields if config.design is self._config.design else Fields(config)
         self._stream.retune(config)
         self._config, self._fields = config, fields
 

@@ -5,7 +5,7 @@ subscriptions are hidden from the executor: their bounded DDS queues hold the sa
 timer takes them out itself, just after each is due. When nothing comes, the timer stops and they
 are shown again.
 
-With contact detection on, the timer only slows down, so that it notices when estimates cease.
+With contact detection or a controller, the timer only slows down, so that it notices when estimates cease.
 """
 
 from __future__ import annotations
@@ -16,10 +16,11 @@ from typing import Any
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.nodes import topics
+from mbeso_ros.nodes.controller import ControlOutlet
 from mbeso_ros.nodes.inbox import Inbox, Taken
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.stream.health import Health
-from mbeso_ros.stream.records import Result
+from mbeso_ros.stream.records import NO_WRENCH, Result
 from mbeso_ros.stream.schema import installed_schema
 from mbeso_ros.stream.sources import Decoder
 from mbeso_ros.stream.stream import Stream
@@ -39,11 +40,13 @@ class Feed:
     Attributes:
         topics: Those that it reads. The first has the samples.
         hidden: The subscriptions that the executor must not see.
+        outlet: Serves a controller, if that is configured.
     """
 
     def __init__(self, node: Any, config: Config, publishers: Publishers) -> None:
         self._node, self._publishers, self._clock = node, publishers, node.get_clock()
         self._config, self._timeout, self._answered = config, int(config.timeout * 1e9), 0
+        self._control_timeout = int(config.settings.control_timeout * 1e9)
         publishers.open(config.settings, config.model)
         self._decoder = decoder = Decoder(config.sources, node.resolve_topic_name)
         for picker in decoder.pickers:
@@ -64,6 +67,7 @@ class Feed:
         self._slots = 0
         self._heard, self._polling, self._destroyed = 0, False, False
         self.hidden: list[Any] = []
+        self.outlet = ControlOutlet(node, config.settings) if config.control else None
         self._set_polling(self._polling)
 
     @property
@@ -74,14 +78,18 @@ class Feed:
     def retune(self, config: Config) -> None:
         """Carry on with other values of the live parameters."""
         self.stream.retune(config)
-        self._config = config
-        self._publishers.open(config.settings, config.model)
-        self._set_polling(self._polling)
+        before, self._config = self._config, config
+        if config.design is not before.design:
+            self._publishers.open(config.settings, config.model)
+            self._set_polling(self._polling)
 
     def destroy(self) -> None:
         """Remove the timer and the subscriptions. An executor may still deliver their events."""
         self._destroyed, self._phase = True, None
         self._publishers.withdraw()
+        if self.outlet:
+            self._publishers.send(*self.outlet.withdraw())
+            self.outlet.destroy()
         for timer in filter(None, (self._timer, self._probe)):
             self._node.destroy_timer(timer)
         self._inbox.destroy()
@@ -132,6 +140,8 @@ class Feed:
             self.stream.poll(now)
         if now - self._answered > self._timeout:
             self._publishers.withdraw()
+        if self.outlet and self.outlet.is_live and now - self._answered > self._control_timeout:
+            self._publishers.send(*self.outlet.withdraw())
         busy = 0 <= now - self._heard < _IDLE if self._on_timer else len(taken) > 2
         if self._polling != (busy or self.stream.needs_poll):
             self._set_polling(not self._polling)
@@ -174,8 +184,9 @@ class Feed:
         if polling and self._on_timer:
             self._phase = PhaseLock(self._config.sample_time, time.time_ns(), time.process_time_ns)
         self.hidden = self._inbox.subscriptions[0 if polling else 1 :]
-        if polling or self._config.settings.detects:
-            period = self._config.sample_time * 1e9 if polling else self._timeout / 2
+        if polling or self._config.settings.detects or self.outlet:
+            patience = min(self._timeout, self._control_timeout) if self.outlet else self._timeout
+            period = self._config.sample_time * 1e9 if polling else patience / 2
             self._timer.timer_period_ns = int(period)
             self._timer.reset()
         else:
@@ -184,6 +195,10 @@ class Feed:
             self._node.executor.wake()
 
     def _publish(self, result: Result) -> None:
+        control = self.stream.control
+        if self.outlet and control and not self.outlet.admits(result.stamp, result.control):
+            result.control = NO_WRENCH
+            control.drop()
         self._publishers.publish(result)
         self._answered = time.time_ns()
         self._slots += result.periods

@@ -1,4 +1,4 @@
-"""The executables. ``python3 -m mbeso_ros.nodes.main observer`` (or ``plant``) runs one too."""
+"""The executables. ``python3 -m mbeso_ros.nodes.main observer`` runs one too."""
 
 from __future__ import annotations
 
@@ -25,6 +25,16 @@ def observer() -> int:
 def plant() -> int:
     """Run ``plant_node``."""
     return _run("plant", "PlantNode")
+
+
+def guard() -> int:
+    """Run ``guard_node``."""
+    return _run("guard", "GuardNode")
+
+
+def markers() -> int:
+    """Run ``markers_node``."""
+    return _run("markers", "MarkersNode")
 
 
 def _run(name: str, class_name: str) -> int:
@@ -59,4 +69,4 @@ def _run(name: str, class_name: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit({"observer": observer, "plant": plant}[sys.argv[1]]())
+    sys.exit({each.__name__: each for each in (observer, plant, guard, markers)}[sys.argv[1]]())

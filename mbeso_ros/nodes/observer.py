@@ -53,7 +53,8 @@ class ObserverNode(LifecycleNode):
         self._outputs = Publishers(self)
         self._outputs.open(self.settings)
         self._diagnostics = Diagnostics(self)
-        for name, action in (("reset", _reset), ("tare", _tare), ("clear_tare", _clear_tare)):
+        actions = {"reset": _reset, "tare": _tare, "clear_tare": _clear_tare, "weigh": self._weigh}
+        for name, action in actions.items():
             self.create_service(Trigger, f"~/{name}", partial(self._on_trigger, action))
         for service in self.services:
             if service.srv_name.endswith("/change_state"):
@@ -93,6 +94,10 @@ class ObserverNode(LifecycleNode):
     def on_shutdown(self, state: Any) -> Any:
         """Stop estimating for good."""
         return self.on_deactivate(state)
+
+    def close(self) -> None:
+        """Withdraw the estimate, as the process ends."""
+        self._stop_feed()
 
     def _attempt(self, action: Callable[[], object]) -> Any:
         # rclpy swallows an exception from a transition, and its message with it.
@@ -158,6 +163,20 @@ class ObserverNode(LifecycleNode):
             response.message, response.success = str(error), False
         return response
 
+    def _weigh(self, feed: Feed) -> str:
+        feed.catch_up()
+        if not feed.estimating:
+            raise MbesoError(f"There is no estimate to weigh by. {feed.health.why_no_estimate()}")
+        load = feed.stream.weigh()
+        values = [Parameter(name, value=value) for name, value in load.parameters.items()]
+        if not (answer := self.set_parameters_atomically(values)).successful:
+            raise MbesoError(answer.reason)
+        center = ", ".join(f"{each:.3f}" for each in load.center)
+        return (
+            f"The payload is now {load.mass:.3f} +- {load.deviation:.2g} kg at [{center}] m in "
+            f"'{load.frame}', by the last {load.seconds:.1f} s."
+        )
+
     def _on_parameters(self, parameters: list[Any]) -> Any:
         changes = {each.name: plain(each) for each in parameters if each.name in PARAMETERS}
         try:
@@ -175,10 +194,12 @@ class ObserverNode(LifecycleNode):
         if self._feed or self._description:
             self.settings.require_live(settings)
         if self._feed:
-            config = Config(settings)
-            self._feed.retune(config)
-            self._log_design(config)
-            self._config = config
+            before = self._feed.stream.config
+            self._feed.retune(config := before.retuned(settings))
+            if config.design is not before.design:
+                self._log_design(config)
+            # One that shares its design with another payload's is not used for a new start.
+            self._config = None
         self.settings = settings
         self._superseded += [name for name in SPEEDS if name in changed and name not in changes]
 
@@ -201,6 +222,7 @@ class ObserverNode(LifecycleNode):
         report = self._feed.health.report(time.monotonic_ns(), clock_missing=missing)
         causes = [(OK, each) for each in self.realtime.refusals]
         causes += [(WARN, _OVERLOADED)] * self.realtime.was_overloaded()
+        causes += self._feed.outlet.causes() if self._feed.outlet else []
         report = report.extended(causes, self.realtime.figures())
         self._diagnostics.publish(report, ", ".join(self._feed.stream.config.model.joints))
         self._diagnostics.log(report)
@@ -217,6 +239,8 @@ def _change_state(callback: Callable[[Any, Any], Any], request: Any, response: A
 
 def _reset(feed: Feed) -> str:
     feed.stream.reset()
+    if feed.outlet:
+        feed.outlet.reset()
     return "Restarting."
 
 
@@ -225,12 +249,12 @@ def _tare(feed: Feed) -> str:
     if not feed.estimating:
         raise MbesoError(f"There is no estimate to tare. {feed.health.why_no_estimate()}")
     offset = feed.stream.tare.measure()
-    feed.stream.tare.set(offset)
+    feed.stream.set_tare(offset)
     pairs = zip(feed.stream.config.model.disturbance_names, offset, strict=True)
     return f"Now taken as zero: {listing(f'{name} {size:.4g}' for name, size in pairs)}."
 
 
 def _clear_tare(feed: Feed) -> str:
     had_one = feed.stream.tare.offset is not None
-    feed.stream.tare.set(None)
+    feed.stream.set_tare(None)
     return "The tare is undone." if had_one else "There was no tare."

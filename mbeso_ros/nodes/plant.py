@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 
-from mbeso_ros.config.config import Config, checked_topic
+from mbeso_ros.config.config import Config, Source, checked_topic
 from mbeso_ros.config.files import PLANT
+from mbeso_ros.config.paths import JOINT_STATE
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.nodes import topics
@@ -70,6 +71,8 @@ class PlantNode(Node):
         if settings["simulation.command_topic"] and config.input.signals:
             source = self.resolve_topic_name(checked_topic(settings, "simulation.command_topic"))
             topics.subscription(self, kind, source, 100, self._on_command)
+        if settings["simulation.target_topic"]:
+            self._subscribe_to_targets(checked_topic(settings, "simulation.target_topic"))
         self._most_age = int(settings["simulation.max_command_age"] * 1e9)
         # The stamp of the last command, and when it came.
         self._commanded = (0, 0.0)
@@ -84,6 +87,19 @@ class PlantNode(Node):
         self._born = time.monotonic()
         self._begun = True
         topics.steady_timer(self, config.sample_time, self._tick)
+
+    def _subscribe_to_targets(self, topic: str) -> None:
+        joints = self._config.model.joints
+        ones, signals = np.ones(len(joints)), [f"{name}/position" for name in joints]
+        picker = Picker(Source("simulation", topic, JOINT_STATE, signals, ones, 0 * ones))
+
+        def on_target(raw: bytes, _info: topics.Info) -> None:
+            reading = picker.pick(raw)
+            # ros2_control sends NaN until a controller is active.
+            if reading and reading[2] is None and np.isfinite(reading[1]).all():
+                self._simulator.follow(np.array(reading[1]))
+
+        topics.subscription(self, JOINT_STATE, topic, 1, on_target)
 
     def _on_command(self, raw: bytes, _info: topics.Info) -> None:
         reading, source = self._commands.pick(raw), self._config.input

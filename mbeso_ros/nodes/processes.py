@@ -14,7 +14,7 @@ _STOP_SECONDS = 10
 
 
 def node_command(name: str, *ros_args: str) -> list[str]:
-    """Return the command line of the ``observer`` or the ``plant``, installed or not."""
+    """Return the command line of a node, such as ``observer``, installed or not."""
     return [sys.executable, "-m", "mbeso_ros.nodes.main", name, "--ros-args", *ros_args]
 
 

@@ -61,6 +61,10 @@ class Publishers:
                         self._send[topic](raw)
                     break
 
+    def send(self, topic: str, raw: bytes) -> None:
+        """Publish one serialised message."""
+        self._send[topic](raw)
+
     def withdraw(self) -> None:
         """Say that there is no estimate. The contact flag keeps its last value."""
         if VALID in self._send:

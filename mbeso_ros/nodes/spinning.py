@@ -43,6 +43,9 @@ def run_node(make_node: Callable[[], Any], stopped: Callable[[], bool]) -> None:
     with ExitStack() as stack:
         stack.callback(rclpy.try_shutdown)
         node = make_node()
+        closing = stack.enter_context(ExitStack())
+        # Also after a crash, a controller must be left with zero.
+        closing.callback(getattr(node, "close", list))
         executor = make_executor(node.settings["executor"])
         executor.add_node(node)
         node.get_logger().info(f"Spinning with {type(executor).__name__}.")
@@ -61,5 +64,6 @@ def run_node(make_node: Callable[[], Any], stopped: Callable[[], bool]) -> None:
             else:
                 # Some builds of EventsExecutor run nothing in an unbounded spin().
                 executor.spin_until_future_complete(Future(), timeout_sec=_SLICE)
+        closing.close()
         executor.shutdown()
         node.destroy_node()

@@ -23,6 +23,9 @@ class Servo:
     A joint without a script is held at zero. Feedback from the motors alone cannot make a spring
     ring, whatever the links are. One that ``stands`` on its feet is only as stiff as its weight
     needs.
+
+    Attributes:
+        pose: If it is set, it replaces the scripts.
     """
 
     def __init__(self, model: RobotModel, lines: list[str], *, stands: bool = False) -> None:
@@ -36,6 +39,7 @@ class Servo:
         bandwidth = min(_BANDWIDTH, _MOST_DAMPING / 2 / self._period)
         self._gains = (bandwidth**2, 2 * bandwidth)
         self._inertia = None
+        self.pose: Array | None = None
         if mechanism.elastic:
             motors = mechanism.inertia.diagonal()[self._motors]
             self._compliance = 1 / mechanism.values["stiffness"]
@@ -64,7 +68,7 @@ class Servo:
 
     def effort(self, time: float, state: Array) -> Array:
         """Return the input for each joint."""
-        pose = self._target(time)
+        pose = self._target(time) if self.pose is None else self.pose
         position, velocity = (state[each][self._motors] for each in (POSITIONS, VELOCITIES))
         if self._legs:
             return np.asarray(self._legs[0] * (pose - position) - self._legs[1] * velocity)

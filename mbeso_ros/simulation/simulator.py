@@ -73,6 +73,11 @@ class Simulator:
         self.wrenches: list[float] = []
         self.samples = 0
 
+    def follow(self, pose: Array) -> None:
+        """Make the servo go to these positions of the joints, in place of its scripts'."""
+        assert self._servo
+        self._servo.pose = pose
+
     def step(self, command: Array | None = None) -> Instant:
         """Measure, then move on under the scripted input plus ``command``."""
         time, state = self.samples * self._period, self._state
@@ -113,9 +118,9 @@ def _whole_robot_parts(config: Config, model: Model) -> tuple[Servo | None, Push
     targets, pushes = (config.settings[f"simulation.{key}"] for key in ("targets", "wrenches"))
     if isinstance(model, RobotModel):
         frames = config.wrench_frames
-        servo = (
-            Servo(model, targets, stands=bool(config.settings["contact.feet"])) if targets else None
-        )
+        servo = None
+        if targets or config.settings["simulation.target_topic"]:
+            servo = Servo(model, targets or [], stands=bool(config.settings["contact.feet"]))
         is_pushed = (pushes or frames) and not model.base
         return servo, Pushes(model, pushes or [], frames) if is_pushed else None
     if targets or pushes:

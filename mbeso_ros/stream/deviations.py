@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +18,8 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.blocks import product_into
 from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.robots.noise import noise_covariances
 from mbeso_ros.models.terms.term import Place
 from mbeso_ros.stream.contact.motion import LOOK_INTERVAL
 from mbeso_ros.stream.records import Doubt, Episode, Result
@@ -156,11 +158,15 @@ class Deviations:
         episodes: When the robot was outside the fitted motion, by what was unfamiliar.
     """
 
+    _weights: Array
+    _noise: Array
+
     def __init__(self, config: Config) -> None:
         self.episodes = {f"new_{kind}": Episode() for kind in ("pose", "speed", "load")}
         self._waited, self._looks = math.inf, 0
         self._deviation: list[float] = []
         self._doubt: Doubt | None = None
+        self._renewal: Iterator[bool] | None = None
         self._adopt(config)
 
     def retuned(self, config: Config) -> Deviations:
@@ -173,6 +179,8 @@ class Deviations:
     def take(self, result: Result) -> None:
         """Add the deviations to a result."""
         self._waited += result.seconds
+        if self._renewal and not next(self._renewal, False):
+            self._renewal = None
         if self._waited >= self._interval or result.restarted:
             self._look(result)
         result.deviation, result.doubt = self._deviation, self._doubt
@@ -181,9 +189,27 @@ class Deviations:
         if result.braked:
             result.deviation = list(map(math.hypot, result.deviation, result.disturbance))
 
+    def carry(self, config: Config) -> None:
+        """Go on with another payload. Its noise is worked out over the next samples."""
+        self._renewal = self._renew_noise(config) if config.scatter.any() else None
+
+    def _renew_noise(self, config: Config) -> Iterator[bool]:
+        model, settings = config.model, config.settings
+        assert isinstance(model, RobotModel)
+        most = np.zeros(len(model.names))
+        for covariance in noise_covariances(model, config.design, config.scatter**2):
+            most = np.maximum(most, covariance.diagonal())
+            yield True
+        added = np.maximum(most - settings.each("deviation.noise", len(most), "body") ** 2, 0)
+        bodies, self._weights = np.arange(len(most)), self._weights.copy()
+        rows = feature.ONE * len(model.joints) + bodies * len(model.joints) // len(bodies)
+        self._weights[rows, bodies] += added - self._noise
+        self._noise = added
+
     def _adopt(self, config: Config) -> None:
         assert config.errors and isinstance(config.model, JointModel)
         self._features, weights = Features(config), config.errors.weights
+        self._noise, self._renewal = config.errors.noise, None
         self._interval, self._links = 0.999 * self._features.interval, config.model.mechanism.links
         self._weights = weights.reshape(len(weights), -1).T.copy()
         self._squares = self._features.squares.reshape(2, -1)

@@ -23,6 +23,7 @@ from mbeso_ros.stream.cdr import BOOL, POINT, WRENCH, Template, WrenchTemplate, 
 from mbeso_ros.stream.records import Contact, Result
 
 FLAG, VALID, JOINTS = "~/contact", "~/contact_valid", "~/contact_joints"
+CONTROL = "~/control_wrench"
 # Topics, each with a serialised message.
 Messages = Sequence[tuple[str, bytes]]
 # What the latched topics last said. It outlives the outputs of one configuration.
@@ -148,6 +149,23 @@ class WrenchDeviation(Wrench):
         return super().topics(settings) if settings.has_deviations else {}
 
 
+class ControlWrench(Output):
+    """The wrench that a controller can act on."""
+
+    field, haste = "control", 2
+
+    @classmethod
+    def topics(cls, settings: Settings) -> dict[str, str]:
+        return {CONTROL: WRENCH} if settings["control.frame"] else {}
+
+    def _prepare(self, settings: Settings) -> None:
+        self._pack = WrenchTemplate(settings.sensor_frame).pack
+        self.columns = component_names(["control_wrench"])
+
+    def messages(self, stamp: int, result: Result) -> Messages:
+        return ((CONTROL, self._pack(stamp, result.control)),)
+
+
 class Singular(Output):
     """Whether the pose hides a part of the wrenches. It is only published live."""
 
@@ -257,6 +275,7 @@ OUTPUTS: list[type[Output]] = [
     Deviation,
     Wrench,
     WrenchDeviation,
+    ControlWrench,
     Singular,
     Contacts,
     CenterOfPressure,

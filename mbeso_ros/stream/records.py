@@ -24,6 +24,7 @@ Message = Sequence["Reading | None"]
 Receiver = Callable[["Message | None", int, int], None]
 # Added to times that may be zero, so that those are not taken for missing stamps.
 TIME_OFFSET = 2**62
+NO_WRENCH = (0.0,) * 6
 
 
 class Start(IntEnum):
@@ -209,6 +210,7 @@ class Result:
         singular: Whether the pose hides a direction of those that other poses show.
         contact: The verdict, if detection is on.
         base: What only a floating base has.
+        control: The wrench for a controller.
     """
 
     stamp: int
@@ -235,6 +237,7 @@ class Result:
     singular: bool = False
     contact: Contact | None = None
     base: BaseResult | None = None
+    control: Sequence[float] = NO_WRENCH
 
     @property
     def imu(self) -> Sequence[float]:

@@ -28,6 +28,7 @@ class RobotEstimator(Estimator):
     """Publishes the measured positions, the momentum's velocities and the observer's torques."""
 
     momentum_kind: ClassVar[type[Momentum]] = Momentum
+    _momentum: Momentum
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
@@ -46,6 +47,12 @@ class RobotEstimator(Estimator):
         old, new = self._model.linkage, other._model.linkage
         other._refit |= not np.array_equal(old.mass(old.poses[1]), new.mass(old.poses[1]))
         return other
+
+    def carry(self, config: Config) -> None:
+        """Go on with another payload."""
+        assert isinstance(config.model, RobotModel)
+        self._config, self._model, self._refit = config, config.model, True
+        self._momentum = self._momentum.carrying(config.model)
 
     def take(self, step: Step) -> Result:
         sample, legs, encoders, momentum = step.sample, step.legs, self._encoders, self._momentum

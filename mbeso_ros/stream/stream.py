@@ -14,7 +14,9 @@ estimate  ``LinearEstimator``, or     the observer
           ``RobotEstimator``
 derive    ``Tare``, ``BrakeWatch``,   the zero of the torques, whether brakes falsify them,
           ``Deviations``,             how far off they may be,
-          ``Wrenches``, ``Detector``  forces on links, and contacts
+          ``Wrenches``, ``Detector``, forces on links, contacts,
+          ``ControlWrench``,          what a controller gets,
+          ``Scales``                  and what a payload is weighed by
 ========  ==========================  ===============================================
 
 Screening comes before timing, because a stranger's message must not take a place on the grid or
@@ -30,11 +32,14 @@ from dataclasses import replace
 from typing import Protocol
 
 from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.stream.contact.detector import Detector
 from mbeso_ros.stream.contact.feet import FeetDetector
 from mbeso_ros.stream.contact.tare import Tare
+from mbeso_ros.stream.control import ControlWrench
 from mbeso_ros.stream.counts import Counts
 from mbeso_ros.stream.deviations import Deviations
 from mbeso_ros.stream.estimator import Estimator, LinearEstimator
@@ -53,6 +58,7 @@ from mbeso_ros.stream.timing.inputs import Inputs
 from mbeso_ros.stream.timing.order import Sequencer
 from mbeso_ros.stream.timing.timer import Timer
 from mbeso_ros.stream.timing.waiting import InputWait
+from mbeso_ros.stream.weighing import Load, Scales
 from mbeso_ros.stream.wrenches import Wrenches
 
 
@@ -77,6 +83,7 @@ class Stream:
 
     Attributes:
         tare: Sets the zero of the disturbance.
+        control: Makes a controller's wrench, if that is configured.
     """
 
     def __init__(self, config: Config, emit: Callable[[Result], None]) -> None:
@@ -113,6 +120,10 @@ class Stream:
             detector = FeetDetector(config, self._inputs.never_sent, imu.watch)
         elif config.contact:
             detector = Detector(config, self._inputs.never_sent)
+        self.control: ControlWrench | None = None
+        if config.control:
+            self.control = ControlWrench(config, self._inputs.never_sent, self._commands)
+        self._scales = Scales(config) if isinstance(config.model, RobotModel) else None
         self._adopt(kind(config), Deviations(config) if config.errors else None, wrenches, detector)
         self._faults: Counter[str] = Counter()
         self._measurements = self._estimates = self._stale = 0
@@ -189,6 +200,39 @@ class Stream:
     def retune(self, config: Config) -> None:
         """Carry on with other values of the live parameters, or refuse them and change nothing."""
         self.config.settings.require_live(config.settings)
+        if config.design is self.config.design:
+            self._carry(config)
+        else:
+            self._succeed(config)
+        if self._brakes and isinstance(config.model, JointModel):
+            self._brakes.model = config.model
+        self.config = config
+
+    def set_tare(self, offset: Array | list[float] | None) -> None:
+        """Take this disturbance as zero from the next result on. None undoes that."""
+        self.tare.set(offset)
+        if self._scales:
+            self._scales.clear(self.config)
+
+    def weigh(self) -> Load:
+        """Return the payload that the recent motion shows, or refuse. It is not applied."""
+        if not self._scales:
+            raise MbesoError("Weighing needs the whole robot. Set model.urdf.")
+        if self._inputs.never_sent and self.config.model.type == "rigid":
+            raise MbesoError("A joint's effort has not come, so nothing can be weighed.")
+        return self._scales.weigh()
+
+    def _carry(self, config: Config) -> None:
+        """Only the payload is another. This takes less than a sample time."""
+        assert isinstance(self._estimator, RobotEstimator) and self._scales
+        self._estimator.carry(config)
+        self._scales.clear(config)
+        if self._deviations:
+            self._deviations.carry(config)
+        for stage in filter(None, (self._detector, self.control)):
+            stage.pause()
+
+    def _succeed(self, config: Config) -> None:
         # Each stage makes its successor, and only when all are there does any take over.
         detector = (
             self._detector.retuned(config) if self._detector and config.settings.detects else None
@@ -198,10 +242,13 @@ class Stream:
             detector.pause()
         wrenches = self._wrenches and self._wrenches.retuned(config)
         deviations = self._deviations and self._deviations.retuned(config)
-        self._adopt(self._estimator.retuned(config), deviations, wrenches, detector)
-        if self._brakes and isinstance(config.model, JointModel):
-            self._brakes.model = config.model
-        self.config = config
+        changes = config.settings.differences(self.config.settings)
+        is_other = any(name.startswith(("model.", "observer.")) for name in changes)
+        estimator = self._estimator.retuned(config)
+        self.control = self.control and self.control.retuned(config, pause=is_other)
+        if self._scales and is_other:
+            self._scales.clear(config)
+        self._adopt(estimator, deviations, wrenches, detector)
 
     def take_innovation(self) -> float:
         """Return the largest miss of a prediction that was looked at since the last call."""
@@ -263,7 +310,7 @@ class Stream:
     ) -> None:
         self._estimator, self._wrenches, self._detector = estimator, wrenches, detector
         self._deviations, tare = deviations, self.tare if self.tare.is_possible else None
-        stages = (tare, self._brakes, deviations, wrenches, detector)
+        stages = (tare, self._brakes, deviations, wrenches, detector, self.control, self._scales)
         self._derive = [each.take for each in stages if each]
 
     def _answer_waiting(self) -> None:

@@ -41,6 +41,7 @@ class Choices:
     imu_topic: str | None = None
     imu_frame: str | None = None
     feet: Sequence[str] | None = None
+    hand: str | None = None
 
 
 def words(name: str) -> list[str]:

@@ -67,6 +67,8 @@ def guess_settings(contents: Contents, urdf: Urdf | None, choices: Choices) -> G
         _add_input(contents, measured, joints, choices.input_topic, guess)
     if imu and urdf:
         add_base(guess, imu, urdf, choices)
+    if choices.hand:
+        _add_hand(guess, urdf, choices.hand)
     if measured.paths:
         guess.warnings.append(
             "The message has no names, so its motors are taken to be "
@@ -76,6 +78,17 @@ def guess_settings(contents: Contents, urdf: Urdf | None, choices: Choices) -> G
     for key in guess.values.keys() & {"measurement.signals", "input.signals"}:
         guess.values[key] = [headings.get(each, each) for each in guess.values[key]]
     return guess
+
+
+def _add_hand(guess: Guess, urdf: Urdf | None, link: str) -> None:
+    if urdf is None:
+        raise MbesoError("--hand names a link of a URDF. Give that with --urdf.")
+    urdf.require_link("--hand", link)
+    values = guess.values
+    movers = [each for each in urdf.joints_above(link) if each.name in values["model.joints"]]
+    for key in ["wrench.frames", *["wrench.force_only"] * (0 < len(movers) < 6)]:
+        values[key] = list(dict.fromkeys([*(values.get(key) or []), link]))
+    values["control.frame"] = link
 
 
 def _described(

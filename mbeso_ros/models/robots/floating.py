@@ -5,6 +5,7 @@ Vectors have the base's linear and angular part, in the IMU's axes, and then the
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -14,7 +15,13 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.model import Values
-from mbeso_ros.models.robots.inertials import PER_BODY, is_possible, moved, parameters_of
+from mbeso_ros.models.robots.inertials import (
+    PER_BODY,
+    central_moments,
+    is_possible,
+    moved,
+    parameters_of,
+)
 from mbeso_ros.models.robots.linkage import Linkage, import_pinocchio
 from mbeso_ros.models.terms.payload import payload_of
 
@@ -60,6 +67,14 @@ class FloatingBody:
         self._angles = self._q[BASE + 1 :]
         self.weight = GRAVITY * sum(each.mass for each in model.inertias[1:])
 
+    def carrying(self, linkage: Linkage, values: Values) -> FloatingBody:
+        """Return the same robot with this linkage, and with any payload on its trunk."""
+        other = copy.copy(self)
+        other.linkage, other._model = linkage, self._model.copy()
+        linkage.copy_inertias(other._model)
+        other._load_trunk(values)
+        return other
+
     def _set_trunk(self, values: Values) -> None:
         own = self._model.inertias[1].toDynamicParameters()
         if values["model.trunk_inertial"] is not None:
@@ -70,16 +85,23 @@ class FloatingBody:
                     "its mass, its centre, and ixx ixy ixz iyy iyz izz about that."
                 )
             own = parameters_of(given)
-        self.trunk = loaded = moved(own, np.linalg.inv(self.imu))
+        self.trunk = moved(own, np.linalg.inv(self.imu))
         if not own[0] > 0:
             raise MbesoError(
                 "model.base is floating, but the trunk has no mass. Give the URDF's root an "
                 "<inertial>, or set model.trunk_inertial."
             )
-        if (link := values["model.payload_frame"]) and not self.linkage.movers(link):
-            pose = self._model.frames[self._frames[link]].placement.homogeneous
-            loaded = loaded + moved(parameters_of(payload_of(values)), pose)
-        self._model.inertias[1] = self._pin.Inertia.FromDynamicParameters(loaded)
+        self._load_trunk(values)
+
+    def _load_trunk(self, values: Values) -> None:
+        body, link = (
+            self._pin.Inertia.FromDynamicParameters(self.trunk),
+            values["model.payload_frame"],
+        )
+        if link and not self.linkage.movers(link) and (load := payload_of(values))[0]:
+            pose = self._model.frames[self._frames[link]].placement
+            body = body + pose.act(self._pin.Inertia(load[0], load[1:4], central_moments(load)))
+        self._model.inertias[1] = body
 
     @property
     def parameters(self) -> Array:

@@ -57,6 +57,12 @@ class FloatingMomentum(Momentum):
         assert isinstance(other, FloatingMomentum)
         self._base_z, self.pending = other._base_z.copy(), other.pending.copy()
 
+    def carrying(self, model: RobotModel) -> Momentum:
+        other = super().carrying(model)
+        assert isinstance(other, FloatingMomentum) and model.base
+        other._body = model.base
+        return other
+
     def start(self, y: Sequence[float], u: Sequence[float]) -> tuple[list[float], list[float]]:
         self._base_z, self.pending = [0.0] * BASE, deque([self.pending[-1]])
         return super().start(y, u)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
@@ -79,12 +80,26 @@ class Linkage:
         self.sliding = np.array([joint.kind == "prismatic" for joint in self._joints])
         model.gravity = pin.Motion(gravity_vector, np.zeros(3))
         model.armature = rotors.diagonal()[self._order]
-        self._data = model.createData()
+        self._data, self._shared = model.createData(), rotors - np.diag(rotors.diagonal())
+        # The body that carries a load, and its inertia without that.
+        self._bare: tuple[int, Any] | None = None
+        self._chains: dict[str, list[int]] = {}
+        self._bind()
+
+    def copy(self) -> Linkage:
+        """Return one whose inertias can be changed. What has been worked out of these is kept."""
+        other = copy.copy(self)
+        other._model = self._model.copy()
+        other._bind()
+        return other
+
+    def _bind(self) -> None:
+        pin = self._pin
         self.mass, self.inverse_mass = self._call(pin.crba), self._call(pin.computeMinverse)
         self.coriolis = self._call(pin.computeCoriolisMatrix)
         self.gravity = self._call(pin.computeGeneralizedGravity)
         self.acceleration = self._call(pin.aba)
-        if (shared := rotors - np.diag(rotors.diagonal())).any():
+        if (shared := self._shared).any():
             # Pinocchio's rotors can only add to the diagonal.
             own, bias = self.mass, self._call(pin.nonLinearEffects)
             self.mass = lambda q: own(q) + shared
@@ -102,8 +117,7 @@ class Linkage:
     def on_free_joint(self) -> tuple[Any, dict[str, int], Array]:
         """Return Pinocchio's model with a free root, each link's frame, and each joint's place."""
         model = self._built(self._pin.JointModelFreeFlyer())
-        for each in self._ids:
-            model.inertias[each + 1] = self._model.inertias[each]
+        self.copy_inertias(model)
         frames = {link: int(model.getFrameId(alias)) for link, alias in self._links.items()}
         return model, frames, self._at
 
@@ -129,8 +143,10 @@ class Linkage:
 
     def movers(self, link: str) -> list[int]:
         """Return the joints that move a link, from the root outwards."""
-        joint = self._model.frames[self._frame(link)].parentJoint
-        return [self._ids.index(each) for each in self._model.supports[joint] if each]
+        if link not in self._chains:
+            above = self._model.supports[self._model.frames[self._frame(link)].parentJoint]
+            self._chains[link] = [self._ids.index(each) for each in above if each]
+        return self._chains[link].copy()
 
     def chain(self, joint: int) -> list[int]:
         """Return the joints from the root out to this one."""
@@ -164,10 +180,24 @@ class Linkage:
         frame = self._model.frames[self._frame(link)]
         return self._ids.index(frame.parentJoint), frame.placement.homogeneous.copy()
 
-    def add_parameters(self, joint: int, parameters: Array) -> None:
-        """Fix a load, which has a mass, to the body that a joint moves."""
-        inertias, at = self._model.inertias, self._ids[joint]
-        inertias[at] = inertias[at] + self._pin.Inertia.FromDynamicParameters(parameters)
+    def set_load(self, link: str | None, load: Array) -> None:
+        """Fix an inertial to a link, in place of any earlier load."""
+        inertias = self._model.inertias
+        if self._bare:
+            inertias[self._bare[0]], self._bare = self._bare[1], None
+        if link and load[0]:
+            frame = self._model.frames[self._frame(link)]
+            at, body = (
+                frame.parentJoint,
+                self._pin.Inertia(load[0], load[1:4], central_moments(load)),
+            )
+            self._bare = (at, inertias[at].copy())
+            inertias[at] = inertias[at] + frame.placement.act(body)
+
+    def copy_inertias(self, free_model: Any) -> None:
+        """Give the bodies of a model from ``on_free_joint`` these inertias."""
+        for each in self._ids:
+            free_model.inertias[each + 1] = self._model.inertias[each]
 
     def landmarks(self, joint: int) -> Array:
         """Return where the links and the next joints of a joint's body lie in it, a row each."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -61,6 +62,14 @@ class RobotModel(JointModel):
                 "torque that accelerates it shows as a disturbance. Give its <inertial> the "
                 "moments of a real body or, for a rigid joint, set model.motor_inertia."
             )
+
+    def carrying(self, values: Values) -> RobotModel:
+        """Return the same robot with the payload that these values name."""
+        other = copy.copy(self)
+        other.linkage = self.linkage.copy()
+        add_payload(other.linkage, values)
+        other.base = self.base and self.base.carrying(other.linkage, values)
+        return other
 
     @cached_property
     def continuous(self) -> Plant:

@@ -10,6 +10,7 @@ what is linear is done by a few products, into arrays that are made once.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 from struct import Struct
@@ -95,6 +96,12 @@ class Momentum:
         self._y, self._memory[:], self._unsettled = other._y, other._memory, other._unsettled
         self.position, self.velocity = other.position, other.velocity
         self.losses.carry_on_from(other.losses)
+
+    def carrying(self, model: RobotModel) -> Momentum:
+        """Return one that goes on in this one's place, for the robot with another payload."""
+        other = copy.copy(self)
+        other._linkage = model.linkage
+        return other
 
     def start(self, y: Sequence[float], u: Sequence[float]) -> tuple[list[float], list[float]]:
         """Begin at rest, with ``z`` at zero. Returns what ``advance`` does."""

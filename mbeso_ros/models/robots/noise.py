@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,9 +42,20 @@ def noise_covariances(
     An error in a position enters the output ``z`` through M, and the known torque through the
     springs and the dampers, so the three paths add before they are squared.
     """
-    plant, bodies, mechanism = design.plant, model.names, model.mechanism
+    mechanism, overlap = model.mechanism, _overlap(design)
+    deviations = model.from_sensors * np.sqrt(variance)
+    for pose in model.linkage.poses:
+        matrices = [model.mass(pose), mechanism.stiffness, mechanism.damping]
+        sizes = np.vstack(matrices) @ deviations
+        yield (sizes @ sizes.T * overlap).reshape(2 * (len(matrices), len(sizes.T))).sum((0, 2))
+
+
+@lru_cache(maxsize=4)
+def _overlap(design: ObserverDesign) -> Array:
+    """Return the products of the three paths' impulse responses, by path and body."""
+    plant = design.plant
     samples = min(int(_LAGS * design.lag.max() / plant.sample_time) + 16, _MOST_SAMPLES)
-    pulse = np.zeros((samples, len(bodies)))
+    pulse = np.zeros((samples, plant.disturbance_count))
     pulse[1] = 1
     # The input between two samples comes from the positions at both.
     before = np.roll(pulse, -1, axis=0)
@@ -53,11 +65,7 @@ def noise_covariances(
         (0 * pulse, (pulse - before) / plant.sample_time),
     ]
     responses = np.hstack([Observer(design).run(*each).disturbance for each in paths])
-    overlap, deviations = responses.T @ responses, model.from_sensors * np.sqrt(variance)
-    for pose in model.linkage.poses:
-        matrices = [model.mass(pose), mechanism.stiffness, mechanism.damping]
-        sizes = np.vstack(matrices) @ deviations
-        yield (sizes @ sizes.T * overlap).reshape(2 * (len(paths), len(bodies))).sum((0, 2))
+    return np.asarray(responses.T @ responses)
 
 
 def floating_noise(

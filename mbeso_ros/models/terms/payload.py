@@ -9,7 +9,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.model import Values, vector
-from mbeso_ros.models.robots.inertials import is_possible, moved, parameters_of
+from mbeso_ros.models.robots.inertials import PER_BODY, is_possible, moved, parameters_of
 from mbeso_ros.models.robots.linkage import Linkage
 from mbeso_ros.models.terms.term import UNSIGNED
 from mbeso_ros.parameter import JOINTS, Parameter
@@ -53,7 +53,13 @@ class Payload:
             )
         self.link: str = values["model.payload_frame"] or linkage.child_link(last)
         linkage.require_moving("model.payload_frame", self.link)
-        self.joint, self._pose = linkage.placement(self.link)
+        (self.joint, self._pose), self._linkage = linkage.placement(self.link), linkage
+
+    def regressors(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
+        """Return, for each row, the matrix from a load's parameters to the joints' torques."""
+        found = self._linkage.regressors(positions, velocities, accelerations)
+        basis = np.column_stack([moved(each, self._pose) for each in np.eye(PER_BODY)])
+        return np.asarray(found[..., PER_BODY * self.joint :][..., :PER_BODY] @ basis)
 
     def parameters(self, load: Array) -> Array:
         """Return what a load adds to the inertial parameters of its body."""
@@ -66,23 +72,22 @@ def payload_of(values: Values) -> Array:
     if moments.size != 6 and (moments.size > 1 or moments.any()):
         raise MbesoError("model.payload_inertia needs six values: ixx ixy ixz iyy iyz izz.")
     center = vector(values, "model.payload_center")
-    load = np.r_[values["model.payload_mass"], center, np.broadcast_to(moments, 6)]
-    if not is_possible(np.r_[1.0, 0, 0, 0, load[4:] / (np.abs(load[4:]).max() or 1)]):
+    load = np.zeros(PER_BODY)
+    load[0], load[1:4], load[4:] = values["model.payload_mass"], center, moments
+    if moments.any() and not is_possible(np.r_[1.0, 0, 0, 0, moments / np.abs(moments).max()]):
         raise MbesoError(
             "model.payload_inertia: no body has these values. No principal moment may be "
             "negative, or exceed the sum of the other two."
         )
-    return np.asarray(load)
+    return load
 
 
 def add_payload(linkage: Linkage, values: Values) -> None:
-    """Fix the configured load to its link. A floating trunk takes it itself."""
+    """Fix the configured load to its link, in place of any other. A trunk takes it itself."""
     load, link = payload_of(values), values["model.payload_frame"]
     if link and values["model.base"] == "floating":
         linkage.urdf.require_link("model.payload_frame", link)
-        if not linkage.movers(link):
-            return
-    if load[0] or link is not None:
-        payload = Payload(linkage, values)
-        if load[0]:
-            linkage.add_parameters(payload.joint, payload.parameters(load))
+        link = link if linkage.movers(link) else None
+    elif load[0] or link is not None:
+        link = Payload(linkage, values).link
+    linkage.set_load(link, load)

@@ -120,8 +120,12 @@ class FeetDetector:
         """Return one that carries on after a change of the observer. This one is unchanged."""
         other = copy.copy(self)
         other._adopt(config)
-        other._paused = other._settling
+        other.pause()
         return other
+
+    def pause(self) -> None:
+        """Judge nothing until the estimate has settled."""
+        self._paused = self._settling
 
     def _adopt(self, config: Config) -> None:
         settings = config.settings

@@ -21,6 +21,7 @@ class CommandWatch:
         missing: Motion before an input's first command.
         zero: Motion under commands that have all been zero.
         stopped: Motion after a steady stream of commands has ended.
+        are_absent: Whether that stream has ended, or has held only zeros while the joints moved.
     """
 
     def __init__(self, config: Config, inputs: Inputs) -> None:
@@ -32,6 +33,7 @@ class CommandWatch:
         self._first: Result | None = None
         self._last_commanded: Result | None = None
         self.missing, self.zero, self.stopped = Episode(), Episode(), Episode()
+        self.are_absent = False
 
     def look(self, result: Result) -> None:
         """Check one result."""
@@ -49,7 +51,9 @@ class CommandWatch:
                     _note(episode, first, result, found)
             # Zeros that were followed by other values were real commands.
             self.zero.signals &= inputs.always_zero
-        if self._last_commanded is None or inputs.silent_for(result.stamp) <= self._timeout:
+        is_silent = inputs.silent_for(result.stamp) > self._timeout
+        self.are_absent = is_silent or len(self.zero.signals) == len(self._sensors)
+        if self._last_commanded is None or not is_silent:
             self._last_commanded = result
         elif found := self._moved(range(len(self._sensors)), self._last_commanded, result):
             _note(self.stopped, self._last_commanded, result, found)

@@ -1,0 +1,34 @@
+# The elastic arm of arm.yaml gives way to pushes. `admittance.launch.py` runs it.
+/**:
+  ros__parameters:
+    sample_time: 0.002
+    model:
+      type: sea
+      urdf: arm.urdf
+      joints: [waist, shoulder, elbow]
+      motor_inertia: [0.4, 0.4, 0.2]
+      stiffness: [700.0, 700.0, 350.0]
+      motor_damping: 1.0
+      link_damping: 0.3
+    wrench:
+      frames: [hand]
+      force_only: [hand]
+    observer:
+      bandwidth: 80.0
+    measurement:
+      resolution: 4.794e-05         # 17 bits
+    deviation:
+      floor: 0.02                   # N m
+    contact:
+      threshold: 0.4
+    control:
+      frame: hand
+    admittance:
+      mass: [5.0, 0.25]
+      damping: [200.0, 10.0]        # 10 N move the hand at 5 cm/s
+    simulation:
+      resolution: 4.794e-05
+      targets: ["shoulder = 0.9", "elbow = -1.6"]    # until the controller takes over
+      wrenches:
+        - "hand/force/z = step(size=10, start=12, stop=14) - step(size=10, start=16, stop=18)"
+        - "hand/force/y = sine(size=10, frequency=0.2, start=20)"

@@ -1,0 +1,50 @@
+"""RViz beside a running observer: ros2 launch mbeso_ros view.launch.py config:=my_robot.yaml"""
+
+from pathlib import Path
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.robots.urdf import Urdf
+from mbeso_ros.nodes.launching import common_arguments, launched_settings, node, state_publisher
+from mbeso_ros.values import boolean
+
+SHIPPED = Path(__file__).absolute().parents[1] / "config"
+
+
+def start(context: LaunchContext) -> list[object]:
+    arguments, settings = context.launch_configurations, launched_settings(context)
+    settings.required("model.urdf")
+    actions, root = [node(context, "markers_node")], arguments["fixed_frame"]
+    if not settings.description_topic:
+        root = root or Urdf(settings.urdf(), settings["model.urdf"]).root
+        if boolean(arguments["state_publisher"]):
+            actions.append(state_publisher(context, settings, settings.urdf()))
+    if not root:
+        raise MbesoError("model.urdf is a topic, so name the robot's root with fixed_frame:=.")
+    rviz = Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=arguments["namespace"] or None,
+        arguments=["-d", str(SHIPPED / "view.rviz"), "-f", root],
+        parameters=[{"use_sim_time": boolean(arguments["use_sim_time"] or False)}],
+        on_exit=Shutdown(),
+    )
+    return [*actions, rviz]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            *common_arguments(config=str(SHIPPED / "guided_arm.yaml")),
+            DeclareLaunchArgument("fixed_frame", default_value="", description="Empty: the root."),
+            DeclareLaunchArgument(
+                "state_publisher",
+                default_value="false",
+                description="Whether to start robot_state_publisher, if nothing else does.",
+            ),
+            OpaqueFunction(function=start),
+        ]
+    )

@@ -1,0 +1,68 @@
+"""What ``mbeso check`` prints about the wrench for a controller."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from mbeso_ros.cli.tables import table
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.control import SLOPE
+from mbeso_ros.control.stability import WallLoop
+from mbeso_ros.errors import MbesoError
+
+# In kg.
+_MASSES = (1.0, 2.0, 5.0, 10.0, 20.0, 50.0)
+
+
+def control_summary(config: Config, wall: float | None) -> dict[str, Any] | None:
+    """Return what the configured admittance can touch, and what a wall of so many N/m needs."""
+    if wall is not None and not 0 < wall < math.inf:
+        raise MbesoError(f"--wall is {wall:g}. Give a positive stiffness in N/m.")
+    if wall and not config.control and config.wrench_frames:
+        config = Config(config.settings.changed({"control.frame": config.wrench_frames[0]}))
+    if not (control := config.control):
+        if wall:
+            raise MbesoError("--wall needs a wrench. Set wrench.frames and control.frame.")
+        return None
+    loop, mass, damping = WallLoop(config), control.mass[0], control.damping[0]
+    found = {
+        "frame": control.frame,
+        "lag": loop.lag,
+        "mass": mass,
+        "damping": damping,
+        "stiffest_wall": loop.stiffest_wall(mass, damping),
+        "wall": wall,
+    }
+    if wall:
+        found["admittances"] = [
+            {
+                "mass": each,
+                "least_damping": loop.least_damping(each, wall),
+                "advised_damping": loop.least_damping(each, SLOPE * wall),
+            }
+            for each in sorted({*_MASSES, mass})
+        ]
+    return found
+
+
+def control_lines(s: dict[str, Any] | None) -> list[str]:
+    """Return that summary for people."""
+    if s is None:
+        return []
+    lines = [
+        "",
+        f"A controller gets the wrench on '{s['frame']}'. With admittance.delay, its loop lags by "
+        f"{s['lag']:.3g} s.",
+        f"The admittance of {s['mass']:g} kg and {s['damping']:g} N s/m is stable against a wall "
+        f"of up to {s['stiffest_wall']:.3g} N/m.",
+    ]
+    if s["wall"]:
+        verdict = "stable" if s["wall"] < s["stiffest_wall"] else "NOT STABLE"
+        header = ["mass (kg)", "least damping (N s/m)", "advised"]
+        lines += [
+            f"Against {s['wall']:g} N/m it is {verdict}. That wall needs:",
+            table(header, (list(each.values()) for each in s["admittances"])),
+            "The advised damping also covers a light touch, where the dead band raises the gain.",
+        ]
+    return lines

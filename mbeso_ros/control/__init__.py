@@ -1,0 +1,1 @@
+"""Putting the wrench into a control loop. Nothing here needs ROS."""
