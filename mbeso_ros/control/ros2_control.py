@@ -1,4 +1,4 @@
-"""The parameters and the descriptions with which ros2_control's stock controllers take our wrench."""
+"""The parameters and the URDF with which ros2_control's stock controllers take our wrench."""
 
 from __future__ import annotations
 

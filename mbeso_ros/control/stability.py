@@ -1,6 +1,6 @@
 """The admittance that stays stable against a wall, with the observer's lag in the loop.
 
-The hand follows ``m x'' + d x' + s x = estimate`` after a delay, and a wall pushes back with ``k x``.
+The hand follows ``m x'' + d x' + s x = estimate`` after a delay, and a wall resists with ``k x``.
 With the response ``G`` of the observer and the delay, the loop is on the edge of stability if
 ``m w^2 = s + k Re G(w)`` and ``d w = -k Im G(w)`` at some frequency ``w``.
 """
@@ -51,7 +51,7 @@ class WallLoop:
         def lacking(power: float) -> float:
             return self.least_damping(mass, float(np.exp(power))) - damping
 
-        ends = np.log([_SOFTEST, _STIFFEST]).tolist()
+        ends = float(np.log(_SOFTEST)), float(np.log(_STIFFEST))
         if lacking(ends[0]) * lacking(ends[1]) > 0:
             return _STIFFEST if lacking(ends[0]) < 0 else 0.0
         return float(np.exp(brentq(lacking, *ends, xtol=1e-6)))

@@ -5,7 +5,7 @@ subscriptions are hidden from the executor: their bounded DDS queues hold the sa
 timer takes them out itself, just after each is due. When nothing comes, the timer stops and they
 are shown again.
 
-With contact detection or a controller, the timer only slows down, so that it notices when estimates cease.
+With contacts or a controller, the timer only slows down, so that it notices when estimates cease.
 """
 
 from __future__ import annotations

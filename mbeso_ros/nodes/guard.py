@@ -25,7 +25,10 @@ class GuardNode(Node):
         super().__init__(GUARD, **options)
         self.settings = settings = declare_settings(self, like_observer=True)
         settings.required("control.topic")
-        self.realtime, self._topic = RealTime(settings), ControllerTopic(self, settings)
+        # An observer that hangs with real-time priority must not keep this from running.
+        priority = min(settings["realtime.priority"] + bool(settings["realtime.priority"]), 99)
+        self.realtime = RealTime(settings.changed({"realtime.priority": priority}))
+        self._topic = ControllerTopic(self, settings)
         self._timeout, self._heard, self._is_zeroing = settings.control_timeout, float("-inf"), True
         topics.subscription(self, BOOL, f"{OBSERVER}/{PULSE}", 1, self._on_pulse)
         topics.steady_timer(self, min(self._timeout / PULSES, 0.1), self._look)

@@ -36,7 +36,7 @@ from support.streams import EPOCH, SEA_VALUES, T
 stay_on_loopback()
 DEADLINE = 60
 SERVICES = {
-    **dict.fromkeys(("reset", "tare", "clear_tare"), Trigger),
+    **dict.fromkeys(("reset", "tare", "clear_tare", "weigh"), Trigger),
     "change_state": ChangeState,
     "get_state": GetState,
     "set_parameters": SetParameters,

@@ -1,0 +1,202 @@
+"""The observer and its guard in a loop with a small admittance controller, over real DDS."""
+
+import json
+import signal
+import time
+
+import numpy as np
+import pytest
+
+from support.robot import joint_state, stamp_of  # isort: skip
+from support.guided import GUIDED, PERIOD, growth_on_a_wall, picking_up, slide  # isort: skip
+from mbeso_ros.config.config import Config
+from support.bags import write_config
+from support.streams import EPOCH
+
+PUSHED = {"simulation.wrenches": ["hand/force/z = 10"]}
+WIRED = GUIDED.given | {"control.topic": "wrench_reference"}
+# A busy computer must not pass for a dead observer.
+PATIENT = {"control.timeout": 60.0, "measurement.timeout": 60.0, "input.max_wait": 5.0}
+
+
+def force(message):
+    if hasattr(message, "data"):
+        return np.array(message.data[:3])
+    return np.array([message.wrench.force.x, message.wrench.force.y, message.wrench.force.z])
+
+
+def size(messages):
+    return np.linalg.norm(force(messages[-1])) if messages else np.nan
+
+
+def wrenches(robot, topic="wrench_reference"):
+    from geometry_msgs.msg import WrenchStamped
+
+    return robot.inbox(topic, WrenchStamped)
+
+
+def start_reliably(robot, values, *topics):
+    from sensor_msgs.msg import JointState
+
+    for topic in topics:
+        robot.publishers[topic] = robot.node.create_publisher(JointState, topic, 4000)
+        values[f"qos_overrides.{robot.namespace}/{topic}.subscription.reliability"] = "reliable"
+    robot.start("observer", values=values)
+    robot.wait(lambda: all(each.get_subscription_count() for each in robot.publishers.values()))
+    robot.wait(lambda: robot.status)
+
+
+def test_a_push_moves_the_hand_as_the_admittance_says_and_it_does_not_creep(robot):
+    from sensor_msgs.msg import JointState
+
+    received, targets = wrenches(robot), robot.node.create_publisher(JointState, "targets", 1)
+    values = WIRED | PATIENT | {"simulation.target_topic": "targets"}
+    values["simulation.wrenches"] = ["hand/force/z = step(size=10, start=1.5, stop=2.5)"]
+    for name in ("guard", "observer"):
+        robot.start(name, values=values)
+    robot.wait(lambda: robot.status and "No guard" not in robot.status.message)
+    robot.start("plant", values=values, simulation__wait_for_subscribers=1)
+    model = Config(GUIDED).model
+    jacobian, pose, speed, done = (
+        model.linkage.jacobian("hand"),
+        np.array([0, 0.9, -1.6]),
+        np.zeros(3),
+        0,
+    )
+
+    def control():
+        nonlocal pose, speed, done
+        for message in received[done:]:
+            (rows, turn), done = jacobian(pose), done + 1
+            speed += PERIOD * (turn @ force(message) - 200 * speed) / 5
+            pose = pose + PERIOD * np.linalg.solve(rows[:3], speed)
+        targets.publish(joint_state(0, model.joints, position=pose))
+
+    robot.wait(lambda: len(robot.true_states) > 2300, control)
+    _, shoulder, elbow = np.array([each.position for each in robot.true_states])[:, ::2].T
+    heights = 0.4 * np.sin(shoulder) + 0.35 * np.sin(shoulder + elbow)
+    assert heights[2300] - heights[0] == pytest.approx(10 * 1.0 / 200, rel=0.1)
+    assert np.ptp(heights[:700]) < 1e-5 and not any(force(each).any() for each in received[-300:])
+    assert received[-1].header.frame_id == "hand"
+
+
+@pytest.mark.parametrize("kind", ["wrench_stamped", "float64_multi_array"])
+def test_the_wrench_falls_to_zero_however_the_observer_ends(robot, kind):
+    from std_msgs.msg import Float64MultiArray
+
+    values = WIRED | PUSHED | {"control.type": kind}
+    received = (
+        wrenches(robot) if "wrench" in kind else robot.inbox("wrench_reference", Float64MultiArray)
+    )
+    own, observer = (
+        wrenches(robot, "mbeso_observer/control_wrench"),
+        robot.start("observer", values=values),
+    )
+    robot.start("plant", values=values)
+    robot.wait(lambda: size(own) > 9 and received and "No guard is running" in robot.log)
+    assert not any(force(each).any() for each in received)
+    guard, delays = robot.start("guard", values=values), []
+    for end in (signal.SIGSTOP,) * 3:
+        robot.wait(lambda: size(received) > 9)
+        start = time.monotonic()
+        observer.send_signal(end)
+        robot.wait(lambda: size(received) == 0)
+        delays.append(time.monotonic() - start)
+        count = len(received)
+        robot.wait(lambda count=count: len(received) > count + 20)
+        count = len(own)
+        observer.send_signal(signal.SIGCONT)
+        # Its backlog is of a push that may be over.
+        robot.wait(lambda count=count: len(own) > count + 40)
+        assert not force(own[count + 30]).any()
+    assert min(delays) < 0.1
+    robot.wait(lambda: size(received) > 9 and "s old, so the controller got zero" in robot.log)
+    if "wrench" in kind:
+        observer.kill()
+        robot.wait(lambda: observer.poll() is not None and size(received) == 0)
+        return
+    # Without its guard, it sees to that itself.
+    guard.kill()
+    assert robot.transition("deactivate")
+    robot.wait(lambda: size(received) == size(own) == 0)
+    assert robot.transition("activate")
+    robot.wait(lambda: size(own) > 9)
+    observer.terminate()
+    robot.wait(lambda: observer.poll() == 0 and size(own) == size(received) == 0)
+
+
+def test_it_falls_to_zero_when_the_driver_dies(robot):
+    own = wrenches(robot, "mbeso_observer/control_wrench")
+    robot.start("observer", values=GUIDED.given)
+    plant = robot.start("plant", values=GUIDED.given | PUSHED)
+    robot.wait(lambda: size(own) > 9)
+    plant.kill()
+    robot.wait(lambda: plant.poll() is not None and size(own) == 0)
+
+
+def test_the_loop_is_stable_on_one_side_of_the_limit_that_check_states(robot, mbeso, tmp_path):
+    values = slide(tmp_path, observer__trigger="measurement") | PATIENT
+    stated = json.loads(mbeso("check", write_config("a.yaml", values), "--wall", 5000, "--json"))
+    least = next(e for e in stated["control"]["admittances"] if e["mass"] == 5)["least_damping"]
+    own = wrenches(robot, "mbeso_observer/control_wrench")
+    start_reliably(robot, values, "joint_states")
+    for run, factor in enumerate((0.9, 1.1)):
+
+        def estimate(k, x, effort, run=run):
+            stamp = EPOCH + run * 100 * 10**9 + round(k * PERIOD * 1e9)
+            robot.publishers["joint_states"].publish(
+                joint_state(stamp, ["x"], position=[x], effort=[effort])
+            )
+            deadline = time.monotonic() + 60
+            while not (own and stamp_of(own[-1]) == stamp):
+                assert time.monotonic() < deadline, robot.log
+                time.sleep(2e-4)
+                robot.poll()
+            return force(own[-1])[0]
+
+        assert robot.call("reset").success
+        assert (growth_on_a_wall(estimate, 5.0, factor * least, 5000.0, 1000) > 1) == (factor < 1)
+
+
+def test_a_load_picked_up_in_motion_is_weighed_by_the_service(robot):
+    from std_msgs.msg import Bool
+
+    touched, config = robot.inbox("mbeso_observer/contact", Bool, latched=True), Config(GUIDED)
+    values = GUIDED.given | PATIENT | {"model.payload_frame": "hand"}
+    start_reliably(robot, values, "joint_states", "joint_commands")
+    assert "no estimate" in robot.call("weigh").message
+    rows, bodies = [], config.model.names
+    for seconds, y, u in zip(*picking_up(), strict=True):
+        stamp = EPOCH + round(seconds * 1e9)
+        rows.append(
+            [
+                ("joint_states", joint_state(stamp, bodies, position=y)),
+                ("joint_commands", joint_state(stamp, bodies[1::2], effort=u)),
+            ]
+        )
+    robot.send(rows[:2200], period=0.001)
+    robot.wait(lambda: len(robot.estimates) == 2200 and touched and touched[-1].data)
+    assert (answer := robot.call("weigh")).success, answer.message
+    mass = robot.call("get_parameters", names=["model.payload_mass"]).values[0].double_value
+    assert mass == pytest.approx(2, rel=0.03) and f"{mass:.3f}" in answer.message
+    robot.send(rows[2200:], period=0.001)
+    robot.wait(lambda: len(robot.estimates) == len(rows) == robot.figure("estimates"))
+    robot.wait(lambda: not touched[-1].data)
+    assert (robot.figure("contacts"), robot.figure("lost")) == (1, 0)
+
+
+def test_markers_show_the_force_and_the_touched_link(robot):
+    from visualization_msgs.msg import MarkerArray
+
+    pictures = robot.inbox("mbeso_markers/markers", MarkerArray)
+    for name in ("markers", "observer", "plant"):
+        robot.start(name, values=GUIDED.given | PUSHED)
+
+    def is_drawn():
+        found = {each.ns: each for each in pictures[-1].markers} if pictures else {}
+        if not {"force/hand", "contact/forearm"} <= found.keys():
+            return False
+        tip = found["force/hand"].points[1]
+        return np.linalg.norm([tip.x, tip.y, tip.z]) == pytest.approx(0.1, rel=0.05)
+
+    assert robot.wait(is_drawn)
