@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mbeso_ros.config.control_keys import CONTROL
 from mbeso_ros.config.config import Config, Source
 from mbeso_ros.config.settings import SPEEDS, Settings
 from mbeso_ros.core.arrays import Array
@@ -40,6 +41,7 @@ ESTIMATES_ONLY = dict.fromkeys(
     (
         "wrench.frames",
         "wrench.force_only",
+        *(each.name for each in CONTROL),
         "contact.threshold",
         "contact.deviations",
         "deviation.floor",

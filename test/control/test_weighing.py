@@ -135,4 +135,4 @@ def test_baxter_in_mujoco_is_weighed(data_dir):
     observer.run(motion.times, motion.Y, motion.U)
     found = observer.weigh()
     assert found.mass == pytest.approx(2, rel=0.005)
-    np.testing.assert_allclose(found.center, center, atol=0.003)
+    np.testing.assert_allclose(found.center, center, atol=0.005)

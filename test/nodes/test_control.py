@@ -143,7 +143,7 @@ def test_the_loop_is_stable_on_one_side_of_the_limit_that_check_states(robot, mb
     for run, factor in enumerate((0.9, 1.1)):
 
         def estimate(k, x, effort, run=run):
-            stamp = EPOCH + run * 100 * 10**9 + round(k * PERIOD * 1e9)
+            stamp = EPOCH + round((1000 * run + k) * PERIOD * 1e9)
             robot.publishers["joint_states"].publish(
                 joint_state(stamp, ["x"], position=[x], effort=[effort])
             )
