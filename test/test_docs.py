@@ -16,7 +16,7 @@ from support.bags import write_bag
 from support.streams import EPOCH, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ON_AN_ARM = re.compile("motion|my_robot|excite")
+ON_AN_ARM = re.compile("motion|my_robot|excite|guided_arm")
 
 
 def blocks(page, language):
@@ -46,10 +46,9 @@ def test_the_configuration_examples_fit_together(mbeso):
     assert "knee_drive/position" in mbeso("check", "robot.yaml")
 
 
-def test_the_whole_robot_examples_fit_together(mbeso):
+def test_the_whole_robot_example_is_accepted(mbeso):
     pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
-    Path("robot.yaml").write_text("".join(blocks("robots.md", "yaml")))
-    assert "Wrench on hand" in mbeso("check", "robot.yaml", "--urdf", ROOT / "config/arm.urdf")
+    assert "Wrench on hand" in mbeso("check", ROOT / "config/arm.yaml")
 
 
 def test_the_legged_example_is_accepted(mbeso):
@@ -81,6 +80,7 @@ def run_all(mbeso, wanted):
 
 def test_the_commands_lead_from_an_arm_s_recording_to_its_springs_and_its_load(mbeso):
     pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
+    Path("config").symlink_to(ROOT / "config")
     Path("arm.urdf").write_text((ROOT / "config/arm.urdf").read_text())
     arm = load_settings(ROOT / "config/arm.yaml").changed({"simulation.wrenches": None})
     for name, mass in (("motion", 0), ("loaded", 1)):

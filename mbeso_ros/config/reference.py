@@ -1,44 +1,39 @@
 """The parameter reference. ``python3 -m mbeso_ros.config.reference`` prints it."""
 
-from itertools import groupby
-
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.parameter import Parameter
-from mbeso_ros.values import KIND_NAMES
 
 _INTRODUCTION = """# Parameters
 
-Generated from `mbeso_ros/config/table.py` by `make docs`. [Configuration](configuration.md)
-explains how they work together. A "number or list" is one value for all, or one per joint or
-signal. Only those marked *live* can change while the observer is active.
+`make docs` generates this page. A default stands in brackets. A number may be a list, with one value per joint or
+signal. Only keys marked *live* can change while the observer is active. A value that is out of range, or that does not
+apply to the model, is refused with its range, which `ros2 param describe` also gives.
 """
+_TRUTH = "simulation.model."
 
 
 def reference() -> str:
     """Return the reference as Markdown."""
-    lines = [_INTRODUCTION]
-    for section, parameters in groupby(PARAMETERS.values(), _section):
-        lines += [f"## {section}", "", "| name | type | default | meaning |", "| --- " * 4 + "|"]
-        lines += [*map(_row, parameters), ""]
-    return "\n".join(lines)
-
-
-def _section(parameter: Parameter) -> str:
-    return parameter.name.split(".")[0] if "." in parameter.name else "General"
+    sections: dict[str, list[str]] = {}
+    for each in (each for name, each in PARAMETERS.items() if not name.startswith(_TRUTH)):
+        section = each.name.split(".")[0] if "." in each.name else "General"
+        sections.setdefault(section, []).append(_row(each))
+    sections["simulation"].append(
+        f"- `{_TRUTH}<key>`: The true value of a physical key, where it differs from the model's."
+    )
+    parts = ("\n".join([f"## {section}", "", *rows, ""]) for section, rows in sections.items())
+    return "\n".join([_INTRODUCTION, *parts])
 
 
 def _row(parameter: Parameter) -> str:
+    default = f" [`{parameter.default}`]".lower().replace("'", "") * (parameter.default is not None)
     notes = [
         parameter.description,
         f"One of `{'`, `'.join(parameter.choices)}`." if parameter.choices else "",
-        f"{parameter.limit.capitalize()}." if parameter.limit else "",
-        f"For `{'`, `'.join(parameter.models)}`." if parameter.models else "",
-        {True: "Needs a URDF.", False: "Not with a URDF.", None: ""}[parameter.urdf],
+        f"Only `{parameter.models[0]}`." if len(parameter.models) == 1 else "",
         "*Live.*" if parameter.live else "",
     ]
-    default = "" if parameter.default is None else f"`{parameter.default}`".lower().replace("'", "")
-    meaning = " ".join(filter(None, notes))
-    return f"| `{parameter.name}` | {KIND_NAMES[parameter.kind]} | {default} | {meaning} |"
+    return f"- `{parameter.name}`{default}: {' '.join(filter(None, notes))}"
 
 
 if __name__ == "__main__":

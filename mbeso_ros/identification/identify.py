@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mbeso_ros.config.control_keys import CONTROL
 from mbeso_ros.config.config import Config, Source
+from mbeso_ros.config.control_keys import CONTROL
 from mbeso_ros.config.settings import SPEEDS, Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
