@@ -103,13 +103,3 @@ def matrix(value: Any) -> list[float] | list[list[float]]:
 
 
 Kind = Callable[[Any], Any]
-KIND_NAMES: dict[Kind, str] = {
-    number: "number",
-    numbers: "number or list",
-    integer: "integer",
-    integers: "integer list",
-    boolean: "bool",
-    text: "string",
-    texts: "string list",
-    matrix: "matrix",
-}

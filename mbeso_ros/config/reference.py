@@ -5,9 +5,10 @@ from mbeso_ros.parameter import Parameter
 
 _INTRODUCTION = """# Parameters
 
-`make docs` generates this page. A default stands in brackets. A number may be a list, with one value per joint or
-signal. Only keys marked *live* can change while the observer is active. A value that is out of range, or that does not
-apply to the model, is refused with its range, which `ros2 param describe` also gives.
+`make docs` generates this page. A default stands in brackets. Most numbers may be a list, with one
+value per joint or signal. Only keys marked *live* can change while the observer is active. A value
+that does not apply to the model is refused, and so is one outside the range that
+`ros2 param describe` gives.
 """
 _TRUTH = "simulation.model."
 

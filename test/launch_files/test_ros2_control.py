@@ -1,0 +1,89 @@
+"""The simulated arm under the stock admittance controller. It needs the installed package."""
+
+import os
+import re
+import shutil
+import signal
+import time
+
+import numpy as np
+import pytest
+
+from support.robot import stamp_of  # isort: skip
+from support.guided import GUIDED  # isort: skip
+from support.bags import write_config
+
+pytest.importorskip("controller_manager", reason="ros2_control comes with a ROS 2 installation")
+pytestmark = [
+    pytest.mark.sweep,
+    pytest.mark.timeout(400),
+    pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is not installed"),
+]
+
+
+def hand(states):
+    waist, shoulder, elbow = np.array([each.position for each in states])[:, ::2].T
+    out = 0.4 * np.cos(shoulder) + 0.35 * np.cos(shoulder + elbow)
+    up = 0.4 * np.sin(shoulder) + 0.35 * np.sin(shoulder + elbow)
+    return np.column_stack([out * np.cos(waist), out * np.sin(waist), up])
+
+
+def launched(robot, push, *arguments, **changes):
+    """Returns what the controller says of itself, and the observer's process id."""
+    from control_msgs.msg import AdmittanceControllerState
+
+    config = write_config(
+        robot.folder / "arm.yaml", GUIDED.given, simulation__wrenches=push, **changes
+    )
+    options = [f"config:={config}", f"namespace:={robot.namespace}", "simulate:=true", *arguments]
+    status = robot.inbox("admittance_controller/status", AdmittanceControllerState)
+    launch = robot.run(["ros2", "launch", "mbeso_ros", "admittance.launch.py", *options])
+    # Unlike SIGTERM, this makes launch end its children.
+    robot.callback(lambda: (launch.send_signal(signal.SIGINT), launch.wait(40)))
+    robot.wait(lambda: status and robot.true_states)
+    return status, int(re.search(r"observer_node.*started with pid \[(\d+)", robot.log)[1])
+
+
+def until(robot, seconds):
+    """Wait for that time of the simulation, and return where the hand is."""
+    first = stamp_of(robot.true_states[0])
+    robot.wait(lambda: stamp_of(robot.true_states[-1]) - first > seconds * 1e9)
+    return hand(robot.true_states[-1:])[0]
+
+
+def test_a_push_moves_the_hand_as_the_admittance_says_and_untouched_it_stays(robot):
+    launched(robot, ["hand/force/z = step(size=10, start=15, stop=17)"])
+    before, after = until(robot, 14), until(robot, 22)
+    count = len(robot.true_states)
+    for seconds in (52, 82):
+        until(robot, seconds)
+    creep = np.linalg.norm(hand(robot.true_states[count:]) - after, axis=1).max()
+    print(f"Moved by {after - before} m, and crept by {creep:.2g} m.")
+    assert np.linalg.norm(after - before - [0, 0, 10 * 2 / 200]) < 0.01 and creep < 0.001
+
+
+@pytest.mark.parametrize("route", ["distribution:=other", "distribution:=humble"])
+def test_the_controllers_wrench_is_zero_soon_after_the_observer_stops(robot, route):
+    status, observer = launched(
+        robot, ["hand/force/z = 10"], route, admittance__stiffness=[200.0, 0.0]
+    )
+
+    def felt():
+        return status[-1].wrench_base.wrench.force.z
+
+    start = np.array([0, 0, 0.4 * np.sin(0.9) + 0.35 * np.sin(-0.7)])
+    robot.wait(lambda: felt() > 9)
+    moved = until(robot, 25)[2] - start[2]
+    delays = []
+    for end in [signal.SIGSTOP] * 5 + [signal.SIGKILL]:
+        robot.wait(lambda: felt() > 9)
+        began = time.monotonic()
+        os.kill(observer, end)
+        while felt() and time.monotonic() < began + 5:
+            time.sleep(0.001)
+            robot.poll()
+        delays.append(time.monotonic() - began)
+        if end == signal.SIGSTOP:
+            os.kill(observer, signal.SIGCONT)
+    print(f"A spring let it move by {moved:.4f} m. Zero after {np.round(delays, 3)} s.")
+    assert max(delays) < 0.1
