@@ -19,7 +19,7 @@ _NO_STIFFNESS = 1e-6
 # In 1/s. It stills the motion that a spare joint can make without moving the hand.
 _SPARE_DAMPING = 2.0
 # In Hz.
-_FASTEST = 500
+_FASTEST = 250
 
 
 def observer_parameters(distribution: str) -> dict[str, Any]:

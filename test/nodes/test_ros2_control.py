@@ -29,19 +29,30 @@ def hand(states):
 
 
 def launched(robot, push, *arguments, **changes):
-    """Returns what the controller says of itself, and the observer's process id."""
-    from control_msgs.msg import AdmittanceControllerState
+    """Returns what gives the controller's force along z, and the observer's process id."""
+    from control_msgs.msg import AdmittanceControllerState as State
 
     config = write_config(
         robot.folder / "arm.yaml", GUIDED.given, simulation__wrenches=push, **changes
     )
     options = [f"config:={config}", f"namespace:={robot.namespace}", "simulate:=true", *arguments]
-    status = robot.inbox("admittance_controller/status", AdmittanceControllerState)
+    # It is only read when it is needed: taking all of them would keep a processor busy.
+    status = robot.node.create_subscription(State, "admittance_controller/status", id, 1)
+
+    def felt():
+        deadline = time.monotonic() + 60
+        status.handle.take_message(State, False)
+        while not (taken := status.handle.take_message(State, False)):
+            assert time.monotonic() < deadline, robot.log
+            time.sleep(0.001)
+        return taken[0].wrench_base.wrench.force.z
+
     launch = robot.run(["ros2", "launch", "mbeso_ros", "admittance.launch.py", *options])
     # Unlike SIGTERM, this makes launch end its children.
     robot.callback(lambda: (launch.send_signal(signal.SIGINT), launch.wait(40)))
-    robot.wait(lambda: status and robot.true_states)
-    return status, int(re.search(r"observer_node.*started with pid \[(\d+)", robot.log)[1])
+    felt()
+    robot.wait(lambda: robot.true_states)
+    return felt, int(re.search(r"observer_node.*started with pid \[(\d+)", robot.log)[1])
 
 
 def until(robot, seconds):
@@ -64,24 +75,20 @@ def test_a_push_moves_the_hand_as_the_admittance_says_and_untouched_it_stays(rob
 
 @pytest.mark.parametrize("route", ["distribution:=other", "distribution:=humble"])
 def test_the_controllers_wrench_is_zero_soon_after_the_observer_stops(robot, route):
-    status, observer = launched(
+    felt, observer = launched(
         robot, ["hand/force/z = 10"], route, admittance__stiffness=[200.0, 0.0]
     )
 
-    def felt():
-        return status[-1].wrench_base.wrench.force.z
-
     start = np.array([0, 0, 0.4 * np.sin(0.9) + 0.35 * np.sin(-0.7)])
     robot.wait(lambda: felt() > 9)
-    moved = until(robot, 25)[2] - start[2]
+    moved = until(robot, 15)[2] - start[2]
     delays = []
     for end in [signal.SIGSTOP] * 5 + [signal.SIGKILL]:
         robot.wait(lambda: felt() > 9)
         began = time.monotonic()
         os.kill(observer, end)
         while felt() and time.monotonic() < began + 5:
-            time.sleep(0.001)
-            robot.poll()
+            pass
         delays.append(time.monotonic() - began)
         if end == signal.SIGSTOP:
             os.kill(observer, signal.SIGCONT)
