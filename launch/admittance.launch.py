@@ -58,7 +58,9 @@ def start(context: LaunchContext) -> list[object]:
     return [
         *actions,
         node(context, "plant_node", following),
-        state_publisher(context, settings, ros2_control.simulated_description(config)),
+        state_publisher(
+            context, settings, ros2_control.simulated_description(config, arguments["namespace"])
+        ),
         Node(
             package="controller_manager",
             executable="ros2_control_node",

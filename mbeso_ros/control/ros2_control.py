@@ -6,7 +6,8 @@ import math
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
-from mbeso_ros.config.config import Config
+from mbeso_ros.config.config import Config, resolve_topic
+from mbeso_ros.config.files import OBSERVER
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.simulation.scripts import Script
@@ -98,15 +99,18 @@ def manager_parameters(config: Config) -> dict[str, Any]:
     return {"update_rate": max(round(min(_FASTEST, 1 / config.sample_time)), 1)}
 
 
-def simulated_description(config: Config) -> str:
+def simulated_description(config: Config, namespace: str = "") -> str:
     """Return the URDF, with the simulated plant and a mock sensor as its only hardware."""
     robot, joints = fromstring(config.settings.urdf()), config.model.joints
     for own in robot.findall("ros2_control"):
         robot.remove(own)
     plugin = "joint_state_topic_hardware_interface/JointStateTopicSystem"
     topics = {"joint_states_topic": config.measurement.topic, "joint_commands_topic": TARGETS}
+    # A hardware component's node is not in its manager's namespace.
+    node = "/".join(filter(None, [namespace.strip("/"), OBSERVER]))
+    topics = {key: resolve_topic(topic, node) for key, topic in topics.items()}
     plant = _system(
-        robot, "mbeso_plant", plugin, topics | {"trigger_joint_command_threshold": "-1"}
+        robot, "mbeso_simulation", plugin, topics | {"trigger_joint_command_threshold": "-1"}
     )
     pose = Script("simulation.targets", config.settings["simulation.targets"], joints)(0.0)
     for name, position in zip(joints, pose.tolist(), strict=True):
