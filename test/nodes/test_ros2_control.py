@@ -47,6 +47,7 @@ def launched(robot, push, *arguments, **changes):
             time.sleep(0.001)
         return taken[0].wrench_base.wrench.force.z
 
+    robot.ignore(robot.estimates, robot.states, robot.truth)
     launch = robot.run(["ros2", "launch", "mbeso_ros", "admittance.launch.py", *options])
     # Unlike SIGTERM, this makes launch end its children.
     robot.callback(lambda: (launch.send_signal(signal.SIGINT), launch.wait(40)))
@@ -58,15 +59,18 @@ def launched(robot, push, *arguments, **changes):
 def until(robot, seconds):
     """Wait for that time of the simulation, and return where the hand is."""
     first = stamp_of(robot.true_states[0])
-    robot.wait(lambda: stamp_of(robot.true_states[-1]) - first > seconds * 1e9)
+    # The pause leaves the processors to the nodes.
+    robot.wait(
+        lambda: stamp_of(robot.true_states[-1]) - first > seconds * 1e9, lambda: time.sleep(0.1)
+    )
     return hand(robot.true_states[-1:])[0]
 
 
 def test_a_push_moves_the_hand_as_the_admittance_says_and_untouched_it_stays(robot):
-    launched(robot, ["hand/force/z = step(size=10, start=15, stop=17)"])
-    before, after = until(robot, 14), until(robot, 22)
+    launched(robot, ["hand/force/z = step(size=10, start=12, stop=14)"])
+    before, after = until(robot, 8), until(robot, 17)
     count = len(robot.true_states)
-    for seconds in (52, 82):
+    for seconds in (47, 77):
         until(robot, seconds)
     creep = np.linalg.norm(hand(robot.true_states[count:]) - after, axis=1).max()
     print(f"Moved by {after - before} m, and crept by {creep:.2g} m.")
@@ -79,9 +83,6 @@ def test_the_controllers_wrench_is_zero_soon_after_the_observer_stops(robot, rou
         robot, ["hand/force/z = 10"], route, admittance__stiffness=[200.0, 0.0]
     )
 
-    start = np.array([0, 0, 0.4 * np.sin(0.9) + 0.35 * np.sin(-0.7)])
-    robot.wait(lambda: felt() > 9)
-    moved = until(robot, 15)[2] - start[2]
     delays = []
     for end in [signal.SIGSTOP] * 5 + [signal.SIGKILL]:
         robot.wait(lambda: felt() > 9)
@@ -92,5 +93,5 @@ def test_the_controllers_wrench_is_zero_soon_after_the_observer_stops(robot, rou
         delays.append(time.monotonic() - began)
         if end == signal.SIGSTOP:
             os.kill(observer, signal.SIGCONT)
-    print(f"A spring let it move by {moved:.4f} m. Zero after {np.round(delays, 3)} s.")
+    print(f"Zero after {np.round(delays, 3)} s.")
     assert max(delays) < 0.1

@@ -98,6 +98,11 @@ class Robot(ExitStack):
         )
         return messages
 
+    def ignore(self, *inboxes):
+        for each in [each for each in self._inboxes if any(each[1] is x for x in inboxes)]:
+            self._inboxes = [other for other in self._inboxes if other is not each]
+            self.node.destroy_subscription(each[0])
+
     def start(self, name, *arguments, values=SEA_VALUES, **changes):
         config = write_config(self.folder / f"{name}.yaml", values, **changes)
         return self.run(self.command(name, "--params-file", str(config), *arguments))
