@@ -78,6 +78,7 @@ def run_all(mbeso, wanted):
             mbeso(*command)
 
 
+@pytest.mark.sweep
 def test_the_commands_lead_from_an_arm_s_recording_to_its_springs_and_its_load(mbeso):
     pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
     Path("config").symlink_to(ROOT / "config")

@@ -232,6 +232,7 @@ def test_an_unsigned_effort_is_told_from_one_that_is_switched(seed, bits, step):
     assert unsigned_periods([counts * step, abs(counts) * step, switched]) == [0, 0, 0]
 
 
+@pytest.mark.sweep
 def test_a_real_arm_goes_from_its_recordings_to_estimates_with_no_file_edited(mbeso, data_dir):
     pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
     folder = data_dir / "arms/lwr4"

@@ -33,6 +33,7 @@ def from_file(mbeso):
     return run
 
 
+@pytest.mark.sweep
 def test_emps_gives_its_published_values_and_a_file_that_leaves_no_friction(
     from_file, mbeso, data_dir
 ):
@@ -125,6 +126,7 @@ def test_given_values_are_held_and_each_joint_gets_its_own():
     assert found["model.link_inertia"] == pytest.approx([0.014, 0.05], rel=0.01)
 
 
+@pytest.mark.sweep
 def test_a_damping_of_zero_is_never_written_as_negative():
     measured, _ = record(model__link_damping=0)
     for seed in range(4):

@@ -100,6 +100,7 @@ def check_contacts(mbeso, path, unseen_rows, start, steps):
         *(pytest.param(name, 20, marks=pytest.mark.sweep) for name in SPLITS),
     ],
 )
+@pytest.mark.sweep
 def test_a_real_arm_is_predicted_in_motion_that_the_fit_did_not_see(name, steps, data_dir, mbeso):
     runs, fitted, unseen, judged, limit = SPLITS[name]
     folder, restamped = data_dir / "arms" / name.split()[0], " " in name
@@ -160,6 +161,7 @@ def fit_ur5(mbeso, folder, *runs):
     assert "Left out" not in mbeso("identify", *paths, *options)
 
 
+@pytest.mark.sweep
 def test_real_pushes_are_measured_and_found(data_dir, mbeso):
     folder = data_dir / "arms/ur5"
     fit_ur5(mbeso, folder, "wide", "other", "same_path")
@@ -169,12 +171,14 @@ def test_real_pushes_are_measured_and_found(data_dir, mbeso):
         assert error <= most and found >= least and false < 0.01
 
 
+@pytest.mark.sweep
 def test_one_path_recorded_once_allows_for_friction_that_has_drifted(data_dir, mbeso):
     fit_ur5(mbeso, data_dir / "arms/ur5", "same_path")
     _, found, false = pushes_on(mbeso, data_dir / "arms/ur5/push_moving.csv")
     assert found == 1 and false < 0.02
 
 
+@pytest.mark.sweep
 def test_without_its_urdf_the_coupling_of_a_real_arm_is_named(data_dir, mbeso):
     path = data_dir / "arms/pendulum/run0.csv"
     arguments = ["identify", path, "--config", signals_of(path), "--output", "new.yaml"]

@@ -73,6 +73,7 @@ def gain_on_links(mbeso, robot):
 
 
 @pytest.mark.parametrize("of_load", [False, pytest.param(True, marks=pytest.mark.sweep)])
+@pytest.mark.sweep
 def test_a_real_spring_leaves_a_tenth_of_the_linear_models_error(of_load, mbeso):
     for name, length, target in (("fit.csv", 12, swinging), ("other.csv", 4, nodding)):
         recorded(name, HANGING, length, target, drive=real_springs([300], [35], of_load))
@@ -144,6 +145,7 @@ GEARS = {
     "words",
     [*[*GEARS][:2], *(pytest.param(each, marks=pytest.mark.sweep) for each in [*GEARS][2:])],
 )
+@pytest.mark.sweep
 def test_what_a_gear_adds_is_found_and_named(words, mbeso):
     drive, least = GEARS[words]
     recorded("fit.csv", ARM, 8, wandering, drive=drive())
@@ -165,6 +167,7 @@ def test_a_plain_arm_gets_no_further_term_and_loses_no_stretch(free_motion, mbes
     assert "Left out" not in said and "Warning" not in said
 
 
+@pytest.mark.sweep
 def test_pushes_and_brakes_are_listed_and_bend_nothing(mbeso):
     def parked_at_first(t):
         return wandering(max(t - 2.5, 0) - np.tanh(max(t - 2.5, 0)))
@@ -192,6 +195,7 @@ def test_pushes_and_brakes_are_listed_and_bend_nothing(mbeso):
     assert table["contact"][[5400, 8400, 11400]].all() and table["contact_valid"][3000:].all()
 
 
+@pytest.mark.sweep
 def test_a_rod_is_weighed_with_its_inertia_and_raises_no_contact(free_motion, mbeso):
     saved("fit.csv", STICKY, free_motion.Y, free_motion.U)
     fitted(mbeso, STICKY)

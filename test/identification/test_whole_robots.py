@@ -46,6 +46,7 @@ def identified(mbeso, recording, config, *options, output="new.yaml"):
     return load_settings(Path(output)), said
 
 
+@pytest.mark.sweep
 def test_an_elastic_arm_gives_its_springs_its_payload_and_then_a_push(mbeso):
     free = ELASTIC.run(seconds(8), wandering).quantised()
     found, _ = identified(mbeso, saved("free.csv", ELASTIC, free.Y, free.U), signals(ELASTIC))

@@ -134,6 +134,7 @@ def test_an_arm_on_a_vehicle_feels_only_the_push():
     assert found[100:350].max() < 0.3 and np.abs(found[450:] - 5).max() < 0.3
 
 
+@pytest.mark.sweep
 def test_the_terms_of_a_fixed_base_apply():
     robot = quadruped("rigid")
     walk = robot.walk(1.5, period=PERIOD, drive=lambda v: -0.4 * np.clip(v / 0.05, -1, 1))

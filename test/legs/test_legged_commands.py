@@ -99,7 +99,7 @@ def test_init_gives_flat_feet_a_whole_wrench(mbeso):
     assert found["contact.feet"] == robot.feet and not found["wrench.force_only"]
 
 
-@pytest.mark.parametrize("kind", ["rigid", "sea"])
+@pytest.mark.parametrize("kind", [pytest.param("rigid", marks=pytest.mark.sweep), "sea"])
 def test_identify_finds_the_trunk_the_imu_and_the_friction_from_a_walk(mbeso, kind):
     robot = quadruped(kind)
     walk = robot.walk(

@@ -56,6 +56,7 @@ def assert_equals_replay(mbeso, recording, config, times, Y, U):
 @pytest.mark.parametrize(
     "name", ["ur5/free_other.csv", pytest.param("panda/run.csv", marks=pytest.mark.sweep)]
 )
+@pytest.mark.sweep
 def test_a_real_arm_row_by_row_equals_replay(name, data_dir, mbeso):
     pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
     path = data_dir / "arms" / name

@@ -66,6 +66,7 @@ def test_detection_is_turned_on_and_off_while_running(robot):
     assert robot.transition("deactivate") and "not active" in robot.call("tare").message
 
 
+@pytest.mark.sweep
 def test_the_example_stops_the_arm_when_it_is_touched(robot):
     pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
     config, script = (

@@ -49,12 +49,15 @@ def start_reliably(robot, values, *topics):
 def test_a_push_moves_the_hand_as_the_admittance_says_and_it_does_not_creep(robot):
     from sensor_msgs.msg import JointState
 
-    received, targets = wrenches(robot), robot.node.create_publisher(JointState, "targets", 1)
-    values = WIRED | PATIENT | {"simulation.target_topic": "targets"}
+    robot.ignore(robot.estimates, robot.states, robot.truth)
+    received, targets = (
+        wrenches(robot, "mbeso_observer/control_wrench"),
+        robot.node.create_publisher(JointState, "targets", 1),
+    )
+    values = GUIDED.given | PATIENT | {"simulation.target_topic": "targets"}
     values["simulation.wrenches"] = ["hand/force/z = step(size=10, start=1.5, stop=2.5)"]
-    for name in ("guard", "observer"):
-        robot.start(name, values=values)
-    robot.wait(lambda: robot.status and "No guard" not in robot.status.message)
+    robot.start("observer", values=values)
+    robot.wait(lambda: robot.status)
     robot.start("plant", values=values, simulation__wait_for_subscribers=1)
     model = Config(GUIDED).model
     jacobian, pose, speed, done = (
@@ -68,14 +71,21 @@ def test_a_push_moves_the_hand_as_the_admittance_says_and_it_does_not_creep(robo
         nonlocal pose, speed, done
         for message in received[done:]:
             (rows, turn), done = jacobian(pose), done + 1
-            speed += PERIOD * (turn @ force(message) - 200 * speed) / 5
-            pose = pose + PERIOD * np.linalg.solve(rows[:3], speed)
+            # A busy computer may lose samples.
+            seconds = (stamp_of(message) - stamp_of(received[max(done - 2, 0)])) / 1e9
+            seconds *= 0 < seconds < 0.5
+            speed += (1 - np.exp(-seconds * 200 / 5)) * (turn @ force(message) / 200 - speed)
+            pose = pose + seconds * np.linalg.solve(rows[:3], speed)
         targets.publish(joint_state(0, model.joints, position=pose))
 
-    robot.wait(lambda: len(robot.true_states) > 2300, control)
+    def has_settled():
+        last = [each.position[2] for each in robot.true_states[-300:]]
+        return done > 1800 and np.ptp(last) < 1e-4 and abs(last[-1] - pose[1]) < 1e-3
+
+    robot.wait(has_settled, control)
     _, shoulder, elbow = np.array([each.position for each in robot.true_states])[:, ::2].T
     heights = 0.4 * np.sin(shoulder) + 0.35 * np.sin(shoulder + elbow)
-    assert heights[2300] - heights[0] == pytest.approx(10 * 1.0 / 200, rel=0.1)
+    assert heights[-1] - heights[0] == pytest.approx(10 * 1.0 / 200, rel=0.1)
     assert np.ptp(heights[:700]) < 1e-5 and not any(force(each).any() for each in received[-300:])
     assert received[-1].header.frame_id == "hand"
 

@@ -43,6 +43,7 @@ sys.exit(observer())
         ("measurement", 'found[1]["received_timestamp"]', 0),
     ],
 )
+@pytest.mark.sweep
 def test_headerless_commands_leave_no_false_torque(robot, trigger, received, skew):
     program = AS_ELSEWHERE.format(received=received, skew=skew)
     command = robot.command

@@ -1,6 +1,7 @@
 """A robot that walks, through the node."""
 
 import numpy as np
+import pytest
 
 from support.robot import joint_state, stamp_of  # isort: skip
 from support.legs import stamps_of, trot  # isort: skip
@@ -45,6 +46,7 @@ def test_live_equals_offline_and_a_silent_imu_makes_contacts_invalid(robot):
     robot.wait(lambda: not valid[-1].data and "IMU's readings are missing" in robot.log)
 
 
+@pytest.mark.sweep
 def test_the_demo_trots(mbeso):
     said = mbeso("demo", "--legs", "--duration", 1, "--plot", "legs.png")
     assert "500 measurements" in said and "t =  0.0 s" in said

@@ -47,6 +47,7 @@ def test_the_sea_at_1_khz_and_a_clean_exit(robot, executor, trigger, stop):
     assert [process.wait(30) for process in processes] == [0, 0]
 
 
+@pytest.mark.sweep
 def test_emps_on_topics_gives_its_published_friction(robot, data_dir):
     position, force, forward, back = read_emps(data_dir)
     robot.start("observer", values=EMPS, **reliable(robot, "joint_states", "joint_commands"))
@@ -139,6 +140,7 @@ def test_headerless_commands_meet_stamps_from_another_clock(robot, trigger):
     np.testing.assert_allclose(efforts(robot.estimates)[500:], CLEAN[500:], atol=1e-6)
 
 
+@pytest.mark.sweep
 def test_without_stamps_a_slow_simulated_clock_serves_and_a_missing_one_is_named(robot, executor):
     options = {"use_sim_time": True, "executor": executor, "input__topic": "joint_states"}
     robot.start("observer", "-r", "/clock:=clock", **options)
@@ -190,6 +192,7 @@ def resident_megabytes(process):
 
 
 @pytest.mark.parametrize("trigger", ["timer", "measurement"])
+@pytest.mark.sweep
 def test_a_flood_costs_counted_samples_and_no_memory(robot, trigger):
     process = robot.start("observer", observer__trigger=trigger, measurement__queue_size=200)
     robot.connect()
@@ -218,6 +221,7 @@ def test_a_flood_costs_counted_samples_and_no_memory(robot, trigger):
     np.testing.assert_allclose(robot.estimates[-1].effort, F, atol=1e-6)
 
 
+@pytest.mark.sweep
 def test_cancelling_the_estimate_in_a_closed_loop_cuts_the_error_tenfold(robot):
     config = str(ROOT / "examples/closed_loop.yaml")
     for name in ("observer", "plant"):
@@ -258,6 +262,7 @@ def live_and_offline(robot, mbeso, values, names, stamps, Y, U):
     return efforts(robot.estimates), offline
 
 
+@pytest.mark.sweep
 def test_a_real_panda_on_its_own_stamps_gives_the_same_live_and_offline(robot, mbeso, data_dir):
     times, Y, U, values = read_arm(data_dir / "arms/panda/run.csv", 0.001)
     names = values["model.joints"]

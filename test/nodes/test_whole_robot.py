@@ -133,6 +133,7 @@ def test_a_singular_pose_is_flagged_and_named(robot):
     assert robot.wait(lambda: flags)[0].data and robot.status.level == b"\1"
 
 
+@pytest.mark.sweep
 def test_the_arm_demo_prints_the_force_and_plots(tmp_path):
     command = [sys.executable, "-m", "mbeso_ros.cli", "demo", "--arm", "--duration", "1.7"]
     with running(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as demo:

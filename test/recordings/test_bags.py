@@ -114,6 +114,7 @@ def test_a_file_that_is_no_recording_is_refused(replay, name, content):
     assert name in replay(name, fails=True)
 
 
+@pytest.mark.sweep
 def test_emps_gives_its_friction_alike_from_csv_sqlite3_and_mcap(replay, data_dir):
     position, force, forward, back = read_emps(data_dir)
     wanted = replay(data_dir / "emps/estimation_run.csv", EMPS)[0]

@@ -26,6 +26,7 @@ def replayed(mbeso, path, values, **changes):
 
 
 @pytest.mark.parametrize("name", RECORDINGS)
+@pytest.mark.sweep
 def test_screening_leaves_a_real_recording_alone(name, data_dir, mbeso):
     sample_time, timing = RECORDINGS[name]
     times, _, _, values = read_arm(data_dir / name, sample_time)
@@ -35,6 +36,7 @@ def test_screening_leaves_a_real_recording_alone(name, data_dir, mbeso):
     assert "frozen 0, re-homed 0" in said and "stopped dead" not in said
 
 
+@pytest.mark.sweep
 def test_on_the_panda_the_chosen_timing_gives_the_smoother_estimate(data_dir, mbeso):
     path = data_dir / "arms/panda/run.csv"
     values, roughness = read_arm(path, 0.001)[3], {}

@@ -148,6 +148,7 @@ def test_replay_writes_the_wrench_as_columns_and_as_a_topic(mbeso):
         ("tx40/run.csv", 0.0002, (4.5, 7.2), 31),
     ],
 )
+@pytest.mark.sweep
 def test_a_real_arm_with_its_urdf_alone(name, period, span, limit, data_dir, mbeso):
     path = data_dir / "arms" / name
     times, Y, _, values = read_arm(path, period)

@@ -198,6 +198,7 @@ def test_the_predicted_noise_is_that_of_the_worst_pose(kind):
     assert np.all(measured < 1.07 * np.array(predicted))
 
 
+@pytest.mark.sweep
 def test_nothing_drifts_while_the_output_grows_without_bound():
     """A joint that spins on makes z grow. The benchmarks run an arm for an hour."""
     robot = chain(1, ["continuous"], gravity_vector=[0, 0, 0], damping=0.1)
