@@ -40,6 +40,7 @@ def main() -> None:
         "robot": robots.live_cost,
         "drives": robots.live_cost_of_real_drives,
         "limbs": robots.live_for_a_minute,
+        "payload": robots.a_new_payload,
         "walking": legs.on_each_ground,
         "legs": legs.live_for_a_minute,
         "busy": deadlines.on_a_busy_machine,

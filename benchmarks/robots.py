@@ -9,10 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import actuator, alternate, compare, row
+from benchmarks.common import actuator, alternate, compare, row, seconds
 from benchmarks.load import drive
 from benchmarks.momentum import link_torques
-from benchmarks.truth import BAXTER_POSE, Motion, Robot, baxter, data_folder, random_urdf, waving
+from benchmarks.truth import (
+    BAXTER_POSE,
+    TICK,
+    Motion,
+    Robot,
+    baxter,
+    data_folder,
+    random_urdf,
+    waving,
+)
+from mbeso_ros import RobotObserver
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.stream.records import Result
@@ -164,3 +174,20 @@ def live_for_a_minute() -> None:
         latency = [f"{each / 1e3:.2f}" for each in np.percentile(load.latency, [50, 99, 100])]
         memory = f"{load.megabytes[0]:.1f} to {load.megabytes[-1]:.1f}"
         row(count, len(frames), load.lost, *latency, f"{load.cpu / 1e3:.0%}", memory)
+
+
+def a_new_payload() -> None:
+    """The median and the longest time of a change, and of weighing, with contacts and a wrench."""
+    derived = {"contact.threshold": 1.0, "deviation.floor": 0.1, "measurement.resolution": TICK}
+    with arm() as robot:
+        motion = robot.run(np.arange(11_000) / 1000, waving(BAXTER_POSE)).quantised()
+        hand = Config(Settings(robot.parameters())).model.linkage.child_link(6)
+        observer = RobotObserver(robot.parameters(wrench__frames=[hand], **derived))
+    observer.run(motion.times, motion.Y, motion.U)
+    row("weighing 10 s", f"{seconds(observer.weigh) * 1e3:.1f} ms")
+    observer.reset()
+    changes = []
+    for rows in np.split(np.arange(len(motion.times)), 50):
+        observer.run(motion.times[rows], motion.Y[rows], motion.U[rows], finish=False)
+        changes.append(seconds(partial(observer.set_payload, len(changes) % 2 + 0.5)) * 1e3)
+    row("a new payload", f"{np.median(changes):.2f} ms", f"{max(changes):.2f} ms")

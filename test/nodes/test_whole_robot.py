@@ -104,7 +104,8 @@ def test_the_urdf_may_come_late_be_broken_and_be_replaced(robot, executor):
 
 
 def test_a_payload_is_set_while_running(robot):
-    robot.start("observer", values=STILL)
+    # A gap on a busy computer must not pass for a restart that the payload has caused.
+    robot.start("observer", values=STILL, measurement__timeout=60.0)
     robot.start(
         "plant",
         values=STILL,
