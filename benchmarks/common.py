@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.files import load_settings
@@ -66,6 +65,9 @@ def compare(
 
 def timed_command(arguments: list[str]) -> tuple[str, str]:
     """Run ``mbeso`` in a process of its own, and return its time and its peak memory as text."""
+    # The tests share this module, and do not need the package.
+    import psutil
+
     start, peak = time.monotonic(), 0
     command = [sys.executable, "-m", "mbeso_ros.cli", *arguments]
     with running(command, stdout=subprocess.DEVNULL) as child:

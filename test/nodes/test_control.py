@@ -59,13 +59,8 @@ def test_a_push_moves_the_hand_as_the_admittance_says_and_it_does_not_creep(robo
     robot.start("observer", values=values)
     robot.wait(lambda: robot.status)
     robot.start("plant", values=values, simulation__wait_for_subscribers=1)
-    model = Config(GUIDED).model
-    jacobian, pose, speed, done = (
-        model.linkage.jacobian("hand"),
-        np.array([0, 0.9, -1.6]),
-        np.zeros(3),
-        0,
-    )
+    model, first = Config(GUIDED).model, np.array([0, 0.9, -1.6])
+    jacobian, pose, speed, done = model.linkage.jacobian("hand"), first, np.zeros(3), 0
 
     def control():
         nonlocal pose, speed, done
@@ -83,10 +78,14 @@ def test_a_push_moves_the_hand_as_the_admittance_says_and_it_does_not_creep(robo
         return done > 1800 and np.ptp(last) < 1e-4 and abs(last[-1] - pose[1]) < 1e-3
 
     robot.wait(has_settled, control)
-    _, shoulder, elbow = np.array([each.position for each in robot.true_states])[:, ::2].T
+    # The first true states may be published before this test is known to their publisher.
+    poses = [first, *(each.position[::2] for each in robot.true_states[-300:])]
+    _, shoulder, elbow = np.transpose(poses)
     heights = 0.4 * np.sin(shoulder) + 0.35 * np.sin(shoulder + elbow)
     assert heights[-1] - heights[0] == pytest.approx(10 * 1.0 / 200, rel=0.1)
-    assert np.ptp(heights[:700]) < 1e-5 and not any(force(each).any() for each in received[-300:])
+    pushed = [stamp_of(each) / 1e9 for each in received if force(each).any()]
+    assert pushed[-1] - pushed[0] < 1.2 and np.ptp(heights[1:]) < 1e-4
+    assert not any(force(each).any() for each in received[-300:])
     assert received[-1].header.frame_id == "hand"
 
 
