@@ -170,7 +170,9 @@ def _play(tapes: dict[Path, Tape], config: Config, sink: Log) -> list[str]:
     for path, tape in tapes.items():
         with _working_on(path, tapes, "replaying") as progress:
             sink.next_recording()
-            outcome = run_recording(tape, config, [sink], progress)
+            outcome = run_recording(
+                tape, config, [sink], progress, observes="disturbance" in sink.fields
+            )
         warnings += [f"{path}: " * (len(tapes) > 1) + each for each in outcome.warnings]
     return warnings
 

@@ -56,7 +56,7 @@ def run(arguments: Namespace) -> None:
     configs = configs or {"": base}
     base = next(iter(configs.values()))
     warnings += [warning for config in configs.values() for warning in config.warnings]
-    digests = {name: Digest(config) for name, config in configs.items()}
+    digests = {name: Digest(each, plotted=bool(arguments.plot)) for name, each in configs.items()}
     outcomes: list[Outcome] = []
     contacts, tare = ContactLog(base), None
     if arguments.tare:

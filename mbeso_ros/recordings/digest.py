@@ -31,14 +31,14 @@ class Timeline:
 
 
 class Digest:
-    """A sink for batches.
+    """A sink for batches. It keeps ``curves`` and ``marks`` only if it is ``plotted``.
 
     Attributes:
         peak: The largest size of each disturbance. The wrenches' components count as further ones.
     """
 
-    def __init__(self, config: Config) -> None:
-        self._timeline = Timeline(config.sample_time)
+    def __init__(self, config: Config, *, plotted: bool = True) -> None:
+        self._timeline, self._plotted = Timeline(config.sample_time), plotted
         q = len(config.model.disturbance_names) + 6 * len(config.wrench_frames)
         self._sum, self._squares, self.peak = np.zeros((3, q))
         self._samples = self._slots = 0
@@ -63,6 +63,8 @@ class Digest:
         steps, (times, elapsed, restarted) = batch["periods"], self._timeline.advance(batch)
         self._slots += int(steps[~restarted].sum())
         self._seconds += float(elapsed[~restarted].sum())
+        if not self._plotted:
+            return
         # After a late stamp the slots catch up: that was no gap.
         gap = ~restarted & (steps > 1) & (np.append(steps[1:], 1) > 0)
         rows = np.column_stack(

@@ -91,6 +91,8 @@ def run_recording(
     sinks: Sequence[Callable[[Batch], None]],
     progress: Progress = lambda done, total: None,
     tare: Array | None = None,
+    *,
+    observes: bool = True,
 ) -> Outcome:
     """Give each sink all estimates, in batches, or raise the reason why they are no good."""
     results: list[Result] = []
@@ -106,7 +108,7 @@ def run_recording(
         if len(results) == _BATCH:
             flush()
 
-    stream = Stream(config, keep)
+    stream = Stream(config, keep, observes=observes)
     stream.tare.set(tare)
     recording.feed(config.sources, stream.take, progress)
     stream.finish()

@@ -10,6 +10,7 @@ from pathlib import Path
 from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
+from mbeso_ros.recordings.mcap_chunks import read_chunks
 from mbeso_ros.recordings.salvage import salvage_mcap, salvage_sqlite
 from mbeso_ros.recordings.storage import Message, Scan
 from mbeso_ros.recordings.unpacking import MOST_BYTES, unpacked, zstd
@@ -29,6 +30,14 @@ def _read_compressed(path: Path, scan: Scan) -> Iterator[Message]:
         yield from read_ros2_file(plain, scan)
 
 
+def _plain(batch: list[Message]) -> list[Message]:
+    """Undo a recorder's compression of single messages."""
+    return [
+        (*each[:2], _decompressed(each[2])) if each[2][:4] == _ZSTD_MAGIC else each
+        for each in batch
+    ]
+
+
 def _decompressed(raw: bytes) -> bytes:
     try:
         return unpacked(raw, "zstd")
@@ -46,18 +55,15 @@ def _read(path: Path, scan: Scan) -> Iterator[Message]:
             reader.open()
             try:
                 _check_index(reader)
-                topics = {
-                    each.id: scan.declare(each.topic, each.msgtype, each.msgdef.data) or ""
+                declared = (
+                    (each.id, scan.declare(each.topic, each.msgtype, each.msgdef.data))
                     for each in reader.connections
-                }
-                wanted = [each for each in reader.connections if topics[each.id]]
-                expected = sum(each.msgcount for each in wanted)
-                for connection, time, raw in reader.messages(wanted) if wanted else ():
-                    if not isinstance(time, int) or isinstance(raw, str):
-                        raise TypeError("A cell of a damaged table may be of any type.")
-                    last, expected = max(time, 0), expected - 1
-                    packed = raw[:4] == _ZSTD_MAGIC
-                    yield topics[connection.id], last, _decompressed(raw) if packed else raw
+                )
+                topics = {key: topic for key, topic in declared if topic}
+                expected = sum(each.msgcount for each in reader.connections if each.id in topics)
+                for batch in filter(None, _batches(reader, path, topics)):
+                    last, expected = batch[-1][1], expected - len(batch)
+                    yield from _plain(batch)
             finally:
                 reader.close()
             if expected <= 0:
@@ -68,7 +74,21 @@ def _read(path: Path, scan: Scan) -> Iterator[Message]:
             pass
     for topic, time, raw in (salvage_mcap if is_mcap else salvage_sqlite)(path, scan):
         if time > last:
-            yield topic, time, _decompressed(raw) if raw[:4] == _ZSTD_MAGIC else raw
+            yield from _plain([(topic, time, raw)])
+
+
+def _batches(
+    reader: McapReader | Sqlite3Reader, path: Path, topics: dict[int, str]
+) -> Iterator[list[Message]]:
+    """Yield the messages of these connections, in order of time."""
+    if isinstance(reader, McapReader) and reader.chunks:
+        yield from read_chunks(path, reader.chunks, topics)
+    elif topics:
+        wanted = [each for each in reader.connections if each.id in topics]
+        for connection, time, raw in reader.messages(wanted):
+            if not isinstance(time, int) or isinstance(raw, str):
+                raise TypeError("A cell of a damaged table may be of any type.")
+            yield [(topics[connection.id], max(time, 0), raw)]
 
 
 def _check_index(reader: McapReader | Sqlite3Reader) -> None:

@@ -17,7 +17,7 @@ from typing import BinaryIO
 from mbeso_ros.recordings.storage import Message, Scan
 from mbeso_ros.recordings.unpacking import unpacked
 
-_SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 3, 4, 5, 6, 15
+_SCHEMA, _CHANNEL, MESSAGE, _CHUNK, _DATA_END = 3, 4, 5, 6, 15
 _MAGIC = b"\x89MCAP0\r\n"
 
 
@@ -56,24 +56,32 @@ def _records(file: BinaryIO, damage: list[str]) -> Iterator[tuple[int, bytes]]:
         at += 9 + size
         if kind == _CHUNK and not isinstance(file, io.BytesIO):
             body = file.read(min(size, end - file.tell()))
-            yield from _records(io.BytesIO(_unpack(body, at <= end, damage)), damage)
-        elif kind in (_SCHEMA, _CHANNEL, _MESSAGE, _DATA_END) and at <= end:
+            yield from _records(io.BytesIO(_rescued(body, at <= end, damage)), damage)
+        elif kind in (_SCHEMA, _CHANNEL, MESSAGE, _DATA_END) and at <= end:
             yield kind, file.read(size)
         if not kind or at > end:
             return
 
 
-def _unpack(chunk: bytes, whole: bool, damage: list[str]) -> bytes:
+def unpack_chunk(chunk: bytes, *, whole: bool = True) -> bytes:
+    """Return the records in the body of a chunk. Raises ValueError if it is damaged."""
     try:
         size, checksum = struct.unpack_from("<QI", chunk, 16)
         compression = _string(chunk, 28)
-        data = unpacked(chunk[40 + len(compression) :], compression)
-        if not whole or (len(data) == size and checksum in (0, zlib.crc32(data))):
-            return data
-    except (struct.error, ValueError):
-        pass
-    damage.append("has a damaged or oversized chunk" if whole else "is cut off")
-    return b""
+    except struct.error as error:
+        raise ValueError(error) from None
+    data = unpacked(chunk[40 + len(compression) :], compression)
+    if whole and (len(data) != size or checksum not in (0, zlib.crc32(data))):
+        raise ValueError("A chunk fails its checks.")
+    return data
+
+
+def _rescued(chunk: bytes, whole: bool, damage: list[str]) -> bytes:
+    try:
+        return unpack_chunk(chunk, whole=whole)
+    except ValueError:
+        damage.append("has a damaged or oversized chunk" if whole else "is cut off")
+        return b""
 
 
 def _string(body: bytes, at: int) -> str:

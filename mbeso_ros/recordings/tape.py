@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import marshal
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -11,15 +12,27 @@ from mbeso_ros.config.config import Source
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.recordings.reading import Recording
 from mbeso_ros.recordings.storage import Progress
-from mbeso_ros.stream.records import Reading, Receiver
+from mbeso_ros.stream.records import Message, Reading, Receiver
+
+# Rows are packed so many at a time.
+_BLOCK = 512
+_Row = tuple[Message | None, int, int]
 
 
 class Tape:
     """Keeps the readings of these sources, packed. It plays any of their signals."""
 
     def __init__(self, recording: Recording, sources: Sequence[Source], progress: Progress) -> None:
-        self._sources, self._rows = sources, list[bytes]()
-        recording.feed(sources, lambda *row: self._rows.append(marshal.dumps(row)), progress)
+        self._sources, self._blocks, rows = sources, list[bytes](), list[_Row]()
+
+        def keep(message: Message | None, arrival: int, clock: int) -> None:
+            rows.append((message and tuple(message), arrival, clock))
+            if len(rows) == _BLOCK:
+                self._blocks.append(marshal.dumps(rows))
+                rows.clear()
+
+        recording.feed(sources, keep, progress)
+        self._blocks.append(marshal.dumps(rows))
         self.time_offset, self.warnings = recording.time_offset, recording.warnings
         self.urdf, self.with_units = recording.urdf, recording.with_units
 
@@ -27,29 +40,30 @@ class Tape:
         """Return all that each signal of a source has read, unscaled, as far as it is finite."""
         columns: list[list[float]] = [[] for _ in self._sources[source].signals]
         whole = []
-        for row in self._rows:
-            if (message := marshal.loads(row)[0]) and (reading := message[source]):
-                if reading[2] is None:
-                    whole.append(reading[1])
-                for i, value in zip(reading[2] or (), reading[1], strict=False):
+        for block in self._blocks:
+            found = [each for row, _, _ in marshal.loads(block) if row and (each := row[source])]
+            numbers = chain.from_iterable(values for _, values, held in found if held is None)
+            whole.append(np.fromiter(numbers, float))
+            for _, values, held in (each for each in found if each[2]):
+                for i, value in zip(held, values, strict=True):
                     columns[i].append(value)
-        table = np.reshape(whole, (-1, len(columns))).T
-        found = (max(*pair, key=len) for pair in zip(table, map(np.array, columns), strict=True))
-        return [each[np.isfinite(each)] for each in found]
+        table = np.concatenate(whole).reshape(-1, len(columns)).T
+        longer = (max(*pair, key=len) for pair in zip(table, map(np.array, columns), strict=True))
+        return [each[np.isfinite(each)] for each in longer]
 
     def feed(self, sources: Sequence[Source], take: Receiver, progress: Progress) -> None:
         """Pass on these signals, as the recording would."""
         pairs = [(a.signals, b.signals) for a, b in zip(self._sources, sources, strict=True)]
         is_whole = all(kept == wanted for kept, wanted in pairs)
-        for done, row in enumerate(self._rows):
-            message, arrival, clock = marshal.loads(row)
-            if message and not is_whole:
-                message = [
-                    each and _part(each, *pair) for each, pair in zip(message, pairs, strict=True)
-                ]
-            take(message, arrival, clock)
-            if not done % 8192:
-                progress(done, len(self._rows))
+        for done, block in enumerate(self._blocks):
+            progress(done * _BLOCK, len(self._blocks) * _BLOCK)
+            for message, arrival, clock in marshal.loads(block):
+                if message and not is_whole:
+                    message = [
+                        each and _part(each, *pair)
+                        for each, pair in zip(message, pairs, strict=True)
+                    ]
+                take(message, arrival, clock)
 
 
 def _part(reading: Reading, kept: list[str], wanted: list[str]) -> Reading | None:

@@ -156,4 +156,4 @@ class LinearEstimator(Estimator):
 
 def duration(legs: Sequence[Leg]) -> float:
     """Return the seconds that these legs span."""
-    return sum(leg[0] for leg in legs)
+    return legs[0][0] if len(legs) == 1 else sum(leg[0] for leg in legs)

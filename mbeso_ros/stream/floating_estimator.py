@@ -55,7 +55,7 @@ class FloatingEstimator(RobotEstimator):
     def take(self, step: Step) -> Result:
         legs, momentum, base = step.legs, self._momentum, self._base
         if legs:
-            momentum.pending.append((legs[0][0] if len(legs) == 1 else duration(legs), step.imu))
+            momentum.pending.append((duration(legs), step.imu))
         result = super().take(step)
         news, momentum.news = momentum.news, None
         if news:

@@ -44,6 +44,7 @@ from mbeso_ros.stream.counts import Counts
 from mbeso_ros.stream.deviations import Deviations
 from mbeso_ros.stream.estimator import Estimator, LinearEstimator
 from mbeso_ros.stream.floating_estimator import FloatingEstimator
+from mbeso_ros.stream.pose_estimator import PoseEstimator
 from mbeso_ros.stream.records import Episode, Fault, Message, Result, Sample
 from mbeso_ros.stream.robot_estimator import RobotEstimator
 from mbeso_ros.stream.screening.brakes import BrakeWatch
@@ -80,13 +81,16 @@ class Stream:
     Args:
         config: The model and its signals.
         emit: Gets each result.
+        observes: If not, only the readings and the inputs of the results are of use.
 
     Attributes:
         tare: Sets the zero of the disturbance.
         control: Makes a controller's wrench, if that is configured.
     """
 
-    def __init__(self, config: Config, emit: Callable[[Result], None]) -> None:
+    def __init__(
+        self, config: Config, emit: Callable[[Result], None], *, observes: bool = True
+    ) -> None:
         self.config, self._emit, self._inputs = config, emit, Inputs(config)
         self._assembler, self._sequencer = Assembler(config), Sequencer(config, self._inputs)
         self._outliers, self._repeats = OutlierScreen(config), RepeatScreen(config)
@@ -104,10 +108,9 @@ class Stream:
         for stage in reversed(stages):
             self._stages.insert(0, (stage, self._enter))
             self._enter = _chained(stage.take, self._enter)
-        kind: type[Estimator] = (
-            RobotEstimator if isinstance(config.model, RobotModel) else LinearEstimator
-        )
-        kind = FloatingEstimator if imu else kind
+        kind: type[Estimator] = LinearEstimator
+        if isinstance(config.model, RobotModel):
+            kind = FloatingEstimator if imu else RobotEstimator if observes else PoseEstimator
         self.tare, self._commands = Tare(config), CommandWatch(config, self._inputs)
         self._brakes = None
         if isinstance(config.model, JointModel) and not imu and config.model.heaviest:

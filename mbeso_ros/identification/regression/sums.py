@@ -45,8 +45,8 @@ class Sums:
         """Take the next weighted, filtered rows of an equation, and which lie in each region."""
         self.seconds[equation] += weight @ weight * self._period
         for product, member in zip(self.products[equation], members, strict=True):
-            part = rows[member].astype(float, copy=False)
-            product += part.T @ part * self._period
+            part = rows.T.take(member, 1).astype(float, copy=False)
+            product += part @ part.T * self._period
 
     @cached_property
     def whole(self) -> list[Array]:

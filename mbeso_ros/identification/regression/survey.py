@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from scipy.signal import sosfilt
@@ -37,6 +40,7 @@ _WIDEST = 0.2
 _FEWEST_SECONDS, _FEWEST_SAMPLES = 0.5, 50
 # A joint at rest is never discounted as if the others' error were below this share of its friction.
 _LEAST_ERROR = 0.02
+_MOST_THREADS = 4
 
 
 class Survey:
@@ -145,22 +149,24 @@ class Survey:
             [np.zeros((len(f), 2, len(c) + 1)) for f in (*filters, filters[0])] for c in columns
         ]
         kept, self.raw_errors = [list[Array]() for _ in columns], np.empty(shown.shape)
-        for at, tables in balance.stretches(values, columns):
-            members = [np.flatnonzero(self._regions[at] == each) for each in range(REGIONS)]
-            for e, (table, state) in enumerate(zip(tables, states, strict=True)):
-                weight, self.raw_errors[at, e] = self.weights[at, e], table[:, -1]
-                weighted = table * weight[:, None]
-                for number in reversed(range(len(filters))):
-                    rows, state[number] = sosfilt(
-                        filters[number], weighted, axis=0, zi=state[number]
-                    )
-                    everything[number].add(e, rows, weight, members)
-                if apart:
-                    rows, state[-1] = sosfilt(
-                        filters[0], table * shown[at, e, None], axis=0, zi=state[-1]
-                    )
-                kept[e].append(rows[-at.start % self.stride :: self.stride].astype(np.float32))
-            self._show(min(at.stop / len(self._regions), 1))
+
+        def add(at: slice, members: list[Array], e: int, table: Array) -> None:
+            weight, state, self.raw_errors[at, e] = self.weights[at, e], states[e], table[:, -1]
+            weighted = table * weight[:, None]
+            for number in reversed(range(len(filters))):
+                rows, state[number] = sosfilt(filters[number], weighted, axis=0, zi=state[number])
+                everything[number].add(e, rows, weight, members)
+            if apart:
+                weighted = table * shown[at, e, None]
+                rows, state[-1] = sosfilt(filters[0], weighted, axis=0, zi=state[-1])
+            kept[e].append(rows[-at.start % self.stride :: self.stride].astype(np.float32))
+
+        # The equations share nothing, and their filters and products release Python's lock.
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+            for at, tables in balance.stretches(values, columns):
+                members = [np.flatnonzero(self._regions[at] == each) for each in range(REGIONS)]
+                list(threads.map(partial(add, at, members), range(len(tables)), tables))
+                self._show(min(at.stop / len(self._regions), 1))
         self.rows, (self.judge, *found) = [np.concatenate(each) for each in kept], everything
         self._done += 1
         return self.judge, found

@@ -14,7 +14,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.extras import how_to_install
-from mbeso_ros.models.robots.inertials import central_moments
+from mbeso_ros.models.robots.inertials import PER_BODY, central_moments
 from mbeso_ros.models.robots.urdf import MOMENTS, MOVING, Joint, Numbers, Urdf
 
 # What depends on the pose, such as noise, is judged in this many poses.
@@ -223,8 +223,10 @@ class Linkage:
             np.ascontiguousarray(each[:, self._order])
             for each in (positions, velocities, accelerations)
         )
-        found = np.array([regressor(*each).copy() for each in zip(*rows, strict=True)])
-        found = found.reshape(len(positions), len(self._ids), len(self._ids), -1)
+        found = np.empty((len(positions), len(self._ids), PER_BODY * len(self._ids)))
+        for number, each in enumerate(zip(*rows, strict=True)):
+            found[number] = regressor(*each)
+        found = found.reshape(len(positions), len(self._ids), len(self._ids), PER_BODY)
         if self._ids != sorted(self._ids):
             found = found[:, self._at][:, :, self._at]
         return found.reshape(*found.shape[:2], -1)

@@ -5,6 +5,7 @@ the last reversal, until it is whole, and keeps its value at rest however an enc
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -124,15 +125,15 @@ def _recorded(angle: Array, width: Array, restarts: Array) -> Array:
     """
     slack = width * ~restarts[:, None] if restarts.size else width
     bounds = np.pad([angle - slack, angle + slack], ((0, 0), (0, -len(angle) % _BLOCK), (0, 0)))
-    bounds = bounds.reshape(2, -1, _BLOCK, angle.shape[1])
-    for row in range(1, _BLOCK):
-        bounds[:, :, row] = np.minimum(
-            np.maximum(bounds[:, :, row - 1], bounds[0, :, row]), bounds[1, :, row]
-        )
-    slider = angle[0]
-    for low, high in bounds.swapaxes(0, 1):
-        slider = np.minimum(np.maximum(slider, low), high, out=low)[-1]
-    return np.asarray((angle - bounds[0].reshape(-1, angle.shape[1])[: len(angle)]) / width)
+    # By row of a block, so that each step works on one piece of memory.
+    bounds = bounds.reshape(2, -1, _BLOCK, angle.shape[1]).transpose(2, 0, 1, 3).copy()
+    for before, row in pairwise(bounds):
+        np.minimum(np.maximum(before, row[0]), row[1], out=row)
+    firsts = [angle[0]]
+    for low, high in bounds[-1].swapaxes(0, 1)[:-1]:
+        firsts.append(np.minimum(np.maximum(firsts[-1], low), high))
+    sliders = np.minimum(np.maximum(firsts, bounds[:, 0]), bounds[:, 1]).swapaxes(0, 1)
+    return np.asarray((angle - sliders.reshape(-1, angle.shape[1])[: len(angle)]) / width)
 
 
 def _keys(name: str, what: str, **more: Any) -> list[Parameter]:

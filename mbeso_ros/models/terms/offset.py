@@ -1,6 +1,7 @@
 """Constant torques."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -19,7 +20,16 @@ class Offset(Term):
     """The same whatever the joint does."""
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
-        return (np.ones(motion.speed.shape),)
+        shape = motion.speed.shape
+        return (_ones(shape) if len(shape) == 1 else np.ones(shape),)
+
+
+@cache
+def _ones(shape: tuple[int, ...]) -> Array:
+    """An observer asks for these at every sample."""
+    ones = np.ones(shape)
+    ones.flags.writeable = False
+    return ones
 
 
 TERMS = [

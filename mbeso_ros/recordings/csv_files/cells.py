@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from mbeso_ros.errors import MbesoError, shortened
 
@@ -28,15 +28,29 @@ class Numbers:
         self._mark = next((match[1] for match in telling if match), "")
         self._commas_are_decimal = commas_are_decimal
 
+    @property
+    def has_points(self) -> bool:
+        """Whether the decimal mark is known to be a point."""
+        return self._mark == "."
+
     def value(self, cell: str) -> float | None:
         """Return a cell's number, or None if it is empty."""
-        if (self._mark == "." or "e" in cell or "E" in cell) and "_" not in cell:
+        if (self.has_points or "e" in cell or "E" in cell) and "_" not in cell:
             try:
                 return float(cell)
             except ValueError:
                 pass
         text = self.plain(cell)
         return None if text is None else float(text)
+
+    def whole(self, cells: Sequence[str]) -> list[float] | None:
+        """Return the numbers of the usual row, whose cells are all plain, and otherwise None."""
+        if self.has_points and "_" not in "".join(cells):
+            try:
+                return list(map(float, cells))
+            except ValueError:
+                pass
+        return None
 
     def plain(self, cell: str) -> str | None:
         """Return a cell's number as Python writes it, or None if it is empty."""

@@ -139,7 +139,7 @@ class _Feeder:
         self._time = sheet.headings.time
         used = [self._time, *(at for each in sources for at in (*each.signals, *each.stamp))]
         sheet.use(used)
-        self.last_column, self._value = max(used), sheet.numbers.value
+        self.last_column, self._numbers = max(used), sheet.numbers
         self.times = Times(sheet.numbers, sheet.headings.units[self._time])
         self._seconds, self._rounding = Times(sheet.numbers), RoundingWatch()
         cells = [row[self._time] for _, row in sheet.sample if len(row) > self._time]
@@ -165,7 +165,10 @@ class _Feeder:
         self._take(message, now, now)
 
     def _reading(self, row: list[str], at: _Columns, now: int) -> Reading | None:
-        cells = [self._value(row[i]) for i in at.signals]
+        texts = [row[i] for i in at.signals]
+        if not at.factors and (numbers := self._numbers.whole(texts)):
+            return self._stamp(row, at, now), numbers, None
+        cells = list(map(self._numbers.value, texts))
         if at.factors:
             cells = [each and each * k for each, k in zip(cells, at.factors, strict=True)]
         values = [value for value in cells if value is not None]

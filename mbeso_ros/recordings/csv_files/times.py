@@ -21,6 +21,8 @@ _LATEST = 4 * 10**18
 # A count that reaches the year 2001 is one since 1970.
 _RECENT = 10**18
 _UNIT_NAMES = {10**6: "ms", 10**3: "us", 1: "ns"}
+# The usual time: seconds before `_LATEST`, to the nanosecond at most.
+_PLAIN = re.compile(r"([0-3]?\d{1,9})\.(\d{1,9})", re.ASCII).fullmatch
 _DATE = r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T ]+)?"
 _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d))?(?:[.,](\d{1,18}))?"
 _MOMENT = re.compile(rf"{_DATE}{_CLOCK}\s*(?:Z|UTC|([-+]\d\d):?(\d\d)?)?", re.ASCII)
@@ -78,6 +80,8 @@ class Times:
 
     def read(self, cell: str) -> int | None:
         """Return a cell's time, or None if it is empty, a NaN or an infinity."""
+        if self._size == _SECOND and self._numbers.has_points and (match := _PLAIN(cell)):
+            return int(match[1] + match[2].ljust(9, "0"))
         if ":" in cell:
             return self._moment(cell.strip())
         text = self._numbers.plain(cell)

@@ -1,0 +1,39 @@
+"""The estimate stage for a robot whose model is yet to be fitted: its readings alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.stream.estimator import Estimator, duration
+from mbeso_ros.stream.records import Result, Step
+
+
+class PoseEstimator(Estimator):
+    """Makes the readings continuous, and runs no observer. Velocities and torques are zero."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        assert isinstance(config.model, RobotModel)
+        self._pose, self._zeros = config.model.from_sensors.dot, [0.0] * len(config.model.names)
+        # The readings before the last ones, and the seconds between the two.
+        self._before: Sequence[float] = ()
+        self._seconds = config.sample_time
+
+    def take(self, step: Step) -> Result:
+        sample, encoders, last = step.sample, self._encoders, self._y
+        if step.restarts:
+            self._before = self._y = self._first_readings(step)
+        elif step.legs:
+            seconds, self._y = duration(step.legs), sample.y
+            if sample.jumped or encoders.wraps or encoders.shift:
+                self._y = self._readings(sample, lambda: self._expected(last, seconds))[0]
+            self._before, self._seconds = last, max(seconds, self._config.sample_time)
+        return self._result(step, self._y, self._pose(self._y).tolist(), self._zeros, self._zeros)
+
+    def _expected(self, last: Sequence[float], seconds: float) -> Array:
+        return np.asarray(last + np.subtract(last, self._before) * seconds / self._seconds)
