@@ -16,6 +16,7 @@ def main() -> None:
         legs,
         loop,
         nodes,
+        release,
         replay,
         robots,
         scale,
@@ -48,7 +49,7 @@ def main() -> None:
         "soak": deadlines.ten_busy_minutes,
         "nested": nodes.with_a_nested_type,
         "contact": contact.detection_time,
-        "detection": contact.detection_cost,
+        "release": release.nodes,
     }
     names = sys.argv[1:] or list(parts)
     if not set(names) <= set(parts):

@@ -1,9 +1,13 @@
 """The actuator that is measured, and how results are compared and shown."""
 
+import atexit
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +19,7 @@ from mbeso_ros.config.writing import parameter_file
 from mbeso_ros.nodes.processes import running
 
 ROUNDS = 5
+ROOT, RELEASE = Path(__file__).parents[1], "b7fdb9a"
 
 
 def actuator(joints: int = 1, **changes: Any) -> Config:
@@ -30,7 +35,7 @@ def actuator(joints: int = 1, **changes: Any) -> Config:
         "simulation.disturbances": ["j0 = 1.5", "j0_motor = -1.5"],
         **{key.replace("__", "."): value for key, value in changes.items()},
     }
-    return Config(load_settings(Path(__file__).parents[1] / "config/sea.yaml").changed(values))
+    return Config(load_settings(ROOT / "config/sea.yaml").changed(values))
 
 
 def saved(config: Config, folder: str) -> str:
@@ -63,17 +68,43 @@ def compare(
     row(work, f"{np.median(ours):.3g} {unit}", f"{np.median(peer):.4g} {unit}", spread)
 
 
-def timed_command(arguments: list[str]) -> tuple[str, str]:
-    """Run ``mbeso`` in a process of its own, and return its time and its peak memory as text."""
+@cache
+def released() -> Path | None:
+    """Return a folder with the last release's package, which Python takes when it starts there."""
+    folder = tempfile.mkdtemp(prefix="mbeso_release_")
+    atexit.register(shutil.rmtree, folder)
+    archive = ["git", "-C", str(ROOT), "archive", "--output", f"{folder}/a.tar", RELEASE]
+    if not shutil.which("git") or subprocess.run(archive, timeout=60).returncode:
+        print(f"Nothing is compared with the release: git does not have {RELEASE} here.")
+        return None
+    subprocess.run(["tar", "-xf", "a.tar", "mbeso_ros"], cwd=folder, timeout=60, check=True)
+    return Path(folder)
+
+
+def command_cost(arguments: list[str], folder: Path | None = None) -> tuple[float, float]:
+    """Run ``mbeso`` in a process of its own, and return its seconds and its peak megabytes."""
     # The tests share this module, and do not need the package.
     import psutil
 
     start, peak = time.monotonic(), 0
     command = [sys.executable, "-m", "mbeso_ros.cli", *arguments]
-    with running(command, stdout=subprocess.DEVNULL) as child:
+    with running(command, stdout=subprocess.DEVNULL, cwd=folder) as child:
         process = psutil.Process(child.pid)
         while child.poll() is None and time.monotonic() < start + 1800:
             peak = max(peak, process.memory_info().rss)
             time.sleep(0.02)
     assert child.returncode == 0
-    return f"{time.monotonic() - start:.0f} s", f"{peak / 1e6:.0f} MB"
+    return time.monotonic() - start, peak / 1e6
+
+
+def command_row(work: str, arguments: list[str]) -> None:
+    length, megabytes = command_cost(arguments)
+    row(work, f"{length:.0f} s", f"{megabytes:.0f} MB")
+
+
+def command_against_release(work: str, arguments: list[str], rounds: int = ROUNDS) -> None:
+    if folder := released():
+        runs = (partial(command_cost, arguments, each) for each in (None, folder))
+        ours, theirs = alternate(*runs, rounds=rounds)
+        for i, unit in enumerate(["s", "MB"]):
+            compare(f"{work}, against the release", ours[:, i], theirs[:, i], unit)

@@ -1,14 +1,12 @@
-"""Contacts: how soon a push is found beside a momentum observer, and what detection costs."""
+"""Contacts: how soon a push is found beside a momentum observer."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from benchmarks.common import actuator, alternate, compare, row
-from benchmarks.load import drive
+from benchmarks.common import row
 from benchmarks.momentum import link_torques
-from benchmarks.robots import arm, live_config, made_up, our_link_torques, results_of
+from benchmarks.robots import arm, our_link_torques, results_of
 from benchmarks.truth import BAXTER_POSE, Motion, Robot, waving
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
@@ -74,20 +72,3 @@ def detection_time() -> None:
 
 def _flags(config: Config, motion: Motion) -> np.ndarray:
     return np.array([each.contact.touched for each in results_of(config, motion.Y, motion.U)])
-
-
-def detection_cost() -> None:
-    """With every term of the threshold in use."""
-
-    def cpu(config: Config) -> float:
-        return drive("observer", config, 4).cpu
-
-    with made_up(range(-1, 6)) as robot:
-        for work, off in (
-            ("one SEA, timer", actuator()),
-            ("one SEA, `trigger: measurement`", actuator(observer__trigger="measurement")),
-            ("seven joints, timer", live_config(robot, "timer", None)),
-        ):
-            on = Config(off.settings.changed(EVERY_TERM))
-            with_it, without = alternate(partial(cpu, on), partial(cpu, off))
-            compare(f"CPU per sample with detection, {work}", with_it, without, "µs")

@@ -1,11 +1,12 @@
 """Time and memory of ``mbeso identify``, on a minute of motion and on ten."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import row, timed_command
+from benchmarks.common import command_against_release, command_row
 from benchmarks.truth import BAXTER_POSE, Motion, Robot, baxter, data_folder
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.writing import parameter_file
@@ -41,4 +42,5 @@ def an_arm() -> None:
             np.savetxt(f"{folder}/run.csv", table, "%.10g", ",", header=header, comments="")
             Path(folder, "signals.yaml").write_text(parameter_file(unknown, [], {}))
             files = ["--config", f"{folder}/signals.yaml", "--output", f"{folder}/new.yaml"]
-            row(f"7 SEAs, {length} s", *timed_command(["identify", f"{folder}/run.csv", *files]))
+            measure = command_row if length > 60 else partial(command_against_release, rounds=3)
+            measure(f"7 SEAs, {length} s", ["identify", f"{folder}/run.csv", *files, "--force"])

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 from scipy.interpolate import CubicSpline
 
-from benchmarks.common import saved
+from benchmarks.common import released, saved
 from mbeso_ros.config.config import Config
 from mbeso_ros.nodes import topics
 from mbeso_ros.nodes.listener import Listener, WrenchListener, listening_node
@@ -62,17 +62,18 @@ class Load:
 
 @contextmanager
 def started(kind: str, config: Config, output: Any = subprocess.DEVNULL) -> Iterator[Any]:
-    """Run ``observer``, the same node ``timed`` by stage, or one of the peers."""
+    """Run ``observer``, the same node ``timed`` by stage or as ``released``, or a peer."""
     stay_on_loopback()
     with tempfile.TemporaryDirectory() as folder:
         path = saved(config, folder)
         command = [sys.executable, "-m", "benchmarks.peers", kind, path]
-        if kind == "observer":
-            command = node_command(kind, "--params-file", path)
+        if kind in ("observer", "released"):
+            command = node_command("observer", "--params-file", path)
         elif kind == "timed":
             command = [sys.executable, "-m", "benchmarks.timed_node"]
             command += [str(round(1 / config.sample_time)), "--ros-args", "--params-file", path]
-        with running(command, stdout=output, stderr=subprocess.DEVNULL) as child:
+        home = released() if kind == "released" else None
+        with running(command, cwd=home, stdout=output, stderr=subprocess.DEVNULL) as child:
             yield psutil.Process(child.pid)
 
 

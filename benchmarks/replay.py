@@ -10,7 +10,15 @@ from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from benchmarks.common import actuator, alternate, compare, row, saved, seconds, timed_command
+from benchmarks.common import (
+    actuator,
+    alternate,
+    command_against_release,
+    command_row,
+    compare,
+    saved,
+    seconds,
+)
 from mbeso_ros.cli.main import main
 from mbeso_ros.config.paths import JOINT_STATE
 from mbeso_ros.simulation.driver import Driver
@@ -51,6 +59,7 @@ def against_reading() -> None:
     with tempfile.TemporaryDirectory() as folder:
         arguments = _record(folder, 100_000)
         ours, reading = alternate(partial(seconds, replay), partial(seconds, read))
+        command_against_release("The whole command", arguments, rounds=3)
     compare(
         "`mbeso replay`, 100 s of MCAP to CSV, against reading with `rosbags`", ours, reading, "s"
     )
@@ -60,4 +69,4 @@ def an_hour() -> None:
     for minutes in (5, 60):
         with tempfile.TemporaryDirectory() as folder:
             arguments = [*_record(folder, minutes * 60_000), "--plot", f"{folder}/plot.png"]
-            row(f"{minutes} min", *timed_command(arguments))
+            command_row(f"{minutes} min", arguments)
