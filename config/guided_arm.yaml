@@ -28,7 +28,7 @@
       damping: [200.0, 10.0]        # 10 N move the hand at 5 cm/s
     simulation:
       resolution: 4.794e-05
-      targets: ["shoulder = 0.9", "elbow = -1.6"]    # until the controller takes over
+      targets: ["waist = 0.2", "shoulder = 0.9", "elbow = -1.6"]    # until a controller takes over
       wrenches:
         - "hand/force/z = step(size=10, start=12, stop=14) - step(size=10, start=16, stop=18)"
         - "hand/force/y = sine(size=10, frequency=0.2, start=20)"

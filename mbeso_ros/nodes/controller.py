@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from rclpy.duration import Duration
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from mbeso_ros.config.config import checked_topic
 from mbeso_ros.config.paths import FLOAT_ARRAY
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.control.freshness import Freshness
-from mbeso_ros.nodes import topics
+from mbeso_ros.nodes import topics, transport
 from mbeso_ros.stream.cdr import BOOL, WRENCH, Template, WrenchTemplate, pack_bool
 from mbeso_ros.stream.findings import ERROR, WARN
 from mbeso_ros.stream.outputs import CONTROL
@@ -23,6 +25,17 @@ PULSE = "control_pulse"
 # The observer sends so many pulses in one timeout, and the guard looks as often.
 PULSES = 5
 _LAST_WORD_SECONDS = 0.2
+
+
+def leave_shared_memory(node: Any, settings: Settings) -> None:
+    """Destroy a new node and raise ``Restart``, if it serves a controller and could stall it."""
+    if settings["control.topic"] and _shares_memory() and (better := transport.on_udp(os.environ)):
+        node.destroy_node()
+        raise transport.Restart(better)
+
+
+def _shares_memory() -> bool:
+    return transport.shares_memory(get_rmw_implementation_identifier(), os.environ)
 
 
 class ControllerTopic:
@@ -38,6 +51,8 @@ class ControllerTopic:
             checked_topic(settings, "control.topic"),
         )
         self.publisher = topics.publisher(node, kind, topic, 1)
+        if _shares_memory():
+            node.get_logger().warning(transport.WARNING)
 
     def send(self, stamp: int, wrench: Sequence[float]) -> None:
         """Publish one."""

@@ -9,7 +9,7 @@ from rclpy.node import Node
 
 from mbeso_ros.config.files import GUARD, OBSERVER
 from mbeso_ros.nodes import topics
-from mbeso_ros.nodes.controller import PULSE, PULSES, ControllerTopic
+from mbeso_ros.nodes.controller import PULSE, PULSES, ControllerTopic, leave_shared_memory
 from mbeso_ros.nodes.parameters import declare_settings
 from mbeso_ros.nodes.realtime import RealTime
 from mbeso_ros.stream.cdr import BOOL
@@ -25,6 +25,7 @@ class GuardNode(Node):
         super().__init__(GUARD, **options)
         self.settings = settings = declare_settings(self, like_observer=True)
         settings.required("control.topic")
+        leave_shared_memory(self, settings)
         # An observer that hangs with real-time priority must not keep this from running.
         priority = min(settings["realtime.priority"] + bool(settings["realtime.priority"]), 99)
         self.realtime = RealTime(settings.changed({"realtime.priority": priority}))

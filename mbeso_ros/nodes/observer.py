@@ -19,6 +19,7 @@ from mbeso_ros.config.summary import short_summary
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.nodes import ACTIVE, topics
+from mbeso_ros.nodes.controller import leave_shared_memory
 from mbeso_ros.nodes.description import Description
 from mbeso_ros.nodes.diagnostics import Diagnostics
 from mbeso_ros.nodes.feed import Feed
@@ -44,6 +45,7 @@ class ObserverNode(LifecycleNode):
         self._feed: Feed | None = None
         super().__init__(OBSERVER, **options)
         self.settings = declare_settings(self)
+        leave_shared_memory(self, self.settings)
         self.realtime = RealTime(self.settings)
         self._config: Config | None = None
         self._failure: MbesoError | None = None

@@ -3,6 +3,7 @@
 import json
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,7 +60,7 @@ def test_a_push_moves_the_hand_as_the_admittance_says_and_it_does_not_creep(robo
     robot.start("observer", values=values)
     robot.wait(lambda: robot.status)
     robot.start("plant", values=values, simulation__wait_for_subscribers=1)
-    model, first = Config(GUIDED).model, np.array([0, 0.9, -1.6])
+    model, first = Config(GUIDED).model, np.array([0.2, 0.9, -1.6])
     jacobian, pose, speed, done = model.linkage.jacobian("hand"), first, np.zeros(3), 0
 
     def control():
@@ -105,6 +106,9 @@ def test_the_wrench_falls_to_zero_however_the_observer_ends(robot, kind):
     robot.wait(lambda: size(own) > 9 and received and "No guard is running" in robot.log)
     assert not any(force(each).any() for each in received)
     guard, delays = robot.start("guard", values=values), []
+    robot.wait(lambda: size(received) > 9)
+    for each in (observer, guard):
+        assert "/dev/shm/fast" not in Path(f"/proc/{each.pid}/maps").read_text()
     for end in (signal.SIGSTOP,) * 3:
         robot.wait(lambda: size(received) > 9)
         start = time.monotonic()

@@ -43,7 +43,7 @@ def launched(robot, push, *arguments, **changes):
         deadline = time.monotonic() + 60
         status.handle.take_message(State, False)
         while not (taken := status.handle.take_message(State, False)):
-            assert time.monotonic() < deadline, robot.log
+            assert time.monotonic() < deadline and launch.poll() is None, robot.log
             time.sleep(0.001)
         return taken[0].wrench_base.wrench.force.z
 
@@ -83,15 +83,17 @@ def test_the_controllers_wrench_is_zero_soon_after_the_observer_stops(robot, rou
         robot, ["hand/force/z = 10"], route, admittance__stiffness=[200.0, 0.0]
     )
 
+    # One stop in fifty finds the observer with a lock of the middleware, if it has any.
     delays = []
-    for end in [signal.SIGSTOP] * 5 + [signal.SIGKILL]:
+    for end in [signal.SIGSTOP] * 200 + [signal.SIGKILL]:
         robot.wait(lambda: felt() > 9)
         began = time.monotonic()
         os.kill(observer, end)
         while felt() and time.monotonic() < began + 5:
             pass
         delays.append(time.monotonic() - began)
+        assert delays[-1] < 1, robot.log
         if end == signal.SIGSTOP:
             os.kill(observer, signal.SIGCONT)
-    print(f"Zero after {np.round(delays, 3)} s.")
+    print(f"Zero after {np.percentile(delays[:-1], [50, 100])} s, and killed {delays[-1]:.3f} s.")
     assert max(delays) < 0.1
