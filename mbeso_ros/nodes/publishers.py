@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy
@@ -14,6 +15,18 @@ from mbeso_ros.stream.cdr import pack_bool
 from mbeso_ros.stream.outputs import OUTPUTS, VALID, Contacts, Messages, Output, Said, flag
 from mbeso_ros.stream.records import Result
 
+# A subscriber that has been seen is taken to stay for so many samples, since asking is slow.
+_STILL_WANTED = 256
+
+
+@dataclass(slots=True)
+class _Maker:
+    """One output, with what counts the subscribers of each of its topics."""
+
+    listeners: list[Callable[[], int]]
+    messages: Callable[[int, Result], Messages]
+    wanted_until: int = 0
+
 
 class Publishers:
     """Each is made when it is first needed, and then kept, so that its subscribers stay matched."""
@@ -23,7 +36,8 @@ class Publishers:
         self._send: dict[str, Callable[[bytes], None]] = {}
         self._said: Said = {}
         self._listeners: dict[str, Callable[[], int]] = {}
-        self._makers: list[tuple[list[Callable[[], int]], Callable[[int, Result], Messages]]] = []
+        self._makers: list[_Maker] = []
+        self._samples = 0
 
     def open(self, settings: Settings, model: Model | None = None) -> None:
         """Make the publishers that these settings call for and, with a model, its messages."""
@@ -45,7 +59,7 @@ class Publishers:
             # A flag that has been turned off must still be cleared.
             kinds = (k for k in self._kinds if k.topics(settings) or k.field in self._said)
             self._makers = [
-                (
+                _Maker(
                     [self._listeners[topic] for topic in kind.topics(settings)] or [_always],
                     kind(model, settings, self._said).messages,
                 )
@@ -54,12 +68,17 @@ class Publishers:
 
     def publish(self, result: Result) -> None:
         """Send all that a result calls for. A message that nobody could get is not made."""
-        for listeners, messages in self._makers:
-            for count in listeners:
-                if count():
-                    for topic, raw in messages(result.stamp, result):
-                        self._send[topic](raw)
-                    break
+        self._samples += 1
+        for maker in self._makers:
+            if maker.wanted_until < self._samples:
+                for count in maker.listeners:
+                    if count():
+                        break
+                else:
+                    continue
+                maker.wanted_until = self._samples + _STILL_WANTED
+            for topic, raw in maker.messages(result.stamp, result):
+                self._send[topic](raw)
 
     def send(self, topic: str, raw: bytes) -> None:
         """Publish one serialised message."""

@@ -235,3 +235,21 @@ def test_no_damage_to_a_bag_is_an_exception(tmp_path_factory, storage, seed):
         assert run_recording(open_recording(file, "n"), sea_config(), []).counts.estimates
     except MbesoError as refusal:
         assert str(refusal)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_chunks_that_overlap_in_time_are_merged_as_rosbags_merges_them(tmp_path, seed):
+    storage = pytest.importorskip("rosbags.rosbag2.storage_mcap", reason=NO_ROSBAGS)
+    from mbeso_ros.recordings.ros2_files import read_ros2_file
+    from mbeso_ros.recordings.storage import Scan
+
+    random = np.random.default_rng(seed)
+    times = (1000 * np.arange(600) + 1000 * random.integers(0, 300, 600) + np.arange(600)).tolist()
+    rows = [(f"/{'abc'[k % 3]}", time, random.bytes(9000)) for k, time in enumerate(times)]
+    (path,) = write_bag(tmp_path / "bag", rows).glob("*.mcap")
+    (reader := storage.McapReader(path)).open()
+    assert len(reader.chunks) > 3
+    theirs = [(c.topic, t, raw) for c, t, raw in reader.messages(reader.connections[:2])]
+    reader.close()
+    scan = Scan({"/a", "/b"})
+    assert list(read_ros2_file(path, scan)) == theirs and len(theirs) == 400 and not scan.warnings

@@ -13,6 +13,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import truediv
 from struct import Struct
 
 import numpy as np
@@ -74,10 +75,10 @@ class Momentum:
             *rows[_CORIOLIS:_LOST, :joints],
             *rows[_MOVED:_Z, :joints],
         ]
-        self._links, self._inertia = mechanism.links, mechanism.inertia.diagonal().copy()
-        self._inertia[self._links] = 1.0
+        self._links, self._inertia = mechanism.links, mechanism.inertia.diagonal().tolist()
+        self._inertia[self._links] = [1.0] * joints
         lightest = _LIGHTEST_ELASTIC if mechanism.elastic else _LIGHTEST_RIGID
-        self._light = np.pad(self._linkage.inertia_shares < lightest, (0, count - joints))[at]
+        self._light = order[np.flatnonzero(self._linkage.inertia_shares < lightest)].tolist()
         # By body: the position, z, the known torque, the momentum and the speed.
         places = places.reshape(rows.shape)[[_Z, _KNOWN, _MOMENTUM, _SPEED]][:, at]
         self._wanted = np.r_[at, places[0, model.sensed_bodies], places[1:].ravel()]
@@ -154,13 +155,14 @@ class Momentum:
 
     def _velocity(self, found: Array) -> list[float]:
         links, (position, _, _, momentum, speed) = self._links, self._fields
-        velocity = found[momentum] / self._inertia
+        momenta = found[momentum]
+        velocity = list(map(truediv, momenta.tolist(), self._inertia))
         if not self._linkage.massless_joint:
-            velocity[links] = self._linkage.inverse_mass(found[position][links]).dot(
-                velocity[links]
-            )
-        np.copyto(velocity, found[speed], where=self._light)
-        return list(velocity.tolist())
+            inverse = self._linkage.inverse_mass(found[position][links])
+            velocity[links] = inverse.dot(momenta[links]).tolist()
+        for body in self._light:
+            velocity[body] = found.item(speed.start + body)
+        return velocity
 
 
 def _linear_terms(model: RobotModel) -> list[Array]:
