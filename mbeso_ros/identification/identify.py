@@ -36,12 +36,12 @@ FASTEST = 0.2
 _NOISE_SHARE, _LEAST_SHARE = 0.01, 0.3
 # A stand-in, while a configuration is only needed for the names of its signals.
 _ANY_SAMPLE_TIME = 0.001
+_NO_CONTROL = dict.fromkeys(each.name for each in CONTROL)
 # These changes turn off all that is derived from the estimates.
-ESTIMATES_ONLY = dict.fromkeys(
+ESTIMATES_ONLY = _NO_CONTROL | dict.fromkeys(
     (
         "wrench.frames",
         "wrench.force_only",
-        *(each.name for each in CONTROL),
         "contact.threshold",
         "contact.deviations",
         "deviation.floor",
@@ -181,5 +181,6 @@ def identify(
     )
     if not speed_was_given:
         settings = settings.changed({"observer.bandwidth": bandwidth})
-    findings.warnings += Config(settings).warnings
+    # A controller's warning that there are no deviations would come just before they are fitted.
+    findings.warnings += Config(settings.changed(_NO_CONTROL)).warnings
     return Identified(settings, findings, bandwidth, limits, speed_was_given)

@@ -80,8 +80,9 @@ def test_a_mixture_of_faults_is_named_and_undone(seed, mbeso):
 def test_a_tool_that_the_urdf_lacks_is_no_fault_of_the_installation(mbeso):
     runs()
     light = re.sub(r'(name="link3">.*?mass value=")[\d.]+', r"\g<1>0.3", ARM)
-    said, false = fit_and_replay(mbeso, light)
+    said, false = fit_and_replay(mbeso, light, "--hand", "link3")
     assert not re.search(NEW_MESSAGES, said) and false.max() < 0.1
+    assert "no deviations" not in said and load_settings("new.yaml")["control.frame"] == "link3"
 
 
 def test_one_scale_on_all_joints_cannot_be_told_from_the_masses(mbeso):
