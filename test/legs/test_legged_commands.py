@@ -110,6 +110,7 @@ def test_identify_finds_the_trunk_the_imu_and_the_friction_from_a_walk(mbeso, ki
     mbeso("identify", "a.csv", "--config", "a.yaml", "--output", "b.yaml", "--plot", "b.png")
     found, trunk = load_settings("b.yaml"), Config(Settings(robot.parameters())).base.body.trunk
     assert found["model.trunk_inertial"][0] == pytest.approx(1.2 * trunk[0], rel=0.01)
+    assert found["model.inertials"] is None, "the links' masses were right"
     assert found["imu.delay"] == pytest.approx(2 * PERIOD, abs=0.001)
     np.testing.assert_allclose(found["imu.offset"][:3], [-0.013, 0.002, -0.001], atol=0.002)
     np.testing.assert_allclose(found["imu.offset"][3:], [-0.112, 0.11, -0.165], atol=0.04)

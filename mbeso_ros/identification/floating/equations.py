@@ -15,11 +15,10 @@ from scipy.signal import sosfiltfilt
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.identification.regression.balance import Balance
+from mbeso_ros.identification.regression.balance import noisy_balance
 from mbeso_ros.identification.regression.signals import Signals
 from mbeso_ros.identification.spectra import low_pass
 from mbeso_ros.identification.traces import Traces, delay_reach
-from mbeso_ros.models.joints import NOISE_DEVIATIONS
 from mbeso_ros.models.robots.floating import BASE
 from mbeso_ros.models.robots.inertials import PER_BODY
 from mbeso_ros.models.robots.model import RobotModel
@@ -66,20 +65,12 @@ class Equations:
     def __init__(self, config: Config, traces: Traces, noise: Array) -> None:
         model = config.model
         assert isinstance(model, RobotModel) and config.base and traces.imu is not None
-        self.model, self.base, mechanism = model, config.base, model.mechanism
+        self.model, self.base = model, config.base
         self.reach = delay_reach(config.sample_time, len(traces.valid))
         self.signals = signals = Signals(traces, config.sample_time, self.reach + 1, _RATE)
         if signals.weight.sum() * signals.period < 1:
             raise MbesoError("Less than a second of the recording is clear of gaps. Record more.")
-        count, full_speed = len(model.joints), mechanism.friction_velocity
-        of_angles = noise.reshape(count, -1) * [
-            each != "spring_torque" for each in mechanism.sensors
-        ]
-        left = signals.steady_speeds(
-            np.linalg.norm(of_angles, axis=1), full_speed[:count] / NOISE_DEVIATIONS
-        )
-        least = NOISE_DEVIATIONS * np.abs(mechanism.shafts @ mechanism.drive) @ left
-        self.balance = Balance(model, signals, np.maximum(full_speed, least))
+        count, self.balance = len(model.joints), noisy_balance(model, signals, noise)
         self.layout, self._imu = self.balance.layout, list(map(signals.smoothed, traces.imu.T))
         sizes = {"trunk": TRUNK, "masses": count, "bias": 3, "imu_delay": 1}
         self.size = self.layout.size + sum(sizes.values())

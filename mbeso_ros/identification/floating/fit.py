@@ -52,6 +52,8 @@ _STILL, _STANDING = 0.02, 0.3
 # Beyond this share of the weight left on the trunk, or this share of a stiffness, there is no
 # model.
 _USELESS, _UNKNOWN = 0.25, 0.3
+# Of a dozen links, one would be two deviations off by mere chance.
+_ONE_OF_MANY = 3
 # Motion of another kind gives larger errors.
 _UNSEEN = 1.5
 # A gait repeats itself and its errors, so a recording counts as if so many of them were one.
@@ -101,7 +103,8 @@ class FloatingFit:
             )
         doubtful = self._optional & self._free & (np.abs(values) < SIGNIFICANT * self._sigma)
         # The links' masses are corrected together, or not at all.
-        doubtful[places["masses"]] = doubtful[places["masses"]].all()
+        masses = places["masses"][self._free[places["masses"]]]
+        doubtful[masses] = (np.abs(values[masses]) < _ONE_OF_MANY * self._sigma[masses]).all()
         values[doubtful], self._free[doubtful], self._free[at] = 0.0, False, False
         self._table = self._equations.table(values, self._free)
         self._solve(_BANDS[-1], is_robust=True)
@@ -188,6 +191,9 @@ class FloatingFit:
             ),
         ):
             held[at], self._spread[at] = key in given.given or not is_shown, spread
+        # A leg's first link hardly moves on the trunk, so a fit would trade their masses.
+        for hip in {model.linkage.movers(foot)[0] for foot in self._equations.base.feet}:
+            held[places["masses"][hip]] = True
         self._optional[np.r_[places["masses"], places["imu_delay"]]] = True
         self._values[places["imu_delay"]] = given["imu.delay"] / model.sample_time
         self._free, self._mean, self._sigma = ~held, self._values.copy(), np.zeros(size)

@@ -16,7 +16,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.regression.layout import Layout
 from mbeso_ros.identification.regression.signals import Signals
-from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.joints import NOISE_DEVIATIONS, JointModel
 from mbeso_ros.models.mechanism import sensor_rows
 from mbeso_ros.models.robots.inertials import PER_BODY
 from mbeso_ros.models.robots.model import RobotModel
@@ -289,3 +289,14 @@ class Balance:
                 change = (self.link_torques(nudged, at) - of_links) / nudge
                 slopes[:, :, j] += change @ self.shares[Place.LINK].T
         return slopes
+
+
+def noisy_balance(model: JointModel, signals: Signals, noise: Array) -> Balance:
+    """Return one in which readings with this noise cannot make friction chatter."""
+    mechanism, count = model.mechanism, len(model.joints)
+    of_angles = noise.reshape(count, -1) * [each != "spring_torque" for each in mechanism.sensors]
+    speed_noise = signals.steady_speeds(
+        np.linalg.norm(of_angles, axis=1), mechanism.friction_velocity[:count] / NOISE_DEVIATIONS
+    )
+    least = NOISE_DEVIATIONS * np.abs(mechanism.shafts @ mechanism.drive) @ speed_noise
+    return Balance(model, signals, np.maximum(mechanism.friction_velocity, least))

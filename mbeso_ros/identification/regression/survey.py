@@ -14,7 +14,7 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.identification.regression.balance import Balance
+from mbeso_ros.identification.regression.balance import noisy_balance
 from mbeso_ros.identification.regression.signals import Signals
 from mbeso_ros.identification.regression.sums import REGIONS, Sums, regions
 from mbeso_ros.identification.results import (
@@ -26,7 +26,7 @@ from mbeso_ros.identification.results import (
 )
 from mbeso_ros.identification.spectra import lag_filter, low_pass
 from mbeso_ros.identification.traces import Traces, delay_reach
-from mbeso_ros.models.joints import NOISE_DEVIATIONS, JointModel
+from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.terms.term import Place
 
 # In Hz: the bands that may be fitted, and the one that is until they have been compared.
@@ -88,15 +88,7 @@ class Survey:
                 "its ends and its gaps, too little to fit anything. Record several seconds of "
                 "motion without a break."
             )
-        count, full_speed = len(model.joints), mechanism.friction_velocity
-        of_angles = noise.reshape(count, -1) * [
-            each != "spring_torque" for each in mechanism.sensors
-        ]
-        speed_noise = signals.steady_speeds(
-            np.linalg.norm(of_angles, axis=1), full_speed[:count] / NOISE_DEVIATIONS
-        )
-        least = NOISE_DEVIATIONS * np.abs(mechanism.shafts @ mechanism.drive) @ speed_noise
-        self.balance = Balance(model, signals, np.maximum(full_speed, least))
+        self.balance = noisy_balance(model, signals, noise)
         self.layout = self.balance.layout
         self.bands = [each for each in _BANDS if each * signals.period <= _WIDEST] or [_BANDS[0]]
         self.bands, self.first_band = ([band], band) if band else (self.bands, _FIRST_BAND)

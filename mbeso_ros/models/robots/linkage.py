@@ -223,7 +223,7 @@ class Linkage:
             np.ascontiguousarray(each[:, self._order])
             for each in (positions, velocities, accelerations)
         )
-        found = np.empty((len(positions), len(self._ids), PER_BODY * len(self._ids)))
+        found: Array = np.empty((len(positions), len(self._ids), PER_BODY * len(self._ids)))
         for number, each in enumerate(zip(*rows, strict=True)):
             found[number] = regressor(*each)
         found = found.reshape(len(positions), len(self._ids), len(self._ids), PER_BODY)
