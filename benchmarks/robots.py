@@ -1,6 +1,7 @@
 """Whole robots: false torque beside momentum observers, an hour's drift, and the node's cost."""
 
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -184,7 +185,11 @@ def a_new_payload() -> None:
         hand = Config(Settings(robot.parameters())).model.linkage.child_link(6)
         observer = RobotObserver(robot.parameters(wrench__frames=[hand], **derived))
     observer.run(motion.times, motion.Y, motion.U)
-    row("weighing 10 s", f"{seconds(observer.weigh) * 1e3:.1f} ms")
+    # The node answers samples at each of these breaks.
+    breaks = [time.perf_counter()]
+    observer._stream.weigh(lambda: breaks.append(time.perf_counter()))
+    parts = np.diff([*breaks, time.perf_counter()]) * 1e3
+    row("weighing 10 s", f"{parts.sum():.1f} ms", f"in parts of up to {parts.max():.2f} ms")
     observer.reset()
     changes = []
     for rows in np.split(np.arange(len(motion.times)), 50):

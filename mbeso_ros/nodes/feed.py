@@ -97,7 +97,7 @@ class Feed:
     def catch_up(self) -> None:
         """Take the inputs that came while no measurement did."""
         if not self._polling:
-            self._take_waiting()
+            self.take_waiting()
         self._set_probing()
 
     def _on_message(self, which: int, taken: Taken) -> None:
@@ -116,7 +116,7 @@ class Feed:
 
     def _tick(self) -> None:
         now, phase = time.time_ns(), self._phase
-        self._take_waiting()
+        self.take_waiting()
         if phase is None or phase is not self._phase:
             return
         arrival, self._newest = self._newest, None
@@ -127,7 +127,8 @@ class Feed:
             self._timer.reset()
             self._timer.timer_period_ns = phase.period
 
-    def _take_waiting(self) -> None:
+    def take_waiting(self) -> None:
+        """Answer the samples that have come. Long work in a callback calls this now and then."""
         if self._destroyed:
             return
         # Read the time first: all that had arrived by then is taken below.
@@ -174,7 +175,7 @@ class Feed:
         )
         if wanted and not self._probe:
             period = PROBE_PERIODS * self._config.sample_time
-            self._probe = topics.steady_timer(self._node, period, self._take_waiting)
+            self._probe = topics.steady_timer(self._node, period, self.take_waiting)
         elif self._probe and not wanted:
             self._node.destroy_timer(self._probe)
             self._probe = None

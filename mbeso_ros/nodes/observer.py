@@ -169,7 +169,7 @@ class ObserverNode(LifecycleNode):
         feed.catch_up()
         if not feed.estimating:
             raise MbesoError(f"There is no estimate to weigh by. {feed.health.why_no_estimate()}")
-        load = feed.stream.weigh()
+        load = feed.stream.weigh(feed.take_waiting)
         values = [Parameter(name, value=value) for name, value in load.parameters.items()]
         if not (answer := self.set_parameters_atomically(values)).successful:
             raise MbesoError(answer.reason)

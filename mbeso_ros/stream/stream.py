@@ -217,13 +217,16 @@ class Stream:
         if self._scales:
             self._scales.clear(self.config)
 
-    def weigh(self) -> Load:
-        """Return the payload that the recent motion shows, or refuse. It is not applied."""
+    def weigh(self, meanwhile: Callable[[], object] = list) -> Load:
+        """Return the payload that the recent motion shows, or refuse. It is not applied.
+
+        ``meanwhile`` is called between the parts of that work, and may pass on further samples.
+        """
         if not self._scales:
             raise MbesoError("Weighing needs the whole robot. Set model.urdf.")
         if self._inputs.never_sent and self.config.model.type == "rigid":
             raise MbesoError("A joint's effort has not come, so nothing can be weighed.")
-        return self._scales.weigh()
+        return self._scales.weigh(meanwhile)
 
     def _carry(self, config: Config) -> None:
         """Only the payload is another. This takes less than a sample time."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ from mbeso_ros.stream.trailing import ORDER
 
 # In seconds: between the results that are kept, over which they are averaged, and the least span.
 _LOOK, _BLOCK, _SHORTEST = 0.04, 0.2, 1.0
-_MOST_LOOKS = 1500
+# The most results that are kept, and so many are worked on without a break for new samples.
+_MOST_LOOKS, _AT_ONCE = 1500, 64
 # In rad or m: the least motion, and the motion after which the model's error is a new one.
 _MOVED, _NEW_POSE = 0.1, 0.4
 # In m and in kg: how far from its link's origin a load may lie, and how heavy it may be.
@@ -88,7 +90,7 @@ class Scales:
             self._waited = 0.0
             self._recent.append(result)
 
-    def weigh(self) -> Load:
+    def weigh(self, meanwhile: Callable[[], object]) -> Load:
         """Return the point mass that explains the longest span up to now, or refuse."""
         model = self._config.model
         assert isinstance(model, RobotModel)
@@ -100,7 +102,7 @@ class Scales:
                 "There has been too little motion since the last start, tare or change of the "
                 "payload. Move the load for a few seconds."
             )
-        rows, torques, deviations, poses = self._blocks(model, payload)
+        rows, torques, deviations, poses = self._blocks(model, payload, meanwhile)
         travel = np.cumsum(np.abs(np.diff(poses, axis=0, prepend=poses[:1])).max(1))
         spans = np.unique(np.geomspace(fewest, len(rows), 12).round().astype(int)).tolist()
         spans = [n for n in spans if np.ptp(poses[:n], axis=0).max() > _MOVED]
@@ -109,13 +111,18 @@ class Scales:
                 "The robot has stayed in one pose, where a load cannot be told from a push or from "
                 "friction. Move it through a few poses."
             )
-        fits = [_fit(rows[:n], torques[:n], deviations[:n], travel[n - 1]) for n in spans]
+        fits = []
+        for n in spans:
+            meanwhile()
+            fits.append(_fit(rows[:n], torques[:n], deviations[:n], travel[n - 1]))
         least = min(each.error for each in fits) + 0.002 * fits[0].explained
         best = [each for each in fits if each.error <= _AS_GOOD * least][-1]
         allowed = _DEVIATIONS * float(np.sqrt((deviations[: best.blocks] ** 2).mean()))
         return _checked(best, allowed, payload.link, float(model.unloaded[:, 0].sum()))
 
-    def _blocks(self, model: RobotModel, payload: Payload) -> tuple[Array, Array, Array, Array]:
+    def _blocks(
+        self, model: RobotModel, payload: Payload, meanwhile: Callable[[], object]
+    ) -> tuple[Array, Array, Array, Array]:
         """Return means, newest first: the regressor, the load's torque, its deviation, the pose."""
         links, recent, config = model.mechanism.links, self._recent, self._config
         times = np.array([(each.stamp - recent[0].stamp) / 1e9 for each in recent])
@@ -124,9 +131,13 @@ class Scales:
         q, steps = q[:, links], np.diff(times)[:, None]
         speeds = np.diff(q, axis=0) / steps
         changes = 2 * np.diff(speeds, axis=0) / (steps[1:] + steps[:-1])
-        regressors = payload.regressors(q[1:-1], (speeds[1:] + speeds[:-1]) / 2, changes)
-        lags, times = config.design.lag[links], times[1:-1]
+        motion, parts = np.array([q[1:-1], (speeds[1:] + speeds[:-1]) / 2, changes]), []
+        for first in range(0, len(changes), _AT_ONCE):
+            meanwhile()
+            parts.append(payload.regressors(*motion[:, first : first + _AT_ONCE]))
+        regressors, lags, times = np.concatenate(parts), config.design.lag[links], times[1:-1]
         for joint, lag in enumerate(lags.tolist()):
+            meanwhile()
             regressors[:, joint] = _trailing(times, lag) @ regressors[:, joint]
         torques = regressors @ parameters_of(payload_of(config.settings)) - f[1:-1, links]
         size = round(_BLOCK / _LOOK)

@@ -1,6 +1,8 @@
 """Changing and weighing a payload while the observer runs."""
 
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -10,6 +12,8 @@ from support.legs import trot  # isort: skip
 from benchmarks.legs import parameters
 from benchmarks.truth import BAXTER_POSE, baxter, waving
 from mbeso_ros import MbesoError, RobotObserver
+from mbeso_ros.config.config import Config
+from mbeso_ros.stream.stream import Stream
 from support.streams import SEA_VALUES
 
 LOADED = {"simulation.model.payload_mass": 2.0, "simulation.model.payload_frame": "hand"}
@@ -30,6 +34,20 @@ def test_a_load_picked_up_in_motion_is_weighed_and_is_no_contact_afterwards():
     assert len(after.time) == 800 and after.contact_valid[100:].all()
     assert not after.contact[250:].any() and not after.control_wrench.any()
     assert observer.weigh().mass == pytest.approx(2, rel=0.02)
+
+
+def test_samples_that_come_while_a_load_is_weighed_are_answered_and_change_nothing():
+    (times, Y, U), results = picking_up(), []
+    stream, rows = Stream(Config(GUIDED), results.append), iter(range(len(times)))
+
+    def take(count=1):
+        for k in islice(rows, count):
+            stamp = round((1 + times[k]) * 1e9)
+            stream.take([(stamp, Y[k].tolist(), None), (stamp, U[k].tolist(), None)], stamp, stamp)
+
+    take(2200)
+    undisturbed = stream.weigh()
+    assert stream.weigh(partial(take, 10)) == undisturbed and len(results) > 2300
 
 
 def test_a_load_that_has_been_put_down_weighs_nothing():
