@@ -46,7 +46,7 @@ def main() -> None:
         "legs": legs.live_for_a_minute,
         "busy": deadlines.on_a_busy_machine,
         "phase": deadlines.timer_against_trigger,
-        "soak": deadlines.ten_busy_minutes,
+        "soak": deadlines.five_busy_minutes,
         "nested": nodes.with_a_nested_type,
         "contact": contact.detection_time,
         "release": release.nodes,

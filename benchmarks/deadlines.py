@@ -47,10 +47,10 @@ def timer_against_trigger() -> None:
     compare("Median latency, timer, 500 Hz, against `trigger: measurement`", timer, trigger, "µs")
 
 
-def ten_busy_minutes() -> None:
+def five_busy_minutes() -> None:
     """Lost samples, the median, p99, p99.9 and worst latency in ms, CPU, and memory in MB."""
     with made_up(range(-1, 6)) as robot:
         settings = live_config(robot, "timer", ["link6"]).settings
-        load = _beside_busy(Config(settings.changed(_PRIORITY)), 600)
+        load = _beside_busy(Config(settings.changed(_PRIORITY)), 300)
     latency = [f"{each / 1e3:.2f}" for each in np.percentile(load.latency, [50, 99, 99.9, 100])]
     row(load.lost, *latency, f"{load.cpu / 1e3:.0%}", *(f"{each:.1f}" for each in load.megabytes))

@@ -22,7 +22,8 @@ from mbeso_ros.stream.records import Receiver, Result
 from mbeso_ros.stream.status import Status
 from mbeso_ros.stream.stream import Stream
 
-_BATCH = 2048
+# So many results stay in the processor's cache until they are written.
+_BATCH = 512
 
 
 class Recording(Protocol):
