@@ -41,9 +41,8 @@ def refusal(mbeso, *options):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.sweep) for seed in range(2, 14))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.sweep) for seed in range(1, 14))]
 )
-@pytest.mark.sweep
 def test_a_mixture_of_faults_is_named_and_undone(seed, mbeso):
     random, urdf, names = np.random.default_rng(seed), ARM, NAMES
     degrees, axis = [4, 35, 90, 180][seed % 4], [*random.normal(size=2), 0]

@@ -95,12 +95,9 @@ def check_contacts(mbeso, path, unseen_rows, start, steps):
 # The figures in docs/contacts.md are from 20 steps on each joint.
 @pytest.mark.parametrize(
     ("name", "steps"),
-    [
-        *((name, 2) for name in ("tx40", "lwr4", "pendulum")),
-        *(pytest.param(name, 20, marks=pytest.mark.sweep) for name in SPLITS),
-    ],
+    [("pendulum", 2), *(pytest.param(name, 20, marks=pytest.mark.sweep) for name in SPLITS)],
 )
-@pytest.mark.sweep
+@pytest.mark.timeout(600)
 def test_a_real_arm_is_predicted_in_motion_that_the_fit_did_not_see(name, steps, data_dir, mbeso):
     runs, fitted, unseen, judged, limit = SPLITS[name]
     folder, restamped = data_dir / "arms" / name.split()[0], " " in name

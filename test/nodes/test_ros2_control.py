@@ -57,18 +57,20 @@ def launched(robot, push, *arguments, **changes):
 
 
 def until(robot, seconds):
-    """Wait for that time of the simulation, and return where the hand is."""
+    """Wait for that time of the simulation."""
     first = stamp_of(robot.true_states[0])
     # The pause leaves the processors to the nodes.
     robot.wait(
         lambda: stamp_of(robot.true_states[-1]) - first > seconds * 1e9, lambda: time.sleep(0.1)
     )
-    return hand(robot.true_states[-1:])[0]
 
 
 def test_a_push_moves_the_hand_as_the_admittance_says_and_untouched_it_stays(robot):
     launched(robot, ["hand/force/z = step(size=10, start=12, stop=14)"])
-    before, after = until(robot, 8), until(robot, 17)
+    until(robot, 8)
+    (before,) = hand(robot.true_states[-1:])
+    until(robot, 17)
+    (after,) = hand(robot.true_states[-1:])
     count = len(robot.true_states)
     for seconds in (47, 77):
         until(robot, seconds)
@@ -97,3 +99,32 @@ def test_the_controllers_wrench_is_zero_soon_after_the_observer_stops(robot, rou
             os.kill(observer, signal.SIGCONT)
     print(f"Zero after {np.percentile(delays[:-1], [50, 100])} s, and killed {delays[-1]:.3f} s.")
     assert max(delays) < 0.1
+
+
+def test_an_arm_of_six_joints_gives_way_to_a_force_and_keeps_its_hand_level(robot, data_dir):
+    import pinocchio as pin
+
+    urdf = data_dir / "arms/ur5/robot.urdf"
+    model = pin.buildModelFromUrdf(str(urdf))
+    joints, data, pose = list(model.names)[1:], model.createData(), [0.2, -1.2, 1.5, -1.9, -1.4, 0]
+    changes = {
+        "model.urdf": str(urdf),
+        "model.joints": joints,
+        "model.motor_inertia": 0.4,
+        "model.stiffness": 700.0,
+        "wrench.frames": ["tool0"],
+        "wrench.force_only": None,
+        "control.frame": "tool0",
+        "simulation.targets": [f"{name} = {at}" for name, at in zip(joints, pose, strict=True)],
+        "sample_time": 0.004,
+    }
+    launched(robot, ["tool0/force/z = step(size=10, start=10, stop=12)"], **changes)
+    places = []
+    for seconds in (7, 15):
+        until(robot, seconds)
+        pin.framesForwardKinematics(model, data, np.array(robot.true_states[-1].position[::2]))
+        places.append(data.oMf[model.getFrameId("tool0")].copy())
+    moved = places[1].translation - places[0].translation
+    turned = np.linalg.norm(pin.log3(places[0].rotation.T @ places[1].rotation))
+    print(f"Moved by {moved} m, and turned by {turned:.2g} rad.")
+    assert np.linalg.norm(moved - [0, 0, 0.1]) < 0.01 and turned < 0.01
