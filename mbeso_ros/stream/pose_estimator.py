@@ -26,6 +26,7 @@ class PoseEstimator(Estimator):
 
     def take(self, step: Step) -> Result:
         sample, encoders, last = step.sample, self._encoders, self._y
+        self._steps += 1
         if step.restarts:
             self._before = self._y = self._first_readings(step)
         elif step.legs:
