@@ -1,4 +1,4 @@
-"""``python3 -m benchmarks [NAME ...]`` prints the tables of docs/performance.md."""
+"""``python3 -m benchmarks [NAME ...]`` prints the figures of docs/performance.md."""
 
 import os
 import sys
