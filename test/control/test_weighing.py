@@ -127,6 +127,7 @@ def test_a_payload_set_in_passing_gives_what_one_set_from_the_start_gives():
 
 
 @pytest.mark.parametrize("link", ["trunk", "hind_left_foot"])
+@pytest.mark.sweep
 def test_that_holds_on_a_floating_base_which_cannot_weigh(link):
     robot, walk = trot("rigid")
     load, found = {"model.payload_mass": 0.5, "model.payload_frame": link}, []
