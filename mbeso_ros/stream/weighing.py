@@ -20,8 +20,9 @@ from mbeso_ros.stream.trailing import ORDER
 
 # In seconds: between the results that are kept, over which they are averaged, and the least span.
 _LOOK, _BLOCK, _SHORTEST = 0.04, 0.2, 1.0
-# The most results that are kept, and so many are worked on without a break for new samples.
-_MOST_LOOKS, _AT_ONCE = 1500, 64
+_MOST_LOOKS = 1500
+# The node answers new samples after each so many poses of the regressor.
+_POSES_PER_PART = 64
 # In rad or m: the least motion, and the motion after which the model's error is a new one.
 _MOVED, _NEW_POSE = 0.1, 0.4
 # In m and in kg: how far from its link's origin a load may lie, and how heavy it may be.
@@ -132,9 +133,9 @@ class Scales:
         speeds = np.diff(q, axis=0) / steps
         changes = 2 * np.diff(speeds, axis=0) / (steps[1:] + steps[:-1])
         motion, parts = np.array([q[1:-1], (speeds[1:] + speeds[:-1]) / 2, changes]), []
-        for first in range(0, len(changes), _AT_ONCE):
+        for first in range(0, len(changes), _POSES_PER_PART):
             meanwhile()
-            parts.append(payload.regressors(*motion[:, first : first + _AT_ONCE]))
+            parts.append(payload.regressors(*motion[:, first : first + _POSES_PER_PART]))
         regressors, lags, times = np.concatenate(parts), config.design.lag[links], times[1:-1]
         for joint, lag in enumerate(lags.tolist()):
             meanwhile()

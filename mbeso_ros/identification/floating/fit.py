@@ -52,8 +52,8 @@ _STILL, _STANDING = 0.02, 0.3
 # Beyond this share of the weight left on the trunk, or this share of a stiffness, there is no
 # model.
 _USELESS, _UNKNOWN = 0.25, 0.3
-# Of a dozen links, one would be two deviations off by mere chance.
-_ONE_OF_MANY = 3
+# A link's mass must be off by so many deviations. Of a dozen, one would be two off by chance.
+_LINK_DEVIATIONS = 3
 # Motion of another kind gives larger errors.
 _UNSEEN = 1.5
 # A gait repeats itself and its errors, so a recording counts as if so many of them were one.
@@ -104,7 +104,7 @@ class FloatingFit:
         doubtful = self._optional & self._free & (np.abs(values) < SIGNIFICANT * self._sigma)
         # The links' masses are corrected together, or not at all.
         masses = places["masses"][self._free[places["masses"]]]
-        doubtful[masses] = (np.abs(values[masses]) < _ONE_OF_MANY * self._sigma[masses]).all()
+        doubtful[masses] = (np.abs(values[masses]) < _LINK_DEVIATIONS * self._sigma[masses]).all()
         values[doubtful], self._free[doubtful], self._free[at] = 0.0, False, False
         self._table = self._equations.table(values, self._free)
         self._solve(_BANDS[-1], is_robust=True)
