@@ -25,6 +25,15 @@ _PAST_STOPS = 1.0
 _GEARED = 3
 # A gear's ratio is taken to be a whole number if it comes out within this share of one.
 _WHOLE = 0.01
+# The counts in one turn that encoders have: a power of two, times a gear's ratio or a round number.
+_ODD_FACTORS = (*range(1, 162, 2), *(factor * 5**power for factor in (1, 9) for power in range(8)))
+_COUNTS_PER_TURN = sorted({odd << bits for odd in _ODD_FACTORS for bits in range(25)})
+# An encoder's step is looked for among at least so many different readings. Fewer agree by chance.
+_FEWEST_LEVELS = 100
+# They must span so many steps, which fixes the step well enough to tell the counts apart.
+_FEWEST_STEPS = 1000
+# Readings keep to a step from this coherence on. It allows rounding to a third of the step.
+_COHERENT = 0.8
 
 
 @dataclass(eq=False)
@@ -44,7 +53,10 @@ class _Angle:
 
 
 def looks_like_degrees(readings: Array, joint: Joint | None) -> bool:
-    """Whether an angle goes further than it is likely to in radians."""
+    """Whether an angle goes further than it is likely to in radians.
+
+    A shaft without stops may turn any distance, so there the encoder's step has the last word.
+    """
     if not len(readings) or (joint and joint.kind == "prismatic"):
         return False
     low, high = float(readings.min()), float(readings.max())
@@ -53,7 +65,49 @@ def looks_like_degrees(readings: Array, joint: Joint | None) -> bool:
         allowed = min(joint.limits[1] - joint.limits[0], _MANY_RADIANS) + _PAST_STOPS
         if high - low > allowed:
             return True
-    return max(high - low, -low, high) > _MANY_RADIANS
+    return max(high - low, -low, high) > _MANY_RADIANS and _unit_by_step(readings) != "rad"
+
+
+def _unit_by_step(readings: Array) -> str | None:
+    """Return "rad" or "deg" if the readings step by a whole fraction of a turn in that unit."""
+    readings = readings[np.isfinite(readings)]
+    radians, radian_coherence = _encoder_step(readings, TURN)
+    degrees, degree_coherence = _encoder_step(readings, _PER_TURN["deg"])
+    # The coarser step is the encoder's, and a finer one is that of the digits which were saved.
+    if math.isclose(radians, degrees, rel_tol=_WHOLE):
+        is_radians = radian_coherence > degree_coherence
+    else:
+        is_radians = radians > degrees
+    if is_radians:
+        return "rad"
+    # Decimal and binary digits divide 360 too, and are there in either unit.
+    is_rounding = not degrees or any(
+        math.isclose(1 / step, round(1 / step)) and 10**24 % round(1 / step) == 0
+        for step in (degrees, degrees / 10)
+        if step <= 1
+    )
+    return None if is_rounding else "deg"
+
+
+def _encoder_step(readings: Array, turn: float) -> tuple[float, float]:
+    """Return the coarsest step turn / N that the readings keep to, and their coherence, or zeros.
+
+    The coherence |mean(exp(2 pi i q / step))| is 1 if all readings q are whole steps apart.
+    """
+    levels = np.unique(readings)
+    if len(levels) < _FEWEST_LEVELS:
+        return 0.0, 0.0
+    chosen = levels[:: max(len(levels) // _FEWEST_LEVELS, 1)] - levels[0]
+    differences = np.r_[np.diff(levels), np.abs(np.diff(readings, 2))]
+    for counts in _COUNTS_PER_TURN:
+        step = turn / counts
+        if chosen[-1] < _FEWEST_STEPS * step:
+            continue
+        coherence = float(np.abs(np.exp(1j * TURN * chosen / step).mean()))
+        # A step that never occurs by itself is an alias of the true one.
+        if coherence > _COHERENT and (np.round(differences / step) == 1).any():
+            return step, coherence
+    return 0.0, 0.0
 
 
 def unsigned_warning(signals: Sequence[str], periods: Sequence[float]) -> str:
@@ -145,10 +199,20 @@ def _guess_degrees(links: list[_Angle], guess: Guess) -> None:
     bounded = [each for each in turning if each.joint and each.joint.has_stops]
     far = [each for each in bounded or turning if _is_doubtful(each)]
     if not far:
+        many_turns = [
+            each.signal
+            for each in bounded or turning
+            if len(each.readings) and np.abs(each.readings).max() > _MANY_RADIANS
+        ]
+        if many_turns:
+            guess.findings.append(
+                f"{listing(many_turns)} made many turns. Its encoder's step shows radians."
+            )
         return
     reach = max(float(np.abs(each.readings).max()) for each in far)
     said = f"{listing(each.signal for each in far)} reached {reach:.4g}, which is many turns"
-    if reach > _MANY_DEGREES:
+    units = {_unit_by_step(each.readings) for each in (far if bounded else turning)}
+    if "deg" not in units and (reach > _MANY_DEGREES or ("rad" in units and not bounded)):
         guess.warnings.append(
             f"{said}. It is taken as radians. If these are degrees or counts, add --angle-unit."
         )
