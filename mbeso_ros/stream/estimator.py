@@ -17,6 +17,7 @@ from mbeso_ros.models.losses import Losses
 from mbeso_ros.models.measured import MeasuredTorques
 from mbeso_ros.stream.encoders import Encoders
 from mbeso_ros.stream.records import Leg, Result, Sample, Start, Step
+from mbeso_ros.stream.timing.restarts import RestartWatch
 from mbeso_ros.stream.tracker import Tracker
 
 # The innovation is only a diagnostic, and is not worth its cost at every sample.
@@ -30,6 +31,7 @@ class Estimator(ABC):
 
     Attributes:
         restarts: Those that it made by itself.
+        divergences: The same, once they have become a pattern. No time excuses them.
         innovation: The largest miss of a prediction that was looked at. Its reader zeroes it.
     """
 
@@ -38,6 +40,7 @@ class Estimator(ABC):
         self._encoders, self._tracker = Encoders(config.model, config.wrap), Tracker(config)
         self._y: Sequence[float] = ()
         self._steps = self.restarts = 0
+        self.divergences = RestartWatch(math.inf)
         self.innovation = 0.0
         self._look_every = max(_INNOVATION_SAMPLES, int(_INNOVATION_SECONDS / config.sample_time))
         # Set if it has terms that remember, or that wind a spring.

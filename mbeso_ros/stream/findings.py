@@ -17,6 +17,31 @@ _OF_INPUTS = ("braked", "missing_command", "zero_command", "stopped_command")
 _MOST_NAMES = 8
 
 _TEXTS = {
+    "diverging": (
+        WARN,
+        "The observer keeps restarting: its estimate diverged {count} times {when}, so the "
+        "estimates of {estimates} are not to be trusted. The likely cause is a model that is "
+        "unstable at this sample_time, such as a fit with a nearly massless link or a wrong "
+        "stiffness. Identify again with the known values given, or use the URDF's inertias. If the "
+        "model is right, look for corrupt readings and check measurement.scale.",
+    ),
+    "restarting": (
+        WARN,
+        "The observer keeps restarting: {count} times {when}, after gaps in the usable samples on "
+        "'{topic}' or jumps of their stamps. The estimates of {estimates} must settle anew each "
+        "time. Check the driver, its clock and the network. To bridge gaps of more than "
+        "{timeout:g} s, raise measurement.timeout.",
+    ),
+    "resent": (
+        OK,
+        "{count} message(s) {when} repeated the one before under a new stamp, sooner than "
+        "sample_time. They were left out, so that each state is answered once.",
+    ),
+    "bursts": (
+        OK,
+        "{count} sample(s) {when} were stamped in bursts, and were dated evenly instead. If they "
+        "were really taken at their stamps, set measurement.timing to stamps.",
+    ),
     "spike": (
         WARN,
         "{count} sample(s) {when} had a reading of {signals} that no motion explains. They were "
@@ -175,6 +200,7 @@ def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, 
             signals=signals,
             estimates=listing(estimates, _MOST_NAMES),
             topic=config.measurement.topic,
+            timeout=config.timeout,
             own=own,
             other=other,
         )
@@ -184,7 +210,12 @@ def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, 
             f"Measurements come at {status.rate:.4g} Hz, and sample_time {config.sample_time:g} s "
             f"means {1 / config.sample_time:.4g} Hz. The observer steps by the real intervals."
         )
-        found["rate"] = Finding(OK, text, 0, lasting=True)
+        if status.rate_is_far:
+            text += (
+                " Its bandwidth and its noise were chosen for another rate, though. Set "
+                f"sample_time to {1 / status.rate:.3g}, or check the stamps and their unit."
+            )
+        found["rate"] = Finding(WARN if status.rate_is_far else OK, text, 0, lasting=True)
     solver = config.base.solver if config.base else config.wrench
     for number, text in enumerate(solver.warnings if solver else ()):
         found[f"unseen {number}"] = Finding(OK, text, 0, lasting=True)
@@ -204,7 +235,7 @@ def _affected(config: Config, kind: str, indices: list[int]) -> tuple[str, list[
         source, estimates = config.input, model.estimates_absorbing(indices)
     else:
         source, estimates = config.measurement, model.estimates_from(indices)
-    if kind in ("spike", "other_clock"):
+    if kind in ("spike", "other_clock", "diverging", "restarting"):
         estimates = model.disturbance_names
     names = [f"element {each}" if source.is_array else each for each in source.signals]
     return listing([names[i] for i in indices], _MOST_NAMES), estimates

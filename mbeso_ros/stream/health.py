@@ -15,8 +15,9 @@ from mbeso_ros.stream.stream import Stream
 
 # Seconds of grace for discovery, before silence is a fault.
 _GRACE = 1.25
-# A report or two may fall between the messages of a slow second publisher. Seconds.
-_AFTERGLOW = 1.25
+# By kind of finding: for how long it is still reported after it last occurred [s]. A report or two
+# may fall between the messages of a slow second publisher, and several between two restarts.
+_AFTERGLOW = {"stranger": 1.25, "other_clock": 1.25, "diverging": 5.0, "restarting": 5.0}
 _MOST_LATENCIES = 100_000
 # In sample times.
 _DEFAULT_DEADLINE = 2
@@ -173,7 +174,7 @@ class Health:
         for kind, finding in findings(config, status, self._time_offset).items():
             if finding.count > self._seen.get(kind, (0, 0))[0]:
                 self._seen[kind] = (finding.count, now)
-            afterglow = _AFTERGLOW * 1e9 if kind in ("stranger", "other_clock") else 0
+            afterglow = _AFTERGLOW.get(kind, 0.0) * 1e9
             if finding.lasting or now - self._seen[kind][1] <= afterglow:
                 causes.append((finding.level, finding.text))
         seen = [f"{n} {what}" for key, what in _TROUBLE.items() if (n := getattr(new, key)) > 0]

@@ -96,6 +96,7 @@ class RobotEstimator(Estimator):
 
     def _restart(self, step: Step) -> Result:
         self.restarts += 1
+        self.divergences.note(step.sample.time, step.sample.arrival)
         return self._take_unusual(replace(step, start=Start.AFRESH))
 
     def _begin(self, step: Step) -> None:

@@ -17,6 +17,7 @@ class Status:
     Attributes:
         timing: ``regular`` or ``stamps``: the one in use.
         rate: The mean rate in Hz, if it is further from ``1/sample_time`` than the tolerance.
+        rate_is_far: Whether it is usually beyond a grid's reach, so that sample_time is wrong.
         rate_error: Why the rate cannot be used now.
         last_rate_error: The same, but kept afterwards.
         rate_was_right: Whether it ever could.
@@ -32,6 +33,7 @@ class Status:
     counts: Counts
     timing: str
     rate: float | None
+    rate_is_far: bool
     rate_error: str
     last_rate_error: str
     rate_was_right: bool

@@ -4,6 +4,7 @@ A sample travels one way through these stages. Each takes a record and returns t
 ready, which is none while it holds one back.
 
 ========  ==========================  ===============================================
+pace      ``Pacer``                   states that are sent again, and stamps in bursts
 assemble  ``Assembler``               from readings to whole, scaled samples
 order     ``Sequencer``               stamps that repeat, come late, jump or are foreign
 screen    ``OutlierScreen``,          readings that no motion explains,
@@ -29,6 +30,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 from mbeso_ros.config.config import Config
@@ -57,6 +59,7 @@ from mbeso_ros.stream.timing.assembly import Assembler
 from mbeso_ros.stream.timing.imu import ImuTrack
 from mbeso_ros.stream.timing.inputs import Inputs
 from mbeso_ros.stream.timing.order import Sequencer
+from mbeso_ros.stream.timing.pacing import Pacer
 from mbeso_ros.stream.timing.timer import Timer
 from mbeso_ros.stream.timing.waiting import InputWait
 from mbeso_ros.stream.weighing import Load, Scales
@@ -82,6 +85,7 @@ class Stream:
         config: The model and its signals.
         emit: Gets each result.
         observes: If not, only the readings and the inputs of the results are of use.
+        rate_changes: Whether the rate is known to change, so that its start proves no mistake.
 
     Attributes:
         tare: Sets the zero of the disturbance.
@@ -89,12 +93,19 @@ class Stream:
     """
 
     def __init__(
-        self, config: Config, emit: Callable[[Result], None], *, observes: bool = True
+        self,
+        config: Config,
+        emit: Callable[[Result], None],
+        *,
+        observes: bool = True,
+        rate_changes: bool = False,
     ) -> None:
         self.config, self._emit, self._inputs = config, emit, Inputs(config)
         self._assembler, self._sequencer = Assembler(config), Sequencer(config, self._inputs)
         self._outliers, self._repeats = OutlierScreen(config), RepeatScreen(config)
         self._wait, self._timer = InputWait(config, self._inputs), Timer(config, self._inputs)
+        self._timer.rate.trusts_stamps |= rate_changes
+        self._pacer = Pacer(config, partial(self.take, is_paced=True))
         screens: list[Stage] = [self._outliers, self._repeats]
         if not config.settings["measurement.screening"] or set(config.model.sensor_scales) == {
             None
@@ -145,16 +156,22 @@ class Stream:
 
     @property
     def _is_waiting(self) -> bool:
-        return bool(self._wait.samples or (self._imu and self._imu.samples))
+        return bool(self._wait.samples or self._pacer.held or (self._imu and self._imu.samples))
 
-    def take(self, message: Message | None, arrival: int, clock: int) -> None:
+    def take(
+        self, message: Message | None, arrival: int, clock: int, is_paced: bool = False
+    ) -> None:
         """Take a copy of what has arrived. ``clock`` is the node's time, for want of a stamp.
 
         A ``message`` of None stands for a sample that has no time at all, and is only counted.
+        ``is_paced`` is for the pace stage, which hands messages back here.
         """
         if message is None:
             self._measurements += 1
             self._faults[Fault.INVALID.value] += 1
+            return
+        if self._pacer.is_awake and not is_paced:
+            self._pacer.take(message, arrival, clock)
             return
         measured, commanded, command = message[0], message[1], None
         wait, imu = self._wait, self._imu
@@ -182,6 +199,7 @@ class Stream:
 
     def poll(self, now: int | None) -> None:
         """Answer the samples that have waited long enough. Call it when nothing arrives."""
+        self._pacer.release(now)
         self._wait.now = now or 0
         if self._imu:
             self._imu.now = now or 0
@@ -265,6 +283,10 @@ class Stream:
         """Gather what each stage knows."""
         rate, clocks, inputs = self._timer.rate, self._sequencer.other_clock, self._inputs
         episodes = {
+            "diverging": self._estimator.divergences.episode,
+            "restarting": self._timer.interruptions.episode,
+            "resent": self._pacer.resent,
+            "bursts": self._pacer.spread,
             "frozen": self._repeats.frozen,
             "other_clock": clocks.episode,
             "stranger": self._outliers.strangers,
@@ -295,6 +317,7 @@ class Stream:
             ),
             timing=self._timer.timing,
             rate=self._timer.unexpected_rate,
+            rate_is_far=rate.is_usually_far,
             rate_error=rate.error,
             last_rate_error=rate.last_error,
             rate_was_right=rate.was_right,
@@ -328,6 +351,7 @@ class Stream:
         if step is None:
             assert sample.fault is not None
             self._faults[sample.fault.value] += 1
+            self._pacer.is_awake |= self._timer.rate.is_crowded
             return
         if self._imu:
             self._imu.fill(step)
@@ -337,6 +361,7 @@ class Stream:
         self._emit(result)
         if not self._estimates % LOOK_EVERY:
             self._commands.look(result)
+            self._pacer.is_awake |= self._timer.rate.is_crowded
         self._estimates += 1
         if sample.stale:
             self._stale += 1

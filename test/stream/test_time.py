@@ -177,7 +177,7 @@ def test_losses_heavy_enough_to_look_like_a_wrong_rate_are_still_counted():
     for k in [*range(100), *range(100, 500, 2), *range(700, 1000)]:
         rig.send(k, Y[k], U[k])
     counts = rig.counts
-    assert counts.wrong_rate and counts.estimates + counts.lost + counts.wrong_rate == 1000
+    assert (counts.estimates, counts.lost, counts.wrong_rate) == (600, 400, 0)
 
 
 def test_estimates_resume_when_the_rate_is_right_again():

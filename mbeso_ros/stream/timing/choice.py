@@ -70,6 +70,12 @@ class TimingChoice:
         self._threshold *= _RELUCTANCE
         return True
 
+    def assume_stamps(self) -> None:
+        """Follow the stamps until the readings speak against them."""
+        self.by_stamps = True
+        self._near_evidence = 0.0
+        self._far_evidence = 0.0
+
     def _look(self, sample: Sample, number: int, period: float) -> None:
         roughness = self._motion.roughness(sample, number, period, 1)
         if roughness is None:

@@ -5,9 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.stream.timing.bursts import BURST_SHARE, BURST_SPACING
+from mbeso_ros.stream.timing.resends import RESEND_SPACING
 
-# A mean rate further than this factor from 1/sample_time is a mistake in the configuration.
-_RATE_FACTOR = 1.5
+# A grid follows a mean rate within this factor of 1/sample_time. Beyond it, only true stamps help.
+RATE_FACTOR = 1.5
+# A stream that starts beyond this factor has a wrong sample_time, even with true stamps. Over a
+# longer interval than this [sample times] a whole robot's state is fitted anew, and not bridged.
+_BRIDGED_FACTOR = 6.5
+# Intervals that agree within this share were counted off at an assumed rate. A clock's would vary.
+_COUNTED_SPREAD = 1e-3
+# An interval this near to a whole number of sample times may hold lost samples [sample times].
+_WHOLE_PERIODS = 0.05
+# If this share of all windows is beyond a grid's reach, sample_time suits none of the loop's rates.
+_USUALLY_FAR = 0.9
 # Room for stamps that are rounded, so that a rate right at that factor is accepted.
 _ROUNDING = 1.001
 _FIRST_WINDOW, _WINDOW = 8, 64
@@ -28,8 +39,13 @@ class RateMonitor:
         sample_time: Seconds.
         tolerance: The fraction by which a rate may be off and still count as the nominal one.
         adaptable: Whether the model can be stepped over another period.
+        timing: As ``measurement.timing`` names it.
 
     Attributes:
+        trusts_stamps: Whether the stamps are known to be true, however even they are.
+        is_far: Whether the rate is beyond a grid's reach, and is followed by its stamps.
+        is_crowded: Whether the last window may hold bursts, or states that were sent again.
+        longest_period: The longest that was followed by its stamps, in sample times, or 0.
         period: In sample times. It is 1 while the rate is within the tolerance.
         mean: Of the intervals in the last window, in sample times.
         error: What is wrong, naming both rates; empty while the rate can be used.
@@ -37,7 +53,9 @@ class RateMonitor:
         was_right: Whether any window has passed.
     """
 
-    def __init__(self, sample_time: float, tolerance: float, *, adaptable: bool) -> None:
+    def __init__(
+        self, sample_time: float, tolerance: float, *, adaptable: bool, timing: str
+    ) -> None:
         self._sample_time, self._tolerance, self._adaptable = sample_time, tolerance, adaptable
         self._intervals: list[float] = []
         self._window = _FIRST_WINDOW
@@ -45,6 +63,18 @@ class RateMonitor:
         self.period = self.mean = 1.0
         self.error = self.last_error = ""
         self.was_right = False
+        self._may_follow_stamps = adaptable and timing != "regular"
+        self.trusts_stamps = timing == "stamps"
+        self.is_far = False
+        self.is_crowded = False
+        self.longest_period = 0.0
+        self._windows = 0
+        self._far_windows = 0
+
+    @property
+    def is_usually_far(self) -> bool:
+        """Whether the rate is beyond a grid's reach, and has nearly always been."""
+        return self.is_far and self._far_windows >= _USUALLY_FAR * self._windows
 
     def add(self, interval: float, stamped: bool) -> bool:
         """Note the sample times from one measurement to the next. Returns whether it judged."""
@@ -63,6 +93,7 @@ class RateMonitor:
     def _judge(self, tolerance: float, stamped: bool) -> None:
         listed, self._intervals = self._intervals, []
         self.mean = mean = sum(listed) / len(listed)
+        self.is_crowded = stamped and (mean < RESEND_SPACING or _has_bursts(listed))
         if abs(mean - 1) <= tolerance and not self.error:
             self._pass(1.0)
             return
@@ -75,11 +106,13 @@ class RateMonitor:
         median = float(np.median(intervals))
         near = intervals[np.abs(intervals - median) <= median / 2]
         usual = float(near.mean()) if stamped and len(near) > len(intervals) / 2 else mean
-        limit = _RATE_FACTOR * _ROUNDING
+        limit = RATE_FACTOR * _ROUNDING
         for period, slack in ((usual, 0.0), (mean, edge)):
             if self._adaptable and 1 / limit - slack <= period <= limit + slack:
                 self._pass(min(max(period, 1 / limit), limit))
                 return
+        if stamped and self._may_follow_stamps and self._follow(intervals, usual):
+            return
         seconds = usual * self._sample_time
         advice = f"Set sample_time to {seconds:.3g}, or fix the publisher's rate."
         if not 1 / _OTHER_UNIT < usual < _OTHER_UNIT:
@@ -90,8 +123,37 @@ class RateMonitor:
             f"means {1 / self._sample_time:.4g} Hz. {advice}"
         )
 
+    def _follow(self, intervals: Array, usual: float) -> bool:
+        """Take a rate that no grid reaches by its stamps, unless it points to a mistake."""
+        if self.was_right:
+            whole = np.maximum(np.round(intervals), 1)
+            if np.abs(intervals - whole).max() < _WHOLE_PERIODS:
+                self._pass(1.0)
+                return True
+            if not 1 / _OTHER_UNIT < usual < _OTHER_UNIT:
+                return False
+        else:
+            is_counted = np.ptp(intervals) <= _COUNTED_SPREAD * usual and not self.trusts_stamps
+            if is_counted or not 1 / _BRIDGED_FACTOR <= usual <= _BRIDGED_FACTOR:
+                return False
+        self._pass(usual)
+        self.is_far = True
+        self._far_windows += 1
+        self.longest_period = max(self.longest_period, min(usual, _BRIDGED_FACTOR))
+        return True
+
     def _pass(self, period: float) -> None:
-        self.period, self.error, self.was_right = period, "", True
+        self.period = period
+        self.error = ""
+        self.was_right = True
+        self._windows += 1
+        self.is_far = False
+
+
+def _has_bursts(intervals: list[float]) -> bool:
+    if min(intervals) >= BURST_SPACING:
+        return False
+    return sum(each < BURST_SPACING for each in intervals) >= BURST_SHARE * len(intervals)
 
 
 def _is_nominal_with_losses(intervals: Array, tolerance: float) -> bool:

@@ -7,8 +7,9 @@ from mbeso_ros.stream.records import Fault, Sample, Start, Step
 from mbeso_ros.stream.timing.choice import TimingChoice
 from mbeso_ros.stream.timing.inputs import Inputs
 from mbeso_ros.stream.timing.motion import RecentMotion
-from mbeso_ros.stream.timing.rate import RateMonitor
+from mbeso_ros.stream.timing.rate import RATE_FACTOR, RateMonitor
 from mbeso_ros.stream.timing.regular import RegularTiming
+from mbeso_ros.stream.timing.restarts import RestartWatch
 from mbeso_ros.stream.timing.stamps import LONG, LossCount, step_by_stamps
 
 # A grid is slow to find a period that is further than this share from its own, and is begun again.
@@ -23,6 +24,8 @@ _MEAN_GAIN = 1 / 256
 # A grid that is begun anew within this many samples of the last one shows that neither was right.
 # Only so many of those in a row get a new fit.
 _LASTING_SAMPLES, _MOST_REFITS = 512, 1
+# Restarts after gaps are reported if several lie within this time [s]. Rarer ones are pauses.
+_RESTART_WINDOW = 30.0
 
 
 class Timer:
@@ -31,6 +34,7 @@ class Timer:
     Attributes:
         rate: Says whether the rate is wrong.
         restarts: Starts after the first.
+        interruptions: Those that gaps and jumps of the clock cause again and again.
     """
 
     def __init__(self, config: Config, inputs: Inputs) -> None:
@@ -41,7 +45,10 @@ class Timer:
             config.settings["measurement.timing"],
         )
         self._tolerance: float = config.settings["measurement.rate_tolerance"]
-        self.rate = RateMonitor(config.sample_time, self._tolerance, adaptable=adaptable)
+        self.rate = RateMonitor(
+            config.sample_time, self._tolerance, adaptable=adaptable, timing=timing
+        )
+        self.interruptions = RestartWatch(_RESTART_WINDOW)
         self._motion = RecentMotion(config)
         self._choice = TimingChoice(self._motion) if timing == "auto" and adaptable else None
         self._by_stamps: bool = timing == "stamps"
@@ -58,6 +65,8 @@ class Timer:
         self._start: Start | None = None
         self._doubted_after: Sample | None = None
         self._was_far = False
+        # The period for which the stamps were last assumed to be true [sample times].
+        self._assumed_period = 1.0
         self._recaptures = self._number_at_recapture = 0
         self._mean_period = self._nominal
 
@@ -103,6 +112,9 @@ class Timer:
         if not sample.stamped:
             regular.set_period(period)
             step: Step | None = regular.step_unstamped(sample, self._skipped)
+        elif judged and choice and self._has_left_the_grid():
+            choice.assume_stamps()
+            step = self._change_timing(last, sample, period)
         elif choice and choice.changes_at(sample, self._number, interval, period):
             step = self._change_timing(last, sample, period)
         elif judged and not self._by_stamps and self._recapture(last, period):
@@ -133,6 +145,17 @@ class Timer:
         """Whether no grid seems to last. A new fit for each would hold the estimate still."""
         return self._recaptures > _MOST_REFITS
 
+    def _has_left_the_grid(self) -> bool:
+        """Whether the rate has just moved further than a grid can follow."""
+        rate = self.rate
+        if not rate.is_far:
+            self._assumed_period = 1.0
+            return False
+        if 1 / RATE_FACTOR < rate.period / self._assumed_period < RATE_FACTOR:
+            return False
+        self._assumed_period = rate.period
+        return not self._by_stamps
+
     def _change_timing(self, last: Sample, sample: Sample, period: float) -> Step | None:
         self._by_stamps = not self._by_stamps
         if not self._by_stamps:
@@ -156,7 +179,9 @@ class Timer:
         else:
             step = step_by_stamps(self._config, self._inputs, self._stepped or last, sample, period)
         # Counted in either timing, so that a change to stamps can count the past again.
-        newly_lost = self._losses.add((sample.time - last.time) / period, skipped)
+        # A loop that is known to slow down has lost nothing when it does so again.
+        longest = max(period, self.rate.longest_period * self._nominal)
+        newly_lost = self._losses.add((sample.time - last.time) / longest, skipped)
         if self._by_stamps and (newly_lost or skipped):
             step.periods = max(1 + skipped + newly_lost, 0)
         elif self._by_stamps:
@@ -206,6 +231,8 @@ class Timer:
 
     def _begin(self, sample: Sample, start: Start) -> Step:
         self.restarts += self._last is not None
+        if self._last is not None and start is not Start.AFRESH:
+            self.interruptions.note(sample.time, sample.arrival)
         self._start, self._number_at_start = None, self._number
         self._inputs.restart(sample.time, sample.inputs_until, new_clock=start >= Start.AFRESH)
         self._new_grid(sample, self.lost - self._lost_before)
