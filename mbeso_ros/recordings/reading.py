@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
@@ -17,7 +18,7 @@ from mbeso_ros.recordings.csv_files.source import CsvFile
 from mbeso_ros.recordings.storage import Progress
 from mbeso_ros.stream.batch import Batch
 from mbeso_ros.stream.counts import Counts
-from mbeso_ros.stream.findings import findings
+from mbeso_ros.stream.findings import Finding, findings
 from mbeso_ros.stream.records import Receiver, Result
 from mbeso_ros.stream.status import Status
 from mbeso_ros.stream.stream import Stream
@@ -46,11 +47,21 @@ class Recording(Protocol):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of a recording."""
+    """What became of a recording.
+
+    Attributes:
+        warnings: All that there is to say, the texts of the findings included.
+        findings: By kind, such as ``diverging`` or ``restarting``.
+    """
 
     counts: Counts
     timing: str
     warnings: list[str]
+    findings: dict[str, Finding] = field(default_factory=dict)
+
+
+class _RateChanged(Exception):
+    """The rate at the start was refused, and a later one was not."""
 
 
 def recording_path(path: Path) -> Path:
@@ -96,27 +107,15 @@ def run_recording(
     observes: bool = True,
 ) -> Outcome:
     """Give each sink all estimates, in batches, or raise the reason why they are no good."""
-    results: list[Result] = []
-
-    def flush() -> None:
-        batch = Batch(results.copy(), recording.time_offset)
-        results.clear()
-        for sink in sinks:
-            sink(batch)
-
-    def keep(result: Result) -> None:
-        results.append(result)
-        if len(results) == _BATCH:
-            flush()
-
-    stream = Stream(config, keep, observes=observes)
-    stream.tare.set(tare)
-    recording.feed(config.sources, stream.take, progress)
-    stream.finish()
-    if results:
-        flush()
-    status = stream.status()
-    found = [each.text for each in findings(config, status, recording.time_offset).values()]
+    known_warnings = len(recording.warnings)
+    play = partial(_play, recording, config, sinks, progress, tare, observes=observes)
+    try:
+        status = play(rate_changes=False)
+    except _RateChanged:
+        del recording.warnings[known_warnings:]
+        status = play(rate_changes=True)
+    by_kind = findings(config, status, recording.time_offset)
+    found = [each.text for each in by_kind.values()]
     _refuse_if_unusable(config, status, found)
     if status.counts.wrong_rate:
         found.append(
@@ -127,7 +126,48 @@ def run_recording(
             "There is no effort, so the joints' disturbances include their drives' own. The total "
             "wrench needs none."
         )
-    return Outcome(status.counts, status.timing, [*recording.warnings, *found])
+    return Outcome(status.counts, status.timing, [*recording.warnings, *found], by_kind)
+
+
+def _play(
+    recording: Recording,
+    config: Config,
+    sinks: Sequence[Callable[[Batch], None]],
+    progress: Progress,
+    tare: Array | None,
+    *,
+    observes: bool,
+    rate_changes: bool,
+) -> Status:
+    """Run the recording through a new stream."""
+    results: list[Result] = []
+    may_begin_again = not rate_changes
+
+    def flush() -> None:
+        nonlocal may_begin_again
+        if may_begin_again:
+            # No sink has had anything yet, so samples that were refused can still be answered.
+            may_begin_again = False
+            so_far = stream.status()
+            if so_far.counts.wrong_rate and so_far.rate_was_right:
+                raise _RateChanged
+        batch = Batch(results.copy(), recording.time_offset)
+        results.clear()
+        for sink in sinks:
+            sink(batch)
+
+    def keep(result: Result) -> None:
+        results.append(result)
+        if len(results) == _BATCH:
+            flush()
+
+    stream = Stream(config, keep, observes=observes, rate_changes=rate_changes)
+    stream.tare.set(tare)
+    recording.feed(config.sources, stream.take, progress)
+    stream.finish()
+    if results:
+        flush()
+    return stream.status()
 
 
 def _refuse_if_unusable(config: Config, status: Status, found: list[str]) -> None:
