@@ -2,7 +2,8 @@
 
 ``version_1`` holds what commit 078fcfe shipped and wrote: its parameter files, the output of its
 ``identify`` and ``replay``, and a list of its public names. ``version_2`` holds the
-same for b7fdb9a, with whole robots, fitted terms, wrenches and contacts. Never regenerate them.
+same for b7fdb9a, with whole robots, fitted terms, wrenches and contacts. ``version_3`` holds it
+for d5464cb, and ``test_third_release.py`` replays its files. Never regenerate them.
 """
 
 import inspect
@@ -24,19 +25,38 @@ from support.streams import Rig
 
 FILES = Path(__file__).parent / "version_1"
 SECOND = FILES.with_name("version_2")
-INTERFACE = json.loads((FILES / "interface.json").read_text())
-INTERFACES = [INTERFACE, json.loads((SECOND / "interface.json").read_text())]
+THIRD = FILES.with_name("version_3")
+INTERFACES = [json.loads((each / "interface.json").read_text()) for each in (FILES, SECOND, THIRD)]
 REPLAY = ("replay", FILES / "recording.csv", "--config", FILES / "identified.yaml", "--output")
 
 
-@pytest.mark.parametrize("name", INTERFACE["python"])
+def public(name):
+    return reduce(getattr, name.split("."), mbeso_ros)
+
+
+@pytest.mark.parametrize("name", sorted({name for each in INTERFACES for name in each["python"]}))
 def test_a_public_name_takes_the_arguments_that_it_took(name):
-    found, arguments = reduce(getattr, name.split("."), mbeso_ros), INTERFACE["python"][name]
+    found = public(name)
     assert name.split(".")[0] in mbeso_ros.__all__
-    if arguments is not None:
-        now = list(inspect.signature(found).parameters.values())
-        assert [each.name for each in now[: len(arguments)]] == arguments
-        assert all(each.default is not each.empty for each in now[len(arguments) :])
+    for release in INTERFACES:
+        arguments = release["python"].get(name)
+        if arguments is not None:
+            now = list(inspect.signature(found).parameters.values())
+            assert [each.name for each in now[: len(arguments)]] == arguments
+            assert all(each.default is not each.empty for each in now[len(arguments) :])
+
+
+def test_an_optional_argument_keeps_its_default():
+    for name, defaults in INTERFACES[2]["python_defaults"].items():
+        now = inspect.signature(public(name)).parameters
+        for argument, default in defaults.items():
+            # JSON has stored each tuple as a list.
+            assert json.dumps(now[argument].default) == json.dumps(default), (name, argument)
+
+
+def test_a_live_parameter_stays_live():
+    for name in INTERFACES[2]["live_parameters"]["names"]:
+        assert PARAMETERS[name].live, name
 
 
 @pytest.mark.parametrize("release", INTERFACES)
