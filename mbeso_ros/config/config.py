@@ -121,6 +121,14 @@ class Config:
         self.input_delay: int = settings["input.delay"]
         self.input_limit = settings.each("input.limit", len(self.input.signals), "input signal")
         self.input_wrap = settings.each("input.wrap", len(self.input.signals), "input signal")
+        self.input_sign_bit = settings.each(
+            "input.sign_bit", len(self.input.signals), "input signal"
+        )
+        if (self.input_wrap * self.input_sign_bit).any():
+            raise MbesoError(
+                "input.wrap and input.sign_bit are two encodings of a negative effort, and both "
+                "are set for one signal. Keep the one that the driver uses."
+            )
         self.timeout: float = settings["measurement.timeout"] or max(0.1, 10 * self.sample_time)
         self.timeout = min(self.timeout, _LONGEST_GAP * self.sample_time)
         if self.timeout < 1.5 * self.sample_time:

@@ -438,6 +438,11 @@ _TABLE = [
         "input.wrap",
         "Period of an unsigned reading, unscaled. From half of it on, readings are negative.",
     ),
+    _optional(
+        "input.sign_bit",
+        "For a reading that is a magnitude with a sign bit: the value of that bit, unscaled, such "
+        "as 1024. Readings from it on are negative. 0: there is none.",
+    ),
     Parameter(
         "input.delay",
         integer,
@@ -463,6 +468,13 @@ _TABLE = [
     ),
     *_IMU,
     *CONTROL,
+    Parameter(
+        "identification.fitted",
+        texts,
+        "The keys that `mbeso identify` wrote, each with a checksum of its value. Identifying "
+        "again fits these anew, and holds all others, as well as any that has been edited since.",
+        models=JOINTS,
+    ),
     Parameter("simulation.inputs", texts, "Scripts: `<input> = <term> + <term> ...`."),
     Parameter("simulation.disturbances", texts, "Scripts: `<disturbance> = <term> + ...`."),
     Parameter(

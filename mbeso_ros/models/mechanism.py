@@ -81,7 +81,8 @@ class Mechanism:
             self.values[name] = np.zeros(count) if is_left_out else values.each(key.name, count, of)
             if term.is_needed(self.elastic) and not self.values[name].all():
                 raise MbesoError(f"{key.name} is 0. Give a value that is positive.")
-
+        for key in term.options:
+            self.values[key.name.removeprefix("model.")] = values.each(key.name, count, of)
         for name in term.shape_names:
             if (term.is_present(self.values) & (self.values[name] == 0)).any():
                 raise MbesoError(f"model.{term.name} needs model.{name}. Give it a positive value.")

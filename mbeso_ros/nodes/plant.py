@@ -13,6 +13,7 @@ from mbeso_ros.config.files import PLANT
 from mbeso_ros.config.paths import JOINT_STATE
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.efforts import decoded
 from mbeso_ros.nodes import topics
 from mbeso_ros.nodes.description import Description
 from mbeso_ros.nodes.parameters import declare_settings
@@ -106,8 +107,10 @@ class PlantNode(Node):
         if reading is not None:
             self._commanded = (reading[0], time.monotonic())
             held = slice(None) if reading[2] is None else list(reading[2])
-            sent, wrap = np.array(reading[1]), self._config.input_wrap[held]
-            values = source.scale[held] * (sent - wrap * (2 * sent > wrap)) + source.offset[held]
+            wrap = self._config.input_wrap[held]
+            sign_bit = self._config.input_sign_bit[held]
+            sent = np.array(list(map(decoded, reading[1], wrap, sign_bit)))
+            values = source.scale[held] * sent + source.offset[held]
             self._command[held] = np.where(np.isfinite(values), values, self._command[held])
 
     def _now(self) -> int:

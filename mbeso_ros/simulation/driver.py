@@ -8,6 +8,7 @@ from mbeso_ros.config.config import FIELDS, Config, Source
 from mbeso_ros.config.paths import IMU, IMU_SIGNALS
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.efforts import encoded
 from mbeso_ros.stream.cdr import Template, WrenchTemplate
 
 _UNKNOWN = [0.0] * 9
@@ -74,8 +75,7 @@ class Driver:
             measured[self._wrapping] -= self._period * np.round(
                 measured[self._wrapping] / self._period
             )
-        if (wrap := self._config.input_wrap).any():
-            commanded = commanded + wrap * (commanded < 0)
+        commanded = encoded(commanded, self._config.input_wrap, self._config.input_sign_bit)
         if self._shared:
             measured = np.concatenate([measured, commanded])
         command = self._input.pack(stamp, commanded) if self._input else None

@@ -11,6 +11,7 @@ FRICTION = {"coulomb_friction": 0.5}
 VALUES = {
     "backlash": {"backlash": 0.004},
     "eccentricity": {"eccentricity": 0.003, "eccentricity_phase": 1.0},
+    "ellipticity": {"ellipticity": 0.003, "ellipticity_phase": 1.0},
     "stiffness_quadratic": {"stiffness_quadratic": 5e4},
     "stiffness_cubic": {"stiffness_cubic": 3e7},
     "hysteresis": {"hysteresis": 0.4, "hysteresis_width": 0.001},

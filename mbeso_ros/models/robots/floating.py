@@ -22,7 +22,12 @@ from mbeso_ros.models.robots.inertials import (
     moved,
     parameters_of,
 )
-from mbeso_ros.models.robots.linkage import Linkage, import_pinocchio
+from mbeso_ros.models.robots.linkage import (
+    Linkage,
+    import_pinocchio,
+    inertia_of,
+    recursive_newton_euler,
+)
 from mbeso_ros.models.terms.payload import payload_of
 
 BASE, GRAVITY = 6, 9.81
@@ -131,19 +136,39 @@ class FloatingBody:
         found: Array = self._pin.computeCoriolisMatrix(self._model, self._data, self._q, velocity)
         return found if self._is_sorted else found[self._at][:, self._at]
 
+    def inverse_dynamics(
+        self, parameters: Array, poses: Array, velocities: Array, accelerations: Array
+    ) -> Array:
+        """Return the forces of each row, without rotors, for bodies with these ``parameters``."""
+        model = self._model.copy()
+        numbers = np.r_[1, self._at[BASE:] - BASE + 2].tolist()
+        for number, body in zip(numbers, parameters, strict=True):
+            model.inertias[number] = inertia_of(self._pin, body)
+        motion = self._their_motion(poses, velocities, accelerations)
+        return recursive_newton_euler(self._pin, model, *motion)[:, self._at]
+
     def regressors(self, poses: Array, velocities: Array, accelerations: Array) -> Array:
         """Return, for each row, the matrix that takes ``parameters`` to its forces."""
-        regressor, found = (
-            partial(self._pin.computeJointTorqueRegressor, self._model, self._data),
-            [],
+        bodies = len(self._angles) + 1
+        table = np.empty((len(poses), len(self._at), bodies * PER_BODY))
+        rows = zip(*self._their_motion(poses, velocities, accelerations), strict=True)
+        for number, row in enumerate(rows):
+            table[number] = self._pin.computeJointTorqueRegressor(self._model, self._data, *row)
+        if self._is_sorted:
+            return table
+        table = table.reshape(len(poses), len(self._at), bodies, PER_BODY)[:, self._at]
+        return table[:, :, self._at[BASE - 1 :] - BASE + 1].reshape(len(poses), len(self._at), -1)
+
+    def _their_motion(self, poses: Array, velocities: Array, accelerations: Array) -> list[Array]:
+        """Return rows of motion as Pinocchio orders them, with the base at its origin."""
+        base = np.tile(self._q[: BASE + 1], (len(poses), 1))
+        order = np.r_[:BASE, BASE + self._order]
+        rows = (
+            np.hstack([base, poses[:, self._order]]),
+            velocities[:, order],
+            accelerations[:, order],
         )
-        for pose, velocity, acceleration in zip(poses, velocities, accelerations, strict=True):
-            self._angles[:] = pose[self._order]
-            found.append(
-                regressor(self._q, self._theirs(velocity), self._theirs(acceleration)).copy()
-            )
-        table = np.reshape(found, (len(found), len(self._at), -1, PER_BODY))[:, self._at]
-        return table[:, :, self._at[BASE - 1 :] - BASE + 1].reshape(len(found), len(self._at), -1)
+        return [np.ascontiguousarray(each) for each in rows]
 
     def kinematics(self, links: Sequence[str]) -> Kinematics:
         """Return what gives these links' Jacobians."""

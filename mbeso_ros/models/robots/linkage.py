@@ -14,7 +14,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.extras import how_to_install
-from mbeso_ros.models.robots.inertials import PER_BODY, central_moments
+from mbeso_ros.models.robots.inertials import PER_BODY, central_moments, inertial_of
 from mbeso_ros.models.robots.urdf import MOMENTS, MOVING, Joint, Numbers, Urdf
 
 # What depends on the pose, such as noise, is judged in this many poses.
@@ -206,6 +206,31 @@ class Linkage:
         places += [model.jointPlacements[each] for each in self._ids if model.parents[each] == at]
         return np.array([each.translation for each in places])
 
+    def inverse_dynamics(
+        self,
+        parameters: Array,
+        gravity_vector: Array,
+        positions: Array,
+        velocities: Array,
+        accelerations: Array,
+    ) -> Array:
+        """Return ``M q'' + C q' + g`` for each row, without rotors.
+
+        Args:
+            parameters: The inertial parameters of each joint's body, in place of its own.
+            gravity_vector: In place of its own.
+            positions: q, with a row for each instant.
+            velocities: q', the same.
+            accelerations: q'', the same.
+        """
+        model = self._model.copy()
+        model.gravity = self._pin.Motion(gravity_vector, np.zeros(3))
+        model.armature = np.zeros(len(self._ids))
+        for number, body in zip(self._ids, parameters, strict=True):
+            model.inertias[number] = inertia_of(self._pin, body)
+        motion = [each[:, self._order] for each in (positions, velocities, accelerations)]
+        return recursive_newton_euler(self._pin, model, *motion)[:, self._at]
+
     def regressors(
         self,
         positions: Array,
@@ -264,6 +289,22 @@ class Linkage:
 
     def _frame(self, link: str) -> int:
         return int(self._model.getFrameId(self._links[link]))
+
+
+def inertia_of(pin: Any, parameters: Array) -> Any:
+    """Return Pinocchio's object for a body's inertial parameters. The body may have no mass."""
+    inertial = inertial_of(parameters)
+    return pin.Inertia(inertial[0], inertial[1:4], central_moments(inertial))
+
+
+def recursive_newton_euler(pin: Any, model: Any, *motion: Array) -> Array:
+    """Return a model's torques for each row of its positions, velocities and accelerations."""
+    data = model.createData()
+    torques = np.empty(motion[-1].shape)
+    rows = zip(*map(np.ascontiguousarray, motion), strict=True)
+    for number, row in enumerate(rows):
+        torques[number] = pin.rnea(model, data, *row)
+    return torques
 
 
 def _plain_urdf(urdf: Urdf, links: Mapping[str, str], joints: Mapping[str, str]) -> str:

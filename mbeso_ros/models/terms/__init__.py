@@ -21,7 +21,9 @@ TERMS: list[Term] = sorted(
     ),
 )
 KEYS = {
-    key.name.removeprefix("model."): key for term in TERMS for key in (*term.keys, *term.shapes)
+    key.name.removeprefix("model."): key
+    for term in TERMS
+    for key in (*term.keys, *term.shapes, *term.options)
 }
 PARAMETERS: list[Parameter] = [
     *KEYS.values(),

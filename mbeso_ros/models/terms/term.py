@@ -68,9 +68,11 @@ class Term:
         averages_out: Whether it may change too fast for a filter to show it in motion.
         unwinds: Above 0 if it takes a part off ``motion.angle``. The highest goes first.
         holds: Whether it says what dry friction does at rest, and adds none.
+        is_encoder_error: Whether it corrects a reading, and so says nothing of the spring's law.
         finding: What a fit says when it keeps the term, with fields for the values.
         keys: Those that a fit solves for, one for each of its coefficients.
         shapes: Those that it must search for.
+        options: Those that change its law, and that may be left at zero.
         names: Of ``keys``, under ``model``.
         given: The value of every key of the model, once it is ``bound``.
         memory: Whatever it remembers of the past.
@@ -83,12 +85,20 @@ class Term:
     averages_out: ClassVar[bool] = False
     unwinds: ClassVar[int] = 0
     holds: ClassVar[bool] = False
+    is_encoder_error: ClassVar[bool] = False
     finding: ClassVar[str] = ""
     given: Mapping[str, Array]
     memory: Array | None = None
 
-    def __init__(self, place: Place, *keys: Parameter, shapes: Sequence[Parameter] = ()) -> None:
+    def __init__(
+        self,
+        place: Place,
+        *keys: Parameter,
+        shapes: Sequence[Parameter] = (),
+        options: Sequence[Parameter] = (),
+    ) -> None:
         self.place, self.keys, self.shapes = place, keys, shapes
+        self.options = options
         self.names, self.shape_names = (
             [each.name.removeprefix("model.") for each in some] for some in (keys, shapes)
         )
@@ -131,6 +141,10 @@ class Term:
     def stiffness(self) -> Array:
         """Return how steeply it can rise with each axis's angle, where a simulator must know."""
         return np.zeros(len(self.given[self.name]))
+
+    def spring_slope(self, deflection: Array) -> Array:
+        """Return what one unit of its coefficient adds to a spring's slope at this deflection."""
+        return np.zeros(deflection.shape)
 
     def shapes_to_try(self, angle: Array, error: Array) -> Array:
         """Return values of its one shape for one axis, from that axis's angle and torque error."""

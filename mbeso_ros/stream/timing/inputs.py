@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from mbeso_ros.config.config import Config
+from mbeso_ros.models.efforts import decoded
 from mbeso_ros.stream.records import LARGEST, SMALLEST, Leg
 
 # A stamp this far from the measurements' comes from another clock.
@@ -52,9 +53,11 @@ class Inputs:
         self._capacity = 4 * config.settings["measurement.queue_size"] + 2000
         self._scale, self._offset = config.input.scale.tolist(), config.input.offset.tolist()
         self._limit = [each or math.inf for each in config.input_limit.tolist()]
-        self._wrap = config.input_wrap.tolist() if config.input_wrap.any() else []
+        self._wrap = config.input_wrap.tolist()
+        self._sign_bit = config.input_sign_bit.tolist()
+        self._is_unsigned = any(self._wrap) or any(self._sign_bit)
         self._plain = set(self._scale) <= {1} and not any(
-            [*self._offset, *config.input_limit, *self._wrap]
+            [*self._offset, *config.input_limit, self._is_unsigned]
         )
         self._zero = (0.0,) * len(self._scale)
         self._stamps: list[int] = []
@@ -230,9 +233,8 @@ class Inputs:
         if index < 0:
             return self._zero
         values, sent, _ = self._entries[index]
-        if self._wrap:
-            pairs = zip(values, self._wrap, strict=True)
-            values = [math.remainder(v, wrap) if wrap else v for v, wrap in pairs]
+        if self._is_unsigned:
+            values = list(map(decoded, values, self._wrap, self._sign_bit))
         if not self._plain:
             terms = zip(values, self._scale, self._offset, self._limit, strict=True)
             values = [max(-limit, min(a * v + b, limit)) for v, a, b, limit in terms]
