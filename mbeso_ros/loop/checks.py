@@ -21,6 +21,8 @@ _COARSE = 1e6
 _UNITS = {1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 # An interval that is off by this factor is no jitter.
 _FAR = 20
+# Stamps in a burst may be this close [sample times]. Times in a larger unit are closer still.
+_SHORTEST_INTERVAL = 0.002
 # How near, in periods, an interval must come to being right in another unit.
 _NEAR_AT_FIRST, _NEAR_LATER = 0.1, 0.5
 
@@ -55,7 +57,7 @@ class Clock:
                 "milliseconds or nanoseconds."
             )
         periods = (time - self.time) / config.sample_time
-        if 1 / _FAR < periods < _FAR:
+        if _SHORTEST_INTERVAL < periods < _FAR:
             return Clock(time, stamp, -1)
         if not periods > 0:
             return Clock(time, stamp, self.doubts)
