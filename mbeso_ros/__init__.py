@@ -9,12 +9,18 @@ if TYPE_CHECKING:
     from mbeso_ros.core.design import ObserverDesign, design_observer
     from mbeso_ros.core.observer import Estimate, Observer
     from mbeso_ros.core.plant import Plant
+    from mbeso_ros.identification.findings import Finding, IdentificationError
+    from mbeso_ros.identification.pipeline import identify
+    from mbeso_ros.identification.result import Identification
     from mbeso_ros.loop.estimate import RobotEstimate
     from mbeso_ros.loop.observer import RobotObserver
 
 __version__ = "0.1.0"
 __all__ = [
     "Estimate",
+    "Finding",
+    "Identification",
+    "IdentificationError",
     "MbesoError",
     "Observer",
     "ObserverDesign",
@@ -22,16 +28,21 @@ __all__ = [
     "RobotEstimate",
     "RobotObserver",
     "design_observer",
+    "identify",
 ]
 
 _MODULES = {
     "Estimate": "core.observer",
+    "Finding": "identification.findings",
+    "Identification": "identification.result",
+    "IdentificationError": "identification.findings",
     "Observer": "core.observer",
     "ObserverDesign": "core.design",
     "Plant": "core.plant",
     "RobotEstimate": "loop.estimate",
     "RobotObserver": "loop.observer",
     "design_observer": "core.design",
+    "identify": "identification.pipeline",
 }
 
 

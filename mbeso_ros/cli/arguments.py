@@ -134,6 +134,13 @@ def _add_init(init: ArgumentParser) -> None:
         metavar="TORQUE",
         help="N m at the joint per unit of the effort, such as an ampere; for all, or for each",
     )
+    init.add_argument(
+        "--stiffness",
+        type=float,
+        nargs="+",
+        metavar="K",
+        help="the springs' stiffness by their data sheet, in N m/rad; for all joints, or for each",
+    )
 
 
 def _add_excite(excite: ArgumentParser) -> None:
@@ -178,6 +185,13 @@ def _add_identify(identify: ArgumentParser) -> None:
     )
     identify.add_argument(
         "--payload", action="store_true", help="fit only the mass and centre of a carried load"
+    )
+    identify.add_argument(
+        "--reference",
+        nargs="+",
+        default=[],
+        metavar="COLUMN",
+        help="an independent sensor of the external torque on the link, one for each joint",
     )
 
 

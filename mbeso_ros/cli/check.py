@@ -26,7 +26,7 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign, design_observer
 from mbeso_ros.core.tuning import highest_bandwidth
 from mbeso_ros.errors import MbesoError, listing
-from mbeso_ros.identification.stand_ins import missing_keys, with_stand_ins
+from mbeso_ros.identification.placeholders import missing_keys, with_placeholders
 from mbeso_ros.simulation.simulator import Simulator
 
 _MOST_POINTS = 5000
@@ -87,7 +87,7 @@ def _describe_unfitted(settings: Settings, arguments: Namespace) -> None:
     advice = f"{listing(missing)} must still be fitted. Run `mbeso identify` with this file"
     if not speed or arguments.plot or arguments.step or arguments.wall:
         raise MbesoError(f"{advice}, and check the one that it writes.")
-    config = Config(with_stand_ins(settings)).with_bandwidth(speed)
+    config = Config(with_placeholders(settings)).with_bandwidth(speed)
     known = {
         "model": config.model.type,
         "sample_time": config.sample_time,

@@ -24,7 +24,7 @@ from mbeso_ros.extras import how_to_install
 from mbeso_ros.identification.excitation.bounds import bounds_of
 from mbeso_ros.identification.excitation.design import excitation
 from mbeso_ros.identification.excitation.moves import sampled
-from mbeso_ros.identification.stand_ins import unweighed_joints, with_stand_ins
+from mbeso_ros.identification.placeholders import unweighed_joints, with_placeholders
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.source import relative_to
 from mbeso_ros.models.robots.urdf import FREE, Urdf
@@ -128,7 +128,7 @@ def _robot(arguments: Namespace) -> tuple[RobotModel, bool]:
         "model.gravity_vector": arguments.gravity,
     }
     settings = Settings(values).with_urdf(text)
-    model = Config(with_stand_ins(settings)).model
+    model = Config(with_placeholders(settings)).model
     assert isinstance(model, RobotModel)
     return model, not unweighed_joints(settings)
 

@@ -17,13 +17,12 @@ from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.config.writing import parameter_file
 from mbeso_ros.errors import MbesoError, listing
-from mbeso_ros.identification.identify import FASTEST, named_sources, reading_config
+from mbeso_ros.identification.bandwidth import usual_bandwidth
 from mbeso_ros.identification.naming.choices import Choices
 from mbeso_ros.identification.naming.guessing import guess_settings
 from mbeso_ros.identification.naming.legs import motor_order
 from mbeso_ros.identification.naming.units import add_units
-from mbeso_ros.identification.results import REFERENCE_BANDWIDTH, WALKING_BANDWIDTH
-from mbeso_ros.identification.stand_ins import unweighed_joints
+from mbeso_ros.identification.placeholders import named_sources, reading_config, unweighed_joints
 from mbeso_ros.models.robots.source import relative_to
 from mbeso_ros.models.robots.urdf import Urdf
 from mbeso_ros.recordings.bag import Bag
@@ -78,8 +77,8 @@ def run(arguments: Namespace) -> None:
             "reads as a torque. For an arm or a leg, give --urdf."
         )
     guess.values |= {"sample_time": period, "model.urdf": address, "model.xacro_arguments": macros}
-    usual = WALKING_BANDWIDTH if guess.values.get("contact.feet") else REFERENCE_BANDWIDTH
-    guess.values["observer.first_bandwidth"] = float(f"{min(usual, FASTEST / period):.3g}")
+    has_feet = bool(guess.values.get("contact.feet"))
+    guess.values["observer.first_bandwidth"] = usual_bandwidth(period, has_feet=has_feet)
     settings = Settings(guess.values).with_urdf(text)
     if unweighed := unweighed_joints(settings):
         guess.findings.append(

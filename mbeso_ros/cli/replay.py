@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
+import mbeso_ros
 from mbeso_ros.cli.contact_report import contact_lines
 from mbeso_ros.cli.figures import check_plot, figure, literal, shade
 from mbeso_ros.cli.progress import progress_bar
 from mbeso_ros.cli.tables import table
 from mbeso_ros.config.config import Config
 from mbeso_ros.errors import listing
-from mbeso_ros.identification.stand_ins import missing_keys
+from mbeso_ros.identification.placeholders import missing_keys
 from mbeso_ros.models.robots.wrench import component_names
 from mbeso_ros.recordings.contacts import ContactLog, mean_torques
 from mbeso_ros.recordings.digest import Digest
@@ -40,8 +40,9 @@ def run(arguments: Namespace) -> None:
     check_plot(arguments.plot, force=force, keep=[*inputs, output])
     settings, warnings = recording_settings(arguments.config, inputs[0], node, arguments.urdf)
     if settings["observer.first_bandwidth"] and (missing := missing_keys(settings)):
-        options = Namespace(**vars(arguments), max_noise=None, payload=False)
-        report = import_module("mbeso_ros.cli.identify").fitted(inputs[:1], settings, options)
+        report = mbeso_ros.identify(
+            inputs[0], settings, node=node, definitions=arguments.msg, stages=progress_bar
+        )
         settings = report.settings
         warnings += [
             f"{arguments.config} lacks {listing(missing)}, so the model has been fitted on this "

@@ -1,1 +1,1 @@
-"""Physical parameters fitted to a recording."""
+"""Recordings in, parameters and findings out. ``pipeline.identify`` lists the steps."""

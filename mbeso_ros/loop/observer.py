@@ -39,7 +39,11 @@ class RobotObserver:
     _fields: Fields
 
     def __init__(self, parameters: Mapping[str, Any] | Settings) -> None:
-        settings = parameters if isinstance(parameters, Settings) else Settings(_plain(parameters))
+        settings = (
+            parameters
+            if isinstance(parameters, Settings)
+            else Settings(plain_parameters(parameters))
+        )
         if settings["input.delay"] >= 0:
             # No effort can come while a call lasts, so none is waited for.
             settings = settings.changed({"input.max_wait": 0.0})
@@ -218,7 +222,7 @@ class RobotObserver:
 
     def retune(self, parameters: Mapping[str, Any]) -> None:
         """Change any parameters that the node can change while it runs: all of them, or none."""
-        settings = self._config.settings.retuned(_plain(parameters))
+        settings = self._config.settings.retuned(plain_parameters(parameters))
         config = self._config.retuned(settings)
         fields = self._fields if config.design is self._config.design else Fields(config)
         self._stream.retune(config)
@@ -273,7 +277,7 @@ class RobotObserver:
         return self._estimate if abs(self._clock.stamp - self._answered) <= self._oldest else None
 
 
-def _plain(parameters: Mapping[str, Any]) -> dict[str, Any]:
+def plain_parameters(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Return the values as a parameter file would give them."""
 
     def plain(value: Any) -> Any:

@@ -6,9 +6,8 @@ import yaml
 
 from mbeso_ros import MbesoError
 from mbeso_ros.config.config import Config, load_config
-from mbeso_ros.identification.identify import identify
 from support.bags import joint_messages, read_csv, read_emps, write_bag, write_config
-from support.motion import SWING, TICK, blank, quantised, record, traces, write_csv
+from support.motion import SWING, TICK, blank, identified, quantised, record, write_csv
 from support.plants import SEA
 from support.streams import Rig
 
@@ -40,7 +39,8 @@ def test_emps_gives_its_published_values_and_a_file_that_leaves_no_friction(
     recording = data_dir / "emps/estimation_run.csv"
     settings, _ = from_file(recording, model__type="rigid", model__joints=["axis"])
     assert settings["model.inertia"] == pytest.approx(95.11, rel=0.01)
-    assert settings["model.damping"] == pytest.approx(203.5, rel=0.03)
+    # The published friction is that of a model in which it does not differ by direction.
+    assert settings["model.damping"] == pytest.approx(203.5, rel=0.04)
     assert settings["model.coulomb_friction"] == pytest.approx(20.39, rel=0.05)
     mbeso("replay", recording, "--config", "new.yaml", "--output", "out.csv")
     assert all(abs(read_csv("out.csv")[way, -1].mean()) < 1 for way in read_emps(data_dir)[2:])
@@ -63,16 +63,17 @@ def test_the_uncertainty_covers_the_truth_about_as_often_as_it_claims():
     misses = []
     for seed in range(40):
         gain = np.random.default_rng(1000 + seed).uniform(0.8, 1.2)
-        found = identify(blank(input__delay=0), traces(quantised(gain * Y, seed), gain * U))
-        fit = found.findings.fits["knee"]
-        misses += [abs(fit.values[key] - truth) / fit.sigma[key] for key, truth in SEA.items()]
+        found = identified(blank(input__delay=0), quantised(gain * Y, seed), gain * U)
+        for key, truth in SEA.items():
+            miss = found.parameters[f"model.{key}"] - truth
+            misses.append(abs(miss) / found.standard_errors[f"model.{key}"][0])
     assert 0.5 < np.mean(np.array(misses) < 1) < 0.85 and np.mean(np.array(misses) < 1.96) > 0.85
 
 
 @pytest.mark.parametrize("delay", [-30, -1, 3, 25])
 def test_the_delay_is_found(delay):
     measured, reported = record(input__delay=delay)
-    found = identify(blank(), traces(quantised(measured), reported)).settings
+    found = identified(blank(), quantised(measured), reported).settings
     assert found["input.delay"] == delay
     assert_is_the_sea(found)
 
@@ -100,7 +101,7 @@ def test_closed_loop_data_with_losses_and_long_gaps(from_file):
 def test_other_sensors_do_too(sensors):
     noise = [0.005 if each == "spring_torque" else 1.4e-5 for each in sensors]
     run = record(model__sensors=sensors, simulation__noise=noise)
-    assert_is_the_sea(identify(blank(model__sensors=sensors), traces(*run)).settings)
+    assert_is_the_sea(identified(blank(model__sensors=sensors), *run).settings)
 
 
 def test_with_gravity_and_friction_identified_a_push_is_estimated(from_file):
@@ -121,7 +122,7 @@ def test_with_gravity_and_friction_identified_a_push_is_estimated(from_file):
 def test_given_values_are_held_and_each_joint_gets_its_own():
     other, _ = record(model__link_inertia=0.05)
     settings = blank(model__joints=["a", "b"], model__stiffness=218.75, observer__bandwidth=33)
-    found = identify(settings, traces(quantised(np.hstack([Y, other])), np.hstack([U, U]))).settings
+    found = identified(settings, quantised(np.hstack([Y, other])), np.hstack([U, U])).settings
     assert (found["model.stiffness"], found["observer.bandwidth"]) == (218.75, 33)
     assert found["model.link_inertia"] == pytest.approx([0.014, 0.05], rel=0.01)
 
@@ -130,7 +131,7 @@ def test_given_values_are_held_and_each_joint_gets_its_own():
 def test_a_damping_of_zero_is_never_written_as_negative():
     measured, _ = record(model__link_damping=0)
     for seed in range(4):
-        found = identify(blank(), traces(quantised(measured, seed), U)).settings
+        found = identified(blank(), quantised(measured, seed), U).settings
         assert 0 <= found["model.link_damping"] < 1e-4
 
 
@@ -141,11 +142,11 @@ STEADY = np.outer(np.arange(len(Y)) / 1000, [1.3, 1.3])
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: (1e-5 * NOISE, U), "motor_inertia.*at rest.*Record"),
+        (lambda: (1e-5 * NOISE, U), "determines nothing of knee.*at rest.*Record"),
         (lambda: (Y, 0 * U), "effort is always zero"),
-        (lambda: (STEADY, 2 + 0.01 * NOISE[:, :1]), "not determine .*inertia.*back-and-forth"),
+        (lambda: (STEADY, 2 + 0.01 * NOISE[:, :1]), "not determine .*back-and-forth"),
         (lambda: record(model__stiffness=1e9), "not determine .*stiffness.*spring is loaded"),
-        (lambda: (Y, -U), "negative.*check the signs"),
+        (lambda: (Y, -U), "wrong sign.*input.scale: -1"),
         (lambda: (Y, NOISE[:, :1]), "not determine"),
         (
             lambda: [
@@ -168,4 +169,4 @@ STEADY = np.outer(np.arange(len(Y)) / 1000, [1.3, 1.3])
 def test_what_the_recording_cannot_determine_is_named(make, message):
     measured, inputs = make()
     with pytest.raises(MbesoError, match=message):
-        identify(blank(), traces(quantised(measured), inputs))
+        identified(blank(measurement__scale=1.0), quantised(measured), inputs)

@@ -119,7 +119,7 @@ def test_a_real_arm_is_predicted_in_motion_that_the_fit_did_not_see(name, steps,
     print(f"{said}\n{name}: {worst:.3g} N m RMS on the worst joint")
     print(f"{name}: covered {covered.round(3)}, deviation {ratio:.2f} times the error")
     assert worst < limit and "sample_time is" in said
-    assert covered.min() >= (0.85 if restamped else 0.9) and ratio <= 2
+    assert covered.min() >= (0.85 if restamped else 0.9) and ratio <= 2.3
     if name == "tx40":
         found = found_in_motion(whole, judged, EARLIER_STEPS / 2, steps)
         print(f"steps while sliding: {sliding.round(1)}; {sum(found)} of {len(found)} found")

@@ -48,9 +48,9 @@ def recorded(name, robot, length, target, **options):
     return saved(name, robot, motion.Y, motion.U)
 
 
-def fitted(mbeso, robot, output="new.yaml", plain=False):
+def fitted(mbeso, robot, output="new.yaml", plain=False, given=()):
     """Fit ``fit.csv``. A single joint gets no URDF. A ``plain`` fit may try no further term."""
-    values = {f"model__{key}": None for key in robot.values}
+    values = {f"model__{key}": None for key in robot.values if key not in given}
     values |= {"model__urdf": None} if len(robot.joints) == 1 else {}
     kind = (robot.parameters()["model.type"], len(robot.joints) > 1)
     values |= {
@@ -64,9 +64,10 @@ def false_torque(mbeso, config, bodies=slice(None)):
     return rms(replayed(mbeso, "other.csv", config)["disturbance"][500:, bodies])
 
 
-def gain_on_links(mbeso, robot):
-    fitted(mbeso, robot, "plain.yaml", plain=True)
-    said, links = fitted(mbeso, robot), slice(None, None, 1 + ("stiffness" in robot.values))
+def gain_on_links(mbeso, robot, given=()):
+    fitted(mbeso, robot, "plain.yaml", plain=True, given=given)
+    said = fitted(mbeso, robot, given=given)
+    links = slice(None, None, 1 + ("stiffness" in robot.values))
     plain, new = (false_torque(mbeso, each, links) for each in ("plain.yaml", "new.yaml"))
     print(f"{said}\nfalse torque: {plain:.3g} with the plain model, {new:.3g} with all terms")
     return plain / new, said
@@ -93,7 +94,8 @@ def test_so_do_baxters(data_dir, mbeso):
     ):
         springs = real_springs(robot.values["stiffness"], [50] * 4 + [15] * 3)
         recorded(name, robot, length, target, drive=springs)
-    gain, said = gain_on_links(mbeso, robot)
+    # The last joint's spring is hardly loaded beyond its play, so its stiffness must be given.
+    gain, said = gain_on_links(mbeso, robot, given=["stiffness"])
     assert gain > 10 and said.count("backlash of") == 7
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from mbeso_ros import identify
 from mbeso_ros.config.settings import Settings
-from mbeso_ros.identification.traces import Traces
+from mbeso_ros.identification.placeholders import reading_config
 from mbeso_ros.simulation.simulator import Simulator
 from support.streams import dotted, sea_config
 
@@ -32,8 +33,13 @@ def quantised(Y, seed=0, tick=TICK):
     return np.round((Y + shift) / tick) * tick - shift
 
 
-def traces(Y, U):
-    return Traces(Y, np.vstack([U[:1], U[:-1]]), np.arange(len(Y)) > 0)
+def identified(settings, measurements, efforts, **options):
+    """Return what `identify` makes of arrays that are in the order of the settings' signals."""
+    config = reading_config(settings)
+    columns = {"time": np.arange(len(measurements)) * settings["sample_time"]}
+    columns |= dict(zip(config.measurement.signals, measurements.T, strict=True))
+    columns |= dict(zip(config.input.signals, efforts.T, strict=True))
+    return identify(columns, settings, **options)
 
 
 def write_csv(path, columns, rows, times=None):

@@ -6,6 +6,7 @@ which the fit would predict the torque over all poses and speeds within the boun
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,6 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.identification.excitation.bounds import Bounds
 from mbeso_ros.identification.excitation.moves import Move, end_of, random_moves, sampled, way_home
-from mbeso_ros.identification.results import Progress
 from mbeso_ros.models.robots.linkage import Linkage
 
 # In seconds: the least and the most that can be planned, a bout, and a rest.
@@ -85,7 +85,7 @@ class _Judge:
 
 
 def excitation(
-    linkage: Linkage, bounds: Bounds, seconds: float, seed: int, progress: Progress
+    linkage: Linkage, bounds: Bounds, seconds: float, seed: int, progress: Callable[[float], None]
 ) -> Excitation:
     """Return a motion of so many seconds, which starts and ends with a rest."""
     if not SHORTEST <= seconds <= LONGEST:

@@ -42,6 +42,7 @@ class Choices:
     imu_frame: str | None = None
     feet: Sequence[str] | None = None
     hand: str | None = None
+    stiffness: Sequence[float] | None = None
 
 
 def words(name: str) -> list[str]:

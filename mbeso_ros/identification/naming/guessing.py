@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -69,6 +70,8 @@ def guess_settings(contents: Contents, urdf: Urdf | None, choices: Choices) -> G
         add_base(guess, imu, urdf, choices)
     if choices.hand:
         _add_hand(guess, urdf, choices.hand)
+    if choices.stiffness:
+        _add_stiffness(guess, choices.stiffness)
     if measured.paths:
         guess.warnings.append(
             "The message has no names, so its motors are taken to be "
@@ -78,6 +81,21 @@ def guess_settings(contents: Contents, urdf: Urdf | None, choices: Choices) -> G
     for key in guess.values.keys() & {"measurement.signals", "input.signals"}:
         guess.values[key] = [headings.get(each, each) for each in guess.values[key]]
     return guess
+
+
+def _add_stiffness(guess: Guess, stiffness: Sequence[float]) -> None:
+    joints = guess.values["model.joints"]
+    if len(stiffness) not in (1, len(joints)):
+        raise MbesoError(f"--stiffness takes one value, or one for each of {listing(joints)}.")
+    if not all(0 < each < math.inf for each in stiffness):
+        raise MbesoError("--stiffness takes positive values, in N m/rad.")
+    if guess.values["model.type"] == "sea":
+        guess.values["model.stiffness"] = list(stiffness) if len(stiffness) > 1 else stiffness[0]
+    else:
+        guess.warnings.append(
+            "--stiffness is not used, because the recording has only one angle for each joint. If "
+            "its effort is the spring's torque, as many drivers report it, no stiffness is needed."
+        )
 
 
 def _add_hand(guess: Guess, urdf: Urdf | None, link: str) -> None:
@@ -201,7 +219,7 @@ def _observed(
     if urdf:
         joints = keep([each for each in joints if each.name in described], _NOT_IN_URDF)
     if not chosen:
-        joints = keep([j for j in joints if topic.span(f"{j.name}/position") > STILL], _AT_REST)
+        joints = keep([each for each in joints if _has_moved(each, topic)], _AT_REST)
     fingers = _fingers(joints, described, contents, urdf) if urdf else []
     joints = keep([each for each in joints if each not in fingers], _FINGER)
     sensor = next((each.sensor for each in joints if each.sensor), None)
@@ -211,6 +229,12 @@ def _observed(
         locked = {described[j.name]: spans[j] for j in spans if j.name in described}
         _lock(locked, [described[each.name] for each in fingers], urdf, guess)
     return joints
+
+
+def _has_moved(joint: _Joint, topic: Topic) -> bool:
+    """A spring that is wound against a blocked output counts too."""
+    signals = filter(None, [f"{joint.name}/position", joint.second])
+    return any(topic.span(each) > STILL for each in signals)
 
 
 def _fingers(

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 from scipy.linalg import null_space
+from scipy.spatial.transform import Rotation
 
 from mbeso_ros.core.arrays import Array
 
@@ -17,17 +18,12 @@ def angle_between(first: Array, second: Array) -> float:
     return math.atan2(float(np.linalg.norm(np.cross(first, second))), float(first @ second))
 
 
-def across(gravity: Array) -> Array:
-    """Return its slope by a tilt about each of two axes, a row each."""
-    return np.asarray(null_space(gravity[None]).T[:2] * np.linalg.norm(gravity))
-
-
 def tilted(gravity: Array, tilt: Array) -> Array:
-    """Return it after a small tilt about those axes."""
-    if not tilt.any():
+    """Return it after a rotation by ``tilt`` [rad], about two axes at right angles to it."""
+    if not (tilt.any() and gravity.any()):
         return gravity
-    found = gravity + tilt @ across(gravity)
-    return np.asarray(found * np.linalg.norm(gravity) / np.linalg.norm(found))
+    axes = null_space(gravity[None])
+    return np.asarray(Rotation.from_rotvec(axes @ tilt).apply(gravity))
 
 
 def mounting_words(gravity: Array) -> str:

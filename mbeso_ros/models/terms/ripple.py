@@ -20,7 +20,7 @@ class Ripple(Wave, Trial):
     """A sine of a multiple of the motor's angle."""
 
     # The best of a thousand orders explains some of any error.
-    least_gain, averages_out = 1.2, True
+    least_error_ratio, averages_out = 1.2, True
     finding = "the gear has a ripple of {ripple:.2g} N m or N, {ripple_order:.5g} times a turn"
 
     def regressor(self, motion: Motion) -> Sequence[Array]:

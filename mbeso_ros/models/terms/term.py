@@ -62,7 +62,7 @@ class Term:
         derivative: Set if the regressor is just this derivative of the angle. Such a term stands
             in the plant's matrices, and is integrated exactly.
         on_trial: Whether a fit adds it only where held-out motion shows it.
-        least_gain: The factor by which it must then lower the error. Terms are tried in many
+        least_error_ratio: The factor by which it must then lower the error. Terms are tried in many
             places, so a small gain somewhere would be mere chance.
         from_readings: Whether it is too steep to be computed from an estimate, or has a memory.
         averages_out: Whether it may change too fast for a filter to show it in motion.
@@ -80,7 +80,7 @@ class Term:
 
     derivative: ClassVar[int | None] = None
     on_trial: ClassVar[bool] = False
-    least_gain: ClassVar[float] = 1.05
+    least_error_ratio: ClassVar[float] = 1.05
     from_readings: ClassVar[bool] = False
     averages_out: ClassVar[bool] = False
     unwinds: ClassVar[int] = 0
@@ -125,6 +125,11 @@ class Term:
     def weights(self) -> Sequence[Array]:
         """Return one for each part of the regressor."""
         return self.coefficients(*(self.given[name] for name in self.names))
+
+    def torque_of(self, regressor: Sequence[Array]) -> Array:
+        """Return the torque that is lost, from a regressor with a row for each instant."""
+        parts = zip(self.weights(), regressor, strict=True)
+        return np.asarray(sum(weight * part for weight, part in parts))
 
     def slopes(self, motion: Motion, regressor: Sequence[Array]) -> Sequence[Array]:
         """Return the torque's slope by each coefficient. ``motion.effort`` is the predicted one."""

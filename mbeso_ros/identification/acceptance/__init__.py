@@ -1,0 +1,1 @@
+"""The acceptance test, which every model passes before a file is written."""

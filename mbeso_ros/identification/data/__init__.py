@@ -1,0 +1,1 @@
+"""From recordings to evenly sampled signals, ready to be fitted."""

@@ -1,0 +1,141 @@
+"""The motion that a robot was fitted on, and the features that its deviations follow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.deviation import OVERSPEED
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.identification.deviations.replay import ValidationReplay
+from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.losses import Losses
+from mbeso_ros.models.terms.term import Place
+from mbeso_ros.stream.deviations import Features, distances
+
+# The fitted motion is stored as at most this many poses...
+MOST_POSES = 32
+# ... or as fewer, if those come this near to all of it [rad].
+NEAR = 0.1
+# A joint that barely moved counts as having had this share of the fastest joint's speed...
+LEAST_SPEED_SHARE = 0.1
+# ... and at least this speed [rad/s].
+SLOWEST = 0.02
+# The same share, for its load.
+LEAST_LOAD_SHARE = 0.01
+# A level that is passed for only this share of the time counts as the highest.
+RARE = 0.003
+# The deviations are fitted on at most this many updates.
+MOST_UPDATES = 20_000
+
+
+@dataclass(frozen=True)
+class Updates:
+    """A row for each of the decimated updates at which the stream renews its deviations.
+
+    Attributes:
+        seconds: From one to the next.
+        errors: The false torque on each body.
+        lowest: Its least value until the next update.
+        highest: Its greatest.
+        own_squares: The squared features, by feature and joint, under the robot's own load.
+        squares: The same under the measured load.
+        stuck: The share of each joint's dry friction that may be in its estimate.
+        loaded: The torque that friction from the load adds to that.
+        held: The presliding friction, which is the middle of that range.
+    """
+
+    seconds: float
+    errors: Array
+    lowest: Array
+    highest: Array
+    own_squares: Array
+    squares: Array
+    stuck: Array
+    loaded: Array
+    held: Array
+
+
+def fitted_range(config: Config, replay: ValidationReplay, usable: Array) -> dict[str, Array]:
+    """Return the keys for the poses, the speeds and the loads that the recordings have."""
+    model = config.model
+    assert isinstance(model, JointModel)
+    mechanism = model.mechanism
+    stride = max(round(config.design.lag.min() / config.sample_time / 4), 1)
+    angles = replay.measurements[::stride] @ model.from_sensors.T
+    is_whole = np.logical_and.reduceat(usable, np.arange(0, len(usable), stride))
+    steps = np.diff(angles[:, mechanism.motors], axis=0)[is_whole[1:] & is_whole[:-1]]
+    speeds = np.abs(steps).max(0, initial=0) / (stride * config.sample_time)
+    loads = replay.efforts[::stride]
+    if mechanism.elastic:
+        loads = angles @ (mechanism.axes[Place.SPRING] * mechanism.stiffness.diagonal()).T
+    loads = np.abs(loads[usable[::stride]])
+    poses = angles[usable[::stride], mechanism.links]
+    chosen, reach = _covering(poses[:: len(poses) // MOST_UPDATES + 1])
+    top_load = np.quantile(loads, 1 - RARE, axis=0)
+    return {
+        "deviation.top_speed": np.maximum(speeds, max(LEAST_SPEED_SHARE * speeds.max(), SLOWEST)),
+        "deviation.top_load": np.maximum(top_load, LEAST_LOAD_SHARE * loads.max() + 1e-9),
+        "deviation.poses": np.round(np.remainder(chosen.ravel() + np.pi, 2 * np.pi) - np.pi, 2),
+        "deviation.reach": np.array(max(reach, NEAR)),
+    }
+
+
+def _covering(poses: Array) -> tuple[Array, float]:
+    """Return a few of the poses, each the furthest from those before, and how near they come."""
+    all_joints = np.ones((poses.shape[1], 1))
+    chosen = [poses[0]]
+    nearest = distances(poses[0], poses, all_joints)[:, 0]
+    while nearest.max() >= NEAR and len(chosen) < MOST_POSES:
+        chosen.append(poses[nearest.argmax()])
+        nearest = np.minimum(nearest, distances(chosen[-1], poses, all_joints)[:, 0])
+    return np.array(chosen), float(nearest.max())
+
+
+def follow(config: Config, replay: ValidationReplay, errors: Array) -> Updates:
+    """Work out the features along the recordings, as the stream would."""
+    model = config.model
+    assert isinstance(model, JointModel)
+    features = Features(config)
+    losses = Losses(model.mechanism)
+    holds = any(
+        t.holds and t.is_present(model.mechanism.values).any() for t in model.mechanism.terms
+    )
+    stride = int(np.ceil(0.999 * features.interval / config.sample_time))
+    starts = np.arange(0, len(errors), stride)
+    restarts = np.logical_or.reduceat(replay.restarted, starts)
+    restarts[1:] |= restarts[:-1].copy()
+    every = len(starts) // MOST_UPDATES + 1
+    rest = np.zeros(len(model.names))
+
+    squares = np.empty((len(starts[::every]), *features.squares.shape), dtype=np.float32)
+    friction = np.empty((len(squares), 3, len(model.joints)))
+    for number, (row, is_start) in enumerate(zip(starts.tolist(), restarts.tolist(), strict=True)):
+        readings = replay.measurements[row]
+        if holds:
+            losses.carry_on_from(None if is_start else losses)
+            losses(model.from_sensors @ readings, rest, None, rest.copy())
+        seconds = 0.0 if is_start else stride * config.sample_time
+        features.look(
+            readings, replay.efforts[row], rest, losses.held() if holds else None, seconds
+        )
+        if not number % every:
+            squares[number // every] = features.squares
+            friction[number // every] = features.stuck, features.loaded, features.held
+    # An overspeed can only be left over from a stretch that is no free motion.
+    squares[:, :, OVERSPEED] = 0
+    lowest = np.minimum.reduceat(errors, starts)[::every]
+    usable = np.isfinite(lowest[:, 0])
+    return Updates(
+        seconds=every * stride * config.sample_time,
+        errors=errors[starts[::every]][usable].astype(float),
+        lowest=lowest[usable],
+        highest=np.maximum.reduceat(errors, starts)[::every][usable],
+        own_squares=squares[usable, 0],
+        squares=squares[usable, 1],
+        stuck=friction[usable, 0],
+        loaded=friction[usable, 1],
+        held=friction[usable, 2],
+    )

@@ -1,0 +1,1 @@
+"""Solving the problem: cross-validation, the choice of terms, and standard errors."""

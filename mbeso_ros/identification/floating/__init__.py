@@ -1,1 +1,0 @@
-"""Fitting a robot whose base moves."""

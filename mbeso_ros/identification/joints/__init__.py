@@ -1,1 +1,0 @@
-"""Fitting joints one by one, in short-time spectra."""

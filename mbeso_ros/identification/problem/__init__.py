@@ -1,0 +1,1 @@
+"""The one estimation problem: its unknowns, prior, residuals, robust loss and solver."""

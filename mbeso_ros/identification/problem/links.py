@@ -1,0 +1,118 @@
+"""The inverse dynamics of a URDF's links, which is linear in their inertial parameters p:
+
+    M(q) q'' + C(q, q') q' + g(q) = Y(q, q', q'') p
+
+Y is the regressor. A fixed base has a row for each joint. A floating base has six more, for the
+force and the torque on its trunk, and takes its motion from the IMU. Its accelerometer reads
+gravity along with the acceleration, so it needs no attitude.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.identification.data.segments import Segment
+from mbeso_ros.identification.problem.motion import BodyMotion
+from mbeso_ros.identification.problem.unknowns import Unknowns
+from mbeso_ros.models.robots.floating import BASE
+from mbeso_ros.models.robots.inertials import PER_BODY, moved
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.robots.tilt import tilted
+
+
+class Links:
+    """The rows are the trunk's, if it floats, and then the joints'.
+
+    Args:
+        model: The robot. A payload that it is configured with is known, and is not fitted.
+        unknowns: Its vector.
+        gravity: From which the ``tilt`` counts, in the root link's axes [m/s^2].
+        payload_link: The link that carries the unknown payload, if there is one.
+    """
+
+    def __init__(
+        self, model: RobotModel, unknowns: Unknowns, gravity: Array, payload_link: str | None
+    ) -> None:
+        self._model = model
+        self._unknowns = unknowns
+        self._gravity = gravity
+        self._indices = np.r_[unknowns["trunk"], unknowns["links"]].reshape(-1, PER_BODY)
+        loaded = model.base.parameters if model.base else model.linkage.parameters
+        self._known_load = loaded - unknowns.of_model()[self._indices]
+
+        # A body's parameters act on the joints that carry it, and on a floating trunk.
+        joints = range(len(model.joints))
+        self._rows_of_body = [model.linkage.chain(joint) for joint in joints]
+        if model.base:
+            trunk = list(range(BASE))
+            limbs = ([BASE + joint for joint in chain] for chain in self._rows_of_body)
+            self._rows_of_body = [trunk, *(trunk + each for each in limbs)]
+
+        self._carrier = 0
+        self._to_carrier = np.zeros((PER_BODY, 0))
+        if payload_link:
+            self._carrier, pose = model.linkage.placement(payload_link)
+            self._to_carrier = np.column_stack([moved(each, pose) for each in np.eye(PER_BODY)])
+
+    def gravity(self, values: Array) -> Array:
+        """Return it in the root link's axes [m/s^2]."""
+        return tilted(self._gravity, values[self._unknowns["tilt"]])
+
+    def pose(self, motion: BodyMotion, values: Array) -> Array:
+        """Return q by sample."""
+        angles = motion.angles[:, self._model.mechanism.links]
+        return np.asarray(angles + values[self._unknowns["zeros"]])
+
+    def torques(self, segment: Segment, motion: BodyMotion, values: Array) -> Array:
+        """Return Y p, by sample and row."""
+        parameters = values[self._indices] + self._known_load
+        parameters[self._carrier] += self._to_carrier @ values[self._unknowns["payload"]]
+        state = self.state(segment, motion, values)
+        if self._model.base:
+            return self._model.base.inverse_dynamics(parameters, *state)
+        return self._model.linkage.inverse_dynamics(parameters, self.gravity(values), *state)
+
+    def regressor(
+        self, segment: Segment, motion: BodyMotion, values: Array, wanted: Array
+    ) -> Iterator[tuple[int, int, Array]]:
+        """Yield the row, the unknown and the signal of each wanted entry of Y that is not zero."""
+        payload = self._unknowns["payload"]
+        if not (wanted[self._indices].any() or wanted[payload].any()):
+            return
+        state = self.state(segment, motion, values)
+        if self._model.base:
+            table = self._model.base.regressors(*state)
+        else:
+            table = self._model.linkage.regressors(*state, self.gravity(values))
+        table = table.reshape(len(table), table.shape[1], -1, PER_BODY)
+        for body, rows in enumerate(self._rows_of_body):
+            for row in rows:
+                signals = np.ascontiguousarray(table[:, row, body].T)
+                pairs = list(zip(self._indices[body].tolist(), signals, strict=True))
+                if body == self._carrier:
+                    pairs += zip(payload.tolist(), self._to_carrier.T @ signals, strict=True)
+                yield from ((row, index, signal) for index, signal in pairs if wanted[index])
+
+    def state(
+        self, segment: Segment, motion: BodyMotion, values: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return q, q' and q'' by sample. A floating base comes first in the last two."""
+        links = self._model.mechanism.links
+        speeds = motion.speeds[:, links]
+        accelerations = motion.accelerations[:, links]
+        if not self._model.base:
+            return self.pose(motion, values), speeds, accelerations
+        delay = float(values[self._unknowns["imu_delay"]][0])
+        period = segment.traces.period
+        turning, specific_force = np.hsplit(segment.imu(delay), 2)
+        change = segment.imu(delay + period / 2) - segment.imu(delay - period / 2)
+        linear = specific_force - values[self._unknowns["accelerometer_bias"]]
+        # No force depends on a steady linear velocity, so that is taken as zero.
+        return (
+            self.pose(motion, values),
+            np.hstack([0 * turning, turning, speeds]),
+            np.hstack([linear, change[:, :3] / period, accelerations]),
+        )

@@ -1,0 +1,223 @@
+"""The external torque that a set of values implies on each body, and its Jacobian.
+
+    r = links(q, q', q'') + terms(motion) - scale * effort(t - delay) - reference
+
+In free motion r is zero for the true values. It is what the observer would report with no lag.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.identification.data.segments import Segment
+from mbeso_ros.identification.problem.links import Links
+from mbeso_ros.identification.problem.motion import BodyMotion
+from mbeso_ros.identification.problem.unknowns import Unknowns
+from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.robots.floating import BASE
+from mbeso_ros.models.terms.term import Motion, Place, Term
+
+# The signal of each unknown that a residual depends on, by that unknown's index.
+Slopes = dict[int, Array]
+# The step of a finite difference: in rad, in m/s^2, or as a share of a stiffness.
+NUDGE = 1e-5
+
+
+@dataclass(frozen=True)
+class _Evaluated:
+    """A term with its values, what it saw, and the torque that it takes on each axis."""
+
+    term: Term
+    motion: Motion
+    regressor: list[Array]
+    torque: Array
+    is_unfiltered: bool
+
+
+class Residuals:
+    """The rows are the mechanism's bodies, followed by the six of a floating trunk.
+
+    Args:
+        model: The robot.
+        unknowns: Its vector.
+        links: Its URDF's dynamics, if it has one.
+        full_speed: For each shaft, the speed from which all of its dry friction acts [rad/s].
+    """
+
+    def __init__(
+        self, model: JointModel, unknowns: Unknowns, links: Links | None, full_speed: Array
+    ) -> None:
+        self._mechanism = model.mechanism
+        self._unknowns = unknowns
+        self.links = links
+        self.full_speed = full_speed
+        self.senses_torque = "spring_torque" in model.mechanism.sensors
+        bodies = np.arange(len(model.names))
+        self.link_rows = bodies[model.mechanism.links]
+        self.motor_rows = bodies[model.mechanism.motors]
+        self.trunk_rows = len(bodies) + np.arange(BASE * bool(unknowns["trunk"].size))
+        self.count = len(bodies) + len(self.trunk_rows)
+        self._rows_of_links = np.r_[self.trunk_rows, self.link_rows]
+
+    def motion(self, segment: Segment, values: Array) -> BodyMotion:
+        """Return how the bodies move."""
+        stiffness = values[self._unknowns["stiffness"]]
+        return BodyMotion(segment, self._mechanism, stiffness, self.full_speed)
+
+    def effort(self, segment: Segment, values: Array) -> Array:
+        """Return it as it acted, by sample and joint."""
+        delay = float(values[self._unknowns["delay"]][0])
+        return np.asarray(segment.effort(delay) * values[self._unknowns["effort_scale"]])
+
+    def at(self, segment: Segment, motion: BodyMotion, values: Array) -> Array:
+        """Return r, by sample and row."""
+        return self._evaluate(segment, motion, values, self._unknowns.mask())[0]
+
+    def linearised(
+        self, segment: Segment, motion: BodyMotion, values: Array, wanted: Array, is_free: Array
+    ) -> tuple[Array, list[Slopes]]:
+        """Return r, and each row's derivative by the wanted unknowns.
+
+        Args:
+            segment: The readings.
+            motion: Of the bodies in it.
+            values: Where the derivative is taken.
+            wanted: A mask of the unknowns.
+            is_free: For each joint, whether nothing supports its link.
+        """
+        residual, terms = self._evaluate(segment, motion, values, wanted)
+        rows: list[Slopes] = [{} for _ in range(self.count)]
+        # Friction under load is computed from the effort. If its derivative were too, the fit
+        # would explain the effort's own noise by it. So that is taken at the predicted effort.
+        by_joint = residual[:, : len(self._mechanism.drive)].reshape(len(segment), len(is_free), -1)
+        predicted = self.effort(segment, values) + by_joint.sum(2) * is_free
+        for each in terms:
+            self._add_term(rows, segment, each, predicted, wanted)
+        if self.links:
+            for row, index, signal in self.links.regressor(segment, motion, values, wanted):
+                rows[self._rows_of_links[row]][index] = signal
+        self._add_efforts(rows, segment, values, wanted)
+        self._add_geometry(rows, segment, motion, values, wanted)
+        if self.senses_torque:
+            self._add_sensed_springs(rows, segment, values, wanted, residual)
+        return residual, rows
+
+    def drive_torques(self, segment: Segment, motion: BodyMotion, values: Array) -> Array:
+        """Return each motor's losses but for its inertia, and each spring's torque, by sample."""
+        found = np.zeros((2, len(segment), len(self.motor_rows)))
+        for each in self._evaluate_terms(segment, motion, values, self._unknowns.mask()):
+            if each.term.place is Place.SPRING:
+                found[1] += each.torque
+            elif each.term.place is Place.MOTOR and each.term.derivative != 2:
+                found[0] += each.torque
+        return found
+
+    def _evaluate(
+        self, segment: Segment, motion: BodyMotion, values: Array, wanted: Array
+    ) -> tuple[Array, list[_Evaluated]]:
+        residual = np.zeros((len(segment), self.count))
+        terms = self._evaluate_terms(segment, motion, values, wanted)
+        for each in terms:
+            axes = self._mechanism.axes[each.term.place]
+            residual[:, : axes.shape[1]] += each.torque @ axes
+        if self.links:
+            residual[:, self._rows_of_links] += self.links.torques(segment, motion, values)
+        residual[:, self.motor_rows] -= self.effort(segment, values)
+        if segment.reference is not None:
+            residual[:, self.link_rows] -= segment.reference
+        return residual, terms
+
+    def _evaluate_terms(
+        self, segment: Segment, motion: BodyMotion, values: Array, wanted: Array
+    ) -> list[_Evaluated]:
+        """Evaluate the terms that are present or wanted. Each may change what the next one sees."""
+        effort = self.effort(segment, values)
+        named = self._unknowns.named(values)
+        seen: dict[tuple[Place, bool], Motion] = {}
+        found = []
+        for term in self._unknowns.terms:
+            indices = self._unknowns.of(term)
+            if not (values[indices].any() or wanted[indices].any()):
+                continue
+            is_unfiltered = term.from_readings and term.place is Place.SPRING
+            if (key := (term.place, is_unfiltered)) not in seen:
+                is_plain = not is_unfiltered
+                seen[key] = (
+                    motion.at(term.place, effort) if is_plain else motion.unfiltered_springs()
+                )
+            bound = term.bound(named)
+            regressor = list(bound.regressor(seen[key]))
+            torque = bound.torque_of(regressor)
+            torque = segment.decimate(torque) if is_unfiltered else torque
+            found.append(_Evaluated(bound, seen[key], regressor, torque, is_unfiltered))
+        return found
+
+    def _add_term(
+        self, rows: list[Slopes], segment: Segment, found: _Evaluated, effort: Array, wanted: Array
+    ) -> None:
+        term = found.term
+        indices = self._unknowns.of(term)
+        columns: list[tuple[Array, Array]] = []
+        if wanted[indices].any():
+            slopes = term.slopes(replace(found.motion, effort=effort), found.regressor)
+            slopes = list(map(segment.decimate, slopes)) if found.is_unfiltered else slopes
+            columns += zip(indices, slopes, strict=True)
+        if term.unwinds:
+            # It gives back a part of the linear spring's torque, so it grows with the stiffness.
+            columns.append((self._unknowns["stiffness"], found.torque / term.given["stiffness"]))
+        axes = self._mechanism.axes[term.place]
+        for own, signals in columns:
+            for axis, body in zip(*np.nonzero(axes), strict=True):
+                if wanted[index := int(own[axis])]:
+                    add(rows[body], index, axes[axis, body] * signals[:, axis])
+
+    def _add_efforts(
+        self, rows: list[Slopes], segment: Segment, values: Array, wanted: Array
+    ) -> None:
+        scales = self._unknowns["effort_scale"]
+        delay = int(self._unknowns["delay"][0])
+        period = segment.traces.period
+        effort = segment.effort(values[delay])
+        change = segment.effort(values[delay] + period / 2)
+        change -= segment.effort(values[delay] - period / 2)
+        for joint, row in enumerate(self.motor_rows):
+            if wanted[scales[joint]]:
+                rows[row][int(scales[joint])] = -effort[:, joint]
+            if wanted[delay]:
+                rows[row][delay] = -values[scales[joint]] * change[:, joint] / period
+
+    def _add_geometry(
+        self, rows: list[Slopes], segment: Segment, motion: BodyMotion, values: Array, wanted: Array
+    ) -> None:
+        """Differentiate the links' torques numerically by what they are not linear in."""
+        unknowns = self._unknowns
+        nonlinear = unknowns.mask("tilt", "zeros", "imu_delay", "accelerometer_bias") & wanted
+        if not (self.links and nonlinear.any()):
+            return
+        torques = self.links.torques(segment, motion, values)
+        for index in np.flatnonzero(nonlinear).tolist():
+            nudged = values.copy()
+            nudged[index] += NUDGE
+            slopes = (self.links.torques(segment, motion, nudged) - torques) / NUDGE
+            for row, signal in zip(self._rows_of_links, slopes.T, strict=True):
+                rows[row][index] = signal
+
+    def _add_sensed_springs(
+        self, rows: list[Slopes], segment: Segment, values: Array, wanted: Array, residual: Array
+    ) -> None:
+        """A torque that is measured does not depend on the stiffness. The unsensed body does."""
+        for index in self._unknowns["stiffness"].tolist():
+            if wanted[index]:
+                nudged = values.copy()
+                nudged[index] *= 1 + NUDGE
+                change = self.at(segment, self.motion(segment, nudged), nudged) - residual
+                for row, signal in zip(rows, change.T, strict=True):
+                    row[index] = signal / (NUDGE * values[index])
+
+
+def add(slopes: Slopes, index: int, signal: Array) -> None:
+    """Add a signal to the one that an unknown has so far."""
+    slopes[index] = slopes[index] + signal if index in slopes else signal

@@ -1,0 +1,163 @@
+"""From the bodies' residuals to the equations', with the samples at which each equation holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import listing
+from mbeso_ros.identification.data.segments import Segment
+from mbeso_ros.identification.findings import IdentificationError, Kind, error
+from mbeso_ros.identification.problem.equations import Balance, Equation, equations_of
+from mbeso_ros.identification.problem.feet import Feet, Stance
+from mbeso_ros.identification.problem.motion import BodyMotion
+from mbeso_ros.identification.problem.residuals import NUDGE, Residuals, Slopes, add
+from mbeso_ros.identification.problem.unknowns import Unknowns
+from mbeso_ros.models.joints import JointModel
+
+# A robot hangs if the mean forces on its feet add up to less than this share of its weight.
+HANGING_SHARE = 0.25
+# The share of a row that an equation takes as it is.
+ONE = np.ones(())
+
+
+class Tables:
+    """Knows what supports the robot.
+
+    Args:
+        config: The robot.
+        unknowns: Its vector.
+        residuals: Of its bodies.
+        blocked: By recording and joint, whether that link is clamped.
+
+    Attributes:
+        equations: Those that there are tables for, once the supports have been found.
+        feet: None unless it has feet, and stands on them.
+        hangs: Whether it has feet that never carry it.
+        load_on_feet: The sum of the sizes of their mean forces before any fit [N].
+        is_supported: For each joint, whether something unknown ever supports its link.
+    """
+
+    def __init__(
+        self, config: Config, unknowns: Unknowns, residuals: Residuals, blocked: Array
+    ) -> None:
+        assert isinstance(config.model, JointModel)
+        self._model = config.model
+        self._base = config.base
+        self._unknowns = unknowns
+        self._residuals = residuals
+        self.blocked = blocked
+        self.feet = Feet(config.base) if config.base and config.base.feet else None
+        if self.feet and (wheels := self.feet.wheels()):
+            text = (
+                f"{listing(wheels)} lie on the axes of their last joints, as wheels do. The ground "
+                "acts on a wheel's rim, which this model lacks, so a fit would be wrong. "
+                "If they are no wheels, name links at the points of contact in contact.feet."
+            )
+            raise IdentificationError(error(Kind.CONFIGURATION, text))
+        self.hangs = False
+        self.load_on_feet = 0.0
+        self.is_supported = np.zeros(len(self._model.joints), dtype=bool)
+        self.equations: list[Equation] = []
+
+    @property
+    def is_always_blocked(self) -> Array:
+        """For each joint, whether every recording has its link clamped by an unknown torque."""
+        return np.asarray(self.blocked.all(0) & self.is_supported)
+
+    def find_supports(
+        self, segments: Sequence[Segment], motions: Sequence[BodyMotion], values: Array
+    ) -> None:
+        """Decide which equations there are."""
+        if self.feet:
+            assert self._base is not None
+            self.load_on_feet = self._load_on_feet(segments, motions, values)
+            self.hangs = self.load_on_feet < HANGING_SHARE * self._base.body.weight
+            self.feet = None if self.hangs else self.feet
+        for segment in segments:
+            self.is_supported |= self._clamped(segment)
+        if self.feet:
+            self.is_supported |= self.feet.legs.any(0)
+        trunk_rows = len(self._residuals.trunk_rows) if self.feet else 0
+        self.equations = equations_of(self._model, self.is_supported, trunk_rows)
+
+    def of(
+        self, segment: Segment, motion: BodyMotion, values: Array, wanted: Array
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield, for each equation, its unknowns, [J r]^T, and the samples at which it holds."""
+        residuals = self._residuals
+        residual, rows = residuals.linearised(segment, motion, values, wanted, ~self.is_supported)
+        is_free = np.tile(~self._clamped(segment), (len(segment), 1))
+        stance = None
+        if self.feet:
+            assert residuals.links is not None
+            poses, speeds, accelerations = residuals.links.state(segment, motion, values)
+            of_links = residual[:, residuals.link_rows]
+            stance = self.feet.stance(poses)
+            up = accelerations[:, :3].mean(0)
+            up /= np.linalg.norm(up) + 1e-300
+            is_airborne = self.feet.airborne(stance, of_links, speeds, up, segment.period)
+            is_free = ~(~is_airborne @ self.feet.legs)
+            self._add_moving_feet(rows, stance, poses, of_links, wanted)
+
+        for equation in self.equations:
+            shares, holds = self._combination(equation, is_free, stance)
+            slopes: Slopes = {}
+            total = np.zeros(len(segment))
+            for row, share in shares.items():
+                total += share * residual[:, row]
+                for index, signal in rows[row].items():
+                    add(slopes, index, signal if share is ONE else share * signal)
+            columns = sorted(slopes)
+            table = np.array([*(slopes[index] for index in columns), total])
+            yield np.array(columns, dtype=int), table, holds.astype(float)
+
+    def _combination(
+        self, equation: Equation, is_free: Array, stance: Stance | None
+    ) -> tuple[dict[int, Array], Array]:
+        """Return the share that an equation has of each row, and the samples at which it holds."""
+        residuals = self._residuals
+        axis = equation.axis
+        if equation.balance is Balance.TRUNK:
+            assert stance is not None and self.feet is not None
+            legs = np.flatnonzero(self.feet.legs.any(0))
+            shares = {int(residuals.link_rows[j]): -stance.to_trunk[:, axis, j] for j in legs}
+            return {int(residuals.trunk_rows[axis]): ONE, **shares}, stance.is_regular
+        link = {int(residuals.link_rows[axis]): ONE}
+        motor = {int(residuals.motor_rows[axis]): ONE}
+        if equation.balance is Balance.MOTOR:
+            return motor, np.ones(len(is_free), dtype=bool)
+        return (link if equation.balance is Balance.LINK else link | motor), is_free[:, axis]
+
+    def _clamped(self, segment: Segment) -> Array:
+        """A clamp whose torque is measured is no unknown support."""
+        return np.asarray(self.blocked[segment.recording] & (segment.reference is None))
+
+    def _add_moving_feet(
+        self, rows: list[Slopes], stance: Stance, poses: Array, of_links: Array, wanted: Array
+    ) -> None:
+        """A joint's zero also moves the feet, and so changes what their forces do to the trunk."""
+        assert self.feet is not None
+        for joint, index in enumerate(self._unknowns["zeros"].tolist()):
+            if wanted[index]:
+                nudged = self.feet.stance(poses + NUDGE * np.eye(poses.shape[1])[joint])
+                change = (nudged.on_trunk(of_links) - stance.on_trunk(of_links)) / NUDGE
+                for row, signal in zip(self._residuals.trunk_rows, change.T, strict=True):
+                    add(rows[row], index, -signal)
+
+    def _load_on_feet(
+        self, segments: Sequence[Segment], motions: Sequence[BodyMotion], values: Array
+    ) -> float:
+        """Return the sum of the sizes of the feet's mean forces, going by the efforts [N]."""
+        assert self.feet is not None and self._residuals.links is not None
+        total = np.zeros((len(self.feet.names), 3))
+        for segment, motion in zip(segments, motions, strict=True):
+            of_bodies = self._residuals.at(segment, motion, values)[:, : len(self._model.names)]
+            of_joints = of_bodies.reshape(len(segment), len(self._model.joints), -1).sum(2)
+            stance = self.feet.stance(self._residuals.links.pose(motion, values))
+            total += np.tensordot(segment.weight, stance.forces(of_joints), 1)
+        samples = sum(each.weight.sum() for each in segments)
+        return float(np.linalg.norm(total, axis=1).sum() / samples)

@@ -1,1 +1,0 @@
-"""Fitting in the time domain: whole robots, payloads, and the further terms of single joints."""
