@@ -33,7 +33,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-@pytest.mark.parametrize("code", blocks("python.md", "python"), ids=["loop", "linear"])
+@pytest.mark.parametrize("code", blocks("python.md", "python"), ids=["loop", "identify", "linear"])
 def test_a_python_example_prints_what_it_says(code, capsys, monkeypatch):
     monkeypatch.chdir(ROOT)
     exec(code, {})
