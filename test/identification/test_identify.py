@@ -67,6 +67,7 @@ def test_the_uncertainty_covers_the_truth_about_as_often_as_it_claims():
         for key, truth in SEA.items():
             miss = found.parameters[f"model.{key}"] - truth
             misses.append(abs(miss) / found.standard_errors[f"model.{key}"][0])
+    print(f"Within 1 and 1.96 deviations: {np.mean(np.array(misses) < [[1], [1.96]], axis=1)}")
     assert 0.5 < np.mean(np.array(misses) < 1) < 0.85 and np.mean(np.array(misses) < 1.96) > 0.85
 
 

@@ -136,9 +136,10 @@ def test_a_real_baxter_is_predicted_in_other_motion(data_dir, mbeso):
 
 @pytest.mark.sweep
 @pytest.mark.usefixtures("needs_pinocchio")
-def test_the_feet_of_a_real_a1_keep_their_loads(data_dir, mbeso):
+@pytest.mark.parametrize("run", ["y_wiggle", "y_wiggle2"])
+def test_the_feet_of_a_real_a1_keep_their_loads(run, data_dir, mbeso):
     folder = data_dir / "legs/a1"
-    recording = folder / "y_wiggle.csv"
+    recording = folder / f"{run}.csv"
     said = fit(mbeso, [recording], ["--urdf", folder / "robot.urdf"])
     before = replayed(mbeso, recording, "signals.yaml")
     after = replayed(mbeso, recording, "new.yaml")

@@ -18,6 +18,8 @@ from mbeso_ros.stream.records import SMALLEST
 
 # Speeds and accelerations are averaged over this time [s].
 SMOOTHING_TIME = 0.05
+# About this many samples of that time are looked at.
+SAMPLES_PER_AVERAGE = 10
 # Less motion than this is too little [s].
 SHORTEST_MOTION = 2.0
 # A smaller range of angle is narrow [rad].
@@ -66,14 +68,15 @@ def check_excitation(model: JointModel, recordings: Sequence[Traces]) -> list[Fi
     """Say what the motion of an arm lacks, if it lacks anything."""
     if not isinstance(model, RobotModel) or model.base:
         return []
-    period = recordings[0].period
+    stride = max(samples_in(SMOOTHING_TIME, recordings[0].period) // SAMPLES_PER_AVERAGE, 1)
+    period = stride * recordings[0].period
     width = samples_in(SMOOTHING_TIME, period)
     parts = []
     for traces in recordings:
-        angles = traces.measurements @ model.joint_positions.T
+        angles = traces.measurements[::stride] @ model.joint_positions.T
         speeds = _rate(angles, width, period)
         accelerations = _rate(speeds, width, period)
-        rows = np.flatnonzero(eroded(traces.valid, 2 * width + 2))[:: max(width // 5, 1)]
+        rows = eroded(traces.valid, stride * (2 * width + 2))[::stride]
         parts.append(np.array([angles[rows], speeds[rows], accelerations[rows]]))
     angles, speeds, accelerations = np.concatenate(parts, axis=1)
     if not len(angles):
@@ -95,7 +98,7 @@ def check_excitation(model: JointModel, recordings: Sequence[Traces]) -> list[Fi
     }
     names = np.array(model.joints)
     found = [f"{what} for {listing(names[at])}" for what, at in lacks.items() if at.any()]
-    seconds = is_moving.any(1).sum() * period * max(width // 5, 1)
+    seconds = is_moving.any(1).sum() * period
     if seconds < SHORTEST_MOTION:
         found.append(f"length, with only {seconds:.2g} s of motion")
     if not found:

@@ -94,7 +94,8 @@ class Segment:
         derivatives = (filtered(traces.measurements, each) for each in stencils(traces.period))
         self.readings = np.array([self.decimate(each) for each in derivatives])
         self.smooth_speeds = self.readings[1].copy()
-        self._efforts = self.decimate.smooth(traces.efforts)
+        # No effort is known to seven digits, and these are kept at the full rate.
+        self._efforts = self.decimate.smooth(traces.efforts).astype(np.float32)
         self._imu = None if traces.imu is None else self.decimate.smooth(traces.imu)
         self.reference = None if traces.reference is None else self.decimate(traces.reference)
 
@@ -131,7 +132,9 @@ class Segment:
         whole = math.floor(shift)
         part = shift - whole
         rows = np.arange(0, len(means), self.decimate.step) + whole
-        first, second, third = (means.take(rows + k, axis=0, mode="clip") for k in range(3))
+        first, second, third = (
+            means.take(rows + k, axis=0, mode="clip").astype(float) for k in range(3)
+        )
         return np.asarray(((1 - part) * first + second + part * third) / 2)
 
 

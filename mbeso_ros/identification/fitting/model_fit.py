@@ -72,7 +72,7 @@ class ModelFit:
         problem.leave_out(braked_samples(problem), problem.pushed)
 
         self._candidates = self._usual_unknowns(fits_tilt)
-        fit, linear = self._settled(*self._first_fit())
+        fit, linear = self._settled(self._first_fit())
         if not problem.config.base:
             fit, linear = self._with_further_terms(fit, linear)
         self._fit = self._within_reach(fit.solved())
@@ -103,7 +103,7 @@ class ModelFit:
         candidates = (self._candidates | fit.free | encoder_errors(problem)) & ~self._given
         candidates[unknowns["delay"]] = False
         wanted = candidates | fit.free | unknowns.mask("stiffness")
-        linear = problem.linearise(fit.values, wanted, self._bands)
+        linear = problem.linearise(fit.values, wanted, self._bands, with_tables=False)
         validation = linear.validation
 
         in_bands = [fit.on(each) for each in linear.bands]
@@ -197,17 +197,19 @@ class ModelFit:
         unshown = at[fit.values[at] < SIGNIFICANT * errors]
         return fit.holding(unshown, self.problem.nominal[unshown]).solved()
 
-    def _first_fit(self) -> tuple[Fit, Linearisation]:
+    def _first_fit(self) -> Fit:
         problem = self.problem
         prior = prior_of(problem)
         # The weakest prior gives the links the first chance to explain what a further term would.
         weight = GUESSED_LINK_WEIGHTS[0] if self._links_are_guessed else least_link_weight(problem)
         prior = prior.with_link_weight(weight)
         values = starting_values(problem, prior, self._candidates)
-        linear = problem.linearise(values, self._candidates, [min(self._band, FIRST_BAND)])
+        linear = problem.linearise(
+            values, self._candidates, [min(self._band, FIRST_BAND)], with_tables=False
+        )
         free = self._candidates & ~self._hidden_by_the_ground(linear.validation)
         values = starting_values(problem, prior, free)
-        return Fit(linear.bands[0], prior, free, values).solved(), linear
+        return Fit(linear.bands[0], prior, free, values).solved()
 
     def _hidden_by_the_ground(self, data: NormalEquations) -> Array:
         """Return the unknowns of the legs that never left the ground.
@@ -246,7 +248,7 @@ class ModelFit:
         self._findings.append(note(Kind.NEVER_LIFTED, text, names))
         return hidden
 
-    def _settled(self, fit: Fit, linear: Linearisation) -> tuple[Fit, Linearisation]:
+    def _settled(self, fit: Fit) -> tuple[Fit, Linearisation]:
         """Linearise and solve in turn. The band is doubled in each pass, as the delay settles."""
         problem = self.problem
         unknowns = problem.unknowns
@@ -261,6 +263,7 @@ class ModelFit:
             fit = fit.on(linear.bands[0])
             if number == 0:
                 if leave_out_pushes(problem, linear, fit):
+                    linear.tables.clear()
                     linear = problem.linearise(before, wanted, [band])
                     fit = fit.on(linear.bands[0])
                 if seeks_shafts:
@@ -270,8 +273,10 @@ class ModelFit:
             springs = unknowns["stiffness"]
             is_settled = (change[delays] < SETTLED_DELAY).all()
             is_settled &= (change[springs] < SETTLED_STIFFNESS * before[springs]).all()
-            if is_settled and band == self._band:
+            if (is_settled and band == self._band) or number == MOST_PASSES - 1:
                 break
+            # Their memory is needed for the next ones.
+            linear.tables.clear()
         return fit, linear
 
     def _with_further_terms(self, fit: Fit, linear: Linearisation) -> tuple[Fit, Linearisation]:
@@ -282,13 +287,15 @@ class ModelFit:
             insignificant &= ~without_insignificant(problem, fit).free
             fit = fit.holding(insignificant, 0.0).solved()
         fit, linear = with_further_terms(problem, linear, fit, self._given, self._band)
+        if self._has_steep_terms(fit) and not linear.tables:
+            linear = problem.linearise(fit.values, fit.free, [self._band])
         if self._has_steep_terms(fit) and leave_out_pushes(problem, linear, fit):
             linear = problem.linearise(fit.values, fit.free, [self._band])
             fit = fit.on(linear.bands[0])
             fit, linear = with_further_terms(problem, linear, fit, self._given, self._band)
         if insignificant.any():
             fit = fit.freeing(insignificant, 0.0)
-            linear = problem.linearise(fit.values, fit.free, [self._band])
+            linear = problem.linearise(fit.values, fit.free, [self._band], with_tables=False)
             fit = fit.on(linear.bands[0])
         return fit, linear
 

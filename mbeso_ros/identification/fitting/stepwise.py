@@ -98,7 +98,9 @@ def with_further_terms(
         values = fit.values.copy()
         for term in searched:
             values[unknowns[term.shape_names[0]]] = best_shapes(problem, linear, term, fit.values)
-        linear = problem.linearise(values, fit.free | on_trial, [band])
+        # The tables have served, and their memory is needed.
+        linear.tables.clear()
+        linear = problem.linearise(values, fit.free | on_trial, [band], with_tables=False)
         fit = _with_scaled_prior(problem, linear, replace(fit, values=values), on_trial)
         selection = _Selection(problem, linear, fit.on(linear.bands[0]), on_trial, beyond_doubt)
         before = chosen
@@ -108,8 +110,9 @@ def with_further_terms(
         least = np.where(fit.prior.positive, START_SHARE**2 * fit.prior.deviation, -np.inf)
         fit = fit.holding(on_trial & ~is_on, 0.0).freeing(is_on, np.maximum(values, least)[is_on])
         fit = fit.on(linear.bands[0])
-        for _ in range(MOST_PASSES if chosen else 0):
+        for _ in range(MOST_PASSES if chosen or before else 0):
             fit = replace(fit, values=unknowns.admissible(fit.values))
+            linear.tables.clear()
             linear = problem.linearise(fit.values, fit.free, [band])
             errors = linear.bands[0].errors(fit.values)
             fit = fit.on(linear.bands[0])

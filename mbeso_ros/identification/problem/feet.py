@@ -27,7 +27,7 @@ LOAD_BAND = 25.0
 SWING_SPEED = 0.08
 # It must also rise or sink that fast within this time [s], which a foot that slips does not.
 LIFT_TIME = 0.15
-# In each swing it must rise by this share of a limb's length. Soft feet and joints give way by less.
+# Each swing must raise it by this share of a limb's length. Soft feet and joints give way by less.
 LEAST_LIFT = 0.03
 # It must carry less than this share of the most loaded foot's load...
 MOST_LOAD_SHARE = 0.5

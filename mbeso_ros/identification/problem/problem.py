@@ -230,19 +230,22 @@ class Problem:
         on_joints = np.abs(mechanism.shafts @ mechanism.drive)
         return np.asarray((resting * self.shaft_friction(values)) @ on_joints)
 
-    def linearise(self, values: Array, wanted: Array, bands: Sequence[float]) -> Linearisation:
+    def linearise(
+        self, values: Array, wanted: Array, bands: Sequence[float], *, with_tables: bool = True
+    ) -> Linearisation:
         """Pass over the recordings, with the derivatives by the ``wanted`` unknowns.
 
         Args:
             values: Where to linearise.
             wanted: A mask of the unknowns.
             bands: The upper frequency of each band in which the equations are to be summed [Hz].
+            with_tables: Whether to keep them. On a long recording they take most of the memory.
         """
         count = len(self.equations)
         lag = lag_filter(REFERENCE_BANDWIDTH, self.period)
         as_observed = FilteredProducts(lag, self.stride, self.period)
         in_bands = [self._products_in(band) for band in bands]
-        tables: list[list[Array]] = [[] for _ in range(count)]
+        tables: list[Array] = []
         residuals = np.empty((len(self.weight), count), dtype=np.float32)
         weights = np.empty_like(residuals)
 
@@ -260,9 +263,13 @@ class Problem:
                 for band in in_bands if equation.is_fitted else ():
                     band.add(e, columns, weighted, weight, self.folds[span])
                 rows = as_observed.add(e, columns, weighted, weight, self.folds[span])
-                if self.pushed[span].any():
+                if with_tables and self.pushed[span].any():
                     rows = as_observed.filtered(table * weights[span, e])
-                tables[e].append(rows.astype(np.float32))
+                if with_tables:
+                    if len(tables) == e:
+                        tables.append(np.empty((len(rows), len(self.validation_rows)), np.float32))
+                    first = int(np.searchsorted(self.validation_rows, span.start))
+                    tables[e][:, first : first + rows.shape[1]] = rows
 
         gains, sensitivities = self._gain_gradients(values)
         is_fitted = np.array([each.is_fitted for each in self.equations])
@@ -270,8 +277,7 @@ class Problem:
         return Linearisation(
             validation=self._validation,
             bands=[each.equations(values, gains, is_fitted) for each in in_bands],
-            # Each list is let go as soon as it has been joined, which halves the memory.
-            tables=[np.concatenate(tables.pop(0), axis=1) for _ in range(count)],
+            tables=tables,
             residuals=residuals,
             weights=weights,
             sensitivities=sensitivities,
