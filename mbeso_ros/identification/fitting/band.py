@@ -9,14 +9,11 @@ from scipy.signal import welch
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.data.traces import Traces
-from mbeso_ros.identification.problem.fit import Improvement, best_of
 
 # The upper frequencies among which cross-validation chooses [Hz].
 BANDS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
 # The one that is fitted until then. In it, a residual is still nearly linear in a delay [Hz].
 FIRST_BAND = 4.0
-# A wider band shows inertia better, so it is preferred if its error is within this factor.
-AS_WELL = 1.05
 # A band may reach this share of the rate at which the equations are evaluated...
 WIDEST_SHARE = 0.2
 # ... and this share of the recording's own rate.
@@ -36,13 +33,6 @@ BAND_FACTOR = 1.4
 def bands_at(period: float) -> list[float]:
     """Return the bands that equations at this period allow."""
     return [each for each in BANDS if each * period <= WIDEST_SHARE] or [BANDS[0]]
-
-
-def widest_good(scores: list[Array]) -> int:
-    """Return the number of the widest band that predicts about as well as the best one."""
-    best = scores[best_of(scores)]
-    shortfalls = np.array([Improvement.of(best, each).log_ratio for each in scores])
-    return int(np.flatnonzero(shortfalls < np.log(AS_WELL))[-1])
 
 
 def driven_band(recordings: Sequence[Traces], noise: Array) -> float:

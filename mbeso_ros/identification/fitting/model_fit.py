@@ -10,7 +10,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import listing
 from mbeso_ros.identification.findings import Finding, IdentificationError, Kind, error, note
-from mbeso_ros.identification.fitting.band import FIRST_BAND, bands_at, widest_good
+from mbeso_ros.identification.fitting.band import FIRST_BAND, bands_at
 from mbeso_ros.identification.fitting.delay import DelayEstimate
 from mbeso_ros.identification.fitting.gain import gain_errors
 from mbeso_ros.identification.fitting.regularisation import (
@@ -25,7 +25,7 @@ from mbeso_ros.identification.fitting.solution import Solution
 from mbeso_ros.identification.fitting.stepwise import with_further_terms
 from mbeso_ros.identification.fitting.uncertainty import encoder_errors, with_all_free
 from mbeso_ros.identification.problem.equations import Balance
-from mbeso_ros.identification.problem.fit import SIGNIFICANT, Fit, Improvement
+from mbeso_ros.identification.problem.fit import SIGNIFICANT, Fit, Improvement, best_of
 from mbeso_ros.identification.problem.normal_equations import NormalEquations
 from mbeso_ros.identification.problem.prior import prior_of, starting_values
 from mbeso_ros.identification.problem.problem import Linearisation, Problem
@@ -109,7 +109,7 @@ class ModelFit:
         in_bands = [fit.on(each) for each in linear.bands]
         chosen = 0
         if len(in_bands) > 1:
-            chosen = widest_good([each.cross_validated(validation) for each in in_bands])
+            chosen = best_of([each.cross_validated(validation) for each in in_bands])
             text = f"The band up to {self._bands[chosen]:g} Hz was fitted, which predicts best."
             self._findings.append(note(Kind.BAND, text))
         fit = in_bands[chosen]

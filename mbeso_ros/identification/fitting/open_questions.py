@@ -10,6 +10,7 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.data.filters import rms, smoothed
 from mbeso_ros.identification.fitting.solution import Solution
 from mbeso_ros.identification.fitting.springs import shapes_the_law
+from mbeso_ros.identification.problem.motion import BodyMotion
 from mbeso_ros.identification.problem.prior import ACCELERATION_BAND
 from mbeso_ros.identification.problem.problem import Problem
 from mbeso_ros.models.robots.model import RobotModel
@@ -92,8 +93,12 @@ def open_questions(solution: Solution) -> list[OpenQuestions]:
 
 def _rms_accelerations(problem: Problem) -> Array:
     """Return that of each body, in the band in which noise does not pass for one [rad/s^2]."""
-    speeds = smoothed(problem.gather(lambda m: m.speeds), ACCELERATION_BAND, problem.period)
-    return rms(np.gradient(speeds, problem.period, axis=0), problem.weight)
+
+    def slow_accelerations(motion: BodyMotion) -> Array:
+        speeds = smoothed(motion.speeds, ACCELERATION_BAND, problem.period)
+        return np.asarray(np.gradient(speeds, problem.period, axis=0))
+
+    return rms(problem.gather(slow_accelerations), problem.weight)
 
 
 def _far_errors(solution: Solution) -> Array:

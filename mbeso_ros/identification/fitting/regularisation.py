@@ -28,6 +28,8 @@ LINK_WEIGHTS = (1e4, 1e3, 100.0, 10.0, 1.0)
 LEAST_WEIGHT_PER_SECOND = 10.0
 # The links are only corrected if that divides the held-out errors by this factor.
 LEAST_CORRECTION = 1.1
+# Legs show their links only in short swings, in which a foot may graze the ground. They need more.
+LEAST_CORRECTION_OF_LEGS = 1.3
 # Those for links that are only guessed from the kinematics.
 GUESSED_LINK_WEIGHTS = (1.0, 0.1, 0.01)
 
@@ -72,7 +74,8 @@ def with_best_link_weight(
     # The first that is within one standard error of the best.
     shortfalls = [Improvement.of(scores[best_of(scores)], each) for each in scores]
     chosen = next(i for i, each in enumerate(shortfalls) if not each.is_clear(1.0, 1.0))
-    if not shortfalls[0].is_clear(LEAST_CORRECTION, 1.0):
+    least_correction = LEAST_CORRECTION_OF_LEGS if problem.tables.feet else LEAST_CORRECTION
+    if not shortfalls[0].is_clear(least_correction, 1.0):
         chosen = 0
     text = "The URDF's inertias are kept, because fitted ones predict held-out motion no better."
     if chosen:

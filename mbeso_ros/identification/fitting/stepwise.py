@@ -192,7 +192,8 @@ class _Selection:
         joints = range(len(self._problem.model.joints))
         chosen = chosen | {(t, joint) for t in terms if t.is_encoder_error for joint in joints}
         squares, values = self._outcome(chosen)
-        for term in reversed(terms):
+        # Those were added on no evidence, so they are the first that must prove themselves.
+        for term in sorted(terms[::-1], key=lambda each: not each.is_encoder_error):
             for joint in sorted(joint for other, joint in chosen if other is term):
                 without = self._outcome(chosen - {(term, joint)})
                 if (term, joint) in self._beyond_doubt:

@@ -17,7 +17,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from mbeso_ros.config.base import Base
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.data.filters import samples_in, smoothed, stretches
+from mbeso_ros.identification.data.filters import samples_in, smoothed
 from mbeso_ros.models.robots.floating import BASE
 
 # A foot's load and speed are judged in the band up to this frequency [Hz].
@@ -25,9 +25,9 @@ LOAD_BAND = 25.0
 # A foot swings while it moves against the most loaded foot by this many limb lengths a second. Feet
 # that stand keep their distances, however the weight is shared out among them.
 SWING_SPEED = 0.08
-# It must also rise or sink that fast within this time [s], which a foot that slips does not.
+# Within this time on either side [s]...
 LIFT_TIME = 0.15
-# Each swing must raise it by this share of a limb's length. Soft feet and joints give way by less.
+# ... it must also rise or sink by this share of a limb's length. One that slips or gives does not.
 LEAST_LIFT = 0.03
 # It must carry less than this share of the most loaded foot's load...
 MOST_LOAD_SHARE = 0.5
@@ -138,13 +138,13 @@ class Feet:
         velocities = smoothed(velocities, LOAD_BAND, period)
         velocities -= velocities[np.arange(len(loads)), loads.argmax(1)][:, None]
         least_speed = SWING_SPEED * self._body.size
-        is_lifted = np.abs(velocities @ up) > least_speed
-        swings = maximum_filter1d(is_lifted, 2 * samples_in(LIFT_TIME, period) + 1, axis=0)
-        swings &= np.linalg.norm(velocities, axis=2) > least_speed
         heights = np.cumsum(velocities @ up, axis=0) * period
-        for of_foot, height in zip(swings.T, heights.T, strict=True):
-            for start, stop in stretches(of_foot):
-                of_foot[start:stop] = np.ptp(height[start:stop]) > LEAST_LIFT * self._body.size
+        window = 2 * samples_in(LIFT_TIME, period) + 1
+        lifts = maximum_filter1d(heights, window, axis=0) - minimum_filter1d(
+            heights, window, axis=0
+        )
+        swings = lifts > LEAST_LIFT * self._body.size
+        swings &= np.linalg.norm(velocities, axis=2) > least_speed
 
         is_light = loads < MOST_LOAD_SHARE * loads.max(1, keepdims=True)
         candidates = loads[swings & is_light]
