@@ -193,7 +193,9 @@ class _Selection:
         chosen = chosen | {(t, joint) for t in terms if t.is_encoder_error for joint in joints}
         squares, values = self._outcome(chosen)
         # Those were added on no evidence, so they are the first that must prove themselves.
-        for term in sorted(terms[::-1], key=lambda each: not each.is_encoder_error):
+        encoder_errors = [term for term in terms if term.is_encoder_error]
+        others = [term for term in terms if not term.is_encoder_error]
+        for term in reversed(others + encoder_errors):
             for joint in sorted(joint for other, joint in chosen if other is term):
                 without = self._outcome(chosen - {(term, joint)})
                 if (term, joint) in self._beyond_doubt:
