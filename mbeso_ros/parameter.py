@@ -8,7 +8,9 @@ from typing import Any
 from mbeso_ros.errors import MbesoError, listing, shortened, suggestion
 from mbeso_ros.values import Kind
 
-SEA, RIGID, MATRIX = ("sea",), ("rigid",), ("discrete", "continuous")
+SEA = ("sea",)
+RIGID = ("rigid",)
+MATRIX = ("discrete", "continuous")
 JOINTS = SEA + RIGID
 _LIMITS = {
     "positive": lambda value: value > 0,

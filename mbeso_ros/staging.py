@@ -45,7 +45,8 @@ def staged(target: Path, *, force: bool) -> Iterator[Path]:
     check_target(target, force=force)
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = Path(tempfile.mkdtemp(prefix=".mbeso-", dir=target.parent))
-    draft, previous = scratch / "new" / target.name, scratch / "old"
+    draft = scratch / "new" / target.name
+    previous = scratch / "old"
     try:
         draft.parent.mkdir()
         yield draft

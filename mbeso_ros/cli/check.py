@@ -115,7 +115,8 @@ def _noise(config: Config, design: ObserverDesign) -> Array:
 def _robot_lines(s: dict[str, Any]) -> list[str]:
     if "robot" not in s:
         return []
-    robot, held = s["robot"], "floating" if "base" in s else "fixed"
+    robot = s["robot"]
+    held = "floating" if "base" in s else "fixed"
     locked = listing((f"{name} at {at:g}" for name, at in robot["locked"].items()), 32)
     lines = [
         f"Robot: {robot['urdf']}, with '{robot['root']}' {held}. Locked joints: {locked}.",
@@ -172,7 +173,8 @@ def _text(s: dict[str, Any]) -> str:
 
 
 def _plot(config: Config, path: Path, force: bool) -> None:
-    design, period = config.design, config.sample_time
+    design = config.design
+    period = config.sample_time
     names = [literal(name) for name in config.model.disturbance_names]
     samples = int(
         np.clip(1.5 * design.settling_time().max() / period + 5, 5, 2e7 / len(names) ** 2)

@@ -31,7 +31,8 @@ _ASSUMPTIONS = (
 
 def detection_summary(config: Config, step: float | None = None) -> dict[str, Any] | None:
     """Return what is sure to be detected, as lists over the joints. None: detection is off."""
-    rule, design = config.contact, config.design
+    rule = config.contact
+    design = config.design
     if step is not None and (rule is None or not 0 < step < math.inf):
         raise MbesoError("--step takes a positive torque, and needs contact.threshold to be set.")
     if rule is None:
@@ -56,7 +57,8 @@ def detection_lines(summary: dict[str, Any] | None) -> list[str]:
     """Return that summary for people."""
     if summary is None:
         return []
-    columns, notes = {title: summary[key] for key, title in _COLUMNS.items()}, [_ASSUMPTIONS]
+    columns = {title: summary[key] for key, title in _COLUMNS.items()}
+    notes = [_ASSUMPTIONS]
     if "step" in summary:
         step = f"step of {summary['step']:g}"
         columns[f"{step}: within (s)"] = [each or "not sure" for each in summary["step_sure_time"]]

@@ -25,7 +25,9 @@ def control_summary(config: Config, wall: float | None) -> dict[str, Any] | None
         if wall:
             raise MbesoError("--wall needs a wrench. Set wrench.frames and control.frame.")
         return None
-    loop, mass, damping = WallLoop(config), control.mass[0], control.damping[0]
+    loop = WallLoop(config)
+    mass = control.mass[0]
+    damping = control.damping[0]
     found = {
         "frame": control.frame,
         "lag": loop.lag,

@@ -123,7 +123,8 @@ def _watch(scene: Scene, duration: float) -> tuple[Listener, list[_Pair], Contac
             stack.enter_context(running(node_command(name, *options)))
             for name in ("observer", "plant")
         )
-        deadline, shown = time.monotonic() + duration + _START_SECONDS, 0
+        deadline = time.monotonic() + duration + _START_SECONDS
+        shown = 0
         # The plant starts once we subscribe, so the observer has to know of us before that.
         while not take_with_info(reports, 1) and observer.poll() is None:
             if time.monotonic() > deadline:
@@ -153,7 +154,8 @@ def _print_from(shown: int, pair: _Pair, unit: str, contact: ContactListener) ->
     stamps = sorted(pair.truth.values.keys() & pair.estimate.values.keys())
     due = stamps[_PRINT_EVERY * shown :: _PRINT_EVERY]
     for stamp in due:
-        estimate, truth = pair.estimate.values[stamp], pair.truth.values[stamp]
+        estimate = pair.estimate.values[stamp]
+        truth = pair.truth.values[stamp]
         cells = (
             f"{label} {estimate[i]:+.3f} {unit} (truth {truth[i]:+.3f})"
             for i, label in enumerate(pair.labels)

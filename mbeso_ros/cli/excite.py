@@ -44,8 +44,10 @@ _CAUTION = (
 
 def run(arguments: Namespace) -> None:
     """Write the three files, and print what to do with them."""
-    output, force = arguments.output, arguments.force
-    goal, plot = output.with_suffix(".yaml"), arguments.plot
+    output = arguments.output
+    force = arguments.force
+    goal = output.with_suffix(".yaml")
+    plot = arguments.plot
     if output.suffix.lower() != ".csv" or not 1 <= arguments.rate <= 10_000 or arguments.seed < 0:
         raise MbesoError("--output takes a .csv file, --rate 1 to 10000, and --seed 0 or more.")
     plot = plot or (output.with_suffix(".png") if find_spec("matplotlib") else None)
@@ -73,10 +75,8 @@ def run(arguments: Namespace) -> None:
     text = _goal(names, points[1:], sampled(planned.moves, bounds.pose, points[1:]))
     with ExitStack() as drafts:
         header = ",".join(["time", *(f"{name}/{field}" for field in _FIELDS for name in names)])
-        rows, draft = (
-            np.column_stack([times, *states]),
-            drafts.enter_context(staged(output, force=force)),
-        )
+        rows = np.column_stack([times, *states])
+        draft = drafts.enter_context(staged(output, force=force))
         np.savetxt(
             draft,
             np.round(rows, 9) + 0.0,

@@ -35,7 +35,9 @@ from mbeso_ros.staging import check_target, staged
 
 def run(arguments: Namespace) -> None:
     """Write the file, and print what was found and what to do next."""
-    output, force, path = arguments.output, arguments.force, arguments.recordings[0]
+    output = arguments.output
+    force = arguments.force
+    path = arguments.recordings[0]
     inputs = [
         *map(recording_path, arguments.recordings),
         *map(Path, filter(None, [arguments.urdf])),

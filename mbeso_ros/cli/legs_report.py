@@ -15,14 +15,18 @@ from mbeso_ros.models.robots.noise import floating_noise
 
 def base_summary(config: Config) -> dict[str, Any] | None:
     """Return the lag, and each wrench's noise and deviation in a good pose, if it floats."""
-    base, model = config.base, config.model
+    base = config.base
+    model = config.model
     if not (base and isinstance(model, RobotModel) and config.errors):
         return None
-    solver, imu_noise = base.solver, config.settings.each("imu.noise", 6, "signal")
+    solver = base.solver
+    imu_noise = config.settings.each("imu.noise", 6, "signal")
     deviations = np.concatenate([config.base_errors, config.errors.at({})[model.touchable]])
     noises = floating_noise(model, config.design, config.scatter**2, imu_noise)
-    trust, poses = solver.trust(deviations), model.linkage.poses
-    variances, hides = np.zeros((len(poses), 2, 6 * len(solver.frames))), np.zeros(len(poses), bool)
+    trust = solver.trust(deviations)
+    poses = model.linkage.poses
+    variances = np.zeros((len(poses), 2, 6 * len(solver.frames)))
+    hides = np.zeros(len(poses), bool)
     for i, (pose, noise) in enumerate(zip(poses, noises, strict=True)):
         rows = solver.kinematics.jacobians(pose)[solver.solved]
         gain, hides[i] = solver.solve(rows, np.eye(len(trust)), trust)
@@ -31,7 +35,8 @@ def base_summary(config: Config) -> dict[str, Any] | None:
     # Of all the poses that its joints allow, a robot walks in the better ones.
     sizes = np.sqrt(variances.reshape(len(poses), 2, -1, 2, 3).sum(4))[~hides | hides.all()]
     sizes = np.quantile(sizes, 0.25, axis=0)
-    is_known, weight = config.scatter.any() or imu_noise.any(), base.body.weight
+    is_known = config.scatter.any() or imu_noise.any()
+    weight = base.body.weight
     return {
         "imu": base.body.frame,
         "weight": weight,

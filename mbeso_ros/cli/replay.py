@@ -34,7 +34,9 @@ _MOST_PANELS = 8
 
 def run(arguments: Namespace) -> None:
     """Write the estimates, then the plot, and print the summary."""
-    output, force, node = arguments.output, arguments.force, arguments.node
+    output = arguments.output
+    force = arguments.force
+    node = arguments.node
     inputs = [recording_path(arguments.recording), arguments.config]
     check_target(output, force=force, keep=inputs)
     check_plot(arguments.plot, force=force, keep=[*inputs, output])
@@ -59,7 +61,8 @@ def run(arguments: Namespace) -> None:
     warnings += [warning for config in configs.values() for warning in config.warnings]
     digests = {name: Digest(each, plotted=bool(arguments.plot)) for name, each in configs.items()}
     outcomes: list[Outcome] = []
-    contacts, tare = ContactLog(base), None
+    contacts = ContactLog(base)
+    tare = None
     if arguments.tare:
         recording = open_recording(arguments.recording, node, arguments.msg)
         tare = mean_torques(recording, base, *arguments.tare)
@@ -90,7 +93,8 @@ def run(arguments: Namespace) -> None:
 
 
 def _summary(config: Config, outcome: Outcome, digests: dict[str, Digest]) -> str:
-    counts, rate = outcome.counts, next(iter(digests.values())).rate
+    counts = outcome.counts
+    rate = next(iter(digests.values())).rate
     names = [*config.model.disturbance_names, *component_names(config.wrench_frames)]
     rows = [
         (f"{name} {speed}".strip(), *figures)
@@ -112,7 +116,9 @@ def _summary(config: Config, outcome: Outcome, digests: dict[str, Digest]) -> st
 def _plot(
     config: Config, digests: dict[str, Digest], contacts: ContactLog, path: Path, force: bool
 ) -> None:
-    model, measured, commanded = config.model, config.measurement.signals, config.input.signals
+    model = config.model
+    measured = config.measurement.signals
+    commanded = config.input.signals
     torque = model.effort_unit
     panels: dict[str, list[tuple[str, int]]] = {}
     for i, (name, unit) in enumerate(zip(measured, model.sensor_units, strict=True)):
@@ -138,10 +144,8 @@ def _plot(
                     if config.errors and i >= first:
                         # The deviations follow the estimates, in the same order.
                         band = 2 * values[:, i + (values.shape[1] - first) // 2]
-                        limits, style = (
-                            each.get_ylim(),
-                            {"color": line.get_color(), "alpha": 0.2, "linewidth": 0},
-                        )
+                        limits = each.get_ylim()
+                        style = {"color": line.get_color(), "alpha": 0.2, "linewidth": 0}
                         label = "2 deviations" if i == columns[-1][1] else "_"
                         each.fill_between(
                             times, values[:, i] - band, values[:, i] + band, label=label, **style

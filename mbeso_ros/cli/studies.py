@@ -11,7 +11,8 @@ from mbeso_ros.studies.six import findings_table, run_studies
 
 def run(arguments: Namespace) -> None:
     """Print the table, and write it and a figure per study."""
-    studies, force = run_studies(), arguments.force
+    studies = run_studies()
+    force = arguments.force
     report = arguments.output / "results.md"
     plots = [arguments.output / f"study_{number + 1}.png" for number in range(len(studies))]
     check_target(report, force=force)

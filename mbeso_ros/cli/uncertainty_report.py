@@ -23,7 +23,8 @@ _COLUMNS = {
 
 def uncertainty_summary(config: Config) -> dict[str, Any] | None:
     """Return each body's deviation in some situations. None: off, or a floating base."""
-    errors, model = config.errors, config.model
+    errors = config.errors
+    model = config.model
     if errors is None or config.base:
         return None
     load = np.nan_to_num(errors.top_load, posinf=0)
@@ -42,7 +43,8 @@ def uncertainty_summary(config: Config) -> dict[str, Any] | None:
     }
     summary |= {"top_load": load.tolist(), "load": "spring" if model.type == "sea" else "effort"}
     if isinstance(model, RobotModel) and (solver := config.wrench):
-        trust, poses = errors.highest[model.touchable] ** -2.0, model.linkage.poses
+        trust = errors.highest[model.touchable] ** -2.0
+        poses = model.linkage.poses
         variances = [solver.covariance(solver.stack(pose), trust).diagonal() for pose in poses]
         lengths = np.median(
             np.sqrt(np.abs(np.reshape(variances, (len(poses), -1, 2, 3)).sum(3))), 0

@@ -30,7 +30,9 @@ class Base:
 
     def __init__(self, settings: Settings, model: Model) -> None:
         assert isinstance(model, RobotModel) and model.base
-        self._settings, self.body, linkage = settings, model.base, model.linkage
+        self._settings = settings
+        self.body = model.base
+        linkage = model.linkage
         self.feet: list[str] = settings["contact.feet"] or []
         require_distinct("contact.feet", self.feet)
         for foot in self.feet:

@@ -237,7 +237,8 @@ class Config:
             return Config(settings)
         assert isinstance(self.model, RobotModel)
         other = copy.copy(self)
-        other.settings, other.model = settings, self.model.carrying(settings)
+        other.settings = settings
+        other.model = self.model.carrying(settings)
         return other
 
     def with_bandwidth(self, bandwidth: float | list[float]) -> Config:
@@ -270,15 +271,18 @@ def checked_topic(settings: Settings, name: str) -> str:
 
 
 def _wrench_solver(settings: Settings, model: Model) -> WrenchSolver | None:
-    frames, force_only = settings["wrench.frames"] or [], settings["wrench.force_only"] or []
+    frames = settings["wrench.frames"] or []
+    force_only = settings["wrench.force_only"] or []
     if not (isinstance(model, RobotModel) and (frames or force_only)):
         return None
     return WrenchSolver(model.linkage, frames, force_only, settings["wrench.singular_threshold"])
 
 
 def _source(settings: Settings, key: str, defaults: list[str]) -> Source:
-    count, name = len(defaults), f"{key}.signals"
-    kind, topic = message_type(f"{key}.type", settings[f"{key}.type"]), settings[f"{key}.topic"]
+    count = len(defaults)
+    name = f"{key}.signals"
+    kind = message_type(f"{key}.type", settings[f"{key}.type"])
+    topic = settings[f"{key}.topic"]
     if (
         settings[f"{key}.type"] == PARAMETERS[f"{key}.type"].default
         and topic == settings["measurement.topic"]

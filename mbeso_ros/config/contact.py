@@ -156,12 +156,11 @@ def contact_rule(
     shafts, friction = model.link_friction
     if settings["contact.friction"] is not None:
         friction = np.r_[each("contact.friction"), friction[len(names) :]]
-    counts, (floor, sigma, in_motion, loaded) = (
-        each("contact.deviations"),
-        np.zeros((4, len(names))),
-    )
+    counts = each("contact.deviations")
+    (floor, sigma, in_motion, loaded) = np.zeros((4, len(names)))
     if errors and counts.any():
-        floor, sigma = errors.at({})[model.touchable], errors.highest[model.touchable]
+        floor = errors.at({})[model.touchable]
+        sigma = errors.highest[model.touchable]
         in_motion = errors.in_motion[model.touchable]
         loaded = (
             errors.per_load * np.nan_to_num(errors.top_load, posinf=0) * (model.type == "rigid")

@@ -27,7 +27,8 @@ class Control:
 
     def __init__(self, settings: Settings, model: Model) -> None:
         assert isinstance(model, RobotModel)
-        link, frames = settings["control.frame"], settings["wrench.frames"] or []
+        link = settings["control.frame"]
+        frames = settings["wrench.frames"] or []
         if link not in frames:
             raise MbesoError(
                 f"control.frame is '{link}'. Add it to wrench.frames, which has {listing(frames)}."

@@ -84,9 +84,13 @@ def error_model(
     settings: Settings, model: JointModel, design: ObserverDesign, noise: Array
 ) -> ErrorModel:
     """Return the model for this design, with the noise that it adds to that of the fitted one."""
-    joints, bodies, mechanism = len(model.joints), len(model.names), model.mechanism
-    parts, own = model.parts[mechanism.links], np.arange(bodies) * joints // bodies
-    limbs, weights = (parts[:, None] == parts) * 1.0, np.zeros((bodies, FEATURES, joints))
+    joints = len(model.joints)
+    bodies = len(model.names)
+    mechanism = model.mechanism
+    parts = model.parts[mechanism.links]
+    own = np.arange(bodies) * joints // bodies
+    limbs = (parts[:, None] == parts) * 1.0
+    weights = np.zeros((bodies, FEATURES, joints))
     for key in PARTS:
         sizes = settings.each(f"deviation.{key}", bodies, "body")
         weights += sizes[:, None, None] ** 2 * part_weights(key, limbs)[own]

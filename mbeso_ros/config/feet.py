@@ -6,14 +6,18 @@ import math
 
 # A foot is off the ground below the root sum of squares of this share of the weight, its model's
 # deviation, and so many of those that it has shown. It is down at least the third share higher.
-_LEAST_LOAD, _SHOWN_DEVIATIONS, _HYSTERESIS = 0.002, 2.5, 0.005
+_LEAST_LOAD = 0.002
+_SHOWN_DEVIATIONS = 2.5
+_HYSTERESIS = 0.005
 # It always is down with this share of an even part of the weight, and up with the second of that.
-_MOST_LOAD, _LIFTED = 0.5, 0.7
+_MOST_LOAD = 0.5
+_LIFTED = 0.7
 # A load below this share of an even part of the weight may be an offset.
 OFFSET = 0.25
 # A force on the trunk counts from this share of the weight on, plus so many deviations. So does a
 # torque, at the robot's size.
-LEAST_TOUCH, TOUCH_DEVIATIONS = 0.01, 4.0
+LEAST_TOUCH = 0.01
+TOUCH_DEVIATIONS = 4.0
 
 
 def foot_thresholds(

@@ -19,7 +19,9 @@ from mbeso_ros.config.yaml_tree import read_tree
 from mbeso_ros.errors import MbesoError, listing, shortened, suggestion
 from mbeso_ros.models.robots.source import relative_to
 
-OBSERVER, PLANT, GUARD = "mbeso_observer", "mbeso_plant", "mbeso_guard"
+OBSERVER = "mbeso_observer"
+PLANT = "mbeso_plant"
+GUARD = "mbeso_guard"
 URDF_KEYS = ("model.urdf", "simulation.model.urdf")
 _MARK = "ros__parameters"
 # A section's name is a misspelling of a node's if they have this share of their letters in common.
@@ -130,7 +132,8 @@ def _leaves(
 ) -> list[tuple[tuple[str, ...], Any]]:
     if not isinstance(node, yaml.MappingNode):
         return [(keys, _plain(node))]
-    own, merged = [], []
+    own = []
+    merged = []
     for key, value in node.value:
         if not isinstance(key, yaml.ScalarNode):
             raise MbesoError(

@@ -102,7 +102,8 @@ class Settings:
 
     def differences(self, other: Settings) -> list[str]:
         """Return the parameters that have another value there."""
-        ours, theirs = self.given, other.given
+        ours = self.given
+        theirs = other.given
         renewed = (name for name in {**ours, **theirs} if ours.get(name) is not theirs.get(name))
         return [name for name in renewed if self[name] != other[name]]
 
@@ -176,7 +177,8 @@ class Settings:
 
     def _is_default(self, name: str) -> bool:
         """A default is accepted where it does not apply, as ``ros2 param dump`` writes them all."""
-        value, default = self[name], PARAMETERS[name].default
+        value = self[name]
+        default = PARAMETERS[name].default
         return value == default or (isinstance(value, list) and value.count(default) == len(value))
 
     def _check_against_urdf(self, name: str) -> None:

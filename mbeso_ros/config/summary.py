@@ -14,7 +14,8 @@ from mbeso_ros.models.robots.noise import wrench_noise
 
 def short_summary(config: Config) -> str:
     """One line for a node's log."""
-    design, signals = config.design, config.measurement.signals
+    design = config.design
+    signals = config.measurement.signals
     exactness = f"exact, delay {max(design.delay)}" if design.delay else "no steady-state error"
     kind = "robot" if isinstance(config.model, RobotModel) else "model"
     line = (
@@ -29,7 +30,9 @@ def short_summary(config: Config) -> str:
 
 def full_summary(config: Config) -> dict[str, Any]:
     """Everything, as plain values. Lists run over ``measurements`` or ``disturbances``."""
-    design, model, signals = config.design, config.model, config.measurement.signals
+    design = config.design
+    model = config.model
+    signals = config.measurement.signals
     known_noise = config.scatter.any()
     noise = model.disturbance_noise(design, config.scatter)
     unit_noise = np.ones(len(signals))

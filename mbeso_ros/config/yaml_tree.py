@@ -12,7 +12,9 @@ from mbeso_ros.errors import MbesoError, shortened
 from mbeso_ros.text import text_encoding
 
 # Bytes, levels of nesting, and values once every alias is written out.
-MOST_BYTES, MOST_DEPTH, MOST_VALUES = 8_000_000, 32, 500_000
+MOST_BYTES = 8_000_000
+MOST_DEPTH = 32
+MOST_VALUES = 500_000
 # A key costs this many times the memory of a list's entry.
 _KEY_WEIGHT = 10
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -47,8 +49,12 @@ class _Level:
     """A mapping or a list that is being read, with its size and depth if aliases were expanded."""
 
     def __init__(self, anchor: str | None, *, is_mapping: bool, total: int) -> None:
-        self.anchor, self.is_mapping, self.total_before = anchor, is_mapping, total
-        self.key, self.entries, self.depth = "", 0, 0
+        self.anchor = anchor
+        self.is_mapping = is_mapping
+        self.total_before = total
+        self.key = ""
+        self.entries = 0
+        self.depth = 0
 
 
 def _events(content: str) -> Iterator[yaml.Event]:
@@ -72,7 +78,8 @@ def _check_limits(content: str, path: str | os.PathLike[str]) -> None:
         return MbesoError(f"{path}: {shortened(keys) or 'its top level'} {cause}")
 
     for event in _events(content):
-        size, depth = 1, 0
+        size = 1
+        depth = 0
         if isinstance(event, yaml.CollectionStartEvent):
             is_mapping = isinstance(event, yaml.MappingStartEvent)
             levels.append(_Level(event.anchor, is_mapping=is_mapping, total=total))
@@ -92,12 +99,11 @@ def _check_limits(content: str, path: str | os.PathLike[str]) -> None:
         if levels and not isinstance(event, yaml.CollectionStartEvent):
             level = levels[-1]
             if level.is_mapping and not level.entries % 2:
-                level.key, size = getattr(event, "value", "?"), size + _KEY_WEIGHT
-            level.entries, level.depth, total = (
-                level.entries + 1,
-                max(level.depth, depth),
-                total + size,
-            )
+                level.key = getattr(event, "value", "?")
+                size = size + _KEY_WEIGHT
+            level.entries = level.entries + 1
+            level.depth = max(level.depth, depth)
+            total = total + size
         if len(levels) + depth > MOST_DEPTH:
             raise refuse(f"is nested deeper than the limit of {MOST_DEPTH} levels. Flatten it.")
         if total > MOST_VALUES:

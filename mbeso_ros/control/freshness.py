@@ -24,13 +24,18 @@ class Freshness:
 
     def is_fresh(self, stamp: int, now: int) -> bool:
         """Judge the next estimate."""
-        delay, last, self._stamp = now - stamp, self._stamp, stamp
+        delay = now - stamp
+        last = self._stamp
+        self._stamp = stamp
         if last is None or not 0 <= stamp - last < _JUMP:
-            self._least, self._mark, self._wary_until = delay, delay, now
+            self._least = delay
+            self._mark = delay
+            self._wary_until = now
         else:
             self._least = min(self._least + int(_DRIFT * (stamp - last)), delay)
         if self._least < self._mark - self._timeout:
             # The least delay was itself that of a backlog, which is still being cleared.
-            self._mark, self._wary_until = self._least, now + 2 * self._timeout
+            self._mark = self._least
+            self._wary_until = now + 2 * self._timeout
         self.age = delay - self._least
         return self.age <= self._timeout and now >= self._wary_until

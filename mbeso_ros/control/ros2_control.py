@@ -12,7 +12,9 @@ from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.simulation.scripts import Script
 
-ADMITTANCE, FORWARD, SENSOR = "admittance_controller", "mbeso_forward_controller", "mbeso_sensor"
+ADMITTANCE = "admittance_controller"
+FORWARD = "mbeso_forward_controller"
+SENSOR = "mbeso_sensor"
 TARGETS = "mbeso_plant/targets"
 AXES = [f"{part}.{axis}" for part in ("force", "torque") for axis in "xyz"]
 # The controller takes its damping as a ratio to the critical one, which needs some stiffness.
@@ -32,10 +34,13 @@ def observer_parameters(distribution: str) -> dict[str, Any]:
 
 def controller_parameters(config: Config, distribution: str) -> dict[str, dict[str, Any]]:
     """Return those of each controller, in the order in which they are to start."""
-    control, model = config.control, config.model
+    control = config.control
+    model = config.model
     if not (control and isinstance(model, RobotModel)):
         raise MbesoError("control.frame is missing. Name the link that the controller moves.")
-    urdf, frame, movers = model.linkage.urdf, control.frame, model.linkage.movers(control.frame)
+    urdf = model.linkage.urdf
+    frame = control.frame
+    movers = model.linkage.movers(control.frame)
     joints = [model.joints[each] for each in movers]
     chain = [each.name for each in urdf.joints_above(frame) if each.kind != "fixed"]
     if not joints or set(chain) != set(joints):
@@ -101,7 +106,8 @@ def manager_parameters(config: Config) -> dict[str, Any]:
 
 def simulated_description(config: Config, namespace: str = "") -> str:
     """Return the URDF, with the simulated plant and a mock sensor as its only hardware."""
-    robot, joints = fromstring(config.settings.urdf()), config.model.joints
+    robot = fromstring(config.settings.urdf())
+    joints = config.model.joints
     for own in robot.findall("ros2_control"):
         robot.remove(own)
     plugin = "joint_state_topic_hardware_interface/JointStateTopicSystem"

@@ -15,7 +15,8 @@ from mbeso_ros.core.arrays import Array
 
 _FREQUENCIES = 3000
 # In N/m.
-_SOFTEST, _STIFFEST = 1e-3, 1e9
+_SOFTEST = 1e-3
+_STIFFEST = 1e9
 
 
 class WallLoop:
@@ -23,11 +24,13 @@ class WallLoop:
 
     def __init__(self, config: Config) -> None:
         assert config.control
-        design, period = config.design, config.sample_time
+        design = config.design
+        period = config.sample_time
         body = max(config.model.touchable, key=lambda each: design.lag[each])
         samples = int(design.settling_time(1e-6)[body] / period) + 2
         kernel = design.error_kernel(samples)[:, body, body]
-        self._stiffness, delay = config.control.stiffness[0], config.settings["admittance.delay"]
+        self._stiffness = config.control.stiffness[0]
+        delay = config.settings["admittance.delay"]
         self.lag = float(design.lag[body]) + delay
         self._rates = np.geomspace(1e-4 / self.lag, np.pi / period, _FREQUENCIES)
         back = np.exp(-1j * self._rates * period)
@@ -37,8 +40,10 @@ class WallLoop:
 
     def least_damping(self, mass: float, wall: float) -> float:
         """Return it in N s/m, for a mass in kg and a wall in N/m."""
-        rates, response = self._rates, wall * self._response
-        excess, damping = mass * rates**2 - self._stiffness - response.real, -response.imag / rates
+        rates = self._rates
+        response = wall * self._response
+        excess = mass * rates**2 - self._stiffness - response.real
+        damping = -response.imag / rates
         at = np.flatnonzero(np.diff(excess > 0))
         shares = excess[at] / (excess[at] - excess[at + 1])
         found = damping[at] + shares * (damping[at + 1] - damping[at])

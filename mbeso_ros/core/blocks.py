@@ -44,8 +44,11 @@ def _sparse_product(matrix: Any) -> Product:
     matrix.eliminate_zeros()
     if not 0 < matrix.nnz <= _FEW_ENTRIES:
         return cast(Product, matrix.__matmul__)
-    entries, count = matrix.tocoo(), matrix.shape[0]
-    rows, columns, values = entries.row.astype(int), entries.col.astype(int), entries.data
+    entries = matrix.tocoo()
+    count = matrix.shape[0]
+    rows = entries.row.astype(int)
+    columns = entries.col.astype(int)
+    values = entries.data
 
     def product(operand: Array) -> Array:
         if operand.ndim > 1:

@@ -82,7 +82,8 @@ class ObserverDesign:
         degrees = np.zeros(plant.output_count, dtype=int)
         V0 = np.zeros((plant.output_count, plant.disturbance_count))
         for part in self.parts:
-            structure, units = part.solution.structure, part.solution.units
+            structure = part.solution.structure
+            units = part.solution.units
             degrees[part.outputs] = structure.degrees
             scale = np.outer(units.output, 1 / units.disturbance)
             V0[np.ix_(part.outputs, part.disturbances)] = structure.V0 * scale
@@ -108,11 +109,13 @@ class ObserverDesign:
         Where sensors are delayed, the delays are further states, whose rows follow those of
         ``f``, and the columns stand for the delayed and mixed sensors.
         """
-        n, q = self.plant.state_count, self.plant.disturbance_count
+        n = self.plant.state_count
+        q = self.plant.disturbance_count
         delays = [len(part.solution.synthesis.plan.sensor_filter.update) for part in self.parts]
         gain = np.zeros((n + q + sum(delays), self.plant.output_count))
         for part, count, end in zip(self.parts, delays, n + q + np.cumsum(delays), strict=True):
-            units, result = part.solution.units, part.solution.synthesis
+            units = part.solution.units
+            result = part.solution.synthesis
             rows = np.concatenate([part.states, np.arange(end - count, end), n + part.disturbances])
             sizes = np.concatenate([units.state, np.ones(count), units.disturbance])
             scale = np.outer(sizes, 1 / units.output[result.plan.sensors])
@@ -225,7 +228,8 @@ class ObserverDesign:
         ]
 
     def _noise(self, sensor_noise: ArrayLike, resolution: ArrayLike) -> Array:
-        n, p = self.plant.state_count, self.plant.output_count
+        n = self.plant.state_count
+        p = self.plant.output_count
         variance = _sizes("sensor_noise", sensor_noise, p, "output") ** 2
         variance += _sizes("resolution", resolution, p, "output") ** 2 / 12
         result = np.zeros(n + self.plant.disturbance_count)

@@ -34,7 +34,8 @@ class SensorFilter:
 
     def delayed(self, samples: Array) -> SensorFilter:
         """Delay each output by its own number of samples."""
-        added, used = int(samples.sum()), len(self.update)
+        added = int(samples.sum())
+        used = len(self.update)
         update = np.pad(self.update, ((0, added), (0, added)))
         readout = np.pad(self.readout, ((0, 0), (0, added)))
         for slot, output in enumerate(np.repeat(np.arange(len(samples)), samples), start=used):
@@ -51,7 +52,8 @@ class SensorFilter:
 
     def apply(self, system: System) -> System:
         """Return the system followed by this filter."""
-        p, w = len(system.C), len(self.update)
+        p = len(system.C)
+        w = len(self.update)
         sources = np.abs(self.readout[:, :p])
         held = np.abs(self.readout[:, p:])
         for _ in range(w):

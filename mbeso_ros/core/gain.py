@@ -60,7 +60,8 @@ class Chains:
 
     def is_companion_form(self, tolerance: float) -> bool:
         """Whether no sensor sees a longer chain early, as the paper's construction assumes."""
-        rows, lengths = self._C, self.lengths[self._used]
+        rows = self._C
+        lengths = self.lengths[self._used]
         for level in range(lengths.max() - 1):
             early = np.outer(self.lengths <= level, lengths - 1 > level)
             size = np.outer(np.abs(rows).max(1), np.abs(self._dual).max(0))
@@ -71,10 +72,12 @@ class Chains:
 
     def gains(self, eigenvalues: Array) -> tuple[Array, Array]:
         """Return L, and the gain M that corrects the present state (``A M = L``, or zero)."""
-        shift, lengths = self._system.shift, self.lengths[self._used]
+        shift = self._system.shift
+        lengths = self.lengths[self._used]
         poles = eigenvalues[self._used]
         A = self._F + shift * np.eye(len(self._F))
-        top, before_last = self._dual, self._dual
+        top = self._dual
+        before_last = self._dual
         for level in range(1, lengths.max()):
             going = level < lengths
             top = np.where(going, self._F @ top, top)

@@ -84,7 +84,8 @@ class IntervalGain:
 
     def motions(self, seconds: Array) -> Array:
         """Return ``[A(h), Gamma(h)]`` for each h. ``Gamma`` integrates a held term of dx/dt."""
-        n, size = self._n, self._size
+        n = self._n
+        size = self._size
         generator = np.zeros((len(size) + n, len(size) + n))
         generator[: len(size), : len(size)] = self._F
         generator[:n, len(size) :] = np.eye(n) / self._period
@@ -129,7 +130,8 @@ def _lyapunov_coordinates(error_map: Array, C: Array, slowest: float) -> tuple[A
     ``R^T R`` is the observability Gramian of ``Phi / sqrt(slowest)``. It is summed by doubling, in
     square-root form, because its entries span more digits than a float has.
     """
-    power, root = error_map / math.sqrt(slowest), C
+    power = error_map / math.sqrt(slowest)
+    root = C
     for _ in range(math.ceil(math.log2(_HORIZON / (1 - slowest)))):
         root = np.linalg.qr(np.vstack([root, root @ power]))[1]
         power = power @ power

@@ -41,8 +41,10 @@ class Intervals:
     """
 
     def __init__(self, continuous: Plant, design: ObserverDesign) -> None:
-        self._plant, self._parts = continuous, design.parts
-        self._n, self._p = continuous.state_count, continuous.output_count
+        self._plant = continuous
+        self._parts = design.parts
+        self._n = continuous.state_count
+        self._p = continuous.output_count
         self._size = self._n + continuous.disturbance_count
         distinct = {id(part.solution): part for part in design.parts}
         self._gains = {key: self._gain_of(part, design) for key, part in distinct.items()}
@@ -125,7 +127,8 @@ class Intervals:
         return np.asarray(~affected[self._part_of])
 
     def _gain_of(self, part: Part, design: ObserverDesign) -> IntervalGain:
-        given, plan = self._plant, part.solution.synthesis.plan
+        given = self._plant
+        plan = part.solution.synthesis.plan
         return IntervalGain(
             A=given.A[np.ix_(part.states, part.states)],
             C=given.C[np.ix_(part.sensors, part.states)],
@@ -145,7 +148,8 @@ class Intervals:
         """Return a bin's range. The one below the lowest starts at zero."""
         low, high = (2 ** ((number + side) / _BINS_PER_OCTAVE) for side in (-0.5, 0.5))
         if number < _LOWEST_BIN:
-            low, high = 0.0, SHORTEST_INTERVAL
+            low = 0.0
+            high = SHORTEST_INTERVAL
         return Span(self.sample_time * (low + high) / 2, self.sample_time * (high - low) / 2)
 
     def _motion(self, seconds: float) -> BlockPolynomial:
@@ -164,8 +168,10 @@ class Intervals:
         span = self._span(number)
         fits = {key: interpolate(each.motions, span) for key, each in self._gains.items()}
         for part in self._parts:
-            fit, B = fits[id(part.solution)], self._plant.B[part.states]
-            size, inputs = fit.shape[1], np.flatnonzero(B.any(0))
+            fit = fits[id(part.solution)]
+            B = self._plant.B[part.states]
+            size = fit.shape[1]
+            inputs = np.flatnonzero(B.any(0))
             yield part, inputs, np.dstack([fit[..., :size], fit[..., size:] @ B[:, inputs]])
 
     def _sound_gains(self, number: int) -> dict[int, Array] | None:
@@ -193,12 +199,16 @@ class Intervals:
         return self._corrections.get(number)
 
     def _fit_step(self, number: int) -> BlockPolynomial | None:
-        gains, span = self._sound_gains(number), self._span(number)
+        gains = self._sound_gains(number)
+        span = self._span(number)
         if gains is None or span.middle + span.half_width > self._piece:
             return None
-        size, p, blocks = self._size, self._p, []
+        size = self._size
+        p = self._p
+        blocks = []
         for part, inputs, motion in self._fit_motions(number):
-            where, sensors = self._where(part), part.sensors
+            where = self._where(part)
+            sensors = part.sensors
             correction = self._with_residual(part, gains)
             expected = self._sensor_rows(part) @ motion[:, : len(part.states)]
             from_state = -multiply(correction[..., : len(sensors)], expected)

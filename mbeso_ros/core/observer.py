@@ -61,20 +61,26 @@ class Observer:
             raise MbesoError("Observer takes the result of design_observer(plant, ...).")
         self.design = design
         plant = design.plant
-        n, q = plant.state_count, plant.disturbance_count
-        self._p, self._m = plant.output_count, plant.input_count
+        n = plant.state_count
+        q = plant.disturbance_count
+        self._p = plant.output_count
+        self._m = plant.input_count
         ends = np.cumsum([len(part.solution.observer.transition) for part in design.parts])
         self._slots = np.split(np.arange(ends[-1]), ends[:-1])
         # One product maps [s; y; u] to [next s; room for y and u; x; f; y + u summed], so a step
         # copies nothing, and the sum exposes a NaN.
         size = int(ends[-1])
         width = size + self._p + self._m
-        self._s, self._y = slice(size), slice(size, size + self._p)
-        self._u, self._operand = slice(size + self._p, width), slice(width)
+        self._s = slice(size)
+        self._y = slice(size, size + self._p)
+        self._u = slice(size + self._p, width)
+        self._operand = slice(width)
         self._where = (slice(width, width + n), slice(width + n, -1), slice(width, -1))
         sensed = np.arange(size, width)
         fused = [(np.array([width + n + q]), sensed, np.ones((1, len(sensed))))]
-        expected, driven, late = [], [], fused.copy()
+        expected = []
+        driven = []
+        late = fused.copy()
         for part, slots in zip(design.parts, self._slots, strict=True):
             observer = part.solution.observer
             rows = width + np.concatenate([part.states, n + part.disturbances])
@@ -138,7 +144,8 @@ class Observer:
         """
         before = self._work
         estimate = self.step(y, self._no_input)
-        self._work, self._updated = before, self._work
+        self._updated = self._work
+        self._work = before
         return estimate
 
     def predict(self, u: ArrayLike | None = None) -> None:
@@ -158,7 +165,8 @@ class Observer:
         except (TypeError, ValueError):
             work[self._u] = self._input(u)
         work[self._s] += self._driven(work[self._u])
-        self._work, self._updated = work, None
+        self._work = work
+        self._updated = None
 
     def run(self, Y: ArrayLike, U: ArrayLike | None = None) -> Estimate:
         """Step through a record, carrying on from the present state. Returns a row per sample.
@@ -174,7 +182,8 @@ class Observer:
         applied = _rows("U", np.zeros((len(measured), 0)) if U is None else U, self._m)
         if len(applied) != len(measured):
             raise MbesoError(f"Y has {len(measured)} rows and U {len(applied)}. They must match.")
-        pieces, start = [], 0
+        pieces = []
+        start = 0
         for k in lost:
             pieces.append(self._run(measured[start:k], applied[start:k]))
             estimate = self.step(None, applied[k])
@@ -204,7 +213,8 @@ class Observer:
                 + observer.from_state @ x[part.states]
                 + observer.from_disturbance @ f[part.disturbances]
             )
-        self._work, self._updated = work, None
+        self._work = work
+        self._updated = None
 
     def retuned(self: _Kind, design: ObserverDesign) -> _Kind:
         """Return an observer that carries on from here with other eigenvalues.
@@ -212,13 +222,15 @@ class Observer:
         Args:
             design: Another design for the same plant.
         """
-        old, new = self.design.plant, design.plant
+        old = self.design.plant
+        new = design.plant
         if not all(np.array_equal(getattr(old, name), getattr(new, name)) for name in "ABCE"):
             raise MbesoError("The new design is for another plant. Start a new Observer for it.")
         if _layout(design) != _layout(self.design):
             raise MbesoError("That bandwidth needs an observer of another structure. Restart it.")
         other = type(self)(design)
-        other._work, other._updated = self._work.copy(), self._updated
+        other._work = self._work.copy()
+        other._updated = self._updated
         return other
 
     def expected_measurement(self) -> Array:
@@ -226,7 +238,8 @@ class Observer:
         return self._expected(self._work[self._s])
 
     def _run(self, measured: Array, applied: Array) -> Array:
-        n, parts = self.design.plant.state_count, self.design.parts
+        n = self.design.plant.state_count
+        parts = self.design.parts
         values = np.empty((len(measured), n + self.design.plant.disturbance_count))
         work = self._work.copy()
         for part, slots in zip(parts, self._slots, strict=True):
@@ -245,7 +258,8 @@ class Observer:
                 values = result
             else:
                 values[:, np.concatenate([part.states, n + part.disturbances])] = result
-        self._work, self._updated = work, None
+        self._work = work
+        self._updated = None
         return values
 
     def _input_path(self, states: Array, from_state: Array) -> tuple[Array, Array]:

@@ -36,7 +36,8 @@ class Solution:
     @cached_property
     def observer(self) -> Realisation:
         """The realisation with inputs and outputs in the user's units."""
-        scaled, units = self.synthesis.observer, self.units
+        scaled = self.synthesis.observer
+        units = self.units
         y = units.output[self.synthesis.plan.sensors]
         estimate = np.concatenate([units.state, units.disturbance])[:, None]
         return replace(
@@ -82,7 +83,9 @@ class Part:
 
 def design_parts(plant: Plant, eigenvalues: Array) -> list[Part]:
     """Split the plant where no entry of A, C or E links it, and design for each part."""
-    n, p, q = plant.state_count, plant.output_count, plant.disturbance_count
+    n = plant.state_count
+    p = plant.output_count
+    q = plant.disturbance_count
     links = np.zeros((n + p + q, n + p + q), dtype=bool)
     links[:n] = np.hstack([plant.A != 0, plant.C.T != 0, plant.E != 0])
     layout = [

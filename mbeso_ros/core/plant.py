@@ -72,7 +72,8 @@ class Plant:
             transition, integral = hold(given.A, step)
         elif method == "euler":
             identity = np.eye(given.state_count)
-            transition, integral = identity + given.A * step, identity * step
+            transition = identity + given.A * step
+            integral = identity * step
         else:
             raise MbesoError(f"method is {method!r}. Choose 'zoh' or 'euler'.")
         return cls(
@@ -114,14 +115,17 @@ def _sided(name: str, value: ArrayLike, states: int, axis: int) -> Array:
 
 def hold(A: Array, step: float) -> tuple[Array, Array]:
     """Return ``exp(A step)`` and its integral, one independent part at a time."""
-    transition, integral = np.zeros_like(A), np.zeros_like(A)
+    transition = np.zeros_like(A)
+    integral = np.zeros_like(A)
     for part in groups(A):
-        at, n = np.ix_(part, part), len(part)
+        at = np.ix_(part, part)
+        n = len(part)
         balanced, (scale, _) = matrix_balance(A[at] * step, permute=False, separate=True)
         with np.errstate(all="ignore"):
             both = expm(np.block([[balanced, np.eye(n)], [np.zeros((n, 2 * n))]]))
         if not np.isfinite(both).all():
             raise MbesoError("A overflows within one sample. Check its units and sample_time.")
         undo = np.outer(scale, 1 / scale)
-        transition[at], integral[at] = both[:n, :n] * undo, both[:n, n:] * undo * step
+        transition[at] = both[:n, :n] * undo
+        integral[at] = both[:n, n:] * undo * step
     return transition, integral

@@ -44,7 +44,9 @@ def realise(
     waits: Array,
 ) -> Realisation:
     """Assemble the observer. Channel ``channels[i] f`` is delayed by ``waits[i]`` samples."""
-    (n, q), p, w = system.E.shape, len(system.C), len(sensor_filter.update)
+    (n, q) = system.E.shape
+    p = len(system.C)
+    w = len(sensor_filter.update)
     extended = sensor_filter.apply(system)
     size = n + 2 * w + q + int(waits.sum())
     # Each signal below is the matrix that computes it from [s; y].
@@ -58,9 +60,11 @@ def realise(
     next_f = f + gain[n + w :] @ innovation
 
     owners = np.repeat(np.arange(len(waits)), waits)
-    aligned, next_lines = channels @ next_f, np.zeros_like(lines)
+    aligned = channels @ next_f
+    next_lines = np.zeros_like(lines)
     for slot, channel in enumerate(owners):
-        next_lines[slot], aligned[channel] = aligned[channel], lines[slot]
+        next_lines[slot] = aligned[channel]
+        aligned[channel] = lines[slot]
     disturbance = np.linalg.solve(channels, aligned) if waits.any() else next_f
 
     step = np.vstack([next_state, next_f, sensor_filter.update @ sensed, next_lines])

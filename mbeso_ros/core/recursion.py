@@ -15,7 +15,8 @@ def simulate(
     A: Array, B: Array, C: Array, D: Array, state: Array, inputs: Array
 ) -> tuple[Array, Array]:
     """Return ``C s + D w`` for each row ``w`` of ``inputs``, and the last ``s+ = A s + B w``."""
-    (outputs, n), m = C.shape, B.shape[1]
+    (outputs, n) = C.shape
+    m = B.shape[1]
     result = np.empty((len(inputs), outputs))
     blocks = len(inputs) // _BLOCK if len(inputs) >= 8 * _BLOCK else 0
     if blocks:

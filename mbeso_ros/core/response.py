@@ -66,7 +66,8 @@ def _sparse_motion(
     A slow observer's horizon is millions of samples. Once all else has died down, its motion is so
     smooth that samples can be skipped.
     """
-    transition, stride = observer.transition, 1
+    transition = observer.transition
+    stride = 1
     if horizon > 2 * _EXACT_SAMPLES:
         modes = np.linalg.eigvals(transition)
         lasting = modes[np.abs(modes) > _ROUNDING ** (1 / _EXACT_SAMPLES)]
@@ -76,7 +77,8 @@ def _sparse_motion(
         return
     yield from ((chunk, 1) for chunk in _free_motion(transition, readout, start, _EXACT_SAMPLES))
     # Each later entry is the middle one of an odd number of samples.
-    stride, leap = stride | 1, transition
+    stride = stride | 1
+    leap = transition
     for _ in range(_EXACT_SAMPLES + stride // 2):
         start = transition @ start
     for _ in range(stride - 1):
@@ -97,7 +99,8 @@ def measure_response(observer: Realisation, horizon: int) -> Response:
     for chunk, stride in _sparse_kernel(observer, horizon):
         absolute += stride * np.abs(chunk).sum(0)
         signed += stride * chunk.sum(0)
-        highest, lowest = np.maximum(highest, chunk.max(0)), np.minimum(lowest, chunk.min(0))
+        highest = np.maximum(highest, chunk.max(0))
+        lowest = np.minimum(lowest, chunk.min(0))
     power = observer.direct**2
     for chunk, stride in _sparse_motion(observer, observer.readout, observer.from_y, horizon):
         power += stride * (chunk**2).sum(0)
@@ -106,7 +109,8 @@ def measure_response(observer: Realisation, horizon: int) -> Response:
 
 def settling_samples(observer: Realisation, horizon: int, band: float) -> Array:
     """Samples after a step from which each disturbance's own error stays within ``band``."""
-    settled, done = np.zeros(observer.from_disturbance.shape[1], dtype=int), 0
+    settled = np.zeros(observer.from_disturbance.shape[1], dtype=int)
+    done = 0
     for chunk, stride in _sparse_kernel(observer, horizon):
         outside = np.abs(np.diagonal(chunk, axis1=1, axis2=2)) > band
         after = done + stride * np.arange(1, len(chunk) + 1)[:, None] + stride // 2

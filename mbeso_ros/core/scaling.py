@@ -80,7 +80,8 @@ def equilibrate(matrix: Array) -> tuple[Array, Array]:
     logs = np.log2(np.where(size > 0, size, 1.0))
     normal = np.block([[np.diag(present.sum(1)), present], [present.T, np.diag(present.sum(0))]])
     fit = np.linalg.lstsq(normal, np.concatenate([logs.sum(1), logs.sum(0)]), rcond=1e-10)[0]
-    rows, columns = np.exp2(fit[: len(size)]), np.exp2(fit[len(size) :])
+    rows = np.exp2(fit[: len(size)])
+    columns = np.exp2(fit[len(size) :])
     for _ in range(8):
         scaled = size / np.outer(rows, columns)
         rows = rows * power_of_two(np.sqrt(scaled.max(1, initial=0.0)))
@@ -100,14 +101,17 @@ def normalise(A: Array, C: Array, E: Array) -> tuple[System, Units]:
     shift = 1.0 if np.trace(A) > 0.5 * n else 0.0
     F = A - shift * np.eye(n)
     growth = max(1.0, float(np.abs(np.linalg.eigvals(F)).max()))
-    rows, columns = C, E
-    seen, response = np.zeros(C.shape), np.zeros((len(C), E.shape[1]))
+    rows = C
+    columns = E
+    seen = np.zeros(C.shape)
+    response = np.zeros((len(C), E.shape[1]))
     for _ in range(n):
         markov = np.abs(rows @ E)
         terms = np.abs(rows) @ np.abs(E) + np.abs(C) @ np.abs(columns)
         response = np.maximum(response, np.where(markov > _CANCELLED * terms, markov, 0.0))
         seen = np.maximum(seen, np.abs(rows))
-        rows, columns = advance(rows, F) / growth, F @ columns / growth
+        rows = advance(rows, F) / growth
+        columns = F @ columns / growth
     residue = _RESIDUE * np.minimum.outer(response.max(1, initial=0.0), response.max(0))
     response = np.where(response > residue, response, 0.0)
     output, per_disturbance = equilibrate(response)

@@ -27,10 +27,13 @@ def find_structure(system: System, tolerance: float) -> Structure:
     A parameter counts when it exceeds ``tolerance`` times both its own sensitivity to relative
     changes of the matrices and the later parameters of the same path. Neither test has a unit.
     """
-    F, size = system.F / system.growth, np.abs(system.A) / system.growth
-    degrees, V0 = np.zeros(len(system.C), dtype=int), np.zeros(system.response.shape)
+    F = system.F / system.growth
+    size = np.abs(system.A) / system.growth
+    degrees = np.zeros(len(system.C), dtype=int)
+    V0 = np.zeros(system.response.shape)
     floor = tolerance * system.response + system.residue
-    rows, columns = [system.C], [system.E]
+    rows = [system.C]
+    columns = [system.E]
     through_A: list[Array] = []
     for k in range(len(F)):
         markov = rows[k] @ system.E

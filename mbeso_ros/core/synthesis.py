@@ -154,7 +154,8 @@ def _tall_plan(system: System, lengths: Array, tolerance: float) -> Plan:
     """Plan with more sensors than disturbances. Its zeros are those that all sensors share."""
     sensors = np.flatnonzero(lengths).tolist()
     tall = system.with_sensors(sensors)
-    (n, q), p = tall.E.shape, len(sensors)
+    (n, q) = tall.E.shape
+    p = len(sensors)
     mix = np.random.default_rng(0).normal(size=(q, p))
     square = replace(
         tall,
@@ -175,10 +176,12 @@ def _tall_plan(system: System, lengths: Array, tolerance: float) -> Plan:
 
 def _build(system: System, plan: Plan, eigenvalues: Array) -> Synthesis:
     q = system.E.shape[1]
-    channels, waits = np.eye(q), np.zeros(q, dtype=int)
+    channels = np.eye(q)
+    waits = np.zeros(q, dtype=int)
     delay = None if q else waits
     if plan.structure:
-        channels, degrees = plan.structure.V0, plan.structure.degrees
+        channels = plan.structure.V0
+        degrees = plan.structure.degrees
         reach = np.abs(channels)
         for coupled in groups(reach @ reach.T):
             waits[coupled] = degrees[coupled].max() - degrees[coupled]

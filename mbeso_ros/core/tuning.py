@@ -43,7 +43,8 @@ def highest_bandwidth(
                 f"No bandwidth down to {low:.2g} rad/s meets that noise. Allow more, or use a "
                 "finer sensor."
             )
-        high, low = low, low / 2
+        high = low
+        low = low / 2
     while high > 1.001 * low:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if is_quiet(middle) else (low, middle)

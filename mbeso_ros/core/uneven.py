@@ -27,7 +27,8 @@ class UnevenObserver:
     """
 
     def __init__(self, intervals: Intervals, values: Array, y: Sequence[float]) -> None:
-        self.intervals, self.values = intervals, values
+        self.intervals = intervals
+        self.values = values
         self._period = intervals.sample_time
         self._residual = y - intervals.output(values)
         # Since the last sample, and from each sensor's last use until that sample, if any was left.
@@ -41,7 +42,8 @@ class UnevenObserver:
         step = self.intervals.whole_step(seconds) if self._waited is None else None
         if step is None:
             return False
-        size, sensors = len(self.values), len(y)
+        size = len(self.values)
+        sensors = len(y)
         if self.values is self._work_values:
             work = self._work
             pack_into(f"{sensors + len(u)}d", work.data, work.itemsize * (size + sensors), *y, *u)
@@ -54,7 +56,8 @@ class UnevenObserver:
 
     def assume(self, values: Array) -> None:
         """Take this as the estimate at the last sample."""
-        self.values, self._residual = values, np.zeros_like(self._residual)
+        self.values = values
+        self._residual = np.zeros_like(self._residual)
 
     def predict(self, u: Sequence[float], seconds: float) -> None:
         """Advance under a held input."""
@@ -63,29 +66,36 @@ class UnevenObserver:
 
     def update(self, y: Sequence[float], stale: Sequence[int]) -> bool:
         """Correct with a measurement. Returns False, and changes nothing, if no gain is sound."""
-        intervals, size = self.intervals, len(self.values)
-        innovation, shortest = y - intervals.output(self.values), SHORTEST_INTERVAL * self._period
+        intervals = self.intervals
+        size = len(self.values)
+        innovation = y - intervals.output(self.values)
+        shortest = SHORTEST_INTERVAL * self._period
         if not stale and self._waited is None and self._elapsed >= shortest:
             change = intervals.correct(innovation, self._residual, self._elapsed)
             if change is None:
                 return False
-            self.values, self._residual = self.values + change[:size], change[size:]
+            self.values = self.values + change[:size]
+            self._residual = change[size:]
             self._elapsed = 0.0
             return True
         since = self._since()
         ready = (since >= shortest) & intervals.unaffected_by(stale)
-        values, residual = self.values, self._residual
+        values = self.values
+        residual = self._residual
         for seconds in set(since[ready].tolist()):
             chosen = ready & (since == seconds)
             change = intervals.correct(innovation * chosen, residual * chosen, seconds)
             if change is None:
                 return False
-            values, residual = values + change[:size], np.where(chosen, change[size:], residual)
+            values = values + change[:size]
+            residual = np.where(chosen, change[size:], residual)
         since[ready] = 0.0
         if since.max() > _LONGEST_BLIND * self._period:
             return False
-        self.values, self._residual = values, residual
-        self._elapsed, self._waited = 0.0, None if ready.all() else since
+        self.values = values
+        self._residual = residual
+        self._elapsed = 0.0
+        self._waited = None if ready.all() else since
         return True
 
     def pass_over(self, stale: Sequence[int]) -> Array:
@@ -95,7 +105,8 @@ class UnevenObserver:
         """
         since = self._since()
         old = np.isin(np.arange(len(since)), stale)
-        self._elapsed, self._waited = 0.0, since * old if stale else None
+        self._elapsed = 0.0
+        self._waited = since * old if stale else None
         return np.asarray(since * ~old / self._period)
 
     def _since(self) -> Array:

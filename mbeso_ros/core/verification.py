@@ -52,7 +52,8 @@ def deviation(
 def pure_delay(deadbeat: Realisation) -> Array | None:
     """Return the delay per disturbance if a deadbeat observer reconstructs it exactly."""
     readout = deadbeat.readout[deadbeat.from_state.shape[1] :]
-    state, errors = deadbeat.from_disturbance, []
+    state = deadbeat.from_disturbance
+    errors = []
     for _ in range(len(state) + 1):
         errors.append(readout @ state)
         state = deadbeat.transition @ state

@@ -107,7 +107,8 @@ class WarmStart:
     def resume(self, guess: Array) -> WarmStart:
         """Return a fresh start from a guess of ``[x; f]``. A right guess is never left."""
         start = copy.copy(self)
-        start.fit, start._prior = guess, guess[self._n :]
+        start.fit = guess
+        start._prior = guess[self._n :]
         start._roots = [batch.prior for batch in self._batches]
         start._readings = start._spanned = np.zeros_like(self._readings)
         return start
@@ -120,9 +121,11 @@ class WarmStart:
             spans: Per sensor, the sample times since its last reading, or 0 if it has no new one.
         """
         spans = np.ones(len(y)) if spans is None else spans
-        self.fit, roots = self.fit.copy(), []
+        self.fit = self.fit.copy()
+        roots = []
         for batch, root in zip(self._batches, self._roots, strict=True):
-            fit, measured = self.fit[batch.where][..., None], y[batch.sensors] / batch.unit
+            fit = self.fit[batch.where][..., None]
+            measured = y[batch.sensors] / batch.unit
             for sensor in range(measured.shape[1]):
                 row = batch.C[:, sensor : sensor + 1]
                 seen = row @ root * (spans[batch.sensors[:, sensor], None, None] > 0)
@@ -164,7 +167,8 @@ class WarmStart:
         errors = np.zeros((len(fit), max(root.shape[2] for root in self._roots)))
         for batch, root in zip(self._batches, self._roots, strict=True):
             errors[batch.where, : root.shape[2]] = root
-        errors, self.fit = carry(errors), fit
+        errors = carry(errors)
+        self.fit = fit
         self._roots = [
             errors[batch.where, : root.shape[2]]
             for batch, root in zip(self._batches, self._roots, strict=True)

@@ -26,7 +26,8 @@ def are_counts(readings: Array) -> bool:
 
 def wrap_period(readings: Array) -> float:
     """Return the period by which an angle jumps while it moves on smoothly, or 0."""
-    steps, span = np.diff(readings), float(np.ptp(readings)) if len(readings) else 0.0
+    steps = np.diff(readings)
+    span = float(np.ptp(readings)) if len(readings) else 0.0
     seams = np.abs(steps) > span / 2
     if not 0 < seams.sum() < len(steps) / 4:
         return 0.0
@@ -42,7 +43,8 @@ def wrap_period(readings: Array) -> float:
     def roughness(period: float) -> float:
         return float(np.abs(np.diff(unwrapped(period)))[seams[1:] | seams[:-1]].mean())
 
-    best, most = min(periods, key=roughness, default=0.0), _LEEWAY * np.abs(steps[~seams]).max()
+    best = min(periods, key=roughness, default=0.0)
+    most = _LEEWAY * np.abs(steps[~seams]).max()
     return best if best and np.median(np.abs(unwrapped(best)[seams])) <= most else 0.0
 
 
@@ -65,7 +67,8 @@ def unsigned_periods(efforts: Sequence[Array]) -> list[float]:
 def _unsigned_period(readings: Array) -> float:
     if len(readings) < 3 or readings.min() < 0 or not (top := float(readings.max())):
         return 0.0
-    low, high = readings[readings < top / 2], readings[readings >= top / 2]
+    low = readings[readings < top / 2]
+    high = readings[readings >= top / 2]
     if not len(low) or high.min() - low.max() < 2 * _UNREACHED * top:
         return 0.0
     step = _step(low if len(np.unique(low)) > 2 else readings)

@@ -24,7 +24,8 @@ _FAR = 20
 # Stamps in a burst may be this close [sample times]. Times in a larger unit are closer still.
 _SHORTEST_INTERVAL = 0.002
 # How near, in periods, an interval must come to being right in another unit.
-_NEAR_AT_FIRST, _NEAR_LATER = 0.1, 0.5
+_NEAR_AT_FIRST = 0.1
+_NEAR_LATER = 0.5
 
 
 @dataclass(slots=True)

@@ -18,7 +18,8 @@ class Fields:
     """The outputs of one configuration, by their field."""
 
     def __init__(self, config: Config) -> None:
-        self.model, self.feet = config.model, config.settings["contact.feet"] or []
+        self.model = config.model
+        self.feet = config.settings["contact.feet"] or []
         self.frames = [
             (name, slice(6 * i, 6 * i + 6)) for i, name in enumerate(config.wrench_frames)
         ]
@@ -34,7 +35,8 @@ class RobotEstimate:
     __slots__ = ("_fields", "_results")
 
     def __init__(self, results: Result | Sequence[Result], fields: Fields) -> None:
-        self._results, self._fields = results, fields
+        self._results = results
+        self._fields = fields
 
     @property
     def time(self) -> Any:
@@ -138,7 +140,8 @@ class RobotEstimate:
         return self._table(field)
 
     def _by_frame(self, field: str) -> dict[str, Array]:
-        results, frames = self._results, self._fields.frames
+        results = self._results
+        frames = self._fields.frames
         if field not in self._fields.outputs:
             return {}
         if isinstance(results, Result):
@@ -149,7 +152,8 @@ class RobotEstimate:
         return {name: self._table(field)[:, at] for name, at in frames}
 
     def _table(self, field: str) -> Array:
-        output, results = self._fields.outputs[field], self._results
+        output = self._fields.outputs[field]
+        results = self._results
         if isinstance(results, Result):
             return np.asarray(output.table(Batch([results]))[0])
         return output.table(Batch(results)) if results else np.zeros((0, len(output.columns)))

@@ -111,10 +111,8 @@ class RobotObserver:
             imu: A floating base's angular velocity and linear acceleration. None: nothing new.
         """
         config = self._config
-        clock, y = (
-            self._clock.after(time, config),
-            readings("positions", positions, config.measurement),
-        )
+        clock = self._clock.after(time, config)
+        y = readings("positions", positions, config.measurement)
         return self._take(clock, y, self._efforts(efforts), imu_reading(imu, config))
 
     def update(
@@ -132,7 +130,8 @@ class RobotObserver:
 
     def predict(self, efforts: ArrayLike | None = None) -> None:
         """The second half of ``step``: take the efforts that go with the last ``update``."""
-        u, stamp = self._efforts(efforts), self._clock.stamp
+        u = self._efforts(efforts)
+        stamp = self._clock.stamp
         if not stamp:
             raise MbesoError("predict() takes the efforts of the last update(). Call that first.")
         self._stream.take((None, (stamp, u, None) if u else None, None), stamp, stamp)
@@ -155,7 +154,9 @@ class RobotObserver:
             imu: The angular velocities and the linear accelerations, each with such rows.
             finish: Whether the recording ends here, so that samples which wait are answered.
         """
-        config, clock, clocks = self._config, self._clock, []
+        config = self._config
+        clock = self._clock
+        clocks = []
         if np.ndim(times) != 1:
             raise MbesoError("times must be a flat list or array, with one time for each row.")
         for time in np.asarray(times).tolist():
@@ -226,7 +227,8 @@ class RobotObserver:
         config = self._config.retuned(settings)
         fields = self._fields if config.design is self._config.design else Fields(config)
         self._stream.retune(config)
-        self._config, self._fields = config, fields
+        self._config = config
+        self._fields = fields
 
     def reset(self) -> None:
         """Forget all readings, so that time may start anew. The tare and the tuning stay."""
@@ -236,7 +238,8 @@ class RobotObserver:
 
     def _begin(self) -> None:
         config = self._config
-        self._stream, self._fields = Stream(config, self._keep), Fields(config)
+        self._stream = Stream(config, self._keep)
+        self._fields = Fields(config)
         self._clock = Clock()
         self._health: Health | None = None
         self._estimate: RobotEstimate | None = None
@@ -254,7 +257,8 @@ class RobotObserver:
     def _take(
         self, clock: Clock, y: tuple[float, ...], u: tuple[float, ...], imu: tuple[float, ...]
     ) -> RobotEstimate | None:
-        self._clock, stamp = clock, clock.stamp
+        self._clock = clock
+        stamp = clock.stamp
         if self._health is None:
             self._health = Health(self._stream, stamp, time_offset=TIME_OFFSET)
         self._stream.take(
@@ -269,7 +273,8 @@ class RobotObserver:
         return self._estimate if self._answered == stamp else self._newest()
 
     def _keep(self, result: Result) -> None:
-        self._estimate, self._answered = RobotEstimate(result, self._fields), result.stamp
+        self._estimate = RobotEstimate(result, self._fields)
+        self._answered = result.stamp
         if self._kept is not None:
             self._kept.append(result)
 

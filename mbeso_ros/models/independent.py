@@ -19,7 +19,8 @@ from mbeso_ros.models.terms.term import Motion
 # The simulation holds the losses over substeps of at most this many seconds.
 _SUBSTEP = 2.5e-4
 # They also span at most this many radians of a stuck joint's ringing, up to so many a second.
-_PHASE, _MOST_RATE = 0.3, 1e5
+_PHASE = 0.3
+_MOST_RATE = 1e5
 # Friction compensation feeds back on the estimated velocity. It reaches its full size no sooner
 # than at the speed that friction takes away in this many samples, or that loop would chatter.
 _CHATTER_SAMPLES = 4
@@ -33,12 +34,15 @@ class IndependentJoints(JointModel):
     @cached_property
     def matrices(self) -> Plant:
         """The plant without its losses, in continuous time."""
-        mechanism, count = self.mechanism, len(self.names)
-        each, inertia = np.eye(count), mechanism.inertia.diagonal()[:, None]
+        mechanism = self.mechanism
+        count = len(self.names)
+        each = np.eye(count)
+        inertia = mechanism.inertia.diagonal()[:, None]
         A = np.kron(each, [[0, 1], [0, 0]])
         A[VELOCITIES, POSITIONS] -= mechanism.stiffness / inertia
         A[VELOCITIES, VELOCITIES] -= mechanism.damping / inertia
-        C, E = np.kron(self.sensing, [1, 0]), np.kron(each / inertia, [[0], [1]])
+        C = np.kron(self.sensing, [1, 0])
+        E = np.kron(each / inertia, [[0], [1]])
         return Plant(A=A, B=E[:, mechanism.motors], C=C, E=E, sample_time=self.sample_time)
 
     @cached_property
@@ -48,7 +52,8 @@ class IndependentJoints(JointModel):
         return Plant(A=given.A, B=B, C=given.C, E=given.E, sample_time=self.sample_time)
 
     def sliding_speeds(self, design: ObserverDesign, noise: Array) -> Array:
-        mechanism, motors = self.mechanism, self.mechanism.motors
+        mechanism = self.mechanism
+        motors = self.mechanism.motors
         if self.losses.from_readings:
             return self.full_speeds(mechanism.shafts, noise)
         deceleration = self.losses.friction() / mechanism.inertia.diagonal()[motors]
@@ -67,7 +72,8 @@ class IndependentJoints(JointModel):
         return float(np.linalg.norm(self.mechanism.values[PENDULUM.name]))
 
     def weight(self, position: Array) -> Array:
-        pendulum, angle = PENDULUM.bound(self.mechanism.values), position[self.mechanism.links]
+        pendulum = PENDULUM.bound(self.mechanism.values)
+        angle = position[self.mechanism.links]
         return np.asarray(
             np.multiply(pendulum.weights(), pendulum.regressor(Motion(*[angle] * 4))).sum(0)
         )
@@ -75,18 +81,22 @@ class IndependentJoints(JointModel):
     def dynamics(self) -> Dynamics:
         if not self.losses:
             return held_dynamics(sampled(self.matrices, self.sample_time))
-        losses, motors = Losses(self.mechanism), self.mechanism.motors
+        losses = Losses(self.mechanism)
+        motors = self.mechanism.motors
         fastest = (losses.stiffest / self.mechanism.inertia.diagonal()).max() ** 0.5
         substeps = math.ceil(
             self.sample_time * max(1 / _SUBSTEP, min(fastest / _PHASE, _MOST_RATE)) - 1e-9
         )
         plant = sampled(self.matrices, self.sample_time / substeps)
-        braking, speeds = plant.E[:, motors], np.arange(plant.state_count)[VELOCITIES][motors]
-        grip, (least, most) = braking[speeds].diagonal(), losses.grip()
+        braking = plant.E[:, motors]
+        speeds = np.arange(plant.state_count)[VELOCITIES][motors]
+        grip = braking[speeds].diagonal()
+        (least, most) = losses.grip()
 
         def advance(state: Array, u: Array, f: Array) -> Array:
             nonlocal least, most
-            pushed, losses.effort[:] = plant.B @ u + plant.E @ f, u
+            pushed = plant.B @ u + plant.E @ f
+            losses.effort[:] = u
             if losses.from_readings:
                 least, most = losses.grip()
             for _ in range(substeps):

@@ -15,7 +15,8 @@ from mbeso_ros.models.mechanism import SENSOR_SIGNALS, SPRING_SENSORS, Mechanism
 from mbeso_ros.models.model import Model, Values, require_distinct
 
 # A state holds a position and a velocity for each body in turn.
-POSITIONS, VELOCITIES = slice(0, None, 2), slice(1, None, 2)
+POSITIONS = slice(0, None, 2)
+VELOCITIES = slice(1, None, 2)
 
 # Dry friction reaches its full size no sooner than at this many deviations of the speed's noise.
 NOISE_DEVIATIONS = 4
@@ -30,7 +31,8 @@ class JointModel(Model):
         losses: Those of the terms that are not linear.
     """
 
-    positions, velocities = POSITIONS, VELOCITIES
+    positions = POSITIONS
+    velocities = VELOCITIES
 
     def __init__(self, values: Values) -> None:
         super().__init__(values)
@@ -43,14 +45,17 @@ class JointModel(Model):
         self.names = self.disturbance_names = [j + each for j in joints for each in suffixes]
         require_distinct("model.joints", self.names)
         self.mechanism = mechanism = Mechanism(values)
-        self.losses, self.input_names = Losses(mechanism), self.names[mechanism.motors]
+        self.losses = Losses(mechanism)
+        self.input_names = self.names[mechanism.motors]
         self.measurement_signals = [
             SENSOR_SIGNALS[sensor].format(joint) for joint in joints for sensor in mechanism.sensors
         ]
         self.smoothing: float = 1 / values["observer.velocity_bandwidth"]
         self.effort_unit = "N m" if mechanism.elastic else "N m or N"
-        self.state_count, self.sensing = 2 * len(self.names), mechanism.sensing
-        self.driven, self.disturbed = mechanism.drive, np.eye(len(self.names))
+        self.state_count = 2 * len(self.names)
+        self.sensing = mechanism.sensing
+        self.driven = mechanism.drive
+        self.disturbed = np.eye(len(self.names))
         self.parts = np.repeat(np.arange(len(joints)), len(suffixes))
         self._springs = [
             (2 * j, float(k)) for j, k in enumerate(mechanism.values.get("stiffness", ()))
@@ -67,7 +72,8 @@ class JointModel(Model):
 
     @property
     def sensor_units(self) -> list[str]:
-        angle, sensors = "rad" if self._springs else "rad or m", self.mechanism.sensors
+        angle = "rad" if self._springs else "rad or m"
+        sensors = self.mechanism.sensors
         return ["N m" if each == "spring_torque" else angle for each in sensors] * len(self.joints)
 
     @cached_property
@@ -127,11 +133,13 @@ class JointModel(Model):
         """A spring is never wound by half a turn of its sensor."""
         if not self._springs:
             return y
-        pairs, periods = y.reshape(-1, 2).copy(), wrap.reshape(-1, 2)
+        pairs = y.reshape(-1, 2).copy()
+        periods = wrap.reshape(-1, 2)
         spring = [i for i, name in enumerate(self.mechanism.sensors) if name in SPRING_SENSORS]
         for pair, period in zip(pairs, periods, strict=True):
             if spring:
-                moved, near = spring[0], 0.0
+                moved = spring[0]
+                near = 0.0
             else:
                 # Of two encoders, the one with the shorter period moves, or else the second.
                 moved = int(period[1] > 0 and not 0 < period[0] < period[1])

@@ -31,12 +31,15 @@ class Losses:
 
     def __init__(self, mechanism: Mechanism, order: Array | slice = slice(None)) -> None:
         # The places begin with the shafts, so that theirs are the first rows.
-        axes, shafts = np.vstack(list(mechanism.axes.values()))[:, order], len(mechanism.shafts)
+        axes = np.vstack(list(mechanism.axes.values()))[:, order]
+        shafts = len(mechanism.shafts)
         self._angles, self._speeds, unknown, directions = np.zeros((4, len(axes)))
-        self._shaft_speeds, self._directions = self._speeds[:shafts], directions[:shafts]
+        self._shaft_speeds = self._speeds[:shafts]
+        self._directions = directions[:shafts]
         ends = np.cumsum([0, *map(len, mechanism.axes.values())]).tolist()
         rows = {place: slice(*at) for place, at in zip(Place, pairwise(ends), strict=True)}
-        self.effort, link = np.zeros(mechanism.drive.shape[1]), self._angles[rows[Place.LINK]]
+        self.effort = np.zeros(mechanism.drive.shape[1])
+        link = self._angles[rows[Place.LINK]]
         motions = {
             place: Motion(
                 self._angles[at], self._speeds[at], unknown[at], directions[at], self.effort, link
@@ -53,12 +56,15 @@ class Losses:
         parts = [(term, row) for term in self._terms for row in term.weights()]
         columns = [np.eye(len(axes))[:, rows[term.place]] * row for term, row in parts]
         weights = np.hstack([np.zeros((len(axes), 0)), *columns])
-        self._of_axes, self._on_bodies = product_into(axes), product_into(axes.T @ weights)
-        self._on_shafts, self._on_springs = weights[:shafts], weights[rows[Place.SPRING]]
+        self._of_axes = product_into(axes)
+        self._on_bodies = product_into(axes.T @ weights)
+        self._on_shafts = weights[:shafts]
+        self._on_springs = weights[rows[Place.SPRING]]
         self._holding = (
             np.repeat([term.holds for term, _ in parts], [len(row) for _, row in parts]) > 0
         )
-        self._held, self._last = self._on_shafts * self._holding, np.zeros(weights.shape[1])
+        self._held = self._on_shafts * self._holding
+        self._last = np.zeros(weights.shape[1])
         self._most_held = self._held.sum(1)
         self.from_readings = any(term.from_readings for term in self._terms)
         self.winds = bool(self._on_springs.any())
@@ -97,7 +103,8 @@ class Losses:
 
     def friction(self, effort: float = 0.0) -> Array:
         """Return the dry friction of each shaft that slides slowly under this effort."""
-        self.effort[:], self._speeds[:] = effort, 0
+        self.effort[:] = effort
+        self._speeds[:] = 0
         return np.asarray(np.ptp(self.grip(), axis=0) / 2 + self._most_held)
 
     def per_load(self) -> Array:
@@ -106,7 +113,8 @@ class Losses:
 
     def grip(self) -> Array:
         """Return the least and the most torque that a stuck shaft loses beyond what it holds."""
-        memories, found = [term.memory for term in self._terms], []
+        memories = [term.memory for term in self._terms]
+        found = []
         for each in (-1, 1, 0):
             self._directions[:] = each
             found.append(self._on_shafts @ self._features())

@@ -20,8 +20,10 @@ class MatrixModel(Model):
     def __init__(self, values: Values) -> None:
         super().__init__(values)
         self.matrices = plant = _plant(values)
-        self.state_count, self.sensing = plant.state_count, plant.C
-        self.driven, self.disturbed = plant.B, plant.E
+        self.state_count = plant.state_count
+        self.sensing = plant.C
+        self.driven = plant.B
+        self.disturbed = plant.E
         self.parts = np.zeros(plant.state_count, dtype=int)
         for number, states in enumerate(groups(plant.A)):
             self.parts[states] = number
@@ -64,7 +66,9 @@ def _plant(values: Values) -> Plant:
             )
         return given.reshape((-1, n) if key == "C" else (n, -1)) if given.ndim == 1 else given
 
-    B, C, E = None if values["model.B"] is None else shaped("B"), shaped("C"), shaped("E")
+    B = None if values["model.B"] is None else shaped("B")
+    C = shaped("C")
+    E = shaped("E")
     period = values.required("sample_time")
     try:
         return Plant(A=A.reshape(n, n), B=B, C=C, E=E, sample_time=period)

@@ -20,27 +20,34 @@ class MeasuredTorques:
     """
 
     def __init__(self, model: JointModel, noise: Array) -> None:
-        self.losses, self._model = Losses(model.mechanism), model
+        self.losses = Losses(model.mechanism)
+        self._model = model
         self._full_speed = model.full_speeds(model.mechanism.shafts, noise)
         self._angle, self._once, self._twice, self._lost = np.zeros((4, len(model.names)))
-        self._positions, self._starting = product_into(model.from_sensors), True
+        self._positions = product_into(model.from_sensors)
+        self._starting = True
         self.torques: list[float] = []
 
     def start(self, y: Sequence[float], u: Sequence[float], *, same_plant: bool) -> None:
         """Begin at rest."""
-        self._angle, self._starting = self._positions(np.array(y), np.empty(len(y))), True
+        self._angle = self._positions(np.array(y), np.empty(len(y)))
+        self._starting = True
         self.losses.carry_on_from(self.losses if same_plant else None)
         self.advance(y, u, self._model.sample_time)
         self._starting = True
 
     def advance(self, y: Sequence[float], u: Sequence[float], seconds: float) -> None:
         """Take the readings so long after the last ones, and the mean input since."""
-        angle, smoothing = self._positions(np.array(y), np.empty(len(y))), self._model.smoothing
+        angle = self._positions(np.array(y), np.empty(len(y)))
+        smoothing = self._model.smoothing
         step = angle - self._angle
         share = 1.0 if self._starting else seconds / (seconds + smoothing)
         self._once += share * (step / seconds - self._once)
         self._twice += share * (self._once - self._twice)
         # Each filter trails by as much as the other, and that is added back.
-        speed, self.losses.effort[:] = 2 * self._once - self._twice, u
+        speed = 2 * self._once - self._twice
+        self.losses.effort[:] = u
         lost = self.losses(angle - step / 2, speed, self._full_speed, self._lost)
-        self._angle, self._starting, self.torques = angle, False, (-lost).tolist()
+        self._angle = angle
+        self._starting = False
+        self.torques = (-lost).tolist()

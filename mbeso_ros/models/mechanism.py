@@ -36,14 +36,20 @@ class Mechanism:
     """
 
     def __init__(self, values: Values) -> None:
-        joints, self.elastic = values.required("model.joints"), values["model.type"] == "sea"
+        joints = values.required("model.joints")
+        self.elastic = values["model.type"] == "sea"
         self.sensors = _sensors(values) if self.elastic else ["link_position"]
-        width, each = len(self.sensors), np.eye(len(self.sensors) * len(joints))
-        self.links, self.motors = slice(0, None, width), slice(width - 1, None, width)
-        link, motor, ratios = each[self.links], each[self.motors], gear_ratios(values, joints)
+        width = len(self.sensors)
+        each = np.eye(len(self.sensors) * len(joints))
+        self.links = slice(0, None, width)
+        self.motors = slice(width - 1, None, width)
+        link = each[self.links]
+        motor = each[self.motors]
+        ratios = gear_ratios(values, joints)
         self.axes = {Place.MOTOR: motor, Place.SHAFT: ratios @ motor}
         self.axes |= {Place.LINK: link, Place.SPRING: motor - link}
-        self.drive, self.shafts = motor.T, np.vstack([motor, self.axes[Place.SHAFT]])
+        self.drive = motor.T
+        self.shafts = np.vstack([motor, self.axes[Place.SHAFT]])
         speeds = values.each("model.friction_velocity", len(joints), "joint")
         self.friction_velocity = np.r_[speeds, (np.abs(ratios) * speeds).max(1)]
         kind = (values["model.type"], values["model.urdf"] is not None)
@@ -66,10 +72,8 @@ class Mechanism:
         return np.array(term.coefficients(*(self.values[name] for name in term.names)))
 
     def _read(self, term: Term, values: Values) -> None:
-        count, of = (
-            len(self.axes[term.place]),
-            "geared shaft" if term.place is Place.SHAFT else "joint",
-        )
+        count = len(self.axes[term.place])
+        of = "geared shaft" if term.place is Place.SHAFT else "joint"
         for name, key in zip(
             term.names + term.shape_names, (*term.keys, *term.shapes), strict=True
         ):

@@ -52,7 +52,8 @@ class Model(ABC):
     """
 
     effort_unit = "model's units"
-    positions, velocities = slice(None), slice(0)
+    positions = slice(None)
+    velocities = slice(0)
     state_count: int
     sensing: Array
     driven: Array
@@ -201,7 +202,10 @@ def vector(values: Values, key: str) -> Array:
 
 def sampled(continuous: Plant, seconds: float, method: str = "zoh") -> Plant:
     """Return a continuous plant's discrete form."""
-    A, B, C, E = continuous.A, continuous.B, continuous.C, continuous.E
+    A = continuous.A
+    B = continuous.B
+    C = continuous.C
+    E = continuous.E
     return Plant.from_continuous(A=A, B=B, C=C, E=E, sample_time=seconds, method=method)
 
 

@@ -46,10 +46,8 @@ class ControllerTopic:
         self._pack = (
             Template(None, [6]) if self._is_array else WrenchTemplate(settings.sensor_frame)
         ).pack
-        kind, topic = (
-            FLOAT_ARRAY if self._is_array else WRENCH,
-            checked_topic(settings, "control.topic"),
-        )
+        kind = FLOAT_ARRAY if self._is_array else WRENCH
+        topic = checked_topic(settings, "control.topic")
         self.publisher = topics.publisher(node, kind, topic, 1)
         if _shares_memory():
             node.get_logger().warning(transport.WARNING)
@@ -73,13 +71,16 @@ class ControlOutlet:
     """
 
     def __init__(self, node: Any, settings: Settings) -> None:
-        self._node, self._clock, self._timeout = node, node.get_clock(), settings.control_timeout
+        self._node = node
+        self._clock = node.get_clock()
+        self._timeout = settings.control_timeout
         self._is_simulated = self._clock.ros_time_is_active
         self._pack = WrenchTemplate(settings.sensor_frame).pack
         self._topic = ControllerTopic(node, settings) if settings["control.topic"] else None
         self._pulse = topics.publisher(node, BOOL, f"~/{PULSE}", 1) if self._topic else None
         self._stamp = self._pulsed = self._oldest = 0
-        self._is_guarded, self.is_live = False, False
+        self._is_guarded = False
+        self.is_live = False
         self.reset()
 
     def reset(self) -> None:
@@ -90,12 +91,15 @@ class ControlOutlet:
         """Pass a wrench to the controller. Returns False if it was too old, and zero was sent."""
         wall = time.time_ns()
         now = self._clock.now().nanoseconds if self._is_simulated else wall
-        is_fresh, self._stamp, self.is_live = self._freshness.is_fresh(stamp, now), stamp, True
+        is_fresh = self._freshness.is_fresh(stamp, now)
+        self._stamp = stamp
+        self.is_live = True
         if not is_fresh:
             self._oldest = max(self._oldest, self._freshness.age)
         if self._topic and self._pulse:
             if not 0 <= wall - self._pulsed < self._timeout * 1e9 / PULSES:
-                self._pulsed, self._is_guarded = wall, bool(self._pulse.get_subscription_count())
+                self._pulsed = wall
+                self._is_guarded = bool(self._pulse.get_subscription_count())
                 self._pulse.handle.publish_raw(pack_bool(True))
             self._topic.send(stamp, wrench if is_fresh and self._is_guarded else NO_WRENCH)
         return is_fresh
@@ -116,7 +120,9 @@ class ControlOutlet:
 
     def causes(self) -> list[tuple[int, str]]:
         """Return why the controller has got zeros since the last call."""
-        oldest, self._oldest, found = self._oldest / 1e9, 0, []
+        oldest = self._oldest / 1e9
+        self._oldest = 0
+        found = []
         if oldest > self._timeout:
             found.append(
                 (

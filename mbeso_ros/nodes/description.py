@@ -22,7 +22,8 @@ class Description:
 
     def __init__(self, node: Any, settings: Settings, callback: Callable[[str], None]) -> None:
         import_pinocchio()
-        self._node, self._callback = node, callback
+        self._node = node
+        self._callback = callback
         self._text: str | None = None
         topic = node.resolve_topic_name(checked_topic(settings, "model.urdf"))
         self.waiting = (

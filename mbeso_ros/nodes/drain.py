@@ -11,14 +11,16 @@ from mbeso_ros.nodes.listener import listening_node
 
 # Reports come twice a second. The second quiet one gives the recorder time for the last estimates.
 _QUIET_REPORTS = 2
-_LONGEST_SILENCE, _LONGEST_WAIT = 30, 3600
+_LONGEST_SILENCE = 30
+_LONGEST_WAIT = 3600
 
 
 def wait_until_idle(name: str) -> bool:
     """Return whether the observer reported that it had nothing left to do."""
     with listening_node("mbeso_drain") as node:
         reports = node.create_subscription(DiagnosticArray, "/diagnostics", print, 100)
-        quiet, start = 0, time.monotonic()
+        quiet = 0
+        start = time.monotonic()
         heard = start
         while time.monotonic() < min(heard + _LONGEST_SILENCE, start + _LONGEST_WAIT):
             if (taken := reports.handle.take_message(DiagnosticArray, False)) is None:
@@ -26,7 +28,8 @@ def wait_until_idle(name: str) -> bool:
                 continue
             for status in (each for each in taken[0].status if each.name == name.lstrip("/")):
                 rates = (each.value for each in status.values if each.key == "measurement_rate_hz")
-                quiet, heard = 0 if any(map(float, rates)) else quiet + 1, time.monotonic()
+                quiet = 0 if any(map(float, rates)) else quiet + 1
+                heard = time.monotonic()
             if quiet >= _QUIET_REPORTS:
                 return True
     return False

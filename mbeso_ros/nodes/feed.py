@@ -44,15 +44,20 @@ class Feed:
     """
 
     def __init__(self, node: Any, config: Config, publishers: Publishers) -> None:
-        self._node, self._publishers, self._clock = node, publishers, node.get_clock()
-        self._config, self._timeout, self._answered = config, int(config.timeout * 1e9), 0
+        self._node = node
+        self._publishers = publishers
+        self._clock = node.get_clock()
+        self._config = config
+        self._timeout = int(config.timeout * 1e9)
+        self._answered = 0
         self._control_timeout = int(config.settings.control_timeout * 1e9)
         publishers.open(config.settings, config.model)
         self._decoder = decoder = Decoder(config.sources, node.resolve_topic_name)
         for picker in decoder.pickers:
             if picker.source.needs_schema:
                 picker.define(installed_schema(picker.source.kind))
-        self.stream, self.topics = Stream(config, self._publish), list(decoder.topics)
+        self.stream = Stream(config, self._publish)
+        self.topics = list(decoder.topics)
         self.health = Health(self.stream, time.monotonic_ns(), decoder.pickers)
         self._on_timer = config.settings["observer.trigger"] == "timer"
         # ROS resolves and remaps a name itself, and must not do that twice.
@@ -65,7 +70,9 @@ class Feed:
         # The arrival of the newest sample since the last tick, and the sampling instants so far.
         self._newest: int | None = None
         self._slots = 0
-        self._heard, self._polling, self._destroyed = 0, False, False
+        self._heard = 0
+        self._polling = False
+        self._destroyed = False
         self.hidden: list[Any] = []
         self.outlet = ControlOutlet(node, config.settings) if config.control else None
         self._set_polling(self._polling)
@@ -78,14 +85,16 @@ class Feed:
     def retune(self, config: Config) -> None:
         """Carry on with other values of the live parameters."""
         self.stream.retune(config)
-        before, self._config = self._config, config
+        before = self._config
+        self._config = config
         if config.design is not before.design:
             self._publishers.open(config.settings, config.model)
             self._set_polling(self._polling)
 
     def destroy(self) -> None:
         """Remove the timer and the subscriptions. An executor may still deliver their events."""
-        self._destroyed, self._phase = True, None
+        self._destroyed = True
+        self._phase = None
         self._publishers.withdraw()
         if self.outlet:
             self._publishers.send(*self.outlet.withdraw())
@@ -115,11 +124,13 @@ class Feed:
             self._set_polling(True)
 
     def _tick(self) -> None:
-        now, phase = time.time_ns(), self._phase
+        now = time.time_ns()
+        phase = self._phase
         self.take_waiting()
         if phase is None or phase is not self._phase:
             return
-        arrival, self._newest = self._newest, None
+        arrival = self._newest
+        self._newest = None
         transit = 0 if self._inbox.knows_arrivals else _TRANSIT
         if due := phase.after_tick(now, arrival, self._slots, transit):
             # A reset counts from now by the period of the moment, and a later change leaves that.
@@ -136,7 +147,8 @@ class Feed:
         taken = self._inbox.take(0)
         self._feed(taken)
         if taken:
-            self._heard, self._newest = now, taken[-1][0]
+            self._heard = now
+            self._newest = taken[-1][0]
         if self.stream.needs_poll:
             self.stream.poll(now)
         if now - self._answered > self._timeout:
@@ -149,7 +161,9 @@ class Feed:
 
     def _feed(self, samples: Taken) -> None:
         """Pass on these, and what the other topics have, in the order in which they arrived."""
-        stream, decode, names = self.stream, self._decoder.decode, self.topics
+        stream = self.stream
+        decode = self._decoder.decode
+        names = self.topics
         # The other topics' messages, with the first to have arrived at the end.
         others: list[tuple[int, bytes, str]] = []
         for which in range(1, len(names)):
@@ -181,7 +195,8 @@ class Feed:
             self._probe = None
 
     def _set_polling(self, polling: bool) -> None:
-        self._polling, self._phase = polling, None
+        self._polling = polling
+        self._phase = None
         if polling and self._on_timer:
             self._phase = PhaseLock(self._config.sample_time, time.time_ns(), time.process_time_ns)
         self.hidden = self._inbox.subscriptions[0 if polling else 1 :]

@@ -30,7 +30,9 @@ class GuardNode(Node):
         priority = min(settings["realtime.priority"] + bool(settings["realtime.priority"]), 99)
         self.realtime = RealTime(settings.changed({"realtime.priority": priority}))
         self._topic = ControllerTopic(self, settings)
-        self._timeout, self._heard, self._is_zeroing = settings.control_timeout, float("-inf"), True
+        self._timeout = settings.control_timeout
+        self._heard = float("-inf")
+        self._is_zeroing = True
         topics.subscription(self, BOOL, f"{OBSERVER}/{PULSE}", 1, self._on_pulse)
         topics.steady_timer(self, min(self._timeout / PULSES, 0.1), self._look)
 
@@ -42,10 +44,8 @@ class GuardNode(Node):
         self._heard = time.monotonic()
 
     def _look(self) -> None:
-        was_zeroing, self._is_zeroing = (
-            self._is_zeroing,
-            time.monotonic() - self._heard > self._timeout,
-        )
+        was_zeroing = self._is_zeroing
+        self._is_zeroing = time.monotonic() - self._heard > self._timeout
         if self._is_zeroing:
             self._topic.send(self.get_clock().now().nanoseconds, NO_WRENCH)
             if not was_zeroing:

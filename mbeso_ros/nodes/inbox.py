@@ -35,7 +35,8 @@ class Inbox:
         kinds: dict[str, str],
         deliver: Callable[[int, Taken], None],
     ) -> None:
-        self._node, self._deliver = node, deliver
+        self._node = node
+        self._deliver = deliver
         self._depth: int = config.settings["measurement.queue_size"]
         self._clock = ArrivalClock(config.sample_time, time.time_ns(), len(kinds))
         self.knows_arrivals = False

@@ -64,7 +64,8 @@ def _private_router() -> int:
         )
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port: int = probe.getsockname()[1]
-    stack, settings = ExitStack(), {"ZENOH_CONFIG_OVERRIDE": zenoh_override(listen=port)}
+    stack = ExitStack()
+    settings = {"ZENOH_CONFIG_OVERRIDE": zenoh_override(listen=port)}
     atexit.register(stack.close)
     router = stack.enter_context(running([str(program)], settings, stdout=subprocess.DEVNULL))
     deadline = time.monotonic() + _ROUTER_SECONDS

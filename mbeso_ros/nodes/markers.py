@@ -18,11 +18,16 @@ from mbeso_ros.nodes.parameters import declare_settings
 from mbeso_ros.stream.outputs import JOINTS, VALID, link_topics
 
 # In seconds: between pictures, and how long one stays if no other comes.
-_PERIOD, _LIFETIME = 0.04, 0.3
+_PERIOD = 0.04
+_LIFETIME = 0.3
 # In m per N and per N m. A robot that walks carries its own weight, and gets a fifth of that.
-_PER_FORCE, _PER_TORQUE, _WALKING = 0.01, 0.1, 0.2
+_PER_FORCE = 0.01
+_PER_TORQUE = 0.1
+_WALKING = 0.2
 # In m.
-_SHAFT, _BALL, _LONGEST = 0.012, 0.09, 1.5
+_SHAFT = 0.012
+_BALL = 0.09
+_LONGEST = 1.5
 _COLOURS = {
     "force": (0.9, 0.5, 0.0),
     "torque": (0.2, 0.5, 0.9),
@@ -63,7 +68,8 @@ class MarkersNode(Node):
         return iter(())
 
     def _draw(self) -> None:
-        now, markers = time.monotonic(), []
+        now = time.monotonic()
+        markers = []
         for topic, source in self._sources.items():
             if taken := source.handle.take_message(source.msg_type, False):
                 self._newest[topic] = (taken[0], now)
@@ -86,10 +92,8 @@ class MarkersNode(Node):
 
 def _marker(meaning: str, link: str, **fields: Any) -> Any:
     red, green, blue = _COLOURS[meaning]
-    colour, lifetime = (
-        ColorRGBA(r=red, g=green, b=blue, a=0.8),
-        Duration(seconds=_LIFETIME).to_msg(),
-    )
+    colour = ColorRGBA(r=red, g=green, b=blue, a=0.8)
+    lifetime = Duration(seconds=_LIFETIME).to_msg()
     made = Marker(
         ns=f"{meaning}/{link}", color=colour, lifetime=lifetime, frame_locked=True, **fields
     )

@@ -87,7 +87,8 @@ class ObserverNode(LifecycleNode):
 
     def on_deactivate(self, state: Any) -> Any:
         """Stop estimating."""
-        description, self._description = self._description, None
+        description = self._description
+        self._description = None
         if description:
             description.destroy()
         self._stop_feed()
@@ -139,7 +140,8 @@ class ObserverNode(LifecycleNode):
         self._attempt(self._start_feed)
 
     def _stop_feed(self) -> None:
-        feed, self._feed = self._feed, None
+        feed = self._feed
+        self._feed = None
         if feed:
             feed.destroy()
 
@@ -160,9 +162,11 @@ class ObserverNode(LifecycleNode):
             if self._feed is None:
                 waiting = self._description and self._description.waiting
                 raise MbesoError(waiting or "The node is not active.")
-            response.message, response.success = action(self._feed), True
+            response.message = action(self._feed)
+            response.success = True
         except MbesoError as error:
-            response.message, response.success = str(error), False
+            response.message = str(error)
+            response.success = False
         return response
 
     def _weigh(self, feed: Feed) -> str:

@@ -60,9 +60,11 @@ def guard(process: int, priority: int) -> None:
     with suppress(OSError):
         set_priority(os.getpid(), priority + 1)
     os.set_blocking(sys.stdout.fileno(), False)
-    then, before = time.monotonic(), _cpu_seconds(process)
+    then = time.monotonic()
+    before = _cpu_seconds(process)
     while not select.select([sys.stdin], [], [], _LOOK_SECONDS)[0]:
-        now, used = time.monotonic(), _cpu_seconds(process)
+        now = time.monotonic()
+        used = _cpu_seconds(process)
         shares = [(total - before.get(thread, 0)) / (now - then) for thread, total in used.items()]
         if is_hogging(shares, len(os.sched_getaffinity(process))):
             with suppress(BlockingIOError):
@@ -70,8 +72,10 @@ def guard(process: int, priority: int) -> None:
             set_priority(process, 0)
             time.sleep(_PAUSE_SECONDS)
             set_priority(process, priority)
-            now, used = time.monotonic(), _cpu_seconds(process)
-        then, before = now, used
+            now = time.monotonic()
+            used = _cpu_seconds(process)
+        then = now
+        before = used
 
 
 if __name__ == "__main__":

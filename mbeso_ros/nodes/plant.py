@@ -60,7 +60,8 @@ class PlantNode(Node):
         self._simulator = Simulator(config)
         self._truth = Publishers(self, [State, Disturbance, Wrench])
         self._truth.open(settings, self._simulator.model)
-        depth, kind = settings["measurement.queue_size"], config.input.kind
+        depth = settings["measurement.queue_size"]
+        kind = config.input.kind
         self._measurement = topics.publisher(
             self, config.measurement.kind, config.measurement.topic, depth
         )
@@ -68,7 +69,8 @@ class PlantNode(Node):
         shared = input_topic == self._measurement.topic_name
         self._driver = Driver(config, shared=shared)
         self._command = np.zeros(len(config.input.signals))
-        self._commands, source = Picker(config.input), None
+        self._commands = Picker(config.input)
+        source = None
         if settings["simulation.command_topic"] and config.input.signals:
             source = self.resolve_topic_name(checked_topic(settings, "simulation.command_topic"))
             topics.subscription(self, kind, source, 100, self._on_command)
@@ -91,7 +93,8 @@ class PlantNode(Node):
 
     def _subscribe_to_targets(self, topic: str) -> None:
         joints = self._config.model.joints
-        ones, signals = np.ones(len(joints)), [f"{name}/position" for name in joints]
+        ones = np.ones(len(joints))
+        signals = [f"{name}/position" for name in joints]
         picker = Picker(Source("simulation", topic, JOINT_STATE, signals, ones, 0 * ones))
 
         def on_target(raw: bytes, _info: topics.Info) -> None:
@@ -103,7 +106,8 @@ class PlantNode(Node):
         topics.subscription(self, JOINT_STATE, topic, 1, on_target)
 
     def _on_command(self, raw: bytes, _info: topics.Info) -> None:
-        reading, source = self._commands.pick(raw), self._config.input
+        reading = self._commands.pick(raw)
+        source = self._config.input
         if reading is not None:
             self._commanded = (reading[0], time.monotonic())
             held = slice(None) if reading[2] is None else list(reading[2])
@@ -118,7 +122,9 @@ class PlantNode(Node):
         return int(clock.now().nanoseconds) if clock.ros_time_is_active else time.monotonic_ns()
 
     def _tick(self) -> None:
-        now, simulator, period = self._now(), self._simulator, self._config.sample_time * 1e9
+        now = self._now()
+        simulator = self._simulator
+        period = self._config.sample_time * 1e9
         if self._origin is None or now < self._origin[0]:
             if not self._ready(now):
                 return
@@ -138,7 +144,8 @@ class PlantNode(Node):
             self._measurement.publish(measurement)
             if self._input is not None:
                 self._input.publish(command)
-            x, v = state[simulator.model.positions], state[simulator.model.velocities]
+            x = state[simulator.model.positions]
+            v = state[simulator.model.velocities]
             truth = Result(
                 stamp, 0, x.tolist(), v.tolist(), disturbance.tolist(), None, (), (), 0, 1
             )

@@ -33,7 +33,8 @@ class Playback:
             raise MbesoError(f"bag: {bag} does not exist.")
         if record is not None and record.exists():
             raise MbesoError(f"record: {record} exists. Choose a new name.")
-        self._bag, self.record = bag, record
+        self._bag = bag
+        self.record = record
         prefix = f"/{namespace.strip('/')}".rstrip("/")
         self._node = f"{prefix}/{OBSERVER}"
         settings = load_settings(config, self._node)

@@ -32,7 +32,8 @@ class Publishers:
     """Each is made when it is first needed, and then kept, so that its subscribers stay matched."""
 
     def __init__(self, node: Any, kinds: Sequence[type[Output]] = OUTPUTS) -> None:
-        self._node, self._kinds = node, sorted(kinds, key=lambda kind: -kind.haste)
+        self._node = node
+        self._kinds = sorted(kinds, key=lambda kind: -kind.haste)
         self._send: dict[str, Callable[[bytes], None]] = {}
         self._said: Said = {}
         self._listeners: dict[str, Callable[[], int]] = {}

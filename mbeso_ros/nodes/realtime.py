@@ -37,7 +37,8 @@ class RealTime:
         self._cpus: list[int] = settings["realtime.cpus"] or []
         self._lock: bool = settings["realtime.lock_memory"]
         self._guard: subprocess.Popen[bytes] | None = None
-        self._locked, self._overloaded_until = False, 0.0
+        self._locked = False
+        self._overloaded_until = 0.0
         self.refusals: list[str] = []
         if (self._priority or self._cpus or self._lock) and sys.platform != "linux":
             raise MbesoError("The keys under realtime need Linux. Remove them.")

@@ -62,7 +62,8 @@ def subscription(
 def take_with_info(source: Any, most: int) -> list[tuple[bytes, Info]]:
     """Take what waits in a raw subscription's queue, as an executor would."""
     taken: list[tuple[bytes, Info]] = []
-    take, kind = source.handle.take_message, source.msg_type
+    take = source.handle.take_message
+    kind = source.msg_type
     while len(taken) < most and (message := take(kind, True)) is not None:
         taken.append(message)
     return taken

@@ -13,9 +13,12 @@ from contextlib import suppress
 from pathlib import Path
 
 # Kilted has renamed the first to the second, and warns of the first.
-_OLD_PROFILE, _PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
-_RANGE, _HUMBLES_RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
-_TRANSPORTS, _PEERS = "FASTDDS_BUILTIN_TRANSPORTS", "ROS_STATIC_PEERS"
+_OLD_PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE"
+_PROFILE = "FASTDDS_DEFAULT_PROFILES_FILE"
+_RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
+_HUMBLES_RANGE = "ROS_LOCALHOST_ONLY"
+_TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
+_PEERS = "ROS_STATIC_PEERS"
 WARNING = (
     "Fast DDS may use shared memory, so this node can stall the controller if it hangs or dies. "
     f"Give control.topic from the start, and unset {_PEERS} and the variables of Fast DDS, or let "
@@ -39,7 +42,8 @@ def shares_memory(middleware: str, variables: Mapping[str, str]) -> bool:
 
 def on_udp(variables: Mapping[str, str]) -> dict[str, str] | None:
     """Return the same environment with UDP alone, or None if that would overrule the user's."""
-    found, is_confined = dict(variables), _is_confined(variables)
+    found = dict(variables)
+    is_confined = _is_confined(variables)
     has_own = found.get(_PROFILE) or found.get(_OLD_PROFILE) or (is_confined and found.get(_PEERS))
     if has_own or found.get(_TRANSPORTS, "DEFAULT") not in ("DEFAULT", "UDPv4"):
         return None

@@ -17,7 +17,8 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from mbeso_ros.nodes.topics import TAKES_INFO
 
 # The executor gets its turn after this many nanoseconds, and runs at most so many callbacks in it.
-_SLICE, _MOST_CALLBACKS = 50_000_000, 100
+_SLICE = 50_000_000
+_MOST_CALLBACKS = 100
 _MOST_ENTITIES = 16
 
 
@@ -25,7 +26,8 @@ class WaitLoop:
     """Serves one node, which may hide its subscriptions while its ``executor_turn`` is set."""
 
     def __init__(self, node: Any, executor: SingleThreadedExecutor) -> None:
-        self._node, self._executor = node, executor
+        self._node = node
+        self._executor = executor
         # Subscriptions, guard conditions, timers, clients, services and events.
         sizes = (_MOST_ENTITIES, 0, _MOST_ENTITIES, 0, 0, 0)
         self._wait_set = rclpy_implementation.WaitSet(*sizes, node.context.handle)
@@ -44,8 +46,10 @@ class WaitLoop:
         self._node.executor_turn = False
 
     def _run_ready(self, timeout: int) -> None:
-        node, wait_set = self._node, self._wait_set
-        subscriptions, timers = list(node.subscriptions), list(node.timers)
+        node = self._node
+        wait_set = self._wait_set
+        subscriptions = list(node.subscriptions)
+        timers = list(node.timers)
         wait_set.clear_entities()
         for each in subscriptions:
             wait_set.add_subscription(each.handle)

@@ -36,7 +36,9 @@ class Bag:
     time_offset = 0
 
     def __init__(self, path: Path, node: str, definitions: Sequence[Path] = ()) -> None:
-        self._path, self._node, self._definitions = path, node, definitions
+        self._path = path
+        self._node = node
+        self._definitions = definitions
         self.warnings: list[str] = []
         self.with_units: set[str] = set()
         self._claimed: dict[str, int] = {}
@@ -45,7 +47,8 @@ class Bag:
     def feed(self, sources: Sequence[Source], take: Receiver, progress: Progress) -> None:
         """Pass on the configured topics, and refuse a bag that lacks one or a signal in it."""
         decoder = Decoder(sources, lambda topic: resolve_topic(topic, self._node))
-        scan, counts = Scan(set(decoder.topics)), dict.fromkeys(decoder.topics, 0)
+        scan = Scan(set(decoder.topics))
+        counts = dict.fromkeys(decoder.topics, 0)
         total = sum(self._claimed.get(topic, 0) for topic in counts) or None
         for done, (topic, time, raw) in enumerate(self.messages(scan), 1):
             if not counts[topic]:
@@ -74,7 +77,8 @@ class Bag:
 
     def urdf(self, topic: str) -> str:
         """Return the first robot description on a topic."""
-        topic, first = resolve_topic(topic, self._node), None
+        topic = resolve_topic(topic, self._node)
+        first = None
         scan = Scan({topic})
         for _, _, raw in self.messages(scan):
             try:
@@ -108,7 +112,8 @@ class Bag:
             picker.define(self.schema(source.kind, topic, scan))
 
     def _refusal(self, source: Source, topic: str) -> MbesoError:
-        scan, kind = Scan(None, converted=()), source.kind
+        scan = Scan(None, converted=())
+        kind = source.kind
         counts = Counter(name for name, _, _ in self.messages(scan))
         held = [f"  {name}  {scan.types[name]}  {counts[name]}" for name in sorted(scan.types)]
         alike = [name for name, found in scan.types.items() if found == kind and name != topic]

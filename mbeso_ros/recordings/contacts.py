@@ -35,7 +35,8 @@ class ContactLog:
 
     def __init__(self, config: Config) -> None:
         self._bodies = config.model.touchable
-        self._timeline, self._is_open = Timeline(config.sample_time), False
+        self._timeline = Timeline(config.sample_time)
+        self._is_open = False
         self.events: list[Event] = []
         self.unjudged = 0
 
@@ -50,7 +51,8 @@ class ContactLog:
             if contact.touched or self._is_open:
                 event = self.events[-1]
                 torques = (result.disturbance[self._bodies[j]] for j in contact.joints)
-                event.stop, event.peak = times[row], max([event.peak, *torques], key=abs)
+                event.stop = times[row]
+                event.peak = max([event.peak, *torques], key=abs)
                 event.joints.update(contact.joints)
             self._is_open = contact.touched
 
@@ -64,13 +66,15 @@ def mean_torques(recording: Recording, config: Config, start: float, stop: float
     if not 0 <= start < stop:
         raise MbesoError(f"--tare {start:g} {stop:g}: give a start from 0 on, and a later stop.")
     timeline = Timeline(config.sample_time)
-    total, count = np.zeros(len(config.model.disturbance_names)), 0
+    total = np.zeros(len(config.model.disturbance_names))
+    count = 0
 
     def add(batch: Batch) -> None:
         nonlocal total, count
         times = timeline.advance(batch)[0]
         inside = (times >= start) & (times <= stop) & ~batch["settling"]
-        total, count = total + batch["disturbance"][inside].sum(0), count + int(inside.sum())
+        total = total + batch["disturbance"][inside].sum(0)
+        count = count + int(inside.sum())
         if times[-1] > stop:
             raise _SpanEnded
 

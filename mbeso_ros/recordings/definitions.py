@@ -29,7 +29,8 @@ def find_schema(kind: str, recorded: str, files: Sequence[Path]) -> Schema:
     from rosbags.typesys import Stores, get_typestore
 
     known = _parse(kind, recorded, "the bag") if recorded else {}
-    given, standard = _by_type(files), get_typestore(Stores.ROS2_HUMBLE).fielddefs
+    given = _by_type(files)
+    standard = get_typestore(Stores.ROS2_HUMBLE).fielddefs
     schema: dict[str, Sequence[Field]] = {}
     pending = [kind]
     while pending:
@@ -82,7 +83,8 @@ def _parse(kind: str, text: str, source: str) -> dict[str, Any]:
 def _field(name: str, description: Any) -> Field:
     from rosbags.interfaces import Nodetype
 
-    (node, inner), length = description, None
+    (node, inner) = description
+    length = None
     if node in (Nodetype.ARRAY, Nodetype.SEQUENCE):
         length = inner[1] if node == Nodetype.ARRAY else 0
         node, inner = inner[0]

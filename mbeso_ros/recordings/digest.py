@@ -15,7 +15,8 @@ class Timeline:
     """Seconds since the first sample. They run on across a clock that was set back."""
 
     def __init__(self, sample_time: float) -> None:
-        self._period, self.time = sample_time, 0.0
+        self._period = sample_time
+        self.time = 0.0
         self._last: int | None = None
 
     def advance(self, batch: Batch) -> tuple[Array, Array, Array]:
@@ -38,7 +39,8 @@ class Digest:
     """
 
     def __init__(self, config: Config, *, plotted: bool = True) -> None:
-        self._timeline, self._plotted = Timeline(config.sample_time), plotted
+        self._timeline = Timeline(config.sample_time)
+        self._plotted = plotted
         q = len(config.model.disturbance_names) + 6 * len(config.wrench_frames)
         self._sum, self._squares, self.peak = np.zeros((3, q))
         self._samples = self._slots = 0
@@ -60,7 +62,8 @@ class Digest:
         self._sum += f.sum(0)
         self._squares += (f**2).sum(0)
         self.peak = np.maximum(self.peak, np.abs(f).max(0))
-        steps, (times, elapsed, restarted) = batch["periods"], self._timeline.advance(batch)
+        steps = batch["periods"]
+        (times, elapsed, restarted) = self._timeline.advance(batch)
         self._slots += int(steps[~restarted].sum())
         self._seconds += float(elapsed[~restarted].sum())
         if not self._plotted:
@@ -80,7 +83,8 @@ class Digest:
             ]
         )
         low, high = _merged(rows, rows, self._stride)
-        self._low, self._high = np.vstack([self._low, low]), np.vstack([self._high, high])
+        self._low = np.vstack([self._low, low])
+        self._high = np.vstack([self._high, high])
         if len(self._low) > _BUCKETS:
             self._low, self._high = _merged(self._low, self._high, 2)
             self._stride *= 2

@@ -48,12 +48,17 @@ def read_chunks(
 
 
 def _messages(records: bytes, topics: Mapping[int, str]) -> list[Message]:
-    found, at, unpack, head, short = [], 0, _HEAD.unpack_from, _HEAD.size, _RECORD.size
+    found = []
+    at = 0
+    unpack = _HEAD.unpack_from
+    head = _HEAD.size
+    short = _RECORD.size
     # A record that is shorter than a message's head holds no message.
     last = len(records) - head
     while at <= last:
         kind, size, channel, time = unpack(records, at)
-        start, at = at + head, at + short + size
+        start = at + head
+        at = at + short + size
         if kind == MESSAGE and channel in topics:
             found.append((topics[channel], time, records[start:at]))
     if at > len(records):

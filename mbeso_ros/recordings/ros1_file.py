@@ -54,7 +54,8 @@ def read_ros1_file(path: Path, scan: Scan) -> Iterator[Message]:
 
 class _Reader:
     def __init__(self, file: BinaryIO, scan: Scan) -> None:
-        self._file, self._scan = file, scan
+        self._file = file
+        self._scan = scan
         self._topics: dict[int, str | None] = {}
         self.definitions: dict[str, str] = {}
         self.damaged = True
@@ -82,7 +83,8 @@ class _Reader:
 
     def _chunks(self) -> list[tuple[int, int, int, str]]:
         """List each chunk's earliest time, place and compression."""
-        file, chunks = self._file, []
+        file = self._file
+        chunks = []
         earliest: list[int | None] = []
         try:
             for header, size in _records(file):
@@ -116,7 +118,8 @@ class _Reader:
 
 def _records(source: BinaryIO) -> Iterator[tuple[Header, int]]:
     """Yield each record's header and size, with ``source`` at its data."""
-    at, end = source.tell(), source.seek(0, os.SEEK_END)
+    at = source.tell()
+    end = source.seek(0, os.SEEK_END)
     while at < end:
         source.seek(at)
         header = Header.read(source)

@@ -46,7 +46,9 @@ def _decompressed(raw: bytes) -> bytes:
 
 
 def _read(path: Path, scan: Scan) -> Iterator[Message]:
-    is_mcap, log, last = path.suffix == ".mcap", f"{path}-wal", -1
+    is_mcap = path.suffix == ".mcap"
+    log = f"{path}-wal"
+    last = -1
     # rosbags ignores a write-ahead log, and with it the end of a recording that crashed.
     if not (os.path.exists(log) and os.path.getsize(log)):
         # The storage readers, because the folder reader drops topics whose metadata differs.
@@ -62,7 +64,8 @@ def _read(path: Path, scan: Scan) -> Iterator[Message]:
                 topics = {key: topic for key, topic in declared if topic}
                 expected = sum(each.msgcount for each in reader.connections if each.id in topics)
                 for batch in filter(None, _batches(reader, path, topics)):
-                    last, expected = batch[-1][1], expected - len(batch)
+                    last = batch[-1][1]
+                    expected = expected - len(batch)
                     yield from _plain(batch)
             finally:
                 reader.close()

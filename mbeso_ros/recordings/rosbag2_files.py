@@ -27,7 +27,8 @@ def _rosbag2() -> Any:
 
 def read_with_rosbag2(path: Path, scan: Scan) -> Iterator[Message]:
     """Yield the wanted messages of one storage file."""
-    rosbag2, storage = _rosbag2(), {".mcap": "mcap", ".db3": "sqlite3"}.get(path.suffix)
+    rosbag2 = _rosbag2()
+    storage = {".mcap": "mcap", ".db3": "sqlite3"}.get(path.suffix)
     if storage is None:
         raise MbesoError(
             f"{path} is compressed or from ROS 1, which needs rosbags. {NEEDS_ROSBAGS}"

@@ -17,7 +17,11 @@ from typing import BinaryIO
 from mbeso_ros.recordings.storage import Message, Scan
 from mbeso_ros.recordings.unpacking import unpacked
 
-_SCHEMA, _CHANNEL, MESSAGE, _CHUNK, _DATA_END = 3, 4, 5, 6, 15
+_SCHEMA = 3
+_CHANNEL = 4
+MESSAGE = 5
+_CHUNK = 6
+_DATA_END = 15
 _MAGIC = b"\x89MCAP0\r\n"
 
 
@@ -50,7 +54,8 @@ def salvage_mcap(path: Path, scan: Scan) -> Iterator[Message]:
 
 def _records(file: BinaryIO, damage: list[str]) -> Iterator[tuple[int, bytes]]:
     """Yield whole records, with chunks unpacked."""
-    at, end = file.tell(), file.seek(0, os.SEEK_END)
+    at = file.tell()
+    end = file.seek(0, os.SEEK_END)
     while file.seek(at) + 9 <= end:
         kind, size = struct.unpack("<BQ", file.read(9))
         at += 9 + size

@@ -21,7 +21,8 @@ _WINDOW = 24
 # A window that is this many times as long as the usual one holds a gap.
 _GAP = 1.3
 # Samples are lost, and not just uneven, if this share of the intervals is so near a whole number.
-_MOSTLY, _NEAR = 0.9, 0.15
+_MOSTLY = 0.9
+_NEAR = 0.15
 # A period this near to a round one, or to that of a round rate, is taken to be it.
 _ROUND = 5e-4
 # New states are looked for in up to so many messages, since a robot may stand still at first.

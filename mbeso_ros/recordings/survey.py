@@ -25,7 +25,8 @@ from mbeso_ros.stream.schema import Field, Schema, walk
 from mbeso_ros.stream.signals import Picker
 
 # Of a topic's messages or a file's rows, the first so many are looked at, and then every so many.
-_FIRST, _EVERY = 2000, 20
+_FIRST = 2000
+_EVERY = 20
 _MOST_SIGNALS = 10_000
 _HEADING = re.compile(rf"(.*[^\W_])[\W_]+({'|'.join(FIELDS)})", re.IGNORECASE)
 # An SRDF starts as a URDF does, but has groups and the like.
@@ -97,7 +98,8 @@ class Contents:
 def survey_bag(bag: Bag, progress: Progress, motors: Sequence[str] = ()) -> Contents:
     """Look through all of a bag. ``motors`` names those of a message that has no names."""
     pickers: dict[str, Picker | None] = {}
-    found, scan = Contents(), Scan(None, converted=(JOINT_STATE, FLOAT_ARRAY, STRING, IMU))
+    found = Contents()
+    scan = Scan(None, converted=(JOINT_STATE, FLOAT_ARRAY, STRING, IMU))
     for done, (name, _, raw) in enumerate(bag.messages(scan)):
         topic = found.topics.get(name) or found.topics.setdefault(
             name, Topic(name, scan.types[name])
@@ -114,7 +116,8 @@ def survey_bag(bag: Bag, progress: Progress, motors: Sequence[str] = ()) -> Cont
             if topic.kind == IMU and not topic.has_imu:
                 cursor = Cursor(raw)
                 cursor.take(8)
-                topic.frame, topic.has_imu = cursor.string().lstrip("/"), True
+                topic.frame = cursor.string().lstrip("/")
+                topic.has_imu = True
             if (picker := pickers.get(name)) and (picked := picker.pick(raw)):
                 for signal, value in zip(topic.paths, picked[1], strict=False):
                     topic.note(signal, value)
@@ -131,7 +134,8 @@ def _low_state(topic: Topic, schema: Schema, motors: Sequence[str]) -> Picker | 
     for i, name in enumerate((motors or _QUADRUPED)[: slots or None]):
         topic.paths[f"{name}/position"] = f"motor_state[{i}].q"
         topic.paths[f"{name}/effort"] = f"motor_state[{i}].tau_est"
-    ones, topic.has_imu = np.ones(len(topic.paths)), True
+    ones = np.ones(len(topic.paths))
+    topic.has_imu = True
     picker = Picker(
         Source("measurement", topic.name, topic.kind, [*topic.paths.values()], ones, ones)
     )
@@ -161,7 +165,8 @@ def _doubles(raw: bytes, order: str, offset: int, count: int) -> Sequence[float]
 
 def survey_csv(path: Path, progress: Progress) -> Contents:
     """Look through all of a CSV file. Readings are in SI where the file names their unit."""
-    found, columns = Contents(), []
+    found = Contents()
+    columns = []
     with open_sheet(path) as sheet:
         headings = sheet.headings
         for column, (heading, unit) in enumerate(zip(headings.names, headings.units, strict=True)):

@@ -23,7 +23,9 @@ class Tape:
     """Keeps the readings of these sources, packed. It plays any of their signals."""
 
     def __init__(self, recording: Recording, sources: Sequence[Source], progress: Progress) -> None:
-        self._sources, self._blocks, rows = sources, list[bytes](), list[_Row]()
+        self._sources = sources
+        self._blocks = list[bytes]()
+        rows = list[_Row]()
 
         def keep(message: Message | None, arrival: int, clock: int) -> None:
             rows.append((message and tuple(message), arrival, clock))
@@ -33,8 +35,10 @@ class Tape:
 
         recording.feed(sources, keep, progress)
         self._blocks.append(marshal.dumps(rows))
-        self.time_offset, self.warnings = recording.time_offset, recording.warnings
-        self.urdf, self.with_units = recording.urdf, recording.with_units
+        self.time_offset = recording.time_offset
+        self.warnings = recording.warnings
+        self.urdf = recording.urdf
+        self.with_units = recording.with_units
 
     def readings(self, source: int) -> list[Array]:
         """Return all that each signal of a source has read, unscaled, as far as it is finite."""

@@ -7,7 +7,8 @@ import sys
 from importlib import import_module
 
 zstd = import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
-MOST_BYTES, _PIECE = 256_000_000, 1 << 22
+MOST_BYTES = 256_000_000
+_PIECE = 1 << 22
 
 
 def unpacked(data: bytes, compression: str) -> bytes:
@@ -19,7 +20,8 @@ def unpacked(data: bytes, compression: str) -> bytes:
         "bz2": bz2.BZ2Decompressor,
         "lz4": import_module("lz4.frame").LZ4FrameDecompressor,
     }
-    parts, size = [], 0
+    parts = []
+    size = 0
     try:
         # The data may be several frames, and comes a piece at a time so as to stop at the limit.
         while data and size <= MOST_BYTES:
@@ -28,7 +30,8 @@ def unpacked(data: bytes, compression: str) -> bytes:
             while not (frame.eof or frame.needs_input) and size <= MOST_BYTES:
                 size += len(parts[-1])
                 parts.append(frame.decompress(b"", _PIECE))
-            size, data = size + len(parts[-1]), frame.unused_data if frame.eof else b""
+            size = size + len(parts[-1])
+            data = frame.unused_data if frame.eof else b""
     except (KeyError, OSError, RuntimeError, EOFError, zstd.ZstdError) as error:
         raise ValueError(error) from None
     if size > MOST_BYTES:

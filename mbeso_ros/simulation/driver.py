@@ -20,12 +20,14 @@ class _Message:
 
     def __init__(self, signals: list[str], *, is_array: bool) -> None:
         if is_array:
-            names, places = None, [(0, int(signal)) for signal in signals]
+            names = None
+            places = [(0, int(signal)) for signal in signals]
         else:
             split = [signal.rpartition("/") for signal in signals]
             names = list(dict.fromkeys(joint for joint, _, _ in split))
             places = [(FIELDS.index(field), names.index(joint)) for joint, _, field in split]
-        used, length = sorted({field for field, _ in places}), max(at for _, at in places) + 1
+        used = sorted({field for field, _ in places})
+        length = max(at for _, at in places) + 1
         self._template = Template(names, [length * (i in used) for i in range(3 if names else 1)])
         self._arrays = np.zeros((len(used), length))
         self._at = [used.index(field) * length + at for field, at in places]
@@ -47,8 +49,10 @@ class Driver:
                     f"The simulated plant cannot publish paths into {source.kind}. Remove "
                     f"{source.key}.type and {source.key}.signals from its parameters."
                 )
-        self._config, self._shared = config, shared
-        measured, commanded = config.measurement.signals, config.input.signals
+        self._config = config
+        self._shared = shared
+        measured = config.measurement.signals
+        commanded = config.input.signals
         self._measurement = _Message(
             measured + commanded * shared, is_array=config.measurement.is_array
         )
@@ -70,7 +74,8 @@ class Driver:
 
     def messages(self, stamp: int, y: Array, u: Array) -> tuple[bytes, bytes | None]:
         """Return the measurement message, and the input's if it has its own."""
-        measured, commanded = _raw(self._config.measurement, y), _raw(self._config.input, u)
+        measured = _raw(self._config.measurement, y)
+        commanded = _raw(self._config.input, u)
         if self._wrapping.size:
             measured[self._wrapping] -= self._period * np.round(
                 measured[self._wrapping] / self._period

@@ -21,11 +21,13 @@ from mbeso_ros.models.terms.term import Place
 from mbeso_ros.simulation.scripts import Script
 
 # In seconds, and in radians of the fastest resonance.
-_LONGEST_STEP, _PHASE = 5e-4, 0.7
+_LONGEST_STEP = 5e-4
+_PHASE = 0.7
 # Under an even share of the weight, a foot sinks by this share of the robot's size.
 _SINKING = 0.008
 # The ground's damping over its stiffness, in seconds, and its coefficient of friction.
-_DAMPING, _GRIP = 0.003, 0.9
+_DAMPING = 0.003
+_GRIP = 0.9
 # Dry friction is spread over this many times model.friction_velocity, so that it does not chatter.
 _SMOOTHER = 4
 
@@ -41,8 +43,11 @@ class FloatingPlant:
 
     def __init__(self, config: Config, model: RobotModel) -> None:
         assert model.base
-        settings, self._model, self._body = config.settings, model, model.base
-        lines, feet = settings["simulation.wrenches"] or [], settings["contact.feet"] or []
+        settings = config.settings
+        self._model = model
+        self._body = model.base
+        lines = settings["simulation.wrenches"] or []
+        feet = settings["contact.feet"] or []
         if feet and settings["simulation.base"]:
             raise MbesoError(
                 "simulation.base cannot move a robot that has contact.feet. Remove it."
@@ -54,43 +59,53 @@ class FloatingPlant:
         self._pushes = Script("simulation.wrenches", lines, component_names(links))
         names = [each.replace(".", "/") for each in IMU_SIGNALS]
         self._carried = Script("simulation.base", settings["simulation.base"], names)
-        self._kinematics, self._wanted = self._body.kinematics(links), len(config.wrench_frames)
+        self._kinematics = self._body.kinematics(links)
+        self._wanted = len(config.wrench_frames)
         self._feet = [links.index(each) for each in feet]
         self._trunk = next(i for i, link in enumerate(links) if not model.linkage.movers(link))
         self._stiffness = self._body.weight / max(len(feet), 1) / (_SINKING * self._body.size)
-        self._losses, mechanism = Losses(model.mechanism), model.mechanism
+        self._losses = Losses(model.mechanism)
+        mechanism = model.mechanism
         self._steps = self._count_steps(config.sample_time)
         self._seconds = config.sample_time / self._steps
         self._motors = mechanism.inertia.diagonal()[mechanism.motors]
         self._attitude = list(Rotation.from_matrix(self._body.imu[:3, :3]).as_quat())
         self._place: Array | None = None
-        self._velocity, self._anchors = np.zeros(BASE + len(model.joints)), np.zeros((len(feet), 2))
-        self.imu, self.torques = np.zeros(BASE), np.zeros(len(model.names))
+        self._velocity = np.zeros(BASE + len(model.joints))
+        self._anchors = np.zeros((len(feet), 2))
+        self.imu = np.zeros(BASE)
+        self.torques = np.zeros(len(model.names))
         self.wrenches: list[float] = []
 
     def advance(self, time: float, state: Array, u: Array, f: Array) -> Array:
         """Return the joints' state one sample later."""
-        mechanism, body, kinematics, h = (
-            self._model.mechanism,
-            self._body,
-            self._kinematics,
-            self._seconds,
-        )
-        state, links, velocity = state.copy(), mechanism.links, self._velocity
-        q, v, applied = state[POSITIONS], state[VELOCITIES], mechanism.drive @ u + f
-        pushes, self._losses.effort[:] = self._pushes(time).reshape(-1, 6), u
+        mechanism = self._model.mechanism
+        body = self._body
+        kinematics = self._kinematics
+        h = self._seconds
+        state = state.copy()
+        links = mechanism.links
+        velocity = self._velocity
+        q = state[POSITIONS]
+        v = state[VELOCITIES]
+        applied = mechanism.drive @ u + f
+        pushes = self._pushes(time).reshape(-1, 6)
+        self._losses.effort[:] = u
         for step in range(self._steps):
             net = applied - mechanism.stiffness.dot(q) - mechanism.damping.dot(v)
             if self._losses:
                 net -= self._losses(q, v, mechanism.friction_velocity * _SMOOTHER, np.empty(len(v)))
-            kinematics.attitude[:], velocity[BASE:] = self._attitude, v[links]
+            kinematics.attitude[:] = self._attitude
+            velocity[BASE:] = v[links]
             stack = kinematics.jacobians(q[links])
-            turn, wrenches = stack[:3, :3], pushes.copy()
+            turn = stack[:3, :3]
+            wrenches = pushes.copy()
             if self._feet:
                 wrenches[self._feet, :3] += self._ground(stack)
             else:
                 velocity[3:BASE] = self._carried(time + step * h)[:3]
-            mass, external = body.mass(q[links]), wrenches.ravel().dot(stack)
+            mass = body.mass(q[links])
+            external = wrenches.ravel().dot(stack)
             # In the frame in which the IMU is at rest, the first three are what it reads.
             moving = np.concatenate([np.zeros(3), velocity[3:]])
             force = external - body.coriolis(moving).dot(moving)
@@ -104,7 +119,8 @@ class FloatingPlant:
                 )
                 wrenches[self._trunk] += holding
             if not step:
-                self.imu, self.torques[links] = np.r_[velocity[3:BASE], rates[:3]], external[BASE:]
+                self.imu = np.r_[velocity[3:BASE], rates[:3]]
+                self.torques[links] = external[BASE:]
                 local = wrenches.reshape(-1, 2, 3) @ kinematics.rotations()
                 self.wrenches = local[: self._wanted].ravel().tolist()
             self._move(turn, rates)
@@ -116,7 +132,8 @@ class FloatingPlant:
 
     def _move(self, turn: Array, rates: Array) -> None:
         """The first three of ``_velocity`` are in the world's axes."""
-        velocity, h = self._velocity, self._seconds
+        velocity = self._velocity
+        h = self._seconds
         velocity[:3] += h * turn.dot(rates[:3])
         velocity[2] -= h * GRAVITY
         velocity[3:BASE] += h * rates[3:BASE]
@@ -126,13 +143,15 @@ class FloatingPlant:
 
     def _ground(self, stack: Array) -> list[list[float]]:
         """Return the force on each foot. It sticks to an anchor, which it drags once it slips."""
-        origins, forces = self._kinematics.origins()[self._feet], []
+        origins = self._kinematics.origins()[self._feet]
+        forces = []
         if self._place is None:
             self._place = np.array([0, 0, -origins[:, 2].min()])
         speeds = (
             stack[:, 3:].dot(self._velocity[3:]).reshape(-1, 6)[self._feet, :3] + self._velocity[:3]
         )
-        places, k = (origins + self._place).tolist(), self._stiffness
+        places = (origins + self._place).tolist()
+        k = self._stiffness
         for anchor, (x, y, z), (dx, dy, dz) in zip(
             self._anchors, places, speeds.tolist(), strict=True
         ):
@@ -147,13 +166,16 @@ class FloatingPlant:
         return forces
 
     def _while_carried(self, time: float, turn: Array, mass: Array, force: Array) -> Array:
-        now, later = self._carried(time), self._carried(time + self._seconds)
+        now = self._carried(time)
+        later = self._carried(time + self._seconds)
         base = np.r_[now[3:] + GRAVITY * turn[2], (later - now)[:3] / self._seconds]
         joints = np.linalg.solve(mass[BASE:, BASE:], force[BASE:] - mass[BASE:, :BASE] @ base)
         return np.concatenate([base, joints])
 
     def _count_steps(self, period: float) -> int:
-        model, mechanism, fastest = self._model, self._model.mechanism, 0.0
+        model = self._model
+        mechanism = self._model.mechanism
+        fastest = 0.0
         for pose in model.linkage.poses[:8]:
             inverse = np.linalg.inv(model.mass(pose))
             stack = self._kinematics.jacobians(pose).reshape(-1, 6, BASE + len(pose))

@@ -29,11 +29,13 @@ class Pushes:
             model.linkage.require_moving("simulation.wrenches", link)
         self._script = Script("simulation.wrenches", lines, component_names(links))
         self._jacobians = [model.linkage.jacobian(link) for link in links]
-        self._links, self._wanted = model.mechanism.links, len(frames)
+        self._links = model.mechanism.links
+        self._wanted = len(frames)
 
     def at(self, time: float, state: Array) -> tuple[Array, list[float]]:
         """Return the disturbance on each body, and the wrench on each frame in its own axes."""
-        positions, wrenches = state[POSITIONS], list[float]()
+        positions = state[POSITIONS]
+        wrenches = list[float]()
         disturbance = np.zeros(len(positions))
         for jacobian, wrench in zip(
             self._jacobians, self._script(time).reshape(-1, 6), strict=True

@@ -13,7 +13,8 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing, shortened, suggestion
 
 Term = Callable[[float], float]
-_LONGEST_SCRIPT, _MOST_SIGNS = 100_000, 1500
+_LONGEST_SCRIPT = 100_000
+_MOST_SIGNS = 1500
 
 
 def _step(*, size: float) -> Term:
@@ -93,7 +94,8 @@ class Script:
 
 
 def _terms(tree: ast.expr) -> list[tuple[float, float, float, Term]]:
-    pending, found = [(tree, 1.0)], []
+    pending = [(tree, 1.0)]
+    found = []
     while pending:
         part, sign = pending.pop()
         if isinstance(part, ast.BinOp) and isinstance(part.op, (ast.Add, ast.Sub)):
@@ -113,7 +115,8 @@ def _term(tree: ast.expr, sign: float) -> tuple[float, float, float, Term]:
     if shape is None:
         raise MbesoError(f"choose from {listing(_SHAPES)}.{suggestion(tree.func.id, _SHAPES)}")
     given = {str(keyword.arg): _number(keyword.value) for keyword in tree.keywords}
-    start, stop = given.pop("start", 0.0), given.pop("stop", math.inf)
+    start = given.pop("start", 0.0)
+    stop = given.pop("stop", math.inf)
     try:
         return sign, start, stop, shape(*tree.args, **given)
     except TypeError:

@@ -29,13 +29,14 @@ class Servo:
     """
 
     def __init__(self, model: RobotModel, lines: list[str], *, stands: bool = False) -> None:
-        mechanism, self._linkage = model.mechanism, model.linkage
-        self._links, self._motors = mechanism.links, mechanism.motors
-        self._target, self._count = (
-            Script("simulation.targets", lines, model.joints),
-            model.state_count,
-        )
-        self._period, self._compliance = model.sample_time, np.zeros(len(model.joints))
+        mechanism = model.mechanism
+        self._linkage = model.linkage
+        self._links = mechanism.links
+        self._motors = mechanism.motors
+        self._target = Script("simulation.targets", lines, model.joints)
+        self._count = model.state_count
+        self._period = model.sample_time
+        self._compliance = np.zeros(len(model.joints))
         bandwidth = min(_BANDWIDTH, _MOST_DAMPING / 2 / self._period)
         self._gains = (bandwidth**2, 2 * bandwidth)
         self._inertia = None
@@ -53,14 +54,13 @@ class Servo:
             stiffness = np.minimum(
                 _STANDING * model.base.weight * model.base.size, damping / (4 * self._period)
             )
-            self._legs, self._compliance = (
-                (stiffness, np.minimum(damping, stiffness / _BANDWIDTH)),
-                0 * driven,
-            )
+            self._legs = (stiffness, np.minimum(damping, stiffness / _BANDWIDTH))
+            self._compliance = 0 * driven
 
     def rest_state(self) -> Array:
         """Return the state in which the robot stands still at its first target."""
-        state, pose = np.zeros(self._count), self._target(0.0)
+        state = np.zeros(self._count)
+        pose = self._target(0.0)
         positions = state[POSITIONS]
         positions[self._links] = pose
         positions[self._motors] = pose + self._compliance * self._linkage.gravity(pose)
@@ -73,8 +73,10 @@ class Servo:
         if self._legs:
             return np.asarray(self._legs[0] * (pose - position) - self._legs[1] * velocity)
         if self._inertia is None:
-            inertia, weight = self._linkage.mass(position), self._linkage.gravity(position)
+            inertia = self._linkage.mass(position)
+            weight = self._linkage.gravity(position)
         else:
-            inertia, weight = self._inertia, self._linkage.gravity(pose)
+            inertia = self._inertia
+            weight = self._linkage.gravity(pose)
         miss = pose + self._compliance * weight - position
         return np.asarray(weight + inertia @ (self._gains[0] * miss - self._gains[1] * velocity))

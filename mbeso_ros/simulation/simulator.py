@@ -41,7 +41,8 @@ class Simulator:
         settings = config.settings
         self.model = _true_model(config)
         self._period = config.sample_time
-        self._floating, self.imu = None, np.zeros(0)
+        self._floating = None
+        self.imu = np.zeros(0)
         if isinstance(self.model, RobotModel) and self.model.base:
             self._floating = FloatingPlant(config, self.model)
             self._imu_errors = [
@@ -60,7 +61,8 @@ class Simulator:
         self._resolution = config.per_measurement("simulation.resolution")
         self._coarse = np.flatnonzero(self._resolution)
         self._random = np.random.default_rng(settings["simulation.seed"])
-        self._delay, limit = config.input_delay, config.input_limit
+        self._delay = config.input_delay
+        limit = config.input_limit
         self._limit = np.where(limit > 0, limit, np.inf) if limit.any() else None
         states = self.model.state_count
         self._state = settings.each("simulation.initial_state", states, "state")
@@ -80,7 +82,8 @@ class Simulator:
 
     def step(self, command: Array | None = None) -> Instant:
         """Measure, then move on under the scripted input plus ``command``."""
-        time, state = self.samples * self._period, self._state
+        time = self.samples * self._period
+        state = self._state
         y = self.model.sensing @ state[self.model.positions]
         if not np.abs(state).max() < 1e100:
             raise MbesoError(
@@ -92,7 +95,8 @@ class Simulator:
         if self._coarse.size:
             tick = self._resolution[self._coarse]
             y[self._coarse] = tick * np.round(y[self._coarse] / tick)
-        u, f = self._inputs(time), self._disturbances(time)
+        u = self._inputs(time)
+        f = self._disturbances(time)
         u = u if command is None else u + command
         if self._servo:
             u = u + self._servo.effort(time, state)
@@ -105,9 +109,11 @@ class Simulator:
         if self._limit is not None:
             applied = np.clip(applied, -self._limit, self._limit)
         if floating := self._floating:
-            self._state, (bias, noise) = floating.advance(time, state, applied, f), self._imu_errors
+            self._state = floating.advance(time, state, applied, f)
+            (bias, noise) = self._imu_errors
             self.imu = floating.imu + bias + noise * self._random.standard_normal(len(noise))
-            self.wrenches, f = floating.wrenches, f + floating.torques
+            self.wrenches = floating.wrenches
+            f = f + floating.torques
         else:
             self._state = self._advance(state, applied, f)
         self.samples += 1

@@ -20,7 +20,8 @@ class Batch:
     """
 
     def __init__(self, results: Sequence[Result], time_offset: int = 0) -> None:
-        self.results, self.time_offset = results, time_offset
+        self.results = results
+        self.time_offset = time_offset
         self.stamps = [each.stamp - time_offset for each in results]
         self._fields: dict[str, Array] = {}
 

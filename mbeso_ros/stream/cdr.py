@@ -44,7 +44,9 @@ class Cursor:
     def __init__(self, raw: bytes) -> None:
         if raw[:2] not in (b"\0\0", b"\0\1"):
             raise ValueError("not plain CDR")
-        self.raw, self.order, self.at = raw, "<" if raw[1] else ">", _PREAMBLE
+        self.raw = raw
+        self.order = "<" if raw[1] else ">"
+        self.at = _PREAMBLE
         self.fixed = [(0, 2)]
 
     def take(self, size: int, alignment: int = 1, *, fixed: bool = True) -> int:
@@ -129,7 +131,8 @@ class Template:
             for name in names:
                 append(len(name.encode()) + 1, name.encode() + b"\0")
         starts = [append(count, bytes(8 * count), 8 if count else 1) for count in lengths]
-        self._data, self._stamped = data, names is not None
+        self._data = data
+        self._stamped = names is not None
         self._fillers = [
             partial(struct.Struct(f"<{count}d").pack_into, data, start)
             for start, count in zip(starts, lengths, strict=True)
@@ -152,7 +155,8 @@ class WrenchTemplate:
         name = frame.encode() + b"\0"
         # After the stamp: the name with its length, and padding up to the first double.
         middle = struct.pack("<I", len(name)) + name + bytes(-(_STAMP.size + 4 + len(name)) % 8)
-        self._middle, self._pack = middle, struct.Struct(f"<4siI{len(middle)}s{count}d").pack
+        self._middle = middle
+        self._pack = struct.Struct(f"<4siI{len(middle)}s{count}d").pack
 
     def pack(self, stamp: int, wrench: Sequence[float]) -> bytes:
         """Return the message, stamped in nanoseconds, with the force and then the torque."""

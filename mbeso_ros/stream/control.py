@@ -58,8 +58,10 @@ class ControlWrench:
         if self._paused:
             result.control = self._wrench = NO_WRENCH
             return
-        control, seconds = self._control, result.seconds
-        wrench, deviation = result.wrench[control.at], result.wrench_deviation[control.at]
+        control = self._control
+        seconds = result.seconds
+        wrench = result.wrench[control.at]
+        deviation = result.wrench_deviation[control.at]
         bands = [control.deviations * each for each in deviation or NO_WRENCH]
         wanted = [
             *_beyond(wrench[:3], bands[:3], control.dead_band[0]),
@@ -67,7 +69,9 @@ class ControlWrench:
         ]
         if control.to_sensor is not None:
             wanted = control.to_sensor.dot(wanted).tolist()
-        last, most, rate = self._wrench, control.most, control.rate
+        last = self._wrench
+        most = control.most
+        rate = control.rate
         result.control = self._wrench = (
             *_limited(wanted[:3], last[:3], most[0], rate[0] * seconds),
             *_limited(wanted[3:], last[3:], most[1], rate[1] * seconds),
@@ -87,13 +91,15 @@ class ControlWrench:
 
     def _adopt(self, config: Config) -> None:
         assert config.control
-        self._control, self._timeout = config.control, config.settings.control_timeout
+        self._control = config.control
+        self._timeout = config.settings.control_timeout
         self._settling = float(config.design.settling_time(_SETTLED).max()) + config.sample_time
 
 
 def _beyond(vector: Sequence[float], bands: Sequence[float], least: float) -> Sequence[float]:
     """Return zero within the bands' ellipsoid, and the vector from three times its size on."""
-    (x, y, z), (a, b, c) = vector, bands
+    (x, y, z) = vector
+    (a, b, c) = bands
     size = math.hypot(x / (least + a), y / (least + b), z / (least + c))
     if size <= 1:
         return NO_WRENCH[:3]

@@ -26,11 +26,13 @@ from mbeso_ros.stream.records import Doubt, Episode, Result
 from mbeso_ros.stream.trailing import ORDER, chain_of_filters
 
 # In lags, and at least in seconds. No friction can suddenly enter the estimate behind a spring.
-_ELASTIC_LOOK, _SHORTEST_ELASTIC_LOOK = 0.5, 0.008
+_ELASTIC_LOOK = 0.5
+_SHORTEST_ELASTIC_LOOK = 0.008
 # A joint is half-way to slow at this share of its top speed.
 _SLOW = 0.1
 # The robot has left the fitted motion at this distance in rad, or at this share of its top values.
-_FAR, _BEYOND = 0.5, 1.5
+_FAR = 0.5
+_BEYOND = 1.5
 # A pose is compared with the fitted ones, and the range is checked, at every so many looks.
 _POSE_EVERY = 4
 # In seconds. Motion that is too fast also accelerates too hard, between the peaks of its speed.
@@ -54,26 +56,29 @@ class Features:
     """
 
     def __init__(self, config: Config) -> None:
-        model, errors = config.model, config.errors
+        model = config.model
+        errors = config.errors
         assert isinstance(model, JointModel) and errors
-        mechanism, self._errors, self._joints = model.mechanism, errors, len(model.joints)
+        mechanism = model.mechanism
+        self._errors = errors
+        self._joints = len(model.joints)
         lags = np.maximum(config.design.lag, config.sample_time)
-        self._lag, self._links, self._elastic = (
-            float(lags.max()),
-            mechanism.links,
-            mechanism.elastic,
-        )
+        self._lag = float(lags.max())
+        self._links = mechanism.links
+        self._elastic = mechanism.elastic
         self.interval = LOOK_INTERVAL * float(lags.min())
         if mechanism.elastic:
             self.interval = max(_ELASTIC_LOOK * float(lags.min()), _SHORTEST_ELASTIC_LOOK)
         springs = mechanism.axes[Place.SPRING] * mechanism.stiffness.diagonal()
         rows = np.vstack([mechanism.axes[Place.LINK], springs, mechanism.shafts])
-        self._measure, self._now = product_into(rows @ model.from_sensors), np.zeros(len(rows))
+        self._measure = product_into(rows @ model.from_sensors)
+        self._now = np.zeros(len(rows))
         self._pose, self._spring, self._shafts = np.split(
             self._now, [self._joints, 2 * self._joints]
         )
         shares = np.abs(mechanism.shafts @ mechanism.drive).T * (model.losses.friction() + 1e-12)
-        self._of_shafts, self._slow = shares / shares.sum(1)[:, None], errors.slow**2
+        self._of_shafts = shares / shares.sum(1)[:, None]
+        self._slow = errors.slow**2
         self._before, self._speed = np.zeros((2, len(mechanism.shafts)))
         # What is filtered, and what each filter has made of it.
         self._bank = np.zeros((1 + ORDER, _HELD + 1, self._joints))
@@ -81,16 +86,20 @@ class Features:
         self.squares = np.zeros((2, feature.FEATURES, self._joints))
         self.squares[:, feature.ONE] = 1
         self._top = np.array([np.ones(self._joints), errors.top_load, errors.top_load])
-        self._looks, self._has_loads = -1, bool(errors.per_load.any())
+        self._looks = -1
+        self._has_loads = bool(errors.per_load.any())
         self.stuck, self.loaded, self.held, self._distance, self._haste = np.zeros(
             (5, self._joints)
         )
 
     def carry_on_from(self, other: Features) -> None:
         """Take over from one that followed the same robot."""
-        self._bank[:], self._before[:], self._speed = other._bank, other._before, other._speed
+        self._bank[:] = other._bank
+        self._before[:] = other._before
+        self._speed = other._speed
         self._looks = other._looks
-        self._distance, self._haste = other._distance, other._haste
+        self._distance = other._distance
+        self._haste = other._haste
 
     def look(
         self,
@@ -101,12 +110,17 @@ class Features:
         seconds: float,
     ) -> None:
         """Take the readings, the input and the estimate so long after the last. 0: at a start."""
-        bank, (own, measured), joints = self._bank, self.squares, self._joints
-        new, trailing, starts = bank[0], bank[ORDER], not seconds or self._looks < 0
+        bank = self._bank
+        (own, measured) = self.squares
+        joints = self._joints
+        new = bank[0]
+        trailing = bank[ORDER]
+        starts = not seconds or self._looks < 0
         self._measure(np.array(y), self._now)
         speed = 0 * self._speed if starts else (self._shafts - self._before) / seconds
         self._of_shafts.dot(speed * self._speed <= self._slow, new[_STUCK])
-        self._before[:], self._speed = self._shafts, speed
+        self._before[:] = self._shafts
+        self._speed = speed
         share = np.divide(speed[:joints], self._errors.top_speed, new[_SPEED])
         np.divide(_SLOW**2, _SLOW**2 + share * share, new[_SLOWNESS])
         new[_LOAD] = self._spring if self._elastic else u
@@ -117,10 +131,12 @@ class Features:
         else:
             flat = bank.reshape(1 + ORDER, -1)
             flat[1:] = self._filter(round(seconds / self.interval * 8)).dot(flat)
-        self.stuck, self.held = np.maximum.reduce(bank[1:, _STUCK]), trailing[_HELD]
+        self.stuck = np.maximum.reduce(bank[1:, _STUCK])
+        self.held = trailing[_HELD]
         sizes = np.abs((share, trailing[_SPEED], trailing[_LOAD] + f[self._links], trailing[_LOAD]))
         sizes[1::2] = np.maximum(sizes[::2], sizes[1::2])
-        own[feature.SLOW], (own[feature.SPEED], own[feature.LOAD]) = trailing[_SLOWNESS], sizes[1:3]
+        own[feature.SLOW] = trailing[_SLOWNESS]
+        (own[feature.SPEED], own[feature.LOAD]) = sizes[1:3]
         np.subtract(share, trailing[_SPEED], own[feature.CHANGE])
         own[feature.OVERSPEED], own[feature.OVERLOAD], beyond = np.maximum(sizes[1:] - self._top, 0)
         self._looks += 1
@@ -132,12 +148,15 @@ class Features:
             self._distance = distances(self._pose, self._errors.poses, self._errors.limbs).min(0)
             self._distance = np.maximum(self._distance - self._errors.reach, 0)
         own[feature.DISTANCE] = self._distance
-        measured[:], measured[feature.LOAD], measured[feature.OVERLOAD] = own, sizes[3], beyond
+        measured[:] = own
+        measured[feature.LOAD] = sizes[3]
+        measured[feature.OVERLOAD] = beyond
         # A reversal is over before much of its friction has come through.
         rest = np.multiply(trailing[_STUCK], trailing[_STUCK], measured[feature.REST])
         if self._has_loads:
             friction = self._errors.per_load * sizes[3]
-            self.loaded, measured[feature.LOADED_REST] = friction * self.stuck, friction * rest
+            self.loaded = friction * self.stuck
+            measured[feature.LOADED_REST] = friction * rest
         self.squares *= self.squares
 
     def _make_filter(self, eighths: int) -> Array:
@@ -163,7 +182,8 @@ class Deviations:
 
     def __init__(self, config: Config) -> None:
         self.episodes = {f"new_{kind}": Episode() for kind in ("pose", "speed", "load")}
-        self._waited, self._looks = math.inf, 0
+        self._waited = math.inf
+        self._looks = 0
         self._deviation: list[float] = []
         self._doubt: Doubt | None = None
         self._renewal: Iterator[bool] | None = None
@@ -183,7 +203,8 @@ class Deviations:
             self._renewal = None
         if self._waited >= self._interval or result.restarted:
             self._look(result)
-        result.deviation, result.doubt = self._deviation, self._doubt
+        result.deviation = self._deviation
+        result.doubt = self._doubt
         if result.settling:
             result.deviation = [_WHILE_SETTLING * each for each in result.deviation]
         if result.braked:
@@ -194,23 +215,28 @@ class Deviations:
         self._renewal = self._renew_noise(config) if config.scatter.any() else None
 
     def _renew_noise(self, config: Config) -> Iterator[bool]:
-        model, settings = config.model, config.settings
+        model = config.model
+        settings = config.settings
         assert isinstance(model, RobotModel)
         most = np.zeros(len(model.names))
         for covariance in noise_covariances(model, config.design, config.scatter**2):
             most = np.maximum(most, covariance.diagonal())
             yield True
         added = np.maximum(most - settings.each("deviation.noise", len(most), "body") ** 2, 0)
-        bodies, self._weights = np.arange(len(most)), self._weights.copy()
+        bodies = np.arange(len(most))
+        self._weights = self._weights.copy()
         rows = feature.ONE * len(model.joints) + bodies * len(model.joints) // len(bodies)
         self._weights[rows, bodies] += added - self._noise
         self._noise = added
 
     def _adopt(self, config: Config) -> None:
         assert config.errors and isinstance(config.model, JointModel)
-        self._features, weights = Features(config), config.errors.weights
-        self._noise, self._renewal = config.errors.noise, None
-        self._interval, self._links = 0.999 * self._features.interval, config.model.mechanism.links
+        self._features = Features(config)
+        weights = config.errors.weights
+        self._noise = config.errors.noise
+        self._renewal = None
+        self._interval = 0.999 * self._features.interval
+        self._links = config.model.mechanism.links
         self._weights = weights.reshape(len(weights), -1).T.copy()
         self._squares = self._features.squares.reshape(2, -1)
         # A push is a load too, but only a spring's law is in doubt under it.
@@ -225,15 +251,15 @@ class Deviations:
         )
 
     def _look(self, result: Result) -> None:
-        features, seconds = (
-            self._features,
-            0.0 if result.restarted or self._waited == math.inf else self._waited,
-        )
-        held, self._waited = result.held() if result.held else None, 0.0
+        features = self._features
+        seconds = 0.0 if result.restarted or self._waited == math.inf else self._waited
+        held = result.held() if result.held else None
+        self._waited = 0.0
         features.look(result.measurement, result.input, result.disturbance, held, seconds)
         sliding, self._deviation = np.sqrt(self._squares.dot(self._weights)).tolist()
         friction = (each.tolist() for each in (features.stuck, features.loaded, features.held))
-        self._doubt, self._looks = Doubt(sliding[self._links], *friction), self._looks + 1
+        self._doubt = Doubt(sliding[self._links], *friction)
+        self._looks = self._looks + 1
         if not self._looks % _POSE_EVERY:
             unfamiliar = features.squares[self._measured, _CHECKED] > self._limits
             for episode, joints in (

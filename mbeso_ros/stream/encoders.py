@@ -24,7 +24,8 @@ class Encoders:
     """
 
     def __init__(self, model: Model, wrap: Array) -> None:
-        self._model, self._wrap = model, wrap
+        self._model = model
+        self._wrap = wrap
         self._wrapping = np.flatnonzero(wrap)
         self.wraps = bool(self._wrapping.size)
         self.forget_zeros()
@@ -45,7 +46,8 @@ class Encoders:
 
     def continued(self, y: Sequence[float], expected: Array) -> Array:
         """Return a reading from the old zero, on the turn that is nearest to ``expected``."""
-        result, at = y - self._offsets, self._wrapping
+        result = y - self._offsets
+        at = self._wrapping
         if at.size:
             result[at] += self._wrap[at] * np.round((expected[at] - result[at]) / self._wrap[at])
         return np.asarray(result)
@@ -55,7 +57,8 @@ class Encoders:
 
         Returns whether one went back to its old zero, so that the readings between were wrong.
         """
-        at, (sizes, doubts) = list(jumped), np.array(list(jumped.values())).T
+        at = list(jumped)
+        (sizes, doubts) = np.array(list(jumped.values())).T
         near = expected.copy()
         near[at] += sizes
         jumps = sizes + np.clip((self.continued(y, near) - near)[at], -doubts, doubts)

@@ -22,7 +22,8 @@ from mbeso_ros.stream.tracker import Tracker
 
 # The innovation is only a diagnostic, and is not worth its cost at every sample.
 # It is looked at after so many samples or so many seconds, whichever is longer.
-_INNOVATION_SAMPLES, _INNOVATION_SECONDS = 64, 0.25
+_INNOVATION_SAMPLES = 64
+_INNOVATION_SECONDS = 0.25
 _Kind = TypeVar("_Kind", bound="Estimator")
 
 
@@ -36,8 +37,10 @@ class Estimator(ABC):
     """
 
     def __init__(self, config: Config) -> None:
-        self._config, self._n = config, config.model.plant.state_count
-        self._encoders, self._tracker = Encoders(config.model, config.wrap), Tracker(config)
+        self._config = config
+        self._n = config.model.plant.state_count
+        self._encoders = Encoders(config.model, config.wrap)
+        self._tracker = Tracker(config)
         self._y: Sequence[float] = ()
         self._steps = self.restarts = 0
         self.divergences = RestartWatch(math.inf)
@@ -49,7 +52,8 @@ class Estimator(ABC):
     def retuned(self: _Kind, config: Config) -> _Kind:
         """Return one that carries on from here with other live parameters, and leave this one."""
         other = copy.copy(self)
-        other._config, other._tracker = config, self._tracker.retuned(config)
+        other._config = config
+        other._tracker = self._tracker.retuned(config)
         return other
 
     @abstractmethod
@@ -70,7 +74,8 @@ class Estimator(ABC):
         self, sample: Sample, expectation: Callable[[], Array]
     ) -> tuple[Sequence[float], bool]:
         """Return them from the old zero and on the right turn, and whether the past was wrong."""
-        encoders, looks = self._encoders, not (self._steps % self._look_every or sample.stale)
+        encoders = self._encoders
+        looks = not (self._steps % self._look_every or sample.stale)
         if not (looks or sample.jumped or encoders.wraps or encoders.shift):
             return sample.y, False
         expected = expectation()
@@ -85,20 +90,27 @@ class Estimator(ABC):
         self, step: Step, y: Sequence[float], x: list[float], v: Any, f: list[float] | None = None
     ) -> Result:
         """Return the answer to a step, with these readings, positions, velocities and torques."""
-        sample, legs, tracker = step.sample, step.legs, self._tracker
+        sample = step.sample
+        legs = step.legs
+        tracker = self._tracker
         seconds, u = legs[0] if len(legs) == 1 else (duration(legs), self._mean_input(legs))
-        f, shift = f or tracker.values[self._n :].tolist(), self._encoders.shift
+        f = f or tracker.values[self._n :].tolist()
+        shift = self._encoders.shift
         result = Result(sample.time, sample.arrival, x, v, f, shift, y, u, seconds, step.periods)
         if step.start or sample.stale or sample.jumped or tracker.settling or not legs:
-            result.restarted, result.stale = step.restarts, bool(sample.stale) or not legs
-            result.settling, result.rehomed = tracker.settling, bool(sample.jumped)
+            result.restarted = step.restarts
+            result.stale = bool(sample.stale) or not legs
+            result.settling = tracker.settling
+            result.rehomed = bool(sample.jumped)
         if (losses := self._losses) is not None:
-            result.held, result.wound = losses.held, losses.wound() if losses.winds else ()
+            result.held = losses.held
+            result.wound = losses.wound() if losses.winds else ()
         return result
 
     def _mean_input(self, legs: Sequence[Leg]) -> Sequence[float]:
         """Return the input that gives the same impulse as these legs."""
-        seconds, each = duration(legs), range(len(self._config.input.signals))
+        seconds = duration(legs)
+        each = range(len(self._config.input.signals))
         return [math.fsum(length / seconds * u[i] for length, u in legs) for i in each]
 
 
@@ -107,7 +119,8 @@ class LinearEstimator(Estimator):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        model, self._measured = config.model, None
+        model = config.model
+        self._measured = None
         if isinstance(model, JointModel) and model.losses.from_readings:
             self._measured = MeasuredTorques(model, config.scatter)
             self._losses = self._measured.losses
@@ -118,7 +131,10 @@ class LinearEstimator(Estimator):
         )
 
     def take(self, step: Step) -> Result:
-        sample, legs, tracker, encoders = step.sample, step.legs, self._tracker, self._encoders
+        sample = step.sample
+        legs = step.legs
+        tracker = self._tracker
+        encoders = self._encoders
         self._steps += 1
         unusual = step.start or sample.stale or sample.jumped or encoders.wraps or tracker.settling
         usual = len(legs) == 1 and not unusual and self._steps % self._look_every
@@ -136,18 +152,22 @@ class LinearEstimator(Estimator):
             self._y, undone = self._readings(sample, tracker.expected)
             tracker.correct(self._y, sample.stale, refit=refit or undone)
         values = tracker.values.tolist()
-        x, v, f = values[self._positions], values[self._velocities], values[self._n :]
+        x = values[self._positions]
+        v = values[self._velocities]
+        f = values[self._n :]
         return self._result(step, self._y, x, v, f)
 
     def _with_torques(self, step: Step, measured: MeasuredTorques) -> list[Leg]:
         """Return the legs with the known torques as further inputs. Old readings keep the last."""
-        sample, legs = step.sample, step.legs
+        sample = step.sample
+        legs = step.legs
         self._unmeasured += duration(legs)
         if step.restarts:
             measured.start(self._y, legs[-1][1], same_plant=step.start is Start.AFTER_GAP)
             self._unmeasured = 0.0
         elif not sample.jumped and (not sample.stale or self._unmeasured > self._config.timeout):
-            y, encoders = sample.y, self._encoders
+            y = sample.y
+            encoders = self._encoders
             if encoders.wraps or encoders.shift:
                 y = encoders.continued(y, np.array(self._y)).tolist()
             measured.advance(

@@ -9,7 +9,9 @@ from mbeso_ros.config.paths import IMU_SIGNALS
 from mbeso_ros.errors import listing
 from mbeso_ros.stream.status import Status
 
-OK, WARN, ERROR = 0, 1, 2
+OK = 0
+WARN = 1
+ERROR = 2
 # One stray message proves no second publisher, nor two stray stamps a second clock, nor a few old
 # readings a slow sensor.
 _FEWEST = {"stranger": 2, "other_clock": 2, "stale": 20, "imu_clock": 20}
@@ -232,9 +234,11 @@ def _affected(config: Config, kind: str, indices: list[int]) -> tuple[str, list[
     if kind.startswith("new_"):
         return listing([model.joints[i] for i in indices], _MOST_NAMES), []
     if kind in _OF_INPUTS:
-        source, estimates = config.input, model.estimates_absorbing(indices)
+        source = config.input
+        estimates = model.estimates_absorbing(indices)
     else:
-        source, estimates = config.measurement, model.estimates_from(indices)
+        source = config.measurement
+        estimates = model.estimates_from(indices)
     if kind in ("spike", "other_clock", "diverging", "restarting"):
         estimates = model.disturbance_names
     names = [f"element {each}" if source.is_array else each for each in source.signals]

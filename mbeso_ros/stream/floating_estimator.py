@@ -34,30 +34,36 @@ class FloatingEstimator(RobotEstimator):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._base, self._links = Tracker(config.of_base), self._model.mechanism.links
+        self._base = Tracker(config.of_base)
+        self._links = self._model.mechanism.links
         self._memory = np.zeros((_TWICE + 1, BASE + len(config.model.joints)))
         self._fill = Struct(f"{self._memory[:_OLD_Z].size}d").pack_into
         self._quick: list[float] = self._memory[_TWICE].tolist()
         outputs = self._model.sensed_bodies[: len(self._model.mechanism.sensors)].index(0)
         self._outputs = slice(outputs, None, self._links.step)
-        self._before, self._grain = 0.0, config.sample_time / 256
+        self._before = 0.0
+        self._grain = config.sample_time / 256
         self._has_feet = bool(config.base and config.base.feet)
 
     def retuned(self, config: Config) -> FloatingEstimator:
         other = super().retuned(config)
         assert isinstance(other, FloatingEstimator) and self._model.base and other._model.base
-        other._base, other._memory = self._base.retuned(config.of_base), self._memory.copy()
+        other._base = self._base.retuned(config.of_base)
+        other._memory = self._memory.copy()
         other._refit |= not np.array_equal(
             self._model.base.parameters, other._model.base.parameters
         )
         return other
 
     def take(self, step: Step) -> Result:
-        legs, momentum, base = step.legs, self._momentum, self._base
+        legs = step.legs
+        momentum = self._momentum
+        base = self._base
         if legs:
             momentum.pending.append((duration(legs), step.imu))
         result = super().take(step)
-        news, momentum.news = momentum.news, None
+        news = momentum.news
+        momentum.news = None
         if news:
             seconds, afresh, z, known, base_z, base_known = news
             even = step.even and abs(seconds - self._config.sample_time) < self._grain
@@ -68,7 +74,9 @@ class FloatingEstimator(RobotEstimator):
                 base.correct(base_z, (), refit=drifted or afresh)
         rows = base.values[2 * BASE :].tolist() + result.disturbance[self._links]
         if news and self._has_feet:
-            memory, before, self._before = self._memory, self._before, seconds * (not afresh)
+            memory = self._memory
+            before = self._before
+            self._before = seconds * (not afresh)
             self._fill(memory.data, 0, *base_z, *z[self._outputs], *base_known, *known[self._links])
             memory[_OLD_Z:] = _mixer(max(seconds, self._grain), before).dot(memory)
             if afresh or not before:

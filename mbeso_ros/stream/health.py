@@ -66,8 +66,10 @@ class Health:
     def __init__(
         self, stream: Stream, now: int, pickers: Sequence[Picker] = (), time_offset: int = 0
     ) -> None:
-        self._stream, self._config = stream, stream.config
-        self._pickers, self._time_offset = pickers, time_offset
+        self._stream = stream
+        self._config = stream.config
+        self._pickers = pickers
+        self._time_offset = time_offset
         self._born = self._then = self._heard = now
         self._before = Counts()
         # By kind of finding: its count, and when that last grew.
@@ -82,7 +84,8 @@ class Health:
 
     def report(self, now: int, *, clock_missing: bool = False) -> Report:
         """Judge the time since the last report."""
-        status, seconds = self._stream.status(), max(now - self._then, 1) / 1e9
+        status = self._stream.status()
+        seconds = max(now - self._then, 1) / 1e9
         totals = vars(status.counts)
         new = Counts(**{key: totals[key] - old for key, old in vars(self._before).items()})
         if new.measurements:
@@ -120,7 +123,9 @@ class Health:
             "innovation": self._stream.take_innovation(),
             **self._contact_figures(status, estimating=new.estimates > 0),
         }
-        self._then, self._before, self._latencies = now, status.counts, []
+        self._then = now
+        self._before = status.counts
+        self._latencies = []
         return Report(max((level for level, _ in causes), default=OK), causes, figures)
 
     def why_no_estimate(self) -> str:
@@ -147,8 +152,10 @@ class Health:
         return figures
 
     def _causes(self, status: Status, now: int, new: Counts) -> list[tuple[int, str]]:
-        config, overdue = self._config, now - self._born > _GRACE * 1e9
-        topic, causes = config.measurement.topic, []
+        config = self._config
+        overdue = now - self._born > _GRACE * 1e9
+        topic = config.measurement.topic
+        causes = []
         if problem := self._measurement_problem(status):
             starting = not overdue and not status.rate_error
             causes.append((WARN, "Waiting for measurements.") if starting else (ERROR, problem))

@@ -53,7 +53,8 @@ def _paths(schema: Schema, kind: str, depth: int) -> Iterator[str]:
 
 def locate(message: dict[str, Any], path: Sequence[Step]) -> Numbers | Missing:
     """Return where a number stands in a message that ``walk`` has laid out."""
-    scopes, value = [], message
+    scopes = []
+    value = message
     for name, element in path:
         scopes.append(value)
         found: Any = value[name]

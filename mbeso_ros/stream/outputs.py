@@ -22,7 +22,9 @@ from mbeso_ros.stream.batch import Batch
 from mbeso_ros.stream.cdr import BOOL, POINT, WRENCH, Template, WrenchTemplate, pack_bool
 from mbeso_ros.stream.records import Contact, Result
 
-FLAG, VALID, JOINTS = "~/contact", "~/contact_valid", "~/contact_joints"
+FLAG = "~/contact"
+VALID = "~/contact_valid"
+JOINTS = "~/contact_joints"
 CONTROL = "~/control_wrench"
 # Topics, each with a serialised message.
 Messages = Sequence[tuple[str, bytes]]
@@ -44,7 +46,8 @@ class Output:
     haste: ClassVar[int] = 0
 
     def __init__(self, model: Model, settings: Settings, said: Said) -> None:
-        self._model, self._said = model, said
+        self._model = model
+        self._said = said
         self.columns: list[str] = []
         self._prepare(settings)
 
@@ -68,10 +71,12 @@ class Output:
 class State(Output):
     """Positions, velocities and the torques of springs."""
 
-    field, haste = "state", 1
+    field = "state"
+    haste = 1
 
     def _prepare(self, settings: Settings) -> None:
-        model, rest = self._model, [0.0] * self._model.state_count
+        model = self._model
+        rest = [0.0] * self._model.state_count
         fields = model.state_fields(rest[model.positions], rest[model.velocities])
         self._pack = Template(model.names, [*map(len, fields), 0, 0][: len(FIELDS)]).pack
         self.columns = [f"state/{name}" for name in model.state_columns]
@@ -84,7 +89,8 @@ class State(Output):
         return (("~/state", self._pack(stamp, *fields)),)
 
     def table(self, batch: Batch) -> Array:
-        position, velocity = batch["position"].copy(), batch["velocity"]
+        position = batch["position"].copy()
+        velocity = batch["velocity"]
         fields = self._model.state_fields(
             list(position.T), list(velocity.T), list(batch["wound"].T)
         )
@@ -96,10 +102,12 @@ class State(Output):
 class Disturbance(Output):
     """A torque on each body."""
 
-    field, haste = "disturbance", 2
+    field = "disturbance"
+    haste = 2
 
     def _prepare(self, settings: Settings) -> None:
-        names, self._topic = self._model.disturbance_names, f"~/{self.field}"
+        names = self._model.disturbance_names
+        self._topic = f"~/{self.field}"
         self._pack = Template(names, [0, 0, len(names)]).pack
         self.columns = [f"{self.field}/{name}" for name in names]
 
@@ -110,7 +118,8 @@ class Disturbance(Output):
 class Deviation(Disturbance):
     """The standard deviation of each of those."""
 
-    field, haste = "deviation", -1
+    field = "deviation"
+    haste = -1
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
@@ -142,7 +151,8 @@ class Wrench(Output):
 class WrenchDeviation(Wrench):
     """The standard deviation of each of those."""
 
-    field, haste = "wrench_deviation", -1
+    field = "wrench_deviation"
+    haste = -1
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
@@ -152,7 +162,8 @@ class WrenchDeviation(Wrench):
 class ControlWrench(Output):
     """The wrench that a controller can act on."""
 
-    field, haste = "control", 2
+    field = "control"
+    haste = 2
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
@@ -169,7 +180,9 @@ class ControlWrench(Output):
 class Singular(Output):
     """Whether the pose hides a part of the wrenches. It is only published live."""
 
-    field, latched, haste = "singular", True, 1
+    field = "singular"
+    latched = True
+    haste = 1
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
@@ -182,7 +195,9 @@ class Singular(Output):
 class Contacts(Output):
     """Nothing is said about a contact before the first valid verdict."""
 
-    field, latched, haste = "contact", True, 3
+    field = "contact"
+    latched = True
+    haste = 3
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
@@ -190,22 +205,24 @@ class Contacts(Output):
         return {JOINTS: JOINT_STATE, FLAG: BOOL, VALID: BOOL, **feet} if settings.detects else {}
 
     def _prepare(self, settings: Settings) -> None:
-        feet, self._feet = (
-            settings["contact.feet"] or [],
-            link_topics(self.field, "contact.feet", settings),
-        )
+        feet = settings["contact.feet"] or []
+        self._feet = link_topics(self.field, "contact.feet", settings)
         self._trunk = [self._model.linkage.urdf.root] if isinstance(self._model, RobotModel) else []
         self.columns = ["contact_valid", "contact", *(f"contact/{foot}" for foot in feet)]
 
     def messages(self, stamp: int, result: Result) -> Messages:
-        said, model, found = self._said, self._model, []
+        said = self._said
+        model = self._model
+        found = []
         if result.contact is said.get(self.field):
             return ()
         # Detection that is turned off clears it all.
-        said[self.field], contact = result.contact, result.contact or Contact((), valid=False)
+        contact = result.contact or Contact((), valid=False)
+        said[self.field] = result.contact
         is_said = contact.valid or contact.touched or JOINTS in said
         if (touch := (contact.joints, contact.on_trunk)) != said.get(JOINTS) and is_said:
-            said[JOINTS], (names, links) = touch, model.describe(contact.joints)
+            (names, links) = model.describe(contact.joints)
+            said[JOINTS] = touch
             links += self._trunk * contact.on_trunk
             torques = [result.disturbance[model.touchable[joint]] for joint in contact.joints]
             template = Template(names, [0, 0, len(names)], " ".join(links))
@@ -242,7 +259,8 @@ class CenterOfPressure(Output):
         return {topic: POINT for topic, foot in pairs if foot in flat}
 
     def _prepare(self, settings: Settings) -> None:
-        topics, feet = link_topics(self.field, "contact.feet", settings), settings["contact.feet"]
+        topics = link_topics(self.field, "contact.feet", settings)
+        feet = settings["contact.feet"]
         self._feet = [
             (topic, WrenchTemplate(foot, 3).pack, i, 6 * settings["wrench.frames"].index(foot))
             for i, (topic, foot) in enumerate(zip(topics, feet, strict=True))

@@ -19,21 +19,26 @@ class PoseEstimator(Estimator):
     def __init__(self, config: Config) -> None:
         super().__init__(config)
         assert isinstance(config.model, RobotModel)
-        self._pose, self._zeros = config.model.from_sensors.dot, [0.0] * len(config.model.names)
+        self._pose = config.model.from_sensors.dot
+        self._zeros = [0.0] * len(config.model.names)
         # The readings before the last ones, and the seconds between the two.
         self._before: Sequence[float] = ()
         self._seconds = config.sample_time
 
     def take(self, step: Step) -> Result:
-        sample, encoders, last = step.sample, self._encoders, self._y
+        sample = step.sample
+        encoders = self._encoders
+        last = self._y
         self._steps += 1
         if step.restarts:
             self._before = self._y = self._first_readings(step)
         elif step.legs:
-            seconds, self._y = duration(step.legs), sample.y
+            seconds = duration(step.legs)
+            self._y = sample.y
             if sample.jumped or encoders.wraps or encoders.shift:
                 self._y = self._readings(sample, lambda: self._expected(last, seconds))[0]
-            self._before, self._seconds = last, max(seconds, self._config.sample_time)
+            self._before = last
+            self._seconds = max(seconds, self._config.sample_time)
         return self._result(step, self._y, self._pose(self._y).tolist(), self._zeros, self._zeros)
 
     def _expected(self, last: Sequence[float], seconds: float) -> Array:

@@ -37,37 +37,48 @@ class RobotEstimator(Estimator):
         self._backlog: Backlog | None = None
         # The velocity so many seconds before the last whole pose.
         self._earlier = self._momentum.velocity
-        self._seconds, self._refit = config.sample_time, False
+        self._seconds = config.sample_time
+        self._refit = False
 
     def retuned(self, config: Config) -> RobotEstimator:
         other = super().retuned(config)
         other._change_coordinates(config)
         other._momentum.carry_on_from(self._momentum)
         # Another mass has another momentum, and that jump is no impulse.
-        old, new = self._model.linkage, other._model.linkage
+        old = self._model.linkage
+        new = other._model.linkage
         other._refit |= not np.array_equal(old.mass(old.poses[1]), new.mass(old.poses[1]))
         return other
 
     def carry(self, config: Config) -> None:
         """Go on with another payload."""
         assert isinstance(config.model, RobotModel)
-        self._config, self._model, self._refit = config, config.model, True
+        self._config = config
+        self._model = config.model
+        self._refit = True
         self._momentum = self._momentum.carrying(config.model)
 
     def take(self, step: Step) -> Result:
-        sample, legs, encoders, momentum = step.sample, step.legs, self._encoders, self._momentum
+        sample = step.sample
+        legs = step.legs
+        encoders = self._encoders
+        momentum = self._momentum
         self._steps += 1
         unusual = step.start or sample.stale or sample.jumped or self._backlog or self._refit
         if unusual or len(legs) != 1:
             return self._take_unusual(step)
-        (seconds, u), y, tracker = legs[0], sample.y, self._tracker
+        (seconds, u) = legs[0]
+        y = sample.y
+        tracker = self._tracker
         if seconds > self._longest_bridge:
             return self._take_unusual(step)
         if encoders.wraps or not self._steps % self._look_every:
             y = self._readings(sample, partial(self._expected, seconds))[0]
         elif encoders.shift:
             y = encoders.from_old_zero(y)
-        self._y, self._earlier, self._seconds = y, momentum.velocity, seconds
+        self._y = y
+        self._earlier = momentum.velocity
+        self._seconds = seconds
         z, known = momentum.advance(y, u, seconds)
         if not math.hypot(*z) < _LARGEST_OUTPUT:
             return self._restart(step)
@@ -81,14 +92,17 @@ class RobotEstimator(Estimator):
         elif step.legs:
             ahead = duration(step.legs) + (self._backlog.seconds if self._backlog else 0.0)
             y, undone = self._readings(step.sample, lambda: self._expected(ahead))
-            steps, self._refit = [step], self._refit or undone
+            steps = [step]
+            self._refit = self._refit or undone
             if step.sample.stale or self._backlog:
                 self._backlog = self._backlog or Backlog(self._y, self._config.timeout)
                 steps, y = self._backlog.take(step, y)
                 self._backlog = self._backlog if self._backlog.seconds else None
             if steps and not self._advance(steps, y):
                 return self._restart(step)
-        y, position, velocity = self._y, self._momentum.position, self._momentum.velocity
+        y = self._y
+        position = self._momentum.position
+        velocity = self._momentum.velocity
         if self._backlog:
             y = self._backlog.present(self._model.sensing @ velocity()).tolist()
             position = (self._model.from_sensors @ y).tolist()
@@ -100,31 +114,39 @@ class RobotEstimator(Estimator):
         return self._take_unusual(replace(step, start=Start.AFRESH))
 
     def _begin(self, step: Step) -> None:
-        self._y, self._seconds = self._first_readings(step), self._config.sample_time
+        self._y = self._first_readings(step)
+        self._seconds = self._config.sample_time
         self._momentum.losses.carry_on_from(
             self._momentum.losses if step.start is Start.AFTER_GAP else None
         )
         z, known = self._momentum.start(self._y, step.legs[-1][1])
         self._tracker.begin(z, known, same_plant=step.start is Start.AFTER_GAP)
-        self._earlier, self._backlog, self._refit = self._momentum.velocity, None, False
+        self._earlier = self._momentum.velocity
+        self._backlog = None
+        self._refit = False
 
     def _advance(self, steps: Sequence[Step], y: Sequence[float]) -> bool:
         """Go through these steps, of which only the last has readings. False: z is spoilt."""
-        lengths, drive = [duration(step.legs) for step in steps], self._model.mechanism.drive
+        lengths = [duration(step.legs) for step in steps]
+        drive = self._model.mechanism.drive
         refit = self._refit or max(lengths) > self._longest_bridge or any(s.start for s in steps)
         mean = self._mean_input([leg for step in steps for leg in step.legs])
-        self._y, self._earlier, self._seconds = y, self._momentum.velocity, sum(lengths)
+        self._y = y
+        self._earlier = self._momentum.velocity
+        self._seconds = sum(lengths)
         z, known = self._momentum.advance(y, mean, sum(lengths), afresh=refit)
         if not math.hypot(*z) < _LARGEST_OUTPUT:
             return False
-        undriven, tracker = known - drive @ mean, self._tracker
+        undriven = known - drive @ mean
+        tracker = self._tracker
         for step in steps:
             last = step is steps[-1]
             legs = [(seconds, (undriven + drive @ u).tolist()) for seconds, u in step.legs]
             drifted = tracker.predict(legs, even=step.even and last)
             tracker.correct(z, () if last else range(len(z)), refit=drifted or (refit and last))
         if refit:
-            self._earlier, self._refit = self._momentum.velocity, False
+            self._earlier = self._momentum.velocity
+            self._refit = False
         return True
 
     def _expected(self, seconds: float) -> Array:
@@ -136,5 +158,6 @@ class RobotEstimator(Estimator):
 
     def _change_coordinates(self, config: Config) -> None:
         assert isinstance(config.model, RobotModel)
-        self._model, self._momentum = config.model, self.momentum_kind(config.model, config.scatter)
+        self._momentum = self.momentum_kind(config.model, config.scatter)
+        self._model = config.model
         self._losses = self._momentum.losses if self._momentum.losses.from_readings else None

@@ -21,7 +21,8 @@ CODES = {
 # The fields whose text names the elements of an array.
 NAME_FIELDS = ("name", "joint_names", "interface_names", "names")
 # Levels of nesting, and structures and strings in one message.
-MOST_DEPTH, _MOST_PARTS = 32, 100_000
+MOST_DEPTH = 32
+_MOST_PARTS = 100_000
 _FIELD_TYPE = re.compile(r"(sequence<)?([\w/]+)(?:<\d+>)?(?:, *\d+)?>?(?:\[(\d+)\])?")
 
 
@@ -81,7 +82,8 @@ def walk(raw: bytes, schema: Schema, kind: str) -> tuple[dict[str, Any], Cursor]
 
     Raises ValueError if it is not a message of that type.
     """
-    cursor, parts = Cursor(raw), 0
+    cursor = Cursor(raw)
+    parts = 0
 
     def value(name: str, kind: str, depth: int) -> Any:
         nonlocal parts

@@ -71,7 +71,9 @@ class Picker:
             [("header", None), ("stamp", None), (key, None)] for key in ("sec", "nanosec")
         ]
         stamped = not any(path_fault(schema, source.kind, path) for path in stamp)
-        self._schema, self._paths, self._stamp_paths = schema, paths, stamp if stamped else []
+        self._schema = schema
+        self._paths = paths
+        self._stamp_paths = stamp if stamped else []
         self._plans.clear()
 
     def pick(self, raw: bytes) -> Reading | None:
@@ -117,13 +119,17 @@ class Picker:
         order, same, stamp, numbers = (self._follow_paths if self._paths else self._by_name)(raw)
         fields = {start: f"{end - start}s" for start, end in same}
         fields.update(each[:2] for each in (*stamp, *numbers.values()) if each)
-        pattern, end, place = order, 0, {}
+        pattern = order
+        end = 0
+        place = {}
         for number, start in enumerate(sorted(fields)):
             pattern += f"{start - end}x{fields[start]}"
-            end, place[start] = start + struct.calcsize(f"<{fields[start]}"), number
+            end = start + struct.calcsize(f"<{fields[start]}")
+            place[start] = number
         unpack = struct.Struct(pattern).unpack_from
         fixed = itemgetter(*(place[start] for start, _ in same))
-        values, held = _getter([n and place[n.offset] for n in numbers.values()]), list(numbers)
+        values = _getter([n and place[n.offset] for n in numbers.values()])
+        held = list(numbers)
         whole_numbers = any(each and each.code not in "fd" for each in numbers.values())
         plan = _Plan(
             unpack,
@@ -164,16 +170,19 @@ class Picker:
 
     def _offsets(self, layout: Layout) -> dict[int, int]:
         """Return the byte offset of each signal that the message is about; 0 if it lacks it."""
-        source, offsets = self.source, {}
+        source = self.source
+        offsets = {}
         places = {name: at for at, name in enumerate(layout.names)}
         for i, signal in enumerate(source.signals):
             joint, _, field = signal.rpartition("/")
             if source.is_array:
-                (start, count), at = layout.arrays[0], int(signal)
+                (start, count) = layout.arrays[0]
+                at = int(signal)
                 usable = count == len(source.signals) if source.whole_array else at < count
                 fault = f"its arrays have {count} elements, for {len(source.signals)} input(s)"
             elif joint in places:
-                (start, count), at = layout.arrays[FIELDS.index(field)], places[joint]
+                (start, count) = layout.arrays[FIELDS.index(field)]
+                at = places[joint]
                 # A shorter array cannot be matched to the names, even where it reaches this one.
                 usable = count == len(layout.names)
                 fault = f"its {field} array has {count} values for {len(layout.names)} names"

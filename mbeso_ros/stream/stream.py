@@ -100,10 +100,15 @@ class Stream:
         observes: bool = True,
         rate_changes: bool = False,
     ) -> None:
-        self.config, self._emit, self._inputs = config, emit, Inputs(config)
-        self._assembler, self._sequencer = Assembler(config), Sequencer(config, self._inputs)
-        self._outliers, self._repeats = OutlierScreen(config), RepeatScreen(config)
-        self._wait, self._timer = InputWait(config, self._inputs), Timer(config, self._inputs)
+        self.config = config
+        self._emit = emit
+        self._inputs = Inputs(config)
+        self._assembler = Assembler(config)
+        self._sequencer = Sequencer(config, self._inputs)
+        self._outliers = OutlierScreen(config)
+        self._repeats = RepeatScreen(config)
+        self._wait = InputWait(config, self._inputs)
+        self._timer = Timer(config, self._inputs)
         self._timer.rate.trusts_stamps |= rate_changes
         self._pacer = Pacer(config, partial(self.take, is_paced=True))
         screens: list[Stage] = [self._outliers, self._repeats]
@@ -122,7 +127,8 @@ class Stream:
         kind: type[Estimator] = LinearEstimator
         if isinstance(config.model, RobotModel):
             kind = FloatingEstimator if imu else RobotEstimator if observes else PoseEstimator
-        self.tare, self._commands = Tare(config), CommandWatch(config, self._inputs)
+        self.tare = Tare(config)
+        self._commands = CommandWatch(config, self._inputs)
         self._brakes = None
         if isinstance(config.model, JointModel) and not imu and config.model.heaviest:
             self._brakes = BrakeWatch(config.model, self._inputs.never_sent)
@@ -173,8 +179,11 @@ class Stream:
         if self._pacer.is_awake and not is_paced:
             self._pacer.take(message, arrival, clock)
             return
-        measured, commanded, command = message[0], message[1], None
-        wait, imu = self._wait, self._imu
+        measured = message[0]
+        commanded = message[1]
+        command = None
+        wait = self._wait
+        imu = self._imu
         wait.now = arrival
         if commanded:
             command = tuple(commanded[1])
@@ -276,12 +285,15 @@ class Stream:
 
     def take_innovation(self) -> float:
         """Return the largest miss of a prediction that was looked at since the last call."""
-        largest, self._estimator.innovation = self._estimator.innovation, 0.0
+        largest = self._estimator.innovation
+        self._estimator.innovation = 0.0
         return largest
 
     def status(self) -> Status:
         """Gather what each stage knows."""
-        rate, clocks, inputs = self._timer.rate, self._sequencer.other_clock, self._inputs
+        rate = self._timer.rate
+        clocks = self._sequencer.other_clock
+        inputs = self._inputs
         episodes = {
             "diverging": self._estimator.divergences.episode,
             "restarting": self._timer.interruptions.episode,
@@ -337,8 +349,11 @@ class Stream:
         wrenches: Wrenches | Supports | None,
         detector: Detector | FeetDetector | None,
     ) -> None:
-        self._estimator, self._wrenches, self._detector = estimator, wrenches, detector
-        self._deviations, tare = deviations, self.tare if self.tare.is_possible else None
+        self._estimator = estimator
+        self._wrenches = wrenches
+        self._detector = detector
+        self._deviations = deviations
+        tare = self.tare if self.tare.is_possible else None
         stages = (tare, self._brakes, deviations, wrenches, detector, self.control, self._scales)
         self._derive = [each.take for each in stages if each]
 

@@ -36,21 +36,29 @@ class Supports:
 
     def __init__(self, config: Config) -> None:
         assert config.base and isinstance(config.model, RobotModel)
-        base, self._links = config.base, config.model.mechanism.links
+        base = config.base
+        self._links = config.model.mechanism.links
         self._solver = solver = base.solver
-        self._kinematics, self._errors = base.body.kinematics(solver.frames), config.base_errors
+        self._kinematics = base.body.kinematics(solver.frames)
+        self._errors = config.base_errors
         self._trail = Trailing(len(solver.solved), self._lags(config), config.sample_time)
-        self._attitude, self._published = [0.0, 0.0, 0.0, 1.0], 6 * len(config.wrench_frames)
+        self._attitude = [0.0, 0.0, 0.0, 1.0]
+        self._published = 6 * len(config.wrench_frames)
         torques = np.zeros((2, len(solver.row_sizes)))
         self._columns = torques.T
         self._give = partial(Struct(f"{torques.size}d").pack_into, torques.data, 0)
-        self._untested, self._test = 0.0, _TEST * float(config.design.lag.min())
-        self._whole, self._turn = np.zeros(6 * len(solver.frames)), np.eye(6 * len(solver.frames))
+        self._untested = 0.0
+        self._test = _TEST * float(config.design.lag.min())
+        self._whole = np.zeros(6 * len(solver.frames))
+        self._turn = np.eye(6 * len(solver.frames))
         self._parts = self._whole.reshape(-1, 2, 3)
         self._blind = _WITHOUT_IMU * base.body.weight * base.body.size / solver.row_sizes
-        self._trust, self._covariance = solver.row_sizes**2, np.zeros(0)
+        self._trust = solver.row_sizes**2
+        self._covariance = np.zeros(0)
         self._deviation: Sequence[float] = ()
-        self._waited, self._state, self.singular = 0.0, (False, False, False), Episode()
+        self._waited = 0.0
+        self._state = (False, False, False)
+        self.singular = Episode()
 
     def retuned(self, config: Config) -> Supports:
         """Return one that carries on from here with another lag. This one is unchanged."""
@@ -64,7 +72,10 @@ class Supports:
 
     def take(self, result: Result) -> None:
         """Add the wrenches to a result."""
-        base, solver, kinematics, trail = result.base, self._solver, self._kinematics, self._trail
+        base = result.base
+        solver = self._solver
+        kinematics = self._kinematics
+        trail = self._trail
         assert base is not None
         kinematics.attitude[:] = self._attitude = turned(self._attitude, base.imu, result.seconds)
         stack = kinematics.jacobians(result.position[self._links])
@@ -76,21 +87,25 @@ class Supports:
         known = self._state[0] if self._untested < self._test and not result.restarted else None
         self._untested *= known is not None
         base.solved, is_singular = solver.solve(trail.matrix, self._columns, self._trust, known)
-        self._whole[solver.solved], rotations = base.solved[:, 0], kinematics.rotations()
+        rotations = kinematics.rotations()
+        self._whole[solver.solved] = base.solved[:, 0]
         result.wrench = (self._parts @ rotations).ravel().tolist()[: self._published]
         self._waited += result.seconds
         state = (is_singular, base.is_good, result.settling)
         if self._waited >= _LOOK or state != self._state or result.restarted:
-            self._waited, self._state = 0.0, state
+            self._waited = 0.0
+            self._state = state
             self._weigh(result, rotations)
         result.wrench_deviation = self._deviation
-        base.covariance, base.turn = self._covariance, stack[:3, :3]
+        base.covariance = self._covariance
+        base.turn = stack[:3, :3]
         if is_singular and solver.is_ever_seen:
             result.singular = True
             self.singular.note(result.stamp)
 
     def _weigh(self, result: Result, rotations: Array) -> None:
-        solver, turn = self._solver, self._turn
+        solver = self._solver
+        turn = self._turn
         deviations = np.concatenate([self._errors, result.deviation[self._links]])
         self._trust = solver.trust(deviations)
         if not self._state[1]:

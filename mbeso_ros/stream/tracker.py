@@ -35,19 +35,23 @@ class Tracker:
 
     def __init__(self, config: Config) -> None:
         plant = config.model.plant
-        self._n, self._period, self._C = plant.state_count, config.sample_time, plant.C
+        self._n = plant.state_count
+        self._period = config.sample_time
+        self._C = plant.C
         self._even = UncheckedObserver(config.design)
         self._uneven: UnevenObserver | None = None
         self._warm: WarmStart | None = None
         self.values: Array = np.zeros(self._n + plant.disturbance_count)
         self._y: Sequence[float] = ()
-        self._even_steps, self.settling = 0, False
+        self._even_steps = 0
+        self.settling = False
         self._adopt(config)
 
     def retuned(self, config: Config) -> Tracker:
         """Return one that carries on from here with other eigenvalues. This one is unchanged."""
         other = copy.copy(self)
-        other._even, other._uneven = self._even.retuned(config.design), copy.copy(self._uneven)
+        other._even = self._even.retuned(config.design)
+        other._uneven = copy.copy(self._uneven)
         other._adopt(config)
         if other._uneven and other._intervals:
             other._uneven.intervals = other._intervals
@@ -55,15 +59,19 @@ class Tracker:
 
     def begin(self, y: Sequence[float], u: Sequence[float], *, same_plant: bool) -> None:
         """Start from these readings. After a mere gap, the last disturbance is a fair guess."""
-        first, previous = np.array(y), self.values[self._n :]
+        first = np.array(y)
+        previous = self.values[self._n :]
         previous = previous if same_plant else np.zeros(len(previous))
         if self._known:
             resting = self._starter.begin(first, np.pad(u, (0, len(previous))), previous)
             u = self._applied(u, self._period, resting.fit)
-        self._warm, self._uneven = self._starter.begin(first, np.array(u), previous), None
+        self._warm = self._starter.begin(first, np.array(u), previous)
+        self._uneven = None
         self._even.reset()
         self._even.update(first)
-        self._y, self.values, self.settling = y, self._warm.update(first), True
+        self._y = y
+        self.values = self._warm.update(first)
+        self.settling = True
 
     def follow(self, u: Sequence[float], seconds: float, y: Sequence[float], even: bool) -> bool:
         """Take an ordinary step in one product, or return False: it needs ``predict``."""
@@ -96,7 +104,8 @@ class Tracker:
         if self._even_steps >= _EVEN_STEPS and not self._warm:
             assert self._uneven is not None
             self._even.assume(*np.split(self._uneven.values, [self._n]))
-            self._uneven, refit = None, refit or not self._seamless
+            self._uneven = None
+            refit = refit or not self._seamless
         return refit
 
     def expected(self) -> Array:
@@ -109,7 +118,8 @@ class Tracker:
         """Take the readings after ``predict``, of which those in ``stale`` are old ones."""
         if refit:
             self._warm = self._starter.resume(self._prediction())
-        self._y, uneven = y, self._uneven
+        self._y = y
+        uneven = self._uneven
         if uneven is None:
             self.values = self._even.update(y).values
             if self._warm:
@@ -122,7 +132,9 @@ class Tracker:
         self.settling = self._warm is not None
 
     def _adopt(self, config: Config) -> None:
-        model, design, continuous = config.model, config.design, config.model.continuous
+        model = config.model
+        design = config.design
+        continuous = config.model.continuous
         self._known = model.known_torques(design, config.scatter)
         self._starter = WarmStart(design)
         self._longest_bridge = (max(_SHORT_GAP, self._starter.length // 2) + 1.5) * self._period
@@ -153,7 +165,8 @@ class Tracker:
     def _predict_unevenly(self, legs: Sequence[Leg], intervals: Intervals) -> None:
         if self._uneven is None:
             self._uneven = UnevenObserver(intervals, self.values, self._y)
-        uneven, warm = self._uneven, self._warm
+        uneven = self._uneven
+        warm = self._warm
         if warm:
             uneven.assume(warm.fit)
             self._warm = warm = None if warm.done else warm

@@ -37,17 +37,14 @@ class Trailing:
     """
 
     def __init__(self, rows: int, lags: Array, sample_time: float) -> None:
-        history, self._sample_time = np.zeros((1 + ORDER, rows, len(lags))), sample_time
+        history = np.zeros((1 + ORDER, rows, len(lags)))
+        self._sample_time = sample_time
         # Views are made once, for speed.
-        self.latest, self.matrix, self._history = (
-            history[0],
-            history[ORDER],
-            history.reshape(1 + ORDER, -1),
-        )
-        self._filtered, self._steps_per_second = (
-            self._history[1:],
-            1 / (_INTERVAL_STEP * sample_time),
-        )
+        self.latest = history[0]
+        self.matrix = history[ORDER]
+        self._history = history.reshape(1 + ORDER, -1)
+        self._filtered = self._history[1:]
+        self._steps_per_second = 1 / (_INTERVAL_STEP * sample_time)
         self._set_lags(lags)
 
     def retuned(self, lags: Array) -> Trailing:

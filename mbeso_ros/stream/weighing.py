@@ -19,20 +19,26 @@ from mbeso_ros.stream.records import Result
 from mbeso_ros.stream.trailing import ORDER
 
 # In seconds: between the results that are kept, over which they are averaged, and the least span.
-_LOOK, _BLOCK, _SHORTEST = 0.04, 0.2, 1.0
+_LOOK = 0.04
+_BLOCK = 0.2
+_SHORTEST = 1.0
 _MOST_LOOKS = 1500
 # The node answers new samples after each so many poses of the regressor.
 _POSES_PER_PART = 64
 # In rad or m: the least motion, and the motion after which the model's error is a new one.
-_MOVED, _NEW_POSE = 0.1, 0.4
+_MOVED = 0.1
+_NEW_POSE = 0.4
 # In m and in kg: how far from its link's origin a load may lie, and how heavy it may be.
-_CENTER, _ANY_MASS = 0.15, 1000.0
+_CENTER = 0.15
+_ANY_MASS = 1000.0
 # The mass must be known to this share of itself, or else of the robot's moving mass.
-_SURE, _SLIGHT = 0.05, 0.002
+_SURE = 0.05
+_SLIGHT = 0.002
 # A longer span is taken while its error is at most this many times the least.
 _AS_GOOD = 1.5
 # An error beyond this share of the load's torque, and beyond so many deviations, is something else.
-_UNEXPLAINED, _DEVIATIONS = 0.1, 3.0
+_UNEXPLAINED = 0.1
+_DEVIATIONS = 3.0
 
 
 class Load(NamedTuple):
@@ -80,7 +86,8 @@ class Scales:
     def clear(self, config: Config) -> None:
         """Forget them, and keep none until the estimate has settled."""
         self._recent.clear()
-        self._config, self._waited = config, -ORDER * float(config.design.lag.max())
+        self._config = config
+        self._waited = -ORDER * float(config.design.lag.max())
 
     def take(self, result: Result) -> None:
         """Look at one result."""
@@ -97,7 +104,8 @@ class Scales:
         assert isinstance(model, RobotModel)
         if model.base:
             raise MbesoError("Only a robot on a fixed base can weigh its load. Set the payload.")
-        payload, fewest = Payload(model.linkage, self._config.settings), round(_SHORTEST / _BLOCK)
+        payload = Payload(model.linkage, self._config.settings)
+        fewest = round(_SHORTEST / _BLOCK)
         if len(self._recent) * _LOOK < _SHORTEST + 2 * _BLOCK:
             raise MbesoError(
                 "There has been too little motion since the last start, tare or change of the "
@@ -125,18 +133,24 @@ class Scales:
         self, model: RobotModel, payload: Payload, meanwhile: Callable[[], object]
     ) -> tuple[Array, Array, Array, Array]:
         """Return means, newest first: the regressor, the load's torque, its deviation, the pose."""
-        links, recent, config = model.mechanism.links, self._recent, self._config
+        links = model.mechanism.links
+        recent = self._recent
+        config = self._config
         times = np.array([(each.stamp - recent[0].stamp) / 1e9 for each in recent])
         q, f = np.array([(each.position, each.disturbance) for each in recent]).swapaxes(0, 1)
         sigma = np.array([each.deviation or 0 * q[0] for each in recent])
-        q, steps = q[:, links], np.diff(times)[:, None]
+        q = q[:, links]
+        steps = np.diff(times)[:, None]
         speeds = np.diff(q, axis=0) / steps
         changes = 2 * np.diff(speeds, axis=0) / (steps[1:] + steps[:-1])
-        motion, parts = np.array([q[1:-1], (speeds[1:] + speeds[:-1]) / 2, changes]), []
+        motion = np.array([q[1:-1], (speeds[1:] + speeds[:-1]) / 2, changes])
+        parts = []
         for first in range(0, len(changes), _POSES_PER_PART):
             meanwhile()
             parts.append(payload.regressors(*motion[:, first : first + _POSES_PER_PART]))
-        regressors, lags, times = np.concatenate(parts), config.design.lag[links], times[1:-1]
+        regressors = np.concatenate(parts)
+        lags = config.design.lag[links]
+        times = times[1:-1]
         for joint, lag in enumerate(lags.tolist()):
             meanwhile()
             regressors[:, joint] = _trailing(times, lag) @ regressors[:, joint]
@@ -151,7 +165,8 @@ class Scales:
 
 def _trailing(times: Array, lag: float) -> Array:
     """Return the matrix that makes a signal at these times lag as an estimate does."""
-    weights, every = np.zeros((len(times), len(times))), np.arange(len(times))
+    weights = np.zeros((len(times), len(times)))
+    every = np.arange(len(times))
     # Two delays with the mean and the variance of three equal poles.
     for delay in lag * (1 + np.array([-1, 1]) / ORDER**0.5):
         place = np.interp(times - delay, times, every)
@@ -163,16 +178,20 @@ def _trailing(times: Array, lag: float) -> Array:
 
 def _fit(rows: Array, torques: Array, deviations: Array, travel: float) -> _Fit:
     """Least squares, in which the moments of a point mass follow from the pass before."""
-    count, moments = min(1 + travel / _NEW_POSE, len(rows)), np.zeros(PER_BODY - 4)
-    scale, mass = np.sqrt((torques**2).mean()) + 1e-9 + deviations, _ANY_MASS
+    count = min(1 + travel / _NEW_POSE, len(rows))
+    moments = np.zeros(PER_BODY - 4)
+    scale = np.sqrt((torques**2).mean()) + 1e-9 + deviations
+    mass = _ANY_MASS
     for _ in range(3):
-        weights, known = (count / len(rows)) ** 0.5 / scale, torques - rows[..., 4:] @ moments
+        weights = (count / len(rows)) ** 0.5 / scale
+        known = torques - rows[..., 4:] @ moments
         system = (np.dstack([rows[..., :4], known]) * weights[..., None]).reshape(-1, 5)
         prior = np.eye(4, 5) / np.array([_ANY_MASS, *[mass * _CENTER] * 3, 1.0])
         root = np.asarray(np.linalg.qr(np.vstack([system, prior]), "r"))
         inverse = solve_triangular(root[:4, :4], np.eye(4), check_finite=False)
         values = inverse @ root[:4, 4]
-        errors, mass = known - rows[..., :4] @ values, max(abs(values[0]), 1e-3)
+        errors = known - rows[..., :4] @ values
+        mass = max(abs(values[0]), 1e-3)
         x, y, z = np.clip(values[1:] / mass, -3 * _CENTER, 3 * _CENTER).tolist()
         moments = mass * np.array(
             [y * y + z * z, -x * y, x * x + z * z, -x * z, -y * z, x * x + y * y]
@@ -184,7 +203,8 @@ def _fit(rows: Array, torques: Array, deviations: Array, travel: float) -> _Fit:
 
 
 def _checked(fit: _Fit, allowed: float, link: str, own_mass: float) -> Load:
-    mass, slight = float(fit.values[0]), _SLIGHT * own_mass
+    mass = float(fit.values[0])
+    slight = _SLIGHT * own_mass
     is_nothing = abs(mass) < max(slight, 2 * fit.deviation) and fit.deviation < 5 * slight
     if not is_nothing and fit.error > max(_UNEXPLAINED * fit.explained, allowed):
         raise MbesoError(

@@ -34,7 +34,8 @@ class Wrenches:
     def __init__(self, config: Config) -> None:
         assert isinstance(config.model, RobotModel) and config.wrench
         self._solver = solver = config.wrench
-        self._links, joints = config.model.mechanism.links, len(config.model.joints)
+        self._links = config.model.mechanism.links
+        joints = len(config.model.joints)
         self._trail = Trailing(
             6 * len(solver.frames), config.design.lag[self._links], config.sample_time
         )
@@ -43,7 +44,8 @@ class Wrenches:
         )
         self._pose, self._torques = given = np.zeros((2, joints))
         self._give = partial(Struct(f"{given.size}d").pack_into, given.data, 0)
-        self._trailing, self._turn = self._trail.matrix, np.eye(6 * len(solver.frames))
+        self._trailing = self._trail.matrix
+        self._turn = np.eye(6 * len(solver.frames))
         self._singular_for = 0
         self._shrinks = config.settings["wrench.shrink"] and solver.generic_rank >= _FEWEST_SHRUNK
         self._trust: Array | None = None
@@ -59,7 +61,8 @@ class Wrenches:
 
     def take(self, result: Result) -> None:
         """Add the wrenches to a result."""
-        solver, rotations = self._solver, []
+        solver = self._solver
+        rotations = []
         self._give(*result.position[self._links], *result.disturbance[self._links])
         for jacobian, latest in self._jacobians:
             latest[:], rotation = jacobian(self._pose)
@@ -85,8 +88,10 @@ class Wrenches:
 
     def _weigh(self, deviation: Sequence[float], rotations: list[Array]) -> None:
         """Trust each joint as far as these deviations say, until they change."""
-        self._deviation, self._trust = deviation, np.array(deviation[self._links]) ** -2
-        covariance, turn = self._solver.covariance(self._trailing, self._trust), self._turn
+        self._deviation = deviation
+        self._trust = np.array(deviation[self._links]) ** -2
+        covariance = self._solver.covariance(self._trailing, self._trust)
+        turn = self._turn
         for i in range(2 * len(rotations)):
             turn[3 * i : 3 * i + 3, 3 * i : 3 * i + 3] = rotations[i // 2]
         variance = np.add.reduce(covariance.dot(turn) * turn)

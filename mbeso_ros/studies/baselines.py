@@ -25,7 +25,8 @@ def ehgo(plant: Plant, Y: Array, *, degrees: list[int], eigenvalue: float) -> Ar
     Each output has an observer of its own for a bare chain of delays, whose extended state is all
     that drives the chain. The model, applied to the estimated states, is then taken out of it.
     """
-    states, driven = [], []
+    states = []
+    driven = []
     for y, degree in zip(Y.T, degrees, strict=True):
         unit = np.eye(degree)
         bare = Plant(A=np.eye(degree, k=1), C=unit[0], E=unit[-1], sample_time=plant.sample_time)
@@ -43,7 +44,8 @@ def delayed_uio(plant: Plant, Y: Array, U: Array, *, delay: int, eigenvalue: flo
 
     It needs ``y`` up to ``k + delay`` for ``f(k)``, so it returns ``delay`` rows fewer than Y.
     """
-    A, n = plant.A, plant.state_count
+    A = plant.A
+    n = plant.state_count
     rows = [plant.C @ np.linalg.matrix_power(A, k) for k in range(delay + 1)]
 
     def toeplitz(into: Array) -> Array:
@@ -53,16 +55,20 @@ def delayed_uio(plant: Plant, Y: Array, U: Array, *, delay: int, eigenvalue: flo
             [[rows[i - j - 1] @ into if i > j else nothing for j in lags] for i in lags]
         )
 
-    seen, from_f, from_u = np.vstack(rows), toeplitz(plant.E), toeplitz(plant.B)
+    seen = np.vstack(rows)
+    from_f = toeplitz(plant.E)
+    from_u = toeplitz(plant.B)
     wanted = np.pad(plant.E, ((0, 0), (0, delay * plant.disturbance_count)))
-    cancelling, blind = wanted @ np.linalg.pinv(from_f), null_space(from_f.T).T
+    cancelling = wanted @ np.linalg.pinv(from_f)
+    blind = null_space(from_f.T).T
     if not np.allclose(cancelling @ from_f, wanted) or np.linalg.matrix_rank(blind @ seen) < n:
         raise MbesoError(
             f"A delay of {delay} is too short for this plant's unknown-input observer."
         )
     rest = A - cancelling @ seen - eigenvalue * np.eye(n)
     gain = cancelling + rest @ np.linalg.pinv(blind @ seen) @ blind
-    state, found = np.zeros(n), []
+    state = np.zeros(n)
+    found = []
     for k in range(len(Y) - delay):
         window = Y[k : k + delay + 1].ravel() - from_u @ U[k : k + delay + 1].ravel()
         correction = gain @ (window - seen @ state)

@@ -24,13 +24,15 @@ def coupled_plant() -> Plant:
         [0.5, 0.25, 0, 0, 0, 0.5, 0, 0.5, 0.5],
     ]
     C = np.eye(9)[[0, 2, 6]]
-    C[0, 1], C[1, 3] = -2, -0.8
+    C[0, 1] = -2
+    C[1, 3] = -0.8
     return Plant(A=np.array(A), C=C, E=np.array(E).T, sample_time=1.0)
 
 
 def normal_form_plant() -> Plant:
     """Study 3: three chains of delays and a diagonal V0."""
-    A, E = np.eye(9, k=1), np.zeros((9, 3))
+    A = np.eye(9, k=1)
+    E = np.zeros((9, 3))
     A[1] = [-0.12, 0.2, -0.14, -0.12, 0, 0, -0.04, 0.02, 0]
     A[5] = [-0.5, -0.2, -0.1, -0.18, -0.6, -0.4, -0.8, -0.14, -0.1]
     A[8] = [-0.4, -0.2, -0.1, -0.15, -0.4, 0, -0.2, -0.1, -0.7]
@@ -41,7 +43,8 @@ def normal_form_plant() -> Plant:
 def two_mass_plant(zero: float) -> Plant:
     """Study 4: two masses, with both invariant zeros at ``zero``."""
     A = np.eye(4, k=1)
-    A[1], A[3] = [-0.264, 1.03, 0.02, 0], [0.02, 0, -(zero**2), 2 * zero]
+    A[1] = [-0.264, 1.03, 0.02, 0]
+    A[3] = [0.02, 0, -(zero**2), 2 * zero]
     return Plant(A=A, C=[1, 0, 0, 0], E=[0, 1, 0, 0], sample_time=1.0)
 
 
@@ -54,11 +57,16 @@ def double_integrator(method: str) -> Plant:
 
 def printed_actuator(*, fast: bool) -> Plant:
     """Study 6: the actuator at 1 ms (``fast``) or at 20 ms."""
-    A, E = np.eye(4, k=1), np.zeros((4, 2))
+    A = np.eye(4, k=1)
+    E = np.zeros((4, 2))
     if fast:
-        A[1], A[3] = [-0.9793, 1.9793, 1.056e-6, 0], [0.0046, 0, -0.9991, 1.9989]
-        E[1, 0], E[3, 1] = 4.3984e-5, 0.1904
+        A[1] = [-0.9793, 1.9793, 1.056e-6, 0]
+        A[3] = [0.0046, 0, -0.9991, 1.9989]
+        E[1, 0] = 4.3984e-5
+        E[3, 1] = 0.1904
     else:
-        A[1], A[3] = [-0.6587, 1.6494, 3.4847e-4, 0], [1.7991, 0, -0.9829, 1.8929]
-        E[1, 0], E[3, 1] = 0.0145, 74.96
+        A[1] = [-0.6587, 1.6494, 3.4847e-4, 0]
+        A[3] = [1.7991, 0, -0.9829, 1.8929]
+        E[1, 0] = 0.0145
+        E[3, 1] = 74.96
     return Plant(A=A, B=E[:, 1], C=np.eye(4)[[0, 2]], E=E, sample_time=0.001 if fast else 0.02)

@@ -15,7 +15,8 @@ _ROUNDING = 1e-9
 
 def finite_steps() -> Study:
     """Study 1."""
-    study, plant = Study("Finite-step convergence"), plants.coupled_plant()
+    study = Study("Finite-step convergence")
+    plant = plants.coupled_plant()
     F = np.random.default_rng(1).normal([1, 2, 3], np.sqrt([0.1, 0.2, 0.3]), (65, 3))
     found = mbeso(plant, respond(plant, F, start=[1, 3, 1, 5, 7, 2, 0, 1, 4]), eigenvalue=0)[5:]
     error = np.abs(found - F[:-5]).max()
@@ -32,7 +33,8 @@ def finite_steps() -> Study:
 
 def transients() -> Study:
     """Study 2."""
-    study, plant = Study("Transient behaviour"), plants.coupled_plant()
+    study = Study("Transient behaviour")
+    plant = plants.coupled_plant()
     F = steps(90, [15, 25, 30], [2.5, 1, 1.5])
     V0 = design_observer(plant, eigenvalue=0).disturbance_gain
     Y = respond(plant, F)
@@ -61,7 +63,8 @@ def transients() -> Study:
 
 def comparison() -> Study:
     """Study 3."""
-    study, plant = Study("Against the PIO and the EHGO"), plants.normal_form_plant()
+    study = Study("Against the PIO and the EHGO")
+    plant = plants.normal_form_plant()
     F = steps(70, [15, 25, 30], [1, 2.5, 1.5])
     Y = respond(plant, F)
     found = {
@@ -89,7 +92,8 @@ def comparison() -> Study:
 
 def zeros() -> Study:
     """Study 4."""
-    study, F = Study("Invariant zeros"), steps(40, [5], [2])
+    study = Study("Invariant zeros")
+    F = steps(40, [5], [2])
 
     def run(zero: float, eigenvalue: float) -> Array:
         plant = plants.two_mass_plant(zero)
@@ -119,7 +123,8 @@ def zeros() -> Study:
 def discretisation() -> Study:
     """Study 5, and the misalignment that would explain the paper's figure."""
     study = Study("ZOH against Euler", "time (s)")
-    U, F = steps(300, [100], [1]), steps(300, [200], [2.4])
+    U = steps(300, [100], [1])
+    F = steps(300, [200], [2.4])
     Y = respond(plants.double_integrator("zoh"), F, U)
     for given, title, claim in (
         (U, "input aligned", "At the input step, Euler errs less than ZOH"),

@@ -24,8 +24,10 @@ from mbeso_ros.recordings.tape import Tape
 
 def with_raw_faults(settings: Settings, tapes: Sequence[Tape]) -> tuple[Settings, list[str]]:
     """Refuse angles that are not in radians, and undo wraps. Returns warnings of what was done."""
-    config, warnings = reading_config(settings), []
-    signals, model = config.measurement.signals, config.model
+    config = reading_config(settings)
+    warnings = []
+    signals = config.measurement.signals
+    model = config.model
     angles, efforts = (list(zip(*(t.readings(i) for t in tapes), strict=True)) for i in range(2))
     turning = [i for i, unit in enumerate(model.sensor_units) if "rad" in unit]
     wraps = [max(map(wrap_period, each)) * (i in turning) for i, each in enumerate(angles)]

@@ -14,9 +14,11 @@ from mbeso_ros.models.robots.urdf import Joint
 
 # A controller's tracking error needs this share of the range at each stop, and the rest of the
 # limits of speed and effort.
-_MARGIN, _USED = 0.03, 0.8
+_MARGIN = 0.03
+_USED = 0.8
 # In rad/s or m/s: the default speed at most, and where the URDF gives none.
-_FASTEST, _UNKNOWN_SPEED = 2.0, 0.5
+_FASTEST = 2.0
+_UNKNOWN_SPEED = 0.5
 # In seconds.
 _TO_TOP_SPEED = 0.25
 
@@ -53,7 +55,8 @@ def bounds_of(joints: Sequence[Joint], given: Mapping[str, Sequence[float] | Non
 
     stops = np.array([j.limits if j.has_stops else (-math.inf, math.inf) for j in joints])
     margin = _MARGIN * np.minimum(np.ptp(stops, axis=1), 2 * math.pi)
-    lower, upper = option("lower", stops[:, 0] + margin), option("upper", stops[:, 1] - margin)
+    lower = option("lower", stops[:, 0] + margin)
+    upper = option("upper", stops[:, 1] - margin)
     pose = option("pose", np.clip(0, lower, upper))
     for key, values in {"pose": pose, "lower": lower, "upper": upper}.items():
         outside = (values < stops[:, 0]) | (values > stops[:, 1])
@@ -63,7 +66,8 @@ def bounds_of(joints: Sequence[Joint], given: Mapping[str, Sequence[float] | Non
     allowed = np.column_stack([lower, upper])
     refuse((pose < lower) | (pose > upper), "--pose must lie from --lower to --upper", allowed)
     reach = option("range", np.array([1.0 if j.kind == "prismatic" else math.pi for j in joints]))
-    lower, upper = np.maximum(lower, pose - reach), np.minimum(upper, pose + reach)
+    lower = np.maximum(lower, pose - reach)
+    upper = np.minimum(upper, pose + reach)
     refuse(~(lower < upper), "A joint has no room. Widen it, or leave it out of --joints", allowed)
     top = np.array([joint.top_speed for joint in joints])
     speed = option(

@@ -19,13 +19,19 @@ from mbeso_ros.identification.excitation.moves import Move, end_of, random_moves
 from mbeso_ros.models.robots.linkage import Linkage
 
 # In seconds: the least and the most that can be planned, a bout, and a rest.
-SHORTEST, LONGEST, _BOUT, _REST = 8.0, 600.0, 3.5, 0.4
+SHORTEST = 8.0
+LONGEST = 600.0
+_BOUT = 3.5
+_REST = 0.4
 # Of every so many bouts one is slow, with this share of the speed, and is followed by a rest.
-_SLOW_EVERY, _SLOW = 4, 0.15
+_SLOW_EVERY = 4
+_SLOW = 0.15
 # In seconds: between the instants at which a bout is judged, and at which its effort is checked.
-_JUDGED, _CHECKED = 0.1, 0.01
+_JUDGED = 0.1
+_CHECKED = 0.01
 # So many bouts are tried in all for six joints, and fewer for more.
-_TRIES, _FEWEST_TRIES = 3000, 8
+_TRIES = 3000
+_FEWEST_TRIES = 8
 # A bout that needs too much effort is tried again with these shares of its pace.
 _GENTLER = (1.0, 0.5, 0.2, 0.05, 0.0)
 _STATES = 400
@@ -45,7 +51,9 @@ class _Judge:
     """Knows what the bouts so far have shown."""
 
     def __init__(self, linkage: Linkage, bounds: Bounds, random: np.random.Generator) -> None:
-        self._linkage, self._bounds, count = linkage, bounds, len(bounds.pose)
+        self._linkage = linkage
+        self._bounds = bounds
+        count = len(bounds.pose)
         shares = random.uniform(-1, 1, (3, _STATES, count))
         poses = (bounds.lower + bounds.upper + shares[0] * (bounds.upper - bounds.lower)) / 2
         self._trust: Array = np.ones(count)
@@ -90,10 +98,14 @@ def excitation(
     """Return a motion of so many seconds, which starts and ends with a rest."""
     if not SHORTEST <= seconds <= LONGEST:
         raise MbesoError(f"--duration takes {SHORTEST:g} to {LONGEST:g} seconds.")
-    random, moves = np.random.default_rng(seed), list[Move]()
-    judge, spans = _Judge(linkage, bounds, random), _spans(seconds)
+    random = np.random.default_rng(seed)
+    moves = list[Move]()
+    judge = _Judge(linkage, bounds, random)
+    spans = _spans(seconds)
     tries = max(round(_TRIES / len(spans) * min(6 / len(bounds.pose), 1) ** 3), _FEWEST_TRIES)
-    pose, doubt, (*bouts, (last, _)) = bounds.pose, np.inf, spans
+    pose = bounds.pose
+    doubt = np.inf
+    (*bouts, (last, _)) = spans
     _require_strength(linkage, judge, bounds)
 
     def is_within_effort(bout: list[Move], first: Array, span: tuple[float, float]) -> bool:
@@ -127,7 +139,8 @@ def excitation(
                 "--range, a longer --duration or another --seed."
             )
         doubt, judge.known = judge.with_bout(sampled(best, pose, times))
-        moves, pose = moves + best, end_of(best, pose)
+        moves = moves + best
+        pose = end_of(best, pose)
         progress((number + 1) / len(bouts))
     return Excitation(moves + (way_home(bounds, pose, last) or []), doubt**0.5)
 
@@ -136,7 +149,9 @@ def _spans(seconds: float) -> list[tuple[tuple[float, float], float]]:
     """Return when each bout starts and ends, and its pace. The last is the way home."""
     count = max(round(seconds / _BOUT), 3)
     is_slow = [n % _SLOW_EVERY == 1 and (n < count - 3 or n == 1) for n in range(count)]
-    length, now, spans = (seconds - _REST * (2 + sum(is_slow))) / count, _REST, []
+    length = (seconds - _REST * (2 + sum(is_slow))) / count
+    now = _REST
+    spans = []
     for slow in is_slow:
         spans.append(((now, now + length), _SLOW if slow else 1.0))
         now += length + slow * _REST

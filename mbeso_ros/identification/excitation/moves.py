@@ -15,7 +15,8 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.excitation.bounds import Bounds
 
 # Of a move by 1 in 1 s: its highest speed, and its highest acceleration.
-_PEAK_SPEED, _PEAK_ACCELERATION = 15 / 8, 10 / 3**0.5
+_PEAK_SPEED = 15 / 8
+_PEAK_ACCELERATION = 10 / 3**0.5
 # In seconds. A shorter move would mostly ring the structure.
 _SHORTEST = 0.5
 _MOST_MOVES = 50
@@ -63,11 +64,15 @@ def random_moves(
     """
     moves = []
     for joint, at in enumerate(first.tolist()):
-        now, leash = span[0], _longest(bounds, joint, left, 1.0)
-        low, high = bounds.lower[joint], bounds.upper[joint]
+        now = span[0]
+        leash = _longest(bounds, joint, left, 1.0)
+        low = bounds.lower[joint]
+        high = bounds.upper[joint]
         for _ in range(_MOST_MOVES):
-            share, room = pace * random.uniform(0.3, 1.4), span[1] - now
-            share, target = min(share, pace), random.uniform(low, high)
+            share = pace * random.uniform(0.3, 1.4)
+            room = span[1] - now
+            share = min(share, pace)
+            target = random.uniform(low, high)
             # Half of the moves are short, and so reverse briskly.
             step = (target - at) * (1.0 if random.random() < 0.5 else random.uniform(0.1, 0.5))
             most = _longest(bounds, joint, room, share)
@@ -77,13 +82,15 @@ def random_moves(
             if room < _SHORTEST or seconds > room * (1 + 1e-9):
                 break
             moves.append(Move(joint, now, seconds, step))
-            now, at = now + seconds, at + step
+            now = now + seconds
+            at = at + step
     return moves
 
 
 def way_home(bounds: Bounds, first: Array, span: tuple[float, float]) -> list[Move] | None:
     """Return the moves back to the pose, or None if the span is too short for them."""
-    steps, seconds = (bounds.pose - first).tolist(), span[1] - span[0]
+    steps = (bounds.pose - first).tolist()
+    seconds = span[1] - span[0]
     if any(_seconds(bounds, j, step, 1.0) > seconds * (1 + 1e-9) for j, step in enumerate(steps)):
         return None
     return [Move(joint, span[0], seconds, step) for joint, step in enumerate(steps)]

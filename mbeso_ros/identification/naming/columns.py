@@ -19,7 +19,8 @@ from mbeso_ros.recordings.csv_files.headings import letters, name_and_unit
 from mbeso_ros.recordings.csv_files.units import quantity_of
 from mbeso_ros.recordings.survey import Contents, Topic
 
-_MOTOR, _SPRING = MOTOR_WORDS | {"m", "mtr"}, SPRING_WORDS | {"defl", "twist"}
+_MOTOR = MOTOR_WORDS | {"m", "mtr"}
+_SPRING = SPRING_WORDS | {"defl", "twist"}
 _LINK = LINK_WORDS | {"out", "load", "l", "j"}
 _POSITION = {"position", "pos", "angle", "ang", "enc", "encoder", "theta", "phi", "q"}
 _CURRENT = {"current", "curr", "cur", "iq", "i", "amps"}

@@ -169,7 +169,9 @@ def _measurement_topic(contents: Contents, chosen: str | None) -> Topic:
 
 def _paired(topic: Topic) -> list[_Joint]:
     """Match each motor or spring to the link whose name is the same but for those words."""
-    names, joints, partners = topic.joints("position"), {}, set()
+    names = topic.joints("position")
+    joints = {}
+    partners = set()
     markers = MOTOR_WORDS | SPRING_WORDS | LINK_WORDS
     by_stem: dict[tuple[str, ...], list[str]] = {}
     for name in names:
@@ -266,7 +268,8 @@ def _lock(
     guess.values["model.locked_positions"] = list(places.values())
 
 
-_NOT_IN_URDF, _AT_REST = "is no independent joint of the URDF", "stands still"
+_NOT_IN_URDF = "is no independent joint of the URDF"
+_AT_REST = "stands still"
 _OTHER_SENSORS = "has other sensors than the elastic joints"
 _FINGER = "is a gripper's, and is mimicked or has no effort"
 _ADVICE = {

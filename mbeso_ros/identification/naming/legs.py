@@ -51,8 +51,10 @@ def imu_topic(
 
 def add_base(guess: Guess, topic: Topic, urdf: Urdf, choices: Choices) -> None:
     """Add the keys of a floating base to those of the joints."""
-    joints, has_efforts = guess.values["model.joints"], "input.signals" in guess.values
-    feet, trunk = list(choices.feet or _feet(urdf, joints)), _trunk(urdf, joints)
+    joints = guess.values["model.joints"]
+    has_efforts = "input.signals" in guess.values
+    feet = list(choices.feet or _feet(urdf, joints))
+    trunk = _trunk(urdf, joints)
     named = [link for link in trunk if "imu" in words(link)]
     frame = choices.imu_frame or (topic.frame in trunk and topic.frame)
     if not frame and len(named) > 1:
@@ -116,10 +118,12 @@ def _trunk(urdf: Urdf, joints: Collection[str]) -> list[str]:
 def _feet(urdf: Urdf, joints: Collection[str]) -> list[str]:
     """Return a link at the end of each leg."""
     chains = {link: _movers(urdf, link, joints) for link in urdf.links}
-    inner, feet = {joint for chain in chains.values() for joint in chain[1:]}, []
+    inner = {joint for chain in chains.values() for joint in chain[1:]}
+    feet = []
 
     def rank(link: str) -> tuple[int, int, float]:
-        said, above = words(link), list(urdf.joints_above(link))
+        said = words(link)
+        above = list(urdf.joints_above(link))
         kind = next((i for i, each in enumerate(_FOOT_WORDS) if each in said), len(_FOOT_WORDS))
         reach = sum(math.hypot(*each.xyz) for each in above)
         return kind, len(said) * (kind < len(_FOOT_WORDS)), -reach

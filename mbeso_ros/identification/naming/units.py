@@ -18,7 +18,8 @@ from mbeso_ros.models.robots.urdf import Joint, Urdf
 DEGREE = math.pi / 180
 _PER_TURN = {"rad": TURN, "deg": 360.0}
 # Beyond two turns radians are unlikely, and beyond three turns degrees are too.
-_MANY_RADIANS, _MANY_DEGREES = 2 * TURN, 1080.0
+_MANY_RADIANS = 2 * TURN
+_MANY_DEGREES = 1080.0
 # In rad. A joint may pass the stops of its URDF by so much.
 _PAST_STOPS = 1.0
 # A motor that covers this many times its link's range is measured before the gear.
@@ -59,7 +60,8 @@ def looks_like_degrees(readings: Array, joint: Joint | None) -> bool:
     """
     if not len(readings) or (joint and joint.kind == "prismatic"):
         return False
-    low, high = float(readings.min()), float(readings.max())
+    low = float(readings.min())
+    high = float(readings.max())
     if joint and joint.has_stops:
         # With another zero than the URDF's, it would still cover no more than the URDF allows.
         allowed = min(joint.limits[1] - joint.limits[0], _MANY_RADIANS) + _PAST_STOPS
@@ -137,7 +139,8 @@ def add_units(
     choices: Choices,
 ) -> None:
     """Add the keys that take the guessed signals to SI. ``readings`` are by source and signal."""
-    joints, signals = guess.values["model.joints"], guess.values["measurement.signals"]
+    joints = guess.values["model.joints"]
+    signals = guess.values["measurement.signals"]
     width = len(signals) // len(joints)
     angles = [
         _Angle(name, each, urdf.joints[joints[i // width]] if urdf else None, wrap_period(each))
@@ -245,8 +248,10 @@ def _scale_of_link(link: _Angle, angles: list[_Angle]) -> float:
 def _scale_motor(link: _Angle, motor: _Angle, effort: Array, guess: Guess) -> None:
     """A motor follows its link but for the spring's deflection, which follows the effort."""
     assert link.scale is not None
-    angle, turned = link.scale * link.unwrapped, motor.unwrapped
-    is_raw, is_known = are_counts(motor.readings), motor.scale is not None
+    angle = link.scale * link.unwrapped
+    turned = motor.unwrapped
+    is_raw = are_counts(motor.readings)
+    is_known = motor.scale is not None
     own = (
         TURN / motor.wrap
         if motor.wrap
@@ -281,7 +286,8 @@ def _wrap_if_continuous(angle: _Angle) -> None:
     if angle.wrap or not (angle.joint and angle.joint.kind == "continuous" and len(angle.readings)):
         return
     period = {1.0: TURN, DEGREE: 360.0}.get(angle.scale or 0, 0.0)
-    low, high = angle.readings.min(), angle.readings.max()
+    low = angle.readings.min()
+    high = angle.readings.max()
     if -period / 2 <= low <= high <= period / 2 or 0 <= low <= high <= period:
         angle.wrap = period
 
@@ -306,7 +312,8 @@ def _describe(angles: list[_Angle], guess: Guess) -> None:
 
 def _add_efforts(guess: Guess, efforts: Sequence[Array], choices: Choices) -> list[Array]:
     """Return them with their signs."""
-    signals, periods = guess.values["input.signals"], unsigned_periods(efforts)
+    signals = guess.values["input.signals"]
+    periods = unsigned_periods(efforts)
     if any(periods):
         guess.values["input.wrap"] = periods
         guess.warnings.append(unsigned_warning(signals, periods))

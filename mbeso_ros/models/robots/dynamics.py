@@ -29,7 +29,9 @@ class RobotDynamics:
     """From the state, the input and the disturbance, the state one sample later."""
 
     def __init__(self, model: RobotModel) -> None:
-        self._model, mechanism, sample_time = model, model.mechanism, model.sample_time
+        self._model = model
+        mechanism = model.mechanism
+        sample_time = model.sample_time
         if joint := model.linkage.massless_joint:
             raise MbesoError(
                 f"The link '{joint.child}' has no inertia for '{joint.name}' to move, so it cannot "
@@ -53,7 +55,9 @@ class RobotDynamics:
         self._friction = np.zeros(len(mechanism.shafts))
 
     def __call__(self, state: Array, u: Array, f: Array) -> Array:
-        x, h, applied = state, self._seconds, self._model.mechanism.drive @ u + f
+        x = state
+        h = self._seconds
+        applied = self._model.mechanism.drive @ u + f
         if self._losses.from_readings:
             self._losses.effort[:] = u
             self._set_limits()
@@ -68,24 +72,30 @@ class RobotDynamics:
     def _set_limits(self) -> None:
         least, most = self._losses.grip()
         # The torques that friction puts on the shafts are the opposite of those that they lose.
-        self._limits, self._braked = (
-            np.column_stack([-most, -least]).tolist(),
-            np.flatnonzero(most - least),
-        )
+        self._limits = np.column_stack([-most, -least]).tolist()
+        self._braked = np.flatnonzero(most - least)
 
     def _rate(self, x: Array, torque: Array) -> Array:
-        model, links, q, v = self._model, self._model.mechanism.links, x[POSITIONS], x[VELOCITIES]
-        net, rate = torque - self._restoring.dot(x), np.empty(len(x))
+        model = self._model
+        links = self._model.mechanism.links
+        q = x[POSITIONS]
+        v = x[VELOCITIES]
+        net = torque - self._restoring.dot(x)
+        rate = np.empty(len(x))
         if self._losses:
             net -= self._losses(q, v, None, np.empty(len(v)))
-        rate[POSITIONS], rate[VELOCITIES] = v, net / self._inertia
+        rate[POSITIONS] = v
+        rate[VELOCITIES] = net / self._inertia
         rate[VELOCITIES][links] = model.linkage.acceleration(q[links], v[links], net[links])
         return rate
 
     def _dry_friction(self, x: Array, applied: Array) -> Array:
         """Return the torques that would stop the motors within a step, as far as they reach."""
-        model, friction, h = self._model, self._friction, self._seconds
-        shafts, lightness = model.mechanism.shafts, np.diag(1 / self._inertia)
+        model = self._model
+        friction = self._friction
+        h = self._seconds
+        shafts = model.mechanism.shafts
+        lightness = np.diag(1 / self._inertia)
         speed = shafts @ (x + h * self._rate(x, applied + friction @ shafts))[VELOCITIES]
         if not model.mechanism.elastic:
             lightness = model.linkage.inverse_mass(x[POSITIONS])
@@ -97,13 +107,15 @@ class RobotDynamics:
                 change = min(max(friction[i] - speed[i] / grip[i, i], low), high) - friction[i]
                 if abs(change) > _FRICTION_TOLERANCE * high:
                     friction[i] += change
-                    speed, settled = speed + change * grip[i], False
+                    speed = speed + change * grip[i]
+                    settled = False
             if settled:
                 break
         return np.asarray(friction @ shafts)
 
     def _fastest_rate(self, pose: Array) -> float:
-        mechanism, inverse = self._model.mechanism, np.linalg.inv(self._model.mass(pose))
+        mechanism = self._model.mechanism
+        inverse = np.linalg.inv(self._model.mass(pose))
         stiffness = mechanism.stiffness + np.diag(self._losses.stiffest)
         resonance = np.abs(np.linalg.eigvals(inverse @ stiffness)).max() ** 0.5
         return float(max(resonance, np.abs(np.linalg.eigvals(inverse @ mechanism.damping)).max()))

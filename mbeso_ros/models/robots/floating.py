@@ -30,7 +30,8 @@ from mbeso_ros.models.robots.linkage import (
 )
 from mbeso_ros.models.terms.payload import payload_of
 
-BASE, GRAVITY = 6, 9.81
+BASE = 6
+GRAVITY = 9.81
 
 
 class FloatingBody:
@@ -49,7 +50,8 @@ class FloatingBody:
 
     def __init__(self, linkage: Linkage, values: Values, rotors: Array) -> None:
         self._pin = pin = import_pinocchio()
-        self.linkage, self.frame = linkage, values.required("imu.frame")
+        self.linkage = linkage
+        self.frame = values.required("imu.frame")
         linkage.urdf.require_link("imu.frame", self.frame)
         if movers := linkage.movers(self.frame):
             raise MbesoError(
@@ -57,7 +59,8 @@ class FloatingBody:
                 "The IMU must be fixed to the URDF's root, or the joints between them be locked."
             )
         self._model, self._frames, at = model, frames, _ = linkage.on_free_joint()
-        self._at, self._order = np.r_[:BASE, BASE + at], np.argsort(at)
+        self._at = np.r_[:BASE, BASE + at]
+        self._order = np.argsort(at)
         self._is_sorted = bool((np.diff(at) > 0).all())
         pose = model.frames[frames[self.frame]].placement.copy()
         self.imu: Array = pose.homogeneous.copy()
@@ -68,14 +71,16 @@ class FloatingBody:
         self._set_trunk(values)
         model.gravity = pin.Motion.Zero()
         self._rotors = np.pad(rotors, (BASE, 0)) if rotors.any() else None
-        self._data, self._q = model.createData(), pin.neutral(model)
+        self._data = model.createData()
+        self._q = pin.neutral(model)
         self._angles = self._q[BASE + 1 :]
         self.weight = GRAVITY * sum(each.mass for each in model.inertias[1:])
 
     def carrying(self, linkage: Linkage, values: Values) -> FloatingBody:
         """Return the same robot with this linkage, and with any payload on its trunk."""
         other = copy.copy(self)
-        other.linkage, other._model = linkage, self._model.copy()
+        other.linkage = linkage
+        other._model = self._model.copy()
         linkage.copy_inertias(other._model)
         other._load_trunk(values)
         return other
@@ -99,10 +104,8 @@ class FloatingBody:
         self._load_trunk(values)
 
     def _load_trunk(self, values: Values) -> None:
-        body, link = (
-            self._pin.Inertia.FromDynamicParameters(self.trunk),
-            values["model.payload_frame"],
-        )
+        body = self._pin.Inertia.FromDynamicParameters(self.trunk)
+        link = values["model.payload_frame"]
         if link and not self.linkage.movers(link) and (load := payload_of(values))[0]:
             pose = self._model.frames[self._frames[link]].placement
             body = body + pose.act(self._pin.Inertia(load[0], load[1:4], central_moments(load)))
@@ -186,8 +189,10 @@ class Kinematics:
     """
 
     def __init__(self, pin: Any, model: Any, frames: list[int], at: Array) -> None:
-        data, self._q = model.createData(), pin.neutral(model)
-        self.attitude, self._angles = self._q[3 : BASE + 1], self._q[BASE + 1 :]
+        data = model.createData()
+        self._q = pin.neutral(model)
+        self.attitude = self._q[3 : BASE + 1]
+        self._angles = self._q[BASE + 1 :]
         self._at = None if (np.diff(at) > 0).all() else at
         self._order = np.argsort(at[BASE:])
         self._prepare = partial(pin.computeJointJacobians, model, data, self._q)
@@ -216,8 +221,11 @@ class Kinematics:
 
 def turned(attitude: Sequence[float], rate: Sequence[float], seconds: float) -> list[float]:
     """Return a quaternion after so long at an angular velocity in its own axes."""
-    (x, y, z, w), half = attitude, seconds / 2
-    a, b, c = rate[0] * half, rate[1] * half, rate[2] * half
+    (x, y, z, w) = attitude
+    half = seconds / 2
+    a = rate[0] * half
+    b = rate[1] * half
+    c = rate[2] * half
     x, y, z, w = (
         x + w * a + y * c - z * b,
         y + w * b + z * a - x * c,

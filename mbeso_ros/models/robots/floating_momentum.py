@@ -37,13 +37,13 @@ class FloatingMomentum(Momentum):
         assert model.base
         # The step and the accelerometer's reading; M times each of them, and C^T times the step.
         self._motions, found = np.split(np.zeros((5, BASE + len(model.joints))), [2])
-        self._body, self._whole_step = model.base, self._motions[0]
-        self._joints_step, self._by_mass, self._turning = (
-            self._whole_step[BASE:],
-            found[:2],
-            found[2],
-        )
-        self._on_base, self._on_joints = found[:, :BASE], list(found[:, BASE:])
+        self._body = model.base
+        self._whole_step = self._motions[0]
+        self._joints_step = self._whole_step[BASE:]
+        self._by_mass = found[:2]
+        self._turning = found[2]
+        self._on_base = found[:, :BASE]
+        self._on_joints = list(found[:, BASE:])
         self._sense, self._accelerate = (
             partial(Struct("3d").pack_into, each.data, 0)
             for each in (self._whole_step[3:], self._motions[1])
@@ -55,7 +55,8 @@ class FloatingMomentum(Momentum):
     def carry_on_from(self, other: Momentum) -> None:
         super().carry_on_from(other)
         assert isinstance(other, FloatingMomentum)
-        self._base_z, self.pending = other._base_z.copy(), other.pending.copy()
+        self._base_z = other._base_z.copy()
+        self.pending = other.pending.copy()
 
     def carrying(self, model: RobotModel) -> Momentum:
         other = super().carrying(model)
@@ -64,7 +65,8 @@ class FloatingMomentum(Momentum):
         return other
 
     def start(self, y: Sequence[float], u: Sequence[float]) -> tuple[list[float], list[float]]:
-        self._base_z, self.pending = [0.0] * BASE, deque([self.pending[-1]])
+        self._base_z = [0.0] * BASE
+        self.pending = deque([self.pending[-1]])
         return super().start(y, u)
 
     def advance(
@@ -75,7 +77,8 @@ class FloatingMomentum(Momentum):
         return z, known
 
     def _move_links(self, seconds: float) -> None:
-        (midpoint, coriolis, gravity, moved, step), whole = self._of_links, self._whole_step
+        (midpoint, coriolis, gravity, moved, step) = self._of_links
+        whole = self._whole_step
         imu = self._mean_imu(seconds)
         self._sense(imu[0] * seconds, imu[1] * seconds, imu[2] * seconds)
         self._accelerate(*imu[3:])
@@ -83,10 +86,8 @@ class FloatingMomentum(Momentum):
         self._motions.dot(self._body.mass(midpoint), self._by_mass)
         whole.dot(self._body.coriolis(whole), self._turning)
         moved[:], gravity[:], coriolis[:] = self._on_joints
-        (pushed, held, turning), squared = (
-            self._on_base.tolist(),
-            seconds * max(seconds, self._shortest),
-        )
+        (pushed, held, turning) = self._on_base.tolist()
+        squared = seconds * max(seconds, self._shortest)
         self._base_z = list(map(add, self._base_z, pushed))
         self._base_known = [a / squared - b for a, b in zip(turning, held, strict=True)]
 

@@ -28,7 +28,9 @@ def central_moments(inertial: Array) -> Array:
 
 def parameters_of(inertial: Array) -> Array:
     """Return the parameters of an inertial."""
-    mass, center, moments = inertial[0], inertial[1:4], central_moments(inertial)
+    mass = inertial[0]
+    center = inertial[1:4]
+    moments = central_moments(inertial)
     return np.asarray(
         np.r_[mass, mass * center, (moments + mass * _arm(center))[_PINOCCHIO_MOMENTS]]
     )
@@ -56,7 +58,8 @@ def is_possible(inertial: Array) -> bool:
 
 def pseudo_inertia(parameters: Array) -> Array:
     """Return the 4 by 4 matrix, which is linear in the parameters."""
-    moments, first = _moments(parameters), parameters[1:4, None]
+    moments = _moments(parameters)
+    first = parameters[1:4, None]
     spread = np.trace(moments) / 2 * np.eye(3) - moments
     return np.asarray(np.block([[spread, first], [first.T, parameters[:1, None]]]))
 

@@ -65,7 +65,8 @@ class Linkage:
         rotors: Array,
     ) -> None:
         self._pin = pin = import_pinocchio()
-        self.urdf, self.gravity_vector = urdf, gravity_vector
+        self.urdf = urdf
+        self.gravity_vector = gravity_vector
         # Pinocchio sorts branches by name. These keep the user's order wherever a tree can.
         names = [*joints, *(name for name in urdf.joints if name not in joints)]
         aliases = {name: f"joint{i:07d}" for i, name in enumerate(names)}
@@ -75,12 +76,14 @@ class Linkage:
         self._model = model = self._built()
         self._ids = [model.getJointId(aliases[name]) for name in joints]
         # Where each joint stands among Pinocchio's, and the other way round.
-        self._at, self._order = np.array(self._ids) - 1, np.argsort(self._ids)
+        self._at = np.array(self._ids) - 1
+        self._order = np.argsort(self._ids)
         self._joints = [urdf.joints[name] for name in joints]
         self.sliding = np.array([joint.kind == "prismatic" for joint in self._joints])
         model.gravity = pin.Motion(gravity_vector, np.zeros(3))
         model.armature = rotors.diagonal()[self._order]
-        self._data, self._shared = model.createData(), rotors - np.diag(rotors.diagonal())
+        self._data = model.createData()
+        self._shared = rotors - np.diag(rotors.diagonal())
         # The body that carries a load, and its inertia without that.
         self._bare: tuple[int, Any] | None = None
         self._chains: dict[str, list[int]] = {}
@@ -101,7 +104,8 @@ class Linkage:
         self.acceleration = self._call(pin.aba)
         if (shared := self._shared).any():
             # Pinocchio's rotors can only add to the diagonal.
-            own, bias = self.mass, self._call(pin.nonLinearEffects)
+            own = self.mass
+            bias = self._call(pin.nonLinearEffects)
             self.mass = lambda q: own(q) + shared
             self.inverse_mass = lambda q: np.linalg.inv(self.mass(q))
             self.acceleration = lambda q, v, torque: np.linalg.solve(
@@ -110,7 +114,8 @@ class Linkage:
 
     def _built(self, *root: Any) -> Any:
         model = self._pin.buildModelFromXML(self._text, *root)
-        held, pose = list(map(model.getJointId, self._locked)), self._pin.neutral(model)
+        held = list(map(model.getJointId, self._locked))
+        pose = self._pin.neutral(model)
         pose[[model.joints[each].idx_q for each in held]] = list(self._locked.values())
         return self._pin.buildReducedModel(model, held, pose) if held else model
 
@@ -123,7 +128,9 @@ class Linkage:
 
     def _call(self, function: Any) -> Callable[..., Array]:
         """Return one of Pinocchio's functions, for vectors and square matrices in our order."""
-        bound, order, at = partial(function, self._model, self._data), self._order, self._at
+        bound = partial(function, self._model, self._data)
+        order = self._order
+        at = self._at
 
         def reordered(*vectors: Array) -> Array:
             found: Array = bound(*(each[order] for each in vectors))[at]
@@ -136,8 +143,10 @@ class Linkage:
         """The pose nearest to zero, and others spread over the joints' ranges; always the same."""
         low, high = np.array([joint.limits for joint in self._joints]).T
         # Some URDFs give a joint without stops a range of 1e16.
-        rest, most = np.clip(0, low, high), np.where(self.sliding, 10.0, math.pi)
-        low, high = np.maximum(low, rest - most), np.minimum(high, rest + most)
+        rest = np.clip(0, low, high)
+        most = np.where(self.sliding, 10.0, math.pi)
+        low = np.maximum(low, rest - most)
+        high = np.minimum(high, rest + most)
         shares = np.random.default_rng(0).random((_POSES - 1, len(low)))[:, self._at]
         return np.vstack([rest, low + (high - low) * shares])
 
@@ -184,13 +193,12 @@ class Linkage:
         """Fix an inertial to a link, in place of any earlier load."""
         inertias = self._model.inertias
         if self._bare:
-            inertias[self._bare[0]], self._bare = self._bare[1], None
+            inertias[self._bare[0]] = self._bare[1]
+            self._bare = None
         if link and load[0]:
             frame = self._model.frames[self._frame(link)]
-            at, body = (
-                frame.parentJoint,
-                self._pin.Inertia(load[0], load[1:4], central_moments(load)),
-            )
+            at = frame.parentJoint
+            body = self._pin.Inertia(load[0], load[1:4], central_moments(load))
             self._bare = (at, inertias[at].copy())
             inertias[at] = inertias[at] + frame.placement.act(body)
 
@@ -201,7 +209,8 @@ class Linkage:
 
     def landmarks(self, joint: int) -> Array:
         """Return where the links and the next joints of a joint's body lie in it, a row each."""
-        model, at = self._model, self._ids[joint]
+        model = self._model
+        at = self._ids[joint]
         places = [each.placement for each in model.frames if each.parentJoint == at]
         places += [model.jointPlacements[each] for each in self._ids if model.parents[each] == at]
         return np.array([each.translation for each in places])
@@ -276,9 +285,12 @@ class Linkage:
 
     def jacobian(self, link: str) -> Callable[[Array], tuple[Array, Array]]:
         """Return what gives, for a pose, a link's Jacobian in the root's axes and its rotation."""
-        pin, arguments, frame = self._pin, (self._model, self._data), self._frame(link)
+        pin = self._pin
+        arguments = (self._model, self._data)
+        frame = self._frame(link)
         jacobian = partial(pin.computeFrameJacobian, *arguments)
-        placement, axes = partial(pin.updateFramePlacement, *arguments), pin.LOCAL_WORLD_ALIGNED
+        placement = partial(pin.updateFramePlacement, *arguments)
+        axes = pin.LOCAL_WORLD_ALIGNED
         if len(self._ids) == 1 or self._ids != sorted(self._ids):
             # Pinocchio returns a matrix of one column as a vector.
             return lambda q: (

@@ -38,7 +38,8 @@ class RobotModel(JointModel):
     def __init__(self, values: Values) -> None:
         import_pinocchio()
         super().__init__(values)
-        urdf, links = Urdf(values.urdf(), values["model.urdf"]), self.mechanism.links
+        urdf = Urdf(values.urdf(), values["model.urdf"])
+        links = self.mechanism.links
         held = values["model.locked_joints"] or []
         require_distinct("model.locked_joints", held)
         positions = values.each("model.locked_positions", len(held), "locked joint")
@@ -48,7 +49,8 @@ class RobotModel(JointModel):
         self.locked = locked = locked_positions(urdf, self.joints, given)
         if values["model.inertials"] is None:
             self.warnings = weight_warnings(urdf, self.joints)
-        gravity, rotors = vector(values, "model.gravity_vector"), self.mechanism.inertia
+        gravity = vector(values, "model.gravity_vector")
+        rotors = self.mechanism.inertia
         self.linkage = linkage = Linkage(urdf, self.joints, locked, gravity, rotors[links, links])
         _replace_inertials(linkage, values, self.joints)
         self.unloaded = linkage.parameters
@@ -75,7 +77,8 @@ class RobotModel(JointModel):
     def continuous(self) -> Plant:
         each = np.eye(len(self.names))
         push = np.kron(each, [[0], [1]])
-        A, C = np.kron(each, [[0, 1], [0, 0]]), np.kron(each[self.sensed_bodies], [1, 0])
+        A = np.kron(each, [[0, 1], [0, 0]])
+        C = np.kron(each[self.sensed_bodies], [1, 0])
         return Plant(A=A, B=push, C=C, E=push, sample_time=self.sample_time)
 
     @property
@@ -90,7 +93,8 @@ class RobotModel(JointModel):
 
     def mass(self, pose: Array) -> Array:
         """Return ``M`` over all bodies, for a pose of the links."""
-        mass, links = self.mechanism.inertia.copy(), self.mechanism.links
+        mass = self.mechanism.inertia.copy()
+        links = self.mechanism.links
         mass[links, links] = self.linkage.mass(pose)
         return mass
 

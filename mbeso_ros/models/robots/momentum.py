@@ -25,7 +25,8 @@ from mbeso_ros.models.robots.model import RobotModel
 
 # A joint counts as light below this share of the largest inertia. A rigid joint's effort is full
 # of friction, while the torque of a spring is measured, and tells of ringing that a filter misses.
-_LIGHTEST_RIGID, _LIGHTEST_ELASTIC = 5e-3, 1e-5
+_LIGHTEST_RIGID = 5e-3
+_LIGHTEST_ELASTIC = 1e-5
 # In sample times. Over less than this, dq / seconds tells more of the stamps than of the speed.
 _SHORTEST = 1 / 16
 # The rows of the memory. Those up to the step, dq, come from the readings; `_mixer` makes the rest.
@@ -52,30 +53,40 @@ class Momentum:
     """
 
     def __init__(self, model: RobotModel, noise: Array) -> None:
-        mechanism, self._linkage, self._smoothing = model.mechanism, model.linkage, model.smoothing
+        mechanism = model.mechanism
+        self._linkage = model.linkage
+        self._smoothing = model.smoothing
         self._full_speed = model.full_speeds(mechanism.shafts, noise)
         # In these rows the links come first, so that Pinocchio's part of each is one piece.
         count, joints = mechanism.drive.shape
         order = np.argsort(np.arange(count) % (count // joints), kind="stable")
-        self.losses, at = Losses(mechanism, order), np.argsort(order)
+        self.losses = Losses(mechanism, order)
+        at = np.argsort(order)
         self._loses = bool(self.losses)
         # Friction under load is large, so it must turn round with the speed of this very interval.
         self._looks_ahead = bool(model.losses.per_load().any())
         linear = np.vstack([each[order] for each in _linear_terms(model)])
-        self._linear, self._given = product_into(linear), np.zeros(linear.shape[1])
+        self._linear = product_into(linear)
+        self._given = np.zeros(linear.shape[1])
         self._give = partial(Struct(f"{linear.shape[1]}d").pack_into, self._given.data, 0)
         size = len(model.from_sensors)
         self._memory = memory = np.zeros(2 * size + _ROWS * count)
-        self._linear_part, self._midpoint = memory[: len(linear)], memory[size : 2 * size]
-        rows, places = memory[2 * size :].reshape(-1, count), np.arange(2 * size, len(memory))
-        self._lost, self._step, self._speed = rows[_LOST], rows[_STEP], rows[_SPEED]
-        self._before, self._after = rows[:_KNOWN], rows[_Z:]
+        self._linear_part = memory[: len(linear)]
+        self._midpoint = memory[size : 2 * size]
+        rows = memory[2 * size :].reshape(-1, count)
+        places = np.arange(2 * size, len(memory))
+        self._lost = rows[_LOST]
+        self._step = rows[_STEP]
+        self._speed = rows[_SPEED]
+        self._before = rows[:_KNOWN]
+        self._after = rows[_Z:]
         self._of_links = [
             self._midpoint[:joints],
             *rows[_CORIOLIS:_LOST, :joints],
             *rows[_MOVED:_Z, :joints],
         ]
-        self._links, self._inertia = mechanism.links, mechanism.inertia.diagonal().tolist()
+        self._links = mechanism.links
+        self._inertia = mechanism.inertia.diagonal().tolist()
         self._inertia[self._links] = [1.0] * joints
         lightest = _LIGHTEST_ELASTIC if mechanism.elastic else _LIGHTEST_RIGID
         self._light = order[np.flatnonzero(self._linkage.inertia_shares < lightest)].tolist()
@@ -86,16 +97,21 @@ class Momentum:
             slice(size),
             *(slice(i, i + count) for i in range(size, len(self._wanted), count)),
         ]
-        self._shortest, self._unsettled = _SHORTEST * model.sample_time, False
-        self._seconds, self._mixer = 0.0, np.zeros(0)
+        self._shortest = _SHORTEST * model.sample_time
+        self._unsettled = False
+        self._seconds = 0.0
+        self._mixer = np.zeros(0)
         self._y: Sequence[float] = ()
         self.position: list[float] = []
         self.velocity: Callable[[], list[float]] = list
 
     def carry_on_from(self, other: Momentum) -> None:
         """Take over from one that followed the same robot."""
-        self._y, self._memory[:], self._unsettled = other._y, other._memory, other._unsettled
-        self.position, self.velocity = other.position, other.velocity
+        self._y = other._y
+        self._memory[:] = other._memory
+        self._unsettled = other._unsettled
+        self.position = other.position
+        self.velocity = other.velocity
         self.losses.carry_on_from(other.losses)
 
     def carrying(self, model: RobotModel) -> Momentum:
@@ -106,7 +122,8 @@ class Momentum:
 
     def start(self, y: Sequence[float], u: Sequence[float]) -> tuple[list[float], list[float]]:
         """Begin at rest, with ``z`` at zero. Returns what ``advance`` does."""
-        self._y, self._memory[:] = y, 0.0
+        self._y = y
+        self._memory[:] = 0.0
         found = self.advance(y, u, self._shortest, afresh=True)
         self.velocity = ([0.0] * len(self._step)).copy
         return found
@@ -125,7 +142,8 @@ class Momentum:
         """
         if afresh or self._unsettled:
             too_short = seconds < self._shortest
-            afresh, self._unsettled = not too_short, afresh or too_short
+            self._unsettled = afresh or too_short
+            afresh = not too_short
         self._give(*self._y, *y, *u)
         self._y = y
         self._linear(self._given, self._linear_part)
@@ -141,20 +159,24 @@ class Momentum:
                     speed = (speed + self._mixer[-1].dot(self._before)) / 2
             self.losses(self._midpoint, speed, self._full_speed, self._lost)
         self._after[:] = self._mixer.dot(self._before)
-        found, (position, z, known, _, _) = self._memory.take(self._wanted), self._fields
+        found = self._memory.take(self._wanted)
+        (position, z, known, _, _) = self._fields
         numbers = found[: known.stop].tolist()
-        self.position, self.velocity = numbers[position], partial(self._velocity, found)
+        self.position = numbers[position]
+        self.velocity = partial(self._velocity, found)
         return numbers[z], numbers[known]
 
     def _move_links(self, seconds: float) -> None:
         """Fill in the links' rows, from the midpoint and the step."""
-        linkage, (midpoint, coriolis, gravity, moved, step) = self._linkage, self._of_links
+        linkage = self._linkage
+        (midpoint, coriolis, gravity, moved, step) = self._of_links
         linkage.mass(midpoint).dot(step, moved)
         step.dot(linkage.coriolis(midpoint, step), coriolis)
         gravity[:] = linkage.gravity(midpoint)
 
     def _velocity(self, found: Array) -> list[float]:
-        links, (position, _, _, momentum, speed) = self._links, self._fields
+        links = self._links
+        (position, _, _, momentum, speed) = self._fields
         momenta = found[momentum]
         velocity = list(map(truediv, momenta.tolist(), self._inertia))
         if not self._linkage.massless_joint:
@@ -167,12 +189,17 @@ class Momentum:
 
 def _linear_terms(model: RobotModel) -> list[Array]:
     """Return the matrices from the last readings, the new ones and the input to the first rows."""
-    mechanism, sensed = model.mechanism, model.from_sensors
-    blank, drive = np.zeros(sensed.shape), mechanism.drive
-    old, new = np.hstack([sensed, blank, 0 * drive]), np.hstack([blank, sensed, 0 * drive])
-    midpoint, step = (old + new) / 2, new - old
+    mechanism = model.mechanism
+    sensed = model.from_sensors
+    blank = np.zeros(sensed.shape)
+    drive = mechanism.drive
+    old = np.hstack([sensed, blank, 0 * drive])
+    new = np.hstack([blank, sensed, 0 * drive])
+    midpoint = (old + new) / 2
+    step = new - old
     torque = np.hstack([blank, blank, drive]) - mechanism.stiffness @ midpoint
-    unknown, moved = np.zeros(step.shape), mechanism.inertia @ step
+    unknown = np.zeros(step.shape)
+    moved = mechanism.inertia @ step
     return [new, midpoint, torque, -mechanism.damping @ step, *[unknown] * 3, moved, step]
 
 
@@ -184,7 +211,8 @@ def _mixer(seconds: float, smoothing: float, shortest: float) -> Array:
     difference is what an unknown torque has made them trail by, and is added back.
     """
     share = seconds / (seconds + smoothing)
-    kept, ahead = 1 - share, 1 + seconds / (2 * smoothing) if smoothing else 0.0
+    kept = 1 - share
+    ahead = 1 + seconds / (2 * smoothing) if smoothing else 0.0
     once = (share / seconds, seconds * (1 - share / 2), kept, 0.0)
     twice = (share * once[0], seconds * kept + share * once[1], share * kept, kept)
     both = [a + ahead * (a - b) for a, b in zip(once, twice, strict=True)]
@@ -197,6 +225,7 @@ def _mixer(seconds: float, smoothing: float, shortest: float) -> Array:
     def speed(step: float, _by_known: float, first: float, second: float) -> list[float]:
         return [0, 0, 0, 0, 0, 0, step, 0, 0, 0, first, second]
 
-    z, smoothed = [0, 0, 0, 0, 0, 1, 0, 1, 0, 0, 0, 0], [momentum(*once), momentum(*twice)]
+    z = [0, 0, 0, 0, 0, 1, 0, 1, 0, 0, 0, 0]
+    smoothed = [momentum(*once), momentum(*twice)]
     smoothed += [speed(*once), speed(*twice)]
     return np.array([z, *smoothed, momentum(0, 1, 0, 0), momentum(*both), speed(*both)], float)

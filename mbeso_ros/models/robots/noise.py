@@ -26,7 +26,8 @@ def wrench_noise(
     model: RobotModel, design: ObserverDesign, variance: Array, solver: WrenchSolver
 ) -> Array:
     """Return the RMS length of each frame's force and torque noise, as the median over poses."""
-    links, powers = model.mechanism.links, []
+    links = model.mechanism.links
+    powers = []
     covariances = noise_covariances(model, design, variance)
     for pose, covariance in zip(model.linkage.poses, covariances, strict=True):
         gain = solver.gain(pose)
@@ -42,7 +43,8 @@ def noise_covariances(
     An error in a position enters the output ``z`` through M, and the known torque through the
     springs and the dampers, so the three paths add before they are squared.
     """
-    mechanism, overlap = model.mechanism, _overlap(design)
+    mechanism = model.mechanism
+    overlap = _overlap(design)
     deviations = model.from_sensors * np.sqrt(variance)
     for pose in model.linkage.poses:
         matrices = [model.mass(pose), mechanism.stiffness, mechanism.damping]
@@ -77,17 +79,23 @@ def floating_noise(
     All rows are taken to have the speed of the first link's.
     """
     assert model.base
-    period, mechanism, bodies = design.plant.sample_time, model.mechanism, len(model.names)
+    period = design.plant.sample_time
+    mechanism = model.mechanism
+    bodies = len(model.names)
     pulse = np.zeros((min(int(_LAGS * design.lag.max() / period) + 16, _MOST_SAMPLES), bodies))
     pulse[1] = 1
-    before, none = np.roll(pulse, -1, axis=0), 0 * pulse
+    before = np.roll(pulse, -1, axis=0)
+    none = 0 * pulse
     paths = [(pulse, none), (none, -(before + pulse) / 2), (none, (pulse - before) / period)]
     paths += [(period * (np.cumsum(pulse, 0) - pulse / 2), none), paths[1]]
     responses = np.array([Observer(design).run(*each).disturbance[:, 0] for each in paths])
-    overlap, deviations = responses @ responses.T, model.from_sensors * np.sqrt(variance)
-    links, count = mechanism.links, BASE + len(model.joints)
+    overlap = responses @ responses.T
+    deviations = model.from_sensors * np.sqrt(variance)
+    links = mechanism.links
+    count = BASE + len(model.joints)
     for pose in model.linkage.poses:
-        mass, sizes = model.base.mass(pose), np.zeros((len(paths), count, bodies + BASE))
+        mass = model.base.mass(pose)
+        sizes = np.zeros((len(paths), count, bodies + BASE))
         sizes[0, :, :bodies] = mass[:, BASE:] @ deviations[links]
         sizes[1, BASE:, :bodies] = mechanism.stiffness[links] @ deviations
         sizes[2, BASE:, :bodies] = mechanism.damping[links] @ deviations

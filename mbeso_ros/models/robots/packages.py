@@ -13,7 +13,8 @@ from pathlib import Path
 from mbeso_ros.errors import MbesoError
 
 # Packages lie at most so many folders deep in a workspace, or in a repository.
-_DEPTH, _MOST_FOLDERS = 3, 5000
+_DEPTH = 3
+_MOST_FOLDERS = 5000
 _NAME = re.compile(r"<name>\s*([^<\s]+)\s*</name>")
 _NOT_SOURCES = ("build", "install", "log")
 

@@ -47,7 +47,8 @@ def _position(
     urdf: Urdf, joint: Joint, observed: Sequence[str], given: Mapping[str, float]
 ) -> float:
     """Follow a mimic joint to its leader."""
-    scale, offset = 1.0, 0.0
+    scale = 1.0
+    offset = 0.0
     for _ in urdf.joints:
         if joint.name in given or joint.leader is None:
             return scale * given.get(joint.name, 0.0) + offset
@@ -59,7 +60,8 @@ def _position(
             )
         if joint.leader not in urdf.joints:
             break
-        scale, offset = scale * joint.multiplier, offset + scale * joint.offset
+        offset = offset + scale * joint.offset
+        scale = scale * joint.multiplier
         joint = urdf.joints[joint.leader]
     raise MbesoError(
         f"model.urdf: the joint '{joint.name}' mimics '{joint.leader}', which is missing or "

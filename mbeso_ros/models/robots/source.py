@@ -18,7 +18,8 @@ from mbeso_ros.text import text_encoding
 DESCRIPTION_TOPIC = "robot_description"
 # The URDFs of humanoids have a few hundred kilobytes. Anything much larger is another file.
 MOST_BYTES = 10_000_000
-_PACKAGE, _FILE = "package://", "file://"
+_PACKAGE = "package://"
+_FILE = "file://"
 _NEXT_ARGUMENT = re.compile(r"[\s,]+(?=[\w./-]+:=)")
 _CLASS = re.compile(r"<class '[\w.]+'>:")
 
@@ -32,9 +33,11 @@ def relative_to(address: str, parameter_file: str | Path) -> str:
     """Return an address that means the same from any folder."""
     if is_topic(address) or "://" in address:
         return address
-    file, path = Path(parameter_file).absolute(), os.path.expanduser(address)
+    file = Path(parameter_file).absolute()
+    path = os.path.expanduser(address)
     # An installed parameter file may be a link to one that has the URDF beside it.
-    beside, beside_target = file.parent / path, file.resolve().parent / path
+    beside = file.parent / path
+    beside_target = file.resolve().parent / path
     use_target = not os.path.exists(beside) and os.path.exists(beside_target)
     return str(beside_target if use_target else beside)
 

@@ -69,7 +69,8 @@ class SupportSolver:
         self.solved = np.flatnonzero(
             [i < 3 or f not in points for f in self.frames for i in range(6)]
         )
-        is_torque, on_trunk = self.solved % 6 >= 3, self.solved // 6 == self.trunk
+        is_torque = self.solved % 6 >= 3
+        on_trunk = self.solved // 6 == self.trunk
         # All rows and all unknowns count as torques, a force by the robot's size.
         sizes = np.where(is_torque, 1.0, body.size)
         self.row_sizes = np.where(np.r_[[True] * 3, [False] * 3, linkage.sliding], body.size, 1.0)
@@ -81,7 +82,8 @@ class SupportSolver:
         self.kinematics = body.kinematics(self.frames)
         stacks = (self.kinematics.jacobians(pose)[self.solved] for pose in linkage.poses)
         rank = max(np.linalg.matrix_rank(each, 1e-7) for each in stacks)
-        self.is_ever_seen, self.warnings = rank == len(self.solved), []
+        self.is_ever_seen = rank == len(self.solved)
+        self.warnings = []
         if not self.is_ever_seen:
             self.warnings.append(
                 f"The joints can see only {rank} of the {len(self.solved)} directions of the "

@@ -145,8 +145,10 @@ def _parse(text: str) -> Element:
         raise MbesoError("the XML declares entities, which ROS does not expand. Use xacro.")
 
     # Without namespaces, because Gazebo's tags often have a prefix that nothing declares.
-    builder, parser = TreeBuilder(), expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
+    builder = TreeBuilder()
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = builder.start
+    parser.EndElementHandler = builder.end
     parser.EntityDeclHandler = refuse_entity
     text = without_comments(text).rstrip("\0")
     content = text.lstrip("\ufeff \t\r\n")
@@ -225,7 +227,8 @@ def _joint(element: Element) -> Joint:
                 return value
         return math.inf
 
-    name, kind = element.get("name", ""), element.get("type", "")
+    name = element.get("name", "")
+    kind = element.get("type", "")
     if kind not in (kinds := (*MOVING, "fixed", *FREE)):
         raise MbesoError(f"the joint '{name}' has the type '{kind}'. Choose from {listing(kinds)}.")
     axis = _numbers(element, "axis", "xyz", (1, 0, 0)) if kind in MOVING else (1, 0, 0)

@@ -54,12 +54,14 @@ class WrenchSolver:
                 f"wrench.force_only holds '{strays[0]}'. Choose from wrench.frames: "
                 f"{listing(frames)}."
             )
-        self.frames, self._threshold = list(frames), threshold
+        self.frames = list(frames)
+        self._threshold = threshold
         self.jacobians = [linkage.jacobian(frame) for frame in frames]
         stacks = np.array([self.stack(pose) for pose in linkage.poses])
         self._set_scales(stacks, linkage.sliding)
         asked = [i % 6 < 3 or frames[i // 6] not in force_only for i in range(6 * len(frames))]
-        self.solved, self._asked = np.flatnonzero(asked), np.array(asked, dtype=float)[:, None]
+        self.solved = np.flatnonzero(asked)
+        self._asked = np.array(asked, dtype=float)[:, None]
         self._blindness = np.diag((_HIDDEN * threshold / self._unit) ** 2)
         maps = [self._inverse(each, _EXACT)[0] for each in stacks]
         # By the median, because a singular pose trades a force for a torque.
@@ -124,7 +126,8 @@ class WrenchSolver:
                 return wrenches, None
         inverse, seen = self._inverse(stack, self._threshold)
         if trust is not None:
-            basis, roots = self._unit[:, None] * seen, np.sqrt(trust)
+            basis = self._unit[:, None] * seen
+            roots = np.sqrt(trust)
             inverse = basis @ np.linalg.pinv((stack * roots).T @ basis) * roots
             inverse *= _kept(float((f * trust) @ stack.T @ inverse @ f)) if shrink else 1
         return inverse @ f, None if seen.shape[1] == len(self.solved) else seen
@@ -165,19 +168,22 @@ class WrenchSolver:
         levers = (arms * ~sliding).max((0, 2))
         levers = np.maximum(levers, _SHORTEST_LEVER) if levers.max() > _EXACT else levers * 0 + 1
         self._unit = np.repeat(np.column_stack([1 / levers, np.ones(len(levers))]).ravel(), 3)
-        self._weight, self._equal_weights = np.where(sliding, levers.max(), 1.0), not sliding.any()
+        self._weight = np.where(sliding, levers.max(), 1.0)
+        self._equal_weights = not sliding.any()
 
     def _inverse(self, stack: Array, threshold: float) -> tuple[Array, Array]:
         """Return the matrix from ``f`` to the wrenches, and a basis of the directions it gives."""
         A = (stack * self._unit[:, None] * self._weight).T
-        forces, torques = self.solved[self.solved % 6 < 3], self.solved[self.solved % 6 >= 3]
+        forces = self.solved[self.solved % 6 < 3]
+        torques = self.solved[self.solved % 6 >= 3]
         each = np.eye(len(stack))
         inverse, seen = _pseudoinverse(A, each[:, forces], threshold)
         if torques.size:
             # Each torque goes with the force that leaves the least for the joints to feel.
             rest = np.linalg.qr(each[:, torques] - inverse @ A[:, torques])[0]
             more, also_seen = _pseudoinverse(A, rest, threshold)
-            inverse, seen = inverse + more, np.hstack([seen, also_seen])
+            inverse = inverse + more
+            seen = np.hstack([seen, also_seen])
         return self._unit[:, None] * inverse * self._weight, seen
 
 

@@ -20,11 +20,10 @@ class Backlash(Trial):
     finding = "there is backlash of {backlash:.2g} rad between the motor and the spring"
 
     def prepare(self) -> None:
-        half, self._center = (
-            np.maximum(self.given["backlash"], 0) / 2,
-            self.given["backlash_center"],
-        )
-        self._least, self._most = self._center - half, self._center + half
+        half = np.maximum(self.given["backlash"], 0) / 2
+        self._center = self.given["backlash_center"]
+        self._least = self._center - half
+        self._most = self._center + half
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
         play = np.minimum(np.maximum(motion.angle, self._least), self._most)
@@ -35,10 +34,8 @@ class Backlash(Trial):
         return (-self.given["stiffness"],)
 
     def slopes(self, motion: Motion, regressor: Sequence[Array]) -> Sequence[Array]:
-        stiffness, is_loose = (
-            self.given["stiffness"],
-            (motion.angle == 0) & (self._most > self._least),
-        )
+        stiffness = self.given["stiffness"]
+        is_loose = (motion.angle == 0) & (self._most > self._least)
         return -stiffness / 2 * np.sign(motion.angle), stiffness * is_loose
 
     def is_credible(self, given: Mapping[str, Any]) -> Any:

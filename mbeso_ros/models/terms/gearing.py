@@ -40,7 +40,8 @@ def gear_ratios(values: Values, joints: Sequence[str]) -> Array:
 
 
 def _ratios(line: str, joints: Sequence[str]) -> Array:
-    ratios, parts = np.zeros(len(joints)), ["+", *re.split(r"\s+([+-])\s+", line)]
+    ratios = np.zeros(len(joints))
+    parts = ["+", *re.split(r"\s+([+-])\s+", line)]
     for sign, term in zip(parts[::2], parts[1::2], strict=True):
         factor, _, name = (each.strip() for each in term.rpartition("*"))
         try:

@@ -52,7 +52,8 @@ class LoadFriction(EffortFriction):
     finding = "friction grows with the load, by {load_friction:.0%} of it"
 
     def prepare(self) -> None:
-        self._dry, self._viscous = self.given["coulomb_friction"], motor_damping(self.given)
+        self._dry = self.given["coulomb_friction"]
+        self._viscous = motor_damping(self.given)
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
         friction = self._dry * motion.direction + self._viscous * motion.speed

@@ -17,7 +17,9 @@ from mbeso_ros.parameter import SEA, Parameter
 _ANGLE = ("rad", "m")
 # The widths that are tried are this factor apart. They are in rad or m for a motor, and in shares
 # of its range for a spring.
-_FACTOR, _OF_MOTOR, _OF_SPRING = 1.8, (2e-5, 2e-2), (1e-3, 0.08)
+_FACTOR = 1.8
+_OF_MOTOR = (2e-5, 2e-2)
+_OF_SPRING = (1e-3, 0.08)
 _NARROWEST = 1e-12
 _USUAL_DEFLECTION = 0.05
 _BLOCK = 256
@@ -30,7 +32,8 @@ class Stops(Trial):
 
     def prepare(self) -> None:
         self._width = np.outer(self.widths, np.maximum(self.given[self.shape_names[0]], _NARROWEST))
-        self._per_width, self._ones = 1 / self._width, np.ones(self._width.shape)
+        self._per_width = 1 / self._width
+        self._ones = np.ones(self._width.shape)
         self._least = -self._ones
 
     def stops(self, motion: Motion) -> Array:

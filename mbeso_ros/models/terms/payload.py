@@ -53,7 +53,8 @@ class Payload:
             )
         self.link: str = values["model.payload_frame"] or linkage.child_link(last)
         linkage.require_moving("model.payload_frame", self.link)
-        (self.joint, self._pose), self._linkage = linkage.placement(self.link), linkage
+        (self.joint, self._pose) = linkage.placement(self.link)
+        self._linkage = linkage
 
     def regressors(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
         """Return, for each row, the matrix from a load's parameters to the joints' torques."""
@@ -73,7 +74,9 @@ def payload_of(values: Values) -> Array:
         raise MbesoError("model.payload_inertia needs six values: ixx ixy ixz iyy iyz izz.")
     center = vector(values, "model.payload_center")
     load = np.zeros(PER_BODY)
-    load[0], load[1:4], load[4:] = values["model.payload_mass"], center, moments
+    load[0] = values["model.payload_mass"]
+    load[1:4] = center
+    load[4:] = moments
     if moments.any() and not is_possible(np.r_[1.0, 0, 0, 0, moments / np.abs(moments).max()]):
         raise MbesoError(
             "model.payload_inertia: no body has these values. No principal moment may be "
@@ -84,7 +87,8 @@ def payload_of(values: Values) -> Array:
 
 def add_payload(linkage: Linkage, values: Values) -> None:
     """Fix the configured load to its link, in place of any other. A trunk takes it itself."""
-    load, link = payload_of(values), values["model.payload_frame"]
+    load = payload_of(values)
+    link = values["model.payload_frame"]
     if link and values["model.base"] == "floating":
         linkage.urdf.require_link("model.payload_frame", link)
         link = link if linkage.movers(link) else None

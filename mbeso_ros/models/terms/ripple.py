@@ -8,11 +8,15 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import TORQUE, UNSIGNED, Motion, Place, Trial, Wave, key
 
 _SIZE = "The motor loses this times sin(`ripple_order` angle - `ripple_phase`), N m or N."
-_PHASE, _ORDER = "The phase of the ripple, rad.", "Periods of the ripple in one turn of the joint."
+_PHASE = "The phase of the ripple, rad."
+_ORDER = "Periods of the ripple in one turn of the joint."
 # The orders that are searched. A ripple must also repeat so often over the recorded range.
-_LOWEST, _HIGHEST, _FEWEST_PERIODS = 6, 1500, 3
+_LOWEST = 6
+_HIGHEST = 1500
+_FEWEST_PERIODS = 3
 # The spectrum over the angle is this many times finer than the range resolves, if that fits.
-_PADDING, _MOST_BINS = 32, 2**20
+_PADDING = 32
+_MOST_BINS = 2**20
 _PEAKS = 3
 
 
@@ -20,7 +24,8 @@ class Ripple(Wave, Trial):
     """A sine of a multiple of the motor's angle."""
 
     # The best of a thousand orders explains some of any error.
-    least_error_ratio, averages_out = 1.2, True
+    least_error_ratio = 1.2
+    averages_out = True
     finding = "the gear has a ripple of {ripple:.2g} N m or N, {ripple_order:.5g} times a turn"
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
@@ -42,7 +47,8 @@ class Ripple(Wave, Trial):
         sizes = np.abs(
             np.fft.rfft(np.bincount(((angle - angle.min()) / step).astype(int), weighed), size)
         )
-        orders, found = 2 * np.pi * np.fft.rfftfreq(size, step), []
+        orders = 2 * np.pi * np.fft.rfftfreq(size, step)
+        found = []
         sizes[(orders < max(_LOWEST, 2 * np.pi * _FEWEST_PERIODS / span)) | (orders > _HIGHEST)] = 0
         for _ in range(_PEAKS if sizes.any() else 0):
             order = orders[sizes.argmax()]

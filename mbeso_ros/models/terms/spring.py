@@ -6,7 +6,8 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import Place, Term, key
 from mbeso_ros.parameter import SEA
 
-_TEXT, _UNITS = "Spring stiffness, N m/rad.", ("N m/rad", "N/m")
+_TEXT = "Spring stiffness, N m/rad."
+_UNITS = ("N m/rad", "N/m")
 
 
 class Spring(Term):

@@ -14,7 +14,8 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.parameter import JOINTS, Parameter
 from mbeso_ros.values import numbers
 
-TORQUE, DAMPING = ("N m", "N"), ("N m s/rad", "N s/m")
+TORQUE = ("N m", "N")
+DAMPING = ("N m s/rad", "N s/m")
 UNSIGNED = "zero or positive"
 
 
@@ -97,17 +98,21 @@ class Term:
         shapes: Sequence[Parameter] = (),
         options: Sequence[Parameter] = (),
     ) -> None:
-        self.place, self.keys, self.shapes = place, keys, shapes
+        self.place = place
+        self.keys = keys
+        self.shapes = shapes
         self.options = options
         self.names, self.shape_names = (
             [each.name.removeprefix("model.") for each in some] for some in (keys, shapes)
         )
-        self.name, self.positive = self.names[0], [bool(each.limit) for each in keys]
+        self.name = self.names[0]
+        self.positive = [bool(each.limit) for each in keys]
 
     def bound(self, given: Mapping[str, Array]) -> Term:
         """Return a copy for these values, which remembers nothing yet."""
         other = copy.copy(self)
-        other.given, other.memory = given, None
+        other.given = given
+        other.memory = None
         other.prepare()
         return other
 

@@ -34,7 +34,8 @@ class Asymmetry(Term):
 
     def is_credible(self, given: Mapping[str, Any]) -> Any:
         """Friction never drives, whichever way a joint turns."""
-        size, damping = abs(given[self.name]), motor_damping(given)
+        size = abs(given[self.name])
+        damping = motor_damping(given)
         return (size < damping) & (size > _LEAST_ASYMMETRY * damping)
 
 

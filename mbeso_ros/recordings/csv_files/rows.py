@@ -12,8 +12,10 @@ from mbeso_ros.errors import MbesoError
 from mbeso_ros.recordings.csv_files.headings import time_rank
 
 # Characters in a line, and lines above the header.
-LONGEST_LINE, _TITLE_LINES = 1_000_000, 100
-_DELIMITERS, _SPACES = ",;\t|", " "
+LONGEST_LINE = 1_000_000
+_TITLE_LINES = 100
+_DELIMITERS = ",;\t|"
+_SPACES = " "
 # A spreadsheet's error values start with # too, and it fills a cell that is too narrow with them.
 _ERROR_CELL = re.compile(r"#(#{2,}|N/A|NV|[^\s\d.,;#-][^\s,;]{1,14}[!?])\s*([,;\t|]|\s+[-\d])")
 _WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?|\S+')
@@ -39,7 +41,8 @@ class Table:
     """
 
     def __init__(self, file: TextIO) -> None:
-        self.line, self.failed = 0, False
+        self.line = 0
+        self.failed = False
         lines = self._numbered(file)
         top = list(islice(lines, _TITLE_LINES))
         self.first_line = next((text.strip() for _, text in top if text.strip()), "")
@@ -48,7 +51,9 @@ class Table:
         for number, text in top:
             cells, delimiter = _as_header(text)
             if sum(map(bool, cells)) > sum(map(bool, self.header)):
-                self.header, self.delimiter, self.line = cells, delimiter, number
+                self.header = cells
+                self.delimiter = delimiter
+                self.line = number
         self._lines = chain(top[self.line :], lines)
 
     def rows(self) -> Iterator[Row]:
@@ -65,7 +70,8 @@ class Table:
     def _numbered(self, file: TextIO) -> Iterator[tuple[int, str]]:
         for number, text in enumerate(iter(lambda: file.readline(LONGEST_LINE + 1), ""), 1):
             if len(text) > LONGEST_LINE:
-                self.line, self.failed = number, True
+                self.line = number
+                self.failed = True
                 raise MbesoError(
                     f"a line is longer than the limit of {LONGEST_LINE:,} characters. Check "
                     "that this is a CSV file."
@@ -116,6 +122,7 @@ def _split_heading(text: str, delimiter: str) -> list[str]:
     if delimiter != _SPACES:
         return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
     # Headings that hold spaces can only be told apart by wider gaps or by quotes.
-    wide, words = re.split(r"\s{2,}", text.strip()), _WORD.findall(text)
+    wide = re.split(r"\s{2,}", text.strip())
+    words = _WORD.findall(text)
     is_wide = len(wide) > 2 and all(each.count("/") <= 1 or " " not in each for each in wide)
     return [each.strip('"') for each in (wide if is_wide else words)]

@@ -18,7 +18,8 @@ from mbeso_ros.recordings.csv_files.units import is_unit
 from mbeso_ros.text import text_encoding
 
 # The rows, and at most so many of their cells, that show how a file is written.
-_SAMPLE_ROWS, _SAMPLE_CELLS = 1000, 500_000
+_SAMPLE_ROWS = 1000
+_SAMPLE_CELLS = 500_000
 # A number of cells that this share of them has is a habit of the file's writer, and no accident.
 _HABIT = 0.05
 # A cell has moved if it is this many times nearer to its neighbour's last value than to its own.
@@ -35,8 +36,11 @@ class Sheet:
     """
 
     def __init__(self, file: TextIO, table: Table) -> None:
-        self._file, self._table, self._rest = file, table, table.rows()
-        self.headings, self.line = Headings(table.header), 0
+        self._file = file
+        self._table = table
+        self._rest = table.rows()
+        self.headings = Headings(table.header)
+        self.line = 0
         self._width = len(table.header)
         count = min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // self._width, 10))
         self.sample = list(islice(self._rest, count))
@@ -65,7 +69,8 @@ class Sheet:
         """Yield each row with a cell for each heading, or None if its cells may have moved."""
         time = self.headings.time
         before: list[str] = []
-        heading, units = self.headings.cells[time], None
+        heading = self.headings.cells[time]
+        units = None
         rows: Iterator[Row] = chain(self.sample, self._rest)
         for self.line, cells in rows:
             length = len(cells)

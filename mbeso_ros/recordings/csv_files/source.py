@@ -39,7 +39,8 @@ class CsvFile:
     time_offset = TIME_OFFSET
 
     def __init__(self, path: Path, node: str) -> None:
-        self._path, self._node = path, node
+        self._path = path
+        self._node = node
         self.warnings: list[str] = []
         self.with_units: set[str] = set()
 
@@ -94,7 +95,8 @@ class CsvFile:
     def _columns(
         self, headings: Headings, source: Source, found: list[int | None], taken: set[int | None]
     ) -> _Columns:
-        columns, factors = [], []
+        columns = []
+        factors = []
         if source.is_optional and None in found:
             return _Columns([], None, [])
         for signal, column, scale in zip(source.signals, found, source.scale.tolist(), strict=True):
@@ -109,7 +111,8 @@ class CsvFile:
                     f"its column '{headings.cells[column]}' could be {listing(sorted(twins))}. "
                     "Head each column with its signal's exact name."
                 )
-            unit, key = headings.units[column], f"{source.key}.scale"
+            unit = headings.units[column]
+            key = f"{source.key}.scale"
             factor, warning = conversion(signal, unit, key, scale, lenient=signal in source.columns)
             if is_si_multiple(unit):
                 self.with_units.add(signal)
@@ -135,13 +138,17 @@ class _Feeder:
     def __init__(
         self, sheet: Sheet, take: Receiver, sources: list[_Columns], sample_time: float | None
     ) -> None:
-        self._sheet, self._take, self._sources = sheet, take, sources
+        self._sheet = sheet
+        self._take = take
+        self._sources = sources
         self._time = sheet.headings.time
         used = [self._time, *(at for each in sources for at in (*each.signals, *each.stamp))]
         sheet.use(used)
-        self.last_column, self._numbers = max(used), sheet.numbers
+        self.last_column = max(used)
+        self._numbers = sheet.numbers
         self.times = Times(sheet.numbers, sheet.headings.units[self._time])
-        self._seconds, self._rounding = Times(sheet.numbers), RoundingWatch()
+        self._seconds = Times(sheet.numbers)
+        self._rounding = RoundingWatch()
         cells = [row[self._time] for _, row in sheet.sample if len(row) > self._time]
         self.times.infer_unit(cells, sample_time)
         # Without header stamps a row is all that shows what was sampled together.

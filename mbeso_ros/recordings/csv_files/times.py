@@ -15,7 +15,8 @@ from mbeso_ros.errors import MbesoError, shortened
 from mbeso_ros.recordings.csv_files.cells import Numbers
 from mbeso_ros.recordings.csv_files.units import NANOSECONDS, spelling
 
-_SECOND, _DAY = 10**9, 86_400 * 10**9
+_SECOND = 10**9
+_DAY = 86_400 * 10**9
 # In nanoseconds: the year 2096.
 _LATEST = 4 * 10**18
 # A count that reaches the year 2001 is one since 1970.
@@ -28,9 +29,11 @@ _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d))?(?:[.,](\d{1,18}))?"
 _MOMENT = re.compile(rf"{_DATE}{_CLOCK}\s*(?:Z|UTC|([-+]\d\d):?(\d\d)?)?", re.ASCII)
 # Times without a unit are not seconds if they step by this many sample times or, where the sample
 # time is unknown, by this many seconds.
-_IMPLAUSIBLE_STEPS, _IMPLAUSIBLE_SECONDS = 100, 0.5
+_IMPLAUSIBLE_STEPS = 100
+_IMPLAUSIBLE_SECONDS = 0.5
 # Rows may come this many times more often than samples, or this many times less often.
-_MOST_ROWS, _FEWEST_ROWS = 8, 1.6
+_MOST_ROWS = 8
+_FEWEST_ROWS = 1.6
 
 
 class Times:
@@ -45,7 +48,8 @@ class Times:
     """
 
     def __init__(self, numbers: Numbers, unit: str = "") -> None:
-        self._numbers, self._unit = numbers, unit
+        self._numbers = numbers
+        self._unit = unit
         self._size = NANOSECONDS.get(spelling(unit), None if spelling(unit) else _SECOND)
         self._last_of_day = 0
         self.warning = ""
@@ -59,7 +63,8 @@ class Times:
         steps = [b - a for a, b in pairwise(values) if 0 < b - a < _LATEST]
         if not steps:
             return
-        step, size = statistics.median(steps), abs(values[len(values) // 2])
+        step = statistics.median(steps)
+        size = abs(values[len(values) // 2])
         most = _IMPLAUSIBLE_STEPS * sample_time if sample_time else _IMPLAUSIBLE_SECONDS
         # Times that are rounded to seconds step by one too, but seldom.
         if size * _SECOND < _LATEST and (step < most or len(steps) * _MOST_ROWS < len(values)):
@@ -130,7 +135,8 @@ class RoundingWatch:
     """Refuses times that were saved with too few digits to tell the samples apart."""
 
     # So many of this many samples in a row may share the time of the one before.
-    _MOST_SHARED, _SAMPLES = 20, 100
+    _MOST_SHARED = 20
+    _SAMPLES = 100
 
     def __init__(self) -> None:
         self._last: tuple[int, object, object] = (0, None, None)
@@ -138,7 +144,8 @@ class RoundingWatch:
 
     def take(self, time: int, held: object, readings: object) -> None:
         """Look at one sample."""
-        last, self._last = self._last, (time, held, readings)
+        last = self._last
+        self._last = (time, held, readings)
         self._count += 1
         if time == last[0] and held == last[1] and readings != last[2]:
             self._shared += 1

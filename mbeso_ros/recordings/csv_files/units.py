@@ -8,8 +8,10 @@ import unicodedata
 
 from mbeso_ros.errors import MbesoError
 
-_DEGREE, _TURN = math.pi / 180, 2 * math.pi
-_POUND_FORCE, _INCH = 4.4482216152605, 0.0254
+_DEGREE = math.pi / 180
+_TURN = 2 * math.pi
+_POUND_FORCE = 4.4482216152605
+_INCH = 0.0254
 
 
 def _each(names: str, quantity: str, factor: float) -> dict[str, tuple[str, float]]:
@@ -103,7 +105,8 @@ def conversion(
         scale: What the configuration multiplies the readings by.
         lenient: Whether a unit that cannot be converted only gets a warning.
     """
-    name, is_scaled = spelling(unit), abs(scale) != 1
+    name = spelling(unit)
+    is_scaled = abs(scale) != 1
     field = signal.rpartition("/")[2]
     quantity, factor = _UNITS.get(name, ("", 1.0))
     if name in _NO_UNIT or (is_scaled and not quantity):

@@ -14,11 +14,13 @@ from mbeso_ros.stream.records import Contact, Doubt, Result
 
 # A joint whose torque is surely below this share of its threshold is released in this share of
 # the release time.
-_SURELY_FREE, _QUICK_RELEASE = 0.5, 0.25
+_SURELY_FREE = 0.5
+_QUICK_RELEASE = 0.25
 # In lags. Over a longer gap too much may have happened to bound the transient that follows.
 _LONGEST_GAP = 0.5
 # What is left of a transient when judging resumes, after a wrong input and after other events.
-_AFTER_WRONG_INPUT, _AFTER_EVENT = 1e-4, 0.02
+_AFTER_WRONG_INPUT = 1e-4
+_AFTER_EVENT = 0.02
 # Below the constant part of the thresholds, the rest is not needed. It is then worked out for so
 # many looks at once, since one alone meets cold caches and costs nearly as much.
 _LOOKS_AT_ONCE = 16
@@ -51,9 +53,11 @@ class Detector:
     _limits: list[tuple[int, float, float]]
 
     def __init__(self, config: Config, never_sent: Collection[int]) -> None:
-        self.contact, self.count = Contact((), valid=False), 0
+        self.contact = Contact((), valid=False)
+        self.count = 0
         # How many inputs had not been sent at the last look. It is -1 to force the first look.
-        self._never_sent, self._unsent = never_sent, -1
+        self._never_sent = never_sent
+        self._unsent = -1
         self.uncommanded: list[int] = []
         # By flagged joint: the seconds for which it has been below its threshold, and surely free.
         self._flagged: dict[int, tuple[float, float]] = {}
@@ -66,7 +70,8 @@ class Detector:
     def retuned(self, config: Config) -> Detector:
         """Return one that carries on with other thresholds, or after any change of the observer."""
         self._catch_up()
-        other, changes = copy.copy(self), config.settings.differences(self._config.settings)
+        other = copy.copy(self)
+        changes = config.settings.differences(self._config.settings)
         other._adopt(config)
         if all(name.startswith(_OF_NO_EFFECT) for name in changes):
             other._gaps = self._gaps
@@ -92,7 +97,8 @@ class Detector:
         if self._counts and (doubt := result.doubt) and doubt is not self._doubt:
             pairs = zip(self._counts, doubt.sliding, strict=True)
             self._floors = [(at, base + count * sigma) for (at, base, count), sigma in pairs]
-            self._doubt, self._is_current = doubt, False
+            self._doubt = doubt
+            self._is_current = False
         if self._motion:
             self._since_look += result.seconds
             if self._since_look >= self._look_interval or result.restarted:
@@ -111,14 +117,18 @@ class Detector:
                     if any(abs(torque[at] - middle) > limit for at, middle, limit in self._limits):
                         self._take_unusual(result)
                     break
-        self._input, result.contact = result.input, self.contact
+        result.contact = self.contact
+        self._input = result.input
 
     def _adopt(self, config: Config) -> None:
-        model, design = config.model, config.design
+        model = config.model
+        design = config.design
         assert config.contact is not None
-        self._config, self._rule = config, (rule := config.contact)
+        self._config = config
+        self._rule = (rule := config.contact)
         lag = max(float(design.lag[rule.bodies].max()), config.sample_time)
-        self._look_interval, self._longest_gap = LOOK_INTERVAL * lag, _LONGEST_GAP * lag
+        self._look_interval = LOOK_INTERVAL * lag
+        self._longest_gap = _LONGEST_GAP * lag
         self._settling = float(design.settling_time(_AFTER_EVENT)[rule.bodies].max())
         self._settling_after_wrong_input = float(
             design.settling_time(_AFTER_WRONG_INPUT)[rule.bodies].max()
@@ -128,7 +138,8 @@ class Detector:
         self._after_gap: list[float] = rule.after_gap.tolist()
         self._motion = None
         # The rule by deviations is told by each result which joints may be stuck.
-        self._counts, self._doubt = [], None
+        self._counts = []
+        self._doubt = None
         if rule.deviations.any():
             self._counts = [
                 (*each, k) for each, k in zip(self._floors, rule.deviations.tolist(), strict=True)
@@ -156,7 +167,8 @@ class Detector:
     def _set_limits(self) -> None:
         zeros = [0.0] * len(self._rule.bodies)
         speeds = self._motion.speeds if self._motion else zeros
-        self._friction, middles = self._motion.friction if self._motion else zeros, zeros
+        self._friction = self._motion.friction if self._motion else zeros
+        middles = zeros
         if doubt := self._doubt:
             self._friction = list(map(mul, self._stuck, doubt.stuck))
         if doubt and self._is_rigid:
@@ -202,7 +214,9 @@ class Detector:
 
     def _note_commands(self) -> None:
         """Until its first command, the drive's own effort is in a joint's estimate."""
-        config, bodies, self._unsent = self._config, self._rule.bodies, len(self._never_sent)
+        config = self._config
+        bodies = self._rule.bodies
+        self._unsent = len(self._never_sent)
         names = config.model.disturbance_names
         wrong = config.model.estimates_absorbing(self._never_sent) if self._unsent else []
         uncommanded = [i for i, body in enumerate(bodies) if names[body] in wrong]
@@ -211,7 +225,9 @@ class Detector:
         self.uncommanded = uncommanded
 
     def _judge(self, result: Result) -> None:
-        flagged, torque, release = self._flagged, result.disturbance, self._rule.release_time
+        flagged = self._flagged
+        torque = result.disturbance
+        release = self._rule.release_time
         for joint, (at, middle, limit) in enumerate(self._limits):
             size = abs(torque[at] - middle)
             if size > limit:
@@ -219,9 +235,11 @@ class Detector:
                 if joint in flagged or (size > limit + doubt and joint not in self.uncommanded):
                     flagged[joint] = (0.0, 0.0)
             elif joint in flagged:
-                friction, (below, free) = self._friction[joint], flagged[joint]
+                friction = self._friction[joint]
+                (below, free) = flagged[joint]
                 is_free = size + friction < _SURELY_FREE * (limit - friction)
-                below, free = below + result.seconds, free + result.seconds if is_free else 0.0
+                below = below + result.seconds
+                free = free + result.seconds if is_free else 0.0
                 flagged[joint] = (below, free)
                 if below >= release or free >= _QUICK_RELEASE * release:
                     del flagged[joint]

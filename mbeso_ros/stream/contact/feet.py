@@ -17,13 +17,17 @@ from mbeso_ros.stream.records import BaseResult, Contact, Result
 from mbeso_ros.stream.screening.imu import ImuWatch
 
 # In seconds: how long a foot's flag stays as it is, and how long a touch lasts before it counts.
-_DWELL, _TOUCH = 0.02, 0.03
+_DWELL = 0.02
+_TOUCH = 0.03
 # In seconds: between looks at what changes slowly, and what the way up and the pulls are means of.
-_LOOK, _UP_MEMORY, _PULL_MEMORY = 0.016, 0.5, 0.3
+_LOOK = 0.016
+_UP_MEMORY = 0.5
+_PULL_MEMORY = 0.3
 # The IMU is compared with the feet at every so many looks.
 _COMPARE_EVERY = 3
 # A quick load has left the other at so many deviations of its noise, a mean over so many seconds.
-_SUDDEN, _NOISE_MEMORY = 3.5, 0.03
+_SUDDEN = 3.5
+_NOISE_MEMORY = 0.03
 # In seconds: the time constant of the load by which a foot goes up.
 _CALM = 0.002
 # A foot's lowest load is forgotten by this share of the weight in a second of little load.
@@ -64,9 +68,11 @@ class _Foot:
             )
         if load < self.least:
             self.least = load
-        (down, up), noise = self.thresholds, _SUDDEN**2 * self.quick_pull
+        (down, up) = self.thresholds
+        noise = _SUDDEN**2 * self.quick_pull
         if self.is_down:
-            is_down, self.trough = (self.calm if (quick - load) ** 2 > noise else load) > up, load
+            is_down = (self.calm if (quick - load) ** 2 > noise else load) > up
+            self.trough = load
         else:
             # The load trails, so after a lift it only counts once it rises again.
             self.trough = min(self.trough, load)
@@ -74,7 +80,8 @@ class _Foot:
             is_down = quick > down and (has_risen or quick * quick > noise)
         if is_down == self.is_down or self.age < _DWELL:
             return False
-        self.is_down, self.age = is_down, 0.0
+        self.is_down = is_down
+        self.age = 0.0
         return True
 
 
@@ -95,8 +102,12 @@ class FeetDetector:
 
     def __init__(self, config: Config, never_sent: Collection[int], watch: ImuWatch) -> None:
         assert config.base and isinstance(config.model, RobotModel)
-        base, model, solver = config.base, config.model, config.base.solver
-        self._never_sent, self._watch, self._weight = never_sent, watch, base.body.weight
+        base = config.base
+        model = config.model
+        solver = config.base.solver
+        self._never_sent = never_sent
+        self._watch = watch
+        self._weight = base.body.weight
         self._feet = [_Foot() for _ in base.feet]
         starts = np.searchsorted(solver.solved, [6 * solver.frames.index(f) for f in base.feet])
         self._forces = starts[:, None] + np.arange(3)
@@ -105,10 +116,12 @@ class FeetDetector:
         self._least_touch = LEAST_TOUCH * self._weight * np.repeat([1, base.body.size], 3)
         legs = {joint for foot in base.feet for joint in model.linkage.movers(foot)}
         self._arms = [(j, body) for j, body in enumerate(model.touchable) if j not in legs]
-        self._up, self._upward = np.zeros(3), np.zeros((len(starts), len(solver.solved)))
+        self._up = np.zeros(3)
+        self._upward = np.zeros((len(starts), len(solver.solved)))
         self._age = self._waited = self._touched_for = self._free_for = self._paused = 0.0
         self._looks = 0
-        self.contact, self.count = Contact((), False, (False,) * len(starts)), 0
+        self.contact = Contact((), False, (False,) * len(starts))
+        self.count = 0
         self._adopt(config)
 
     @property
@@ -139,7 +152,9 @@ class FeetDetector:
 
     def take(self, result: Result) -> None:
         """Judge one result."""
-        base, seconds, contact = result.base, result.seconds, self.contact
+        base = result.base
+        seconds = result.seconds
+        contact = self.contact
         assert base is not None and base.solved is not None
         if result.restarted or result.rehomed or not base.is_good or self._never_sent:
             self._paused = self._settling
@@ -149,7 +164,8 @@ class FeetDetector:
         touch = contact.joints, contact.on_trunk
         if self._waited >= _LOOK or not self._age:
             touch = self._look(result, base, base.solved[:, 0])
-        feet, valid = contact.feet, not self._paused
+        feet = contact.feet
+        valid = not self._paused
         if valid:
             for foot, loads in zip(self._feet, self._upward.dot(base.solved).tolist(), strict=True):
                 if foot.changes(loads[0], loads[1], seconds):
@@ -164,8 +180,10 @@ class FeetDetector:
     ) -> tuple[tuple[int, ...], bool]:
         """Renew the way up and the thresholds. Returns what is touched: joints, and the trunk."""
         assert base.turn is not None and base.covariance is not None
-        seconds, self._waited = self._waited + 1e-9, 0.0
-        self._age, self._looks = self._age + seconds, self._looks + 1
+        seconds = self._waited + 1e-9
+        self._waited = 0.0
+        self._age = self._age + seconds
+        self._looks = self._looks + 1
         self._up += min(seconds / min(self._age, _UP_MEMORY), 1) * (
             base.turn.dot(base.imu[3:]) - self._up
         )

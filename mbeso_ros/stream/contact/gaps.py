@@ -31,7 +31,8 @@ class GapMemory:
     """
 
     def __init__(self, config: Config, bodies: Sequence[int], lag: float) -> None:
-        model, self._lag = config.model, lag
+        model = config.model
+        self._lag = lag
         self._results_to_watch = max(config.input_delay, 0) + 2
         names = [model.disturbance_names[body] for body in bodies]
         self._driven = [
@@ -40,7 +41,8 @@ class GapMemory:
             if model.joints and name in names
         ]
         self.has_driven_joints = bool(self._driven)
-        self.active, self.sizes = False, [0.0] * len(bodies)
+        self.active = False
+        self.sizes = [0.0] * len(bodies)
         self._gap = self._age = 0.0
         self._watching = 0
 
@@ -50,7 +52,8 @@ class GapMemory:
             return
         if result.periods > 1:
             self._gap = max(result.seconds, self._gap if self._watching else 0.0)
-            self._watching, self._age = self._results_to_watch, 0.0
+            self._watching = self._results_to_watch
+            self._age = 0.0
         if self._watching:
             self._watching -= 1
             gain = self._gap * _IMPULSE_PEAK / self._lag

@@ -60,7 +60,8 @@ class MotionMemory:
         self.friction: list[float] = rule.stuck.tolist()
         self._y: Sequence[float] | None = None
         # Of each shaft: its last step, and the lags since it may have been stuck.
-        self._steps, self._moving = [0.0] * len(self._shafts), [0.0] * len(self._shafts)
+        self._steps = [0.0] * len(self._shafts)
+        self._moving = [0.0] * len(self._shafts)
 
     def restart(self) -> None:
         """Do not compare the next readings with the last."""
@@ -68,8 +69,11 @@ class MotionMemory:
 
     def look(self, y: Sequence[float], seconds: float) -> None:
         """Take the readings so long after the last ones."""
-        before, self._y, lags = self._y or y, y, seconds / self._lag
-        speeds, kept = self.speeds, math.exp(-lags / _SPEED_MEMORY)
+        before = self._y or y
+        self._y = y
+        lags = seconds / self._lag
+        speeds = self.speeds
+        kept = math.exp(-lags / _SPEED_MEMORY)
         for group in self._groups:
             fastest = 0.0
             for _, terms, top in group:

@@ -17,7 +17,8 @@ NO_EFFORT = 0.03
 # weight on every joint does not come so suddenly.
 _BEFORE = 0.5
 # In rad or m, and in nanoseconds. Without effort, a free robot would not stay so near for so long.
-_MOVED, _STILL = 0.005, 50_000_000
+_MOVED = 0.005
+_STILL = 50_000_000
 # After a drop, brakes may take this many nanoseconds to stop the robot.
 _STOPPING = 300_000_000
 
@@ -34,23 +35,28 @@ class BrakeWatch:
     """
 
     def __init__(self, model: JointModel, never_sent: Collection[int]) -> None:
-        self.model, self._never_sent, self.episode = model, never_sent, Episode()
-        self._small, self._friction = (
-            NO_EFFORT * model.heaviest,
-            model.losses.friction()[: len(model.joints)],
-        )
+        self.model = model
+        self._never_sent = never_sent
+        self.episode = Episode()
+        self._small = NO_EFFORT * model.heaviest
+        self._friction = model.losses.friction()[: len(model.joints)]
         self._sizes = (math.inf, math.inf, math.inf)
         # While there is no effort: where the motors have stayed, since when, and the drop's time.
         self._place: Array | None = None
-        self._since, self._dropped, self._presumed = 0, 0, False
+        self._since = 0
+        self._dropped = 0
+        self._presumed = False
 
     def take(self, result: Result) -> None:
         """Judge one result."""
-        size, before = math.hypot(*result.input), self._sizes
+        size = math.hypot(*result.input)
+        before = self._sizes
         if size >= self._small:
-            self._sizes, self._place = (size, before[0], before[1]), None
+            self._sizes = (size, before[0], before[1])
+            self._place = None
         elif result.restarted or self._never_sent:
-            self._sizes, self._place = (math.inf, size, size), None
+            self._sizes = (math.inf, size, size)
+            self._place = None
         elif result.seconds:
             self._sizes = (size, before[0], before[1])
             self._judge(result, size, before)
@@ -60,18 +66,21 @@ class BrakeWatch:
 
     def _judge(self, result: Result, size: float, before: tuple[float, ...]) -> None:
         position = np.array(result.position)
-        weight, motors = self.model.weight(position), position[self.model.mechanism.motors]
+        weight = self.model.weight(position)
+        motors = position[self.model.mechanism.motors]
         if size > NO_EFFORT * math.hypot(*weight) or (np.abs(weight) <= self._friction).all():
             self._place = None
             return
         if self._place is None:
             if max(before) < _BEFORE * math.hypot(*weight):
                 return
-            self._place, self._since = motors, result.stamp
+            self._place = motors
+            self._since = result.stamp
             self._dropped = result.stamp - _STOPPING * (max(before) == math.inf)
             self._presumed = True
         if np.abs(motors - self._place).max() > _MOVED:
-            self._place, self._since = motors, result.stamp
+            self._place = motors
+            self._since = result.stamp
             self._presumed &= result.stamp - self._dropped < _STOPPING
         if is_still := result.stamp - self._since > _STILL:
             self.episode.note(result.stamp, range(len(motors)))

@@ -25,7 +25,8 @@ _AGREEMENT = 0.3
 # At a fixed number of repeats, increments of this many different sizes are not encoder steps.
 _SIZES = 5
 # Evidence for and against is counted up to this. Short of it, it lapses after so many samples.
-_SURE, _LAPSE = 8, 1000
+_SURE = 8
+_LAPSE = 1000
 # So that a frozen driver is found within 50 samples, however slow its sensors are.
 MOST_STALE = 30
 
@@ -51,9 +52,11 @@ class Cadence:
 
     def __init__(self, resolution: float) -> None:
         self.run = self.allowance = self.evidence = 0
-        self.stopped_dead, self.last_size = False, 0.0
+        self.stopped_dead = False
+        self.last_size = 0.0
         # The encoder's step is no larger than this.
-        self._tick, self._earlier_size = resolution or math.inf, 0.0
+        self._tick = resolution or math.inf
+        self._earlier_size = 0.0
         self._last_evidence = self._last_change = self._streak_samples = 0
         self._sizes: list[float] = []
 
@@ -62,7 +65,8 @@ class Cadence:
         # Every increment is a multiple of the step, and so is the difference of two.
         difference = abs(size - self._earlier_size)
         if size and difference > _ROUNDING * max(size, self._earlier_size):
-            self._tick, self._earlier_size = min(self._tick, size, difference), size
+            self._tick = min(self._tick, size, difference)
+            self._earlier_size = size
         return size >= _TICKS * self._tick
 
     def is_steady(self, changes: Sequence[Change]) -> bool:
@@ -110,7 +114,8 @@ class Cadence:
     def _vote_on_sizes(self, now: Change, number: int) -> int:
         """The repeats keep their number while the increments grow or shrink with the speed."""
         follows = number - self._last_change == now.samples == self._streak_samples
-        self._last_change, self._streak_samples = number, now.samples
+        self._last_change = number
+        self._streak_samples = now.samples
         if not follows:
             self._sizes = []
         size = abs(now.size)

@@ -25,19 +25,23 @@ class CommandWatch:
     """
 
     def __init__(self, config: Config, inputs: Inputs) -> None:
-        model, self._inputs = config.model, inputs
+        model = config.model
+        self._inputs = inputs
         self._is_optional = config.input.is_optional
         self._timeout = int(config.timeout * 1e9)
         self._sensors = [model.sensors_moved_by(i) for i in range(len(config.input.signals))]
         self._thresholds = [_MOVED * (scale or 1.0) for scale in model.sensor_scales]
         self._first: Result | None = None
         self._last_commanded: Result | None = None
-        self.missing, self.zero, self.stopped = Episode(), Episode(), Episode()
+        self.missing = Episode()
+        self.zero = Episode()
+        self.stopped = Episode()
         self.are_absent = False
 
     def look(self, result: Result) -> None:
         """Check one result."""
-        inputs, first = self._inputs, self._first or result
+        inputs = self._inputs
+        first = self._first or result
         self._first = first
         if self._is_optional and inputs.never_sent:
             return
@@ -59,7 +63,8 @@ class CommandWatch:
             _note(self.stopped, self._last_commanded, result, found)
 
     def _moved(self, inputs: Sequence[int], then: Result, now: Result) -> list[int]:
-        old, new = then.measurement, now.measurement
+        old = then.measurement
+        new = now.measurement
         return [
             i
             for i in inputs

@@ -25,12 +25,16 @@ _MARGIN = 8
 # A new peak is set a little high, so that a rising miss does not set one at every sample.
 _HEADROOM = 1.25
 # The peak fades by this factor every so many samples, and so halves in about a hundred.
-_FADE, FADE_EVERY = 0.8, 32
+_FADE = 0.8
+FADE_EVERY = 32
 # An ordinary push must not be held up, however quiet the past was. So a miss is never suspect if
 # this acceleration (per s^2) explains it, within these bounds.
-_ORDINARY_ACCELERATION, _SMALLEST_FLOOR, _LARGEST_FLOOR = 250.0, 5e-4, 0.02
+_ORDINARY_ACCELERATION = 250.0
+_SMALLEST_FLOOR = 5e-4
+_LARGEST_FLOOR = 0.02
 # Nor if it is a few encoder steps, or a few deviations of the stated noise.
-_TICKS, _DEVIATIONS = 3, 12
+_TICKS = 3
+_DEVIATIONS = 12
 # A joint whose speed is not yet known moves no faster than this (per s).
 _FASTEST = 30.0
 # A held reading catches up by at most this many times the travel that its last speed suggests.
@@ -53,7 +57,8 @@ class Envelope:
     """
 
     def __init__(self, config: Config) -> None:
-        self._period, self._wrap = config.sample_time * 1e9, config.wrap.tolist()
+        self._period = config.sample_time * 1e9
+        self._wrap = config.wrap.tolist()
         scales = config.model.sensor_scales
         floor = _ORDINARY_ACCELERATION * config.sample_time**2
         floor = min(max(floor, _SMALLEST_FLOOR), _LARGEST_FLOOR)
@@ -85,7 +90,8 @@ class Envelope:
 
     def is_on_course_by_stamps(self, sample: Sample) -> bool:
         """Whether each reading is within its peak of the line through the last two, by time."""
-        (last, time, _), (before, earlier, _) = self.points[-1], self.points[-2]
+        (last, time, _) = self.points[-1]
+        (before, earlier, _) = self.points[-2]
         ratio = (sample.time - time) / (time - earlier) if time > earlier else 0.0
         for new, old, older, peak in zip(sample.y, last, before, self.peaks, strict=True):
             if not -peak <= new - old - ratio * (old - older) <= peak:
@@ -95,13 +101,15 @@ class Envelope:
     def miss(self, i: int, sample: Sample, number: int, *, learn: bool) -> Miss:
         """Compare a reading with its signal's course. With ``learn``, an ordinary miss is noted."""
         y, time, count = self.points[-1]
-        rise, tolerance = self.difference(i, sample.y[i], y[i]), _MARGIN * self.peaks[i]
+        rise = self.difference(i, sample.y[i], y[i])
+        tolerance = _MARGIN * self.peaks[i]
         interval = max(sample.time - time, 1)
         if not rise:
             return Miss(0.0, tolerance)
         if len(self.points) < SETTLING_SAMPLES:
             tolerance = max(tolerance, _LARGEST_FLOOR * self._scales[i])
-        increment, coarsest = self.last_increment(i), _LARGEST_FLOOR * self._scales[i]
+        increment = self.last_increment(i)
+        coarsest = _LARGEST_FLOOR * self._scales[i]
         if self._ticks[i] < coarsest or not increment:
             tolerance = max(tolerance, min(_TICKS * self._ticks[i], coarsest))
         if not increment:
@@ -112,7 +120,8 @@ class Envelope:
         # The samples may have been taken at their stamps or evenly. Either will do.
         earlier, earlier_time, earlier_count = self.points[-2]
         before = max(time - earlier_time, 1)
-        by_time, by_count = interval / before, (number - count) / (count - earlier_count)
+        by_time = interval / before
+        by_count = (number - count) / (count - earlier_count)
         low, high = (by_time, by_count) if by_time < by_count else (by_count, by_time)
         if len(self.points) > 2 and self.points[-3][0][i] == earlier[i]:
             low = 0.0  # the last increment was catching up, and says little about the speed

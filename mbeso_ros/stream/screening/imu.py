@@ -15,25 +15,32 @@ from mbeso_ros.stream.records import Episode, Step
 
 KINDS = ("frozen", "saturated", "in_g", "no_gravity", "scale", "in_degrees", "turned")
 # In nanoseconds, and in readings. A slow IMU repeats itself inside faster messages for less.
-_FROZEN, _FEWEST_REPEATS = 40_000_000, 4
+_FROZEN = 40_000_000
+_FEWEST_REPEATS = 4
 # In rad or m. A robot that has moved less than this may have stood perfectly still.
 _MOVED = 0.002
 # No sensor's range is below this, in rad/s and m/s^2. So many equal readings there show its end.
-_LEAST_RANGES, _FLAT_TOP = (0.2,) * 3 + (10.5,) * 3, 3
+_LEAST_RANGES = (0.2,) * 3 + (10.5,) * 3
+_FLAT_TOP = 3
 # A reading that runs into its range's end comes by this many of its smallest steps at once.
 _ABRUPT = 4
 # In seconds: between looks, what means are taken over, and from when on a verdict is named.
-_LOOK, _MEMORY, _SURE = 0.02, 2.0, 0.4
+_LOOK = 0.02
+_MEMORY = 2.0
+_SURE = 0.4
 # The mean size of the acceleration lies between these shares of gravity, jumps included.
 _USUAL = (0.5, 2.5)
 # With a gyro that reads too much, gravity is smeared to less than this share of its plain mean.
 _SMEARED = 0.9
 # In rad: how far gravity may lie from where it is expected, without feet and with them, and how far
 # the trunk's forces must be turned to agree with the feet's.
-_UPSET, _LEANING, _TWISTED = math.radians(60), math.radians(30), math.radians(25)
+_UPSET = math.radians(60)
+_LEANING = math.radians(30)
+_TWISTED = math.radians(25)
 # That turn must divide their squared difference by this much, and they must vary by this share of
 # the weight.
-_BETTER, _LIVELY = 4, 0.005
+_BETTER = 4
+_LIVELY = 0.005
 
 
 class ImuWatch:
@@ -45,8 +52,10 @@ class ImuWatch:
 
     def __init__(self, config: Config) -> None:
         assert config.base
-        body, self.episodes = config.base.body, {kind: Episode() for kind in KINDS}
-        self._has_feet, self._weight = bool(config.base.feet), body.weight
+        body = config.base.body
+        self.episodes = {kind: Episode() for kind in KINDS}
+        self._has_feet = bool(config.base.feet)
+        self._weight = body.weight
         self._up: Array | None = None
         if not self._has_feet:
             self._up = -body.linkage.gravity_vector @ body.imu[:3, :3]
@@ -54,27 +63,37 @@ class ImuWatch:
         self._ends = [each or math.inf for each in limits.tolist()]
         self._highest = list(map(min, _LEAST_RANGES, self._ends))
         # By signal: its smallest step, and how many readings in a row have been equal.
-        self._ticks, self._equal = [math.inf] * len(limits), [0] * len(limits)
+        self._ticks = [math.inf] * len(limits)
+        self._equal = [0] * len(limits)
         self._reading: Sequence[float] = ()
-        self._changed, self._repeats, self._has_changed = 0, 0, False
+        self._changed = 0
+        self._repeats = 0
+        self._has_changed = False
         self._frozen_pose: Sequence[float] | None = None
         self._clipped: deque[tuple[int, int]] = deque()
-        self._is_frozen, self._fault = False, ""
+        self._is_frozen = False
+        self._fault = ""
         self._age = self._waited = self._size = 0.0
         self._since_look: list[Sequence[float]] = []
         self._mean, self._steadied = np.zeros((2, 3))
-        self._forces, self._products, self._forces_age = np.zeros(6), np.zeros((6, 6)), 0.0
+        self._forces = np.zeros(6)
+        self._products = np.zeros((6, 6))
+        self._forces_age = 0.0
         self._is_turned = False
 
     def take_reading(self, time: int, reading: Sequence[float]) -> None:
         """Look at one, scaled."""
-        before, self._reading = self._reading, reading
+        before = self._reading
+        self._reading = reading
         if reading == before:
             self._repeats += 1
             self._is_frozen = self._repeats >= _FEWEST_REPEATS and time - self._changed > _FROZEN
             return
-        self._changed, self._repeats, self._has_changed = time, 0, bool(before)
-        self._is_frozen, self._frozen_pose = False, None
+        self._changed = time
+        self._repeats = 0
+        self._has_changed = bool(before)
+        self._is_frozen = False
+        self._frozen_pose = None
         for i, (new, old, highest) in enumerate(zip(reading, before, self._highest, strict=False)):
             if not -highest < new < highest:
                 self._at_extreme(time, i, new, old)
@@ -83,7 +102,8 @@ class ImuWatch:
 
     def judge(self, step: Step, until: int) -> bool:
         """Return whether the IMU can be believed for a step, whose readings reach so far."""
-        sample, clipped = step.sample, []
+        sample = step.sample
+        clipped = []
         while self._clipped and self._clipped[0][0] <= until:
             clipped.append(self._clipped.popleft()[1])
         if clipped:
@@ -99,17 +119,20 @@ class ImuWatch:
     def compare(self, total: Array, on_feet: Array, seconds: float) -> None:
         """Take the whole external force by the IMU, and the feet's by the joints, in its axes."""
         self._forces_age += seconds
-        share, both = seconds / min(self._forces_age, _MEMORY), np.concatenate([total, on_feet])
+        share = seconds / min(self._forces_age, _MEMORY)
+        both = np.concatenate([total, on_feet])
         self._forces += share * (both - self._forces)
         both -= self._forces
         self._products += share * (np.outer(both, both) - self._products)
-        mean, feet = self._forces[:3], self._forces[3:]
+        mean = self._forces[:3]
+        feet = self._forces[3:]
         if self._forces_age > _SURE and np.linalg.norm(feet) > _USUAL[0] * self._weight:
             self._is_turned = _angle(mean, feet) > _LEANING or self._is_twisted()
 
     def _is_twisted(self) -> bool:
         """Whether some rotation makes the two forces vary alike. For a push, none does."""
-        products, spread = self._products, float(self._products.trace())
+        products = self._products
+        spread = float(self._products.trace())
         plain = spread - 2 * products[:3, 3:].trace()
         if plain < (_LIVELY * self._weight) ** 2 and not self._is_turned:
             return False
@@ -146,15 +169,19 @@ class ImuWatch:
     def _look(self, time: int) -> None:
         count = len(self._since_look)
         means = [sum(each) / count for each in zip(*self._since_look, strict=True)]
-        rate, acceleration = np.array(means[:3]), np.array(means[3:])
-        seconds, self._waited, self._since_look = self._waited, 0.0, []
+        rate = np.array(means[:3])
+        acceleration = np.array(means[3:])
+        seconds = self._waited
+        self._waited = 0.0
+        self._since_look = []
         self._age += seconds + 1e-9
         share = (seconds + 1e-9) / min(self._age, _MEMORY)
         self._size += share * (math.hypot(*acceleration) - self._size)
         self._mean += share * (acceleration - self._mean)
         self._steadied = _rotated(self._steadied, -seconds * rate)
         self._steadied += share * (acceleration - self._steadied)
-        mean, size = math.hypot(*self._mean), self._size
+        mean = math.hypot(*self._mean)
+        size = self._size
         if self._up is not None:
             self._is_turned = _angle(self._mean, self._up) > _UPSET
             # A robot that has been upright may fall over.
@@ -179,7 +206,8 @@ def _angle(first: Array, second: Array) -> float:
 def _rotated(vector: Array, turn: Array) -> Array:
     """By Rodrigues's formula."""
     angle = math.hypot(*turn) + 1e-300
-    (a, b, c), (x, y, z) = (turn / angle).tolist(), vector.tolist()
+    (a, b, c) = (turn / angle).tolist()
+    (x, y, z) = vector.tolist()
     crossed = np.array([b * z - c * y, c * x - a * z, a * y - b * x])
     along = (a * x + b * y + c * z) * (1 - math.cos(angle)) / angle
     return np.asarray(vector * math.cos(angle) + crossed * math.sin(angle) + turn * along)

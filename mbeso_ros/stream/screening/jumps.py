@@ -48,7 +48,8 @@ def measure_jump(before: Sequence[Reading], after: Sequence[Reading]) -> Jump:
 def _fit(times: Array, values: Array, stepped: Array, degree: int) -> Jump:
     terms = np.column_stack([stepped, np.vander(times / np.abs(times).max(), degree + 1)])
     weights = np.linalg.pinv(terms)
-    solution, spare = weights @ values, len(values) - terms.shape[1]
+    solution = weights @ values
+    spare = len(values) - terms.shape[1]
     scatter = np.linalg.norm(values - terms @ solution) / math.sqrt(spare)
     error = scatter * np.linalg.norm(weights[0]) * (1 + _SMALL_SAMPLE / spare)
     return Jump(float(solution[0]), _STANDARD_ERRORS * float(error))

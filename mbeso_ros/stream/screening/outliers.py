@@ -18,17 +18,20 @@ from mbeso_ros.stream.screening.envelope import FADE_EVERY, SETTLING_SAMPLES, En
 from mbeso_ros.stream.screening.jumps import measure_jump
 
 # Readings that show a force, and readings after which a jump that has not come back is lasting.
-_FORCE_SAMPLES, _MOST_SUSPECTS = 3, 8
+_FORCE_SAMPLES = 3
+_MOST_SUSPECTS = 8
 # A slow sensor shows a force as a staircase, whose first step looks like a new zero. So readings
 # that repeat are awaited for this many samples, which is also the most that are ever held.
 _MOST_HELD = 2 * LONGEST_REPEAT + 2
 # A reading has come back if this share of the first miss is left, and that is an ordinary miss.
 # Below the second share, it need not be ordinary.
-_RETURNED, _CLEARLY_RETURNED = 0.25, 0.02
+_RETURNED = 0.25
+_CLEARLY_RETURNED = 0.02
 # Under a force, each reading strays further by at least this share of the first miss.
 _STILL_STRAYING = 0.5
 # A new zero is this many tolerances away, and this many times the unevenness that follows it.
-_CLEARLY, _ABRUPTLY = 2, 10
+_CLEARLY = 2
+_ABRUPTLY = 10
 # A miss within this many periods' travel may be a logger that skipped or repeated samples.
 _SLIP = (-3, 10)
 # A sensor whose reading has moved the same way this often is moving.
@@ -54,11 +57,13 @@ class OutlierScreen:
         self._first_misses: dict[int, Miss] = {}
         self._stuck: dict[int, float] = {}
         self._suspect_until = 0
-        self.spikes, self.strangers = Episode(), Episode()
+        self.spikes = Episode()
+        self.strangers = Episode()
 
     def take(self, sample: Sample) -> Sequence[Sample]:
         """Take the next sample, and return those on which there is now a verdict."""
-        envelope, y = self._envelope, sample.y
+        envelope = self._envelope
+        y = sample.y
         points = envelope.points
         if sample.fault or sample.start or self._held or self._stuck or len(points) < 2:
             return self._take_unusual(sample)
@@ -81,7 +86,9 @@ class OutlierScreen:
         if not sample.in_sequence:
             return self._take_out_of_order(sample)
         if sample.start:
-            rejected, self._stuck, self._suspect_until = self.release(), {}, 0
+            rejected = self.release()
+            self._stuck = {}
+            self._suspect_until = 0
             self._envelope.points.clear()
             return [*rejected, self._accept(sample)]
         if self._held:
@@ -117,7 +124,9 @@ class OutlierScreen:
         suspect = self._suspect_signals(sample, learn=True)
         if not suspect:
             return (self._accept(sample),)
-        self._held, self._first_misses, self._suspect_until = [sample], suspect, sample.time
+        self._held = [sample]
+        self._first_misses = suspect
+        self._suspect_until = sample.time
         return ()
 
     def _take_out_of_order(self, sample: Sample) -> Sequence[Sample]:
@@ -128,7 +137,8 @@ class OutlierScreen:
         displaced = points[-1][1] < sample.time <= self._suspect_until
         if displaced and not self._suspect_signals(sample, learn=False):
             rejected = self._reject_held(len(self._held))
-            sample.fault, sample.in_sequence = None, True
+            sample.fault = None
+            sample.in_sequence = True
             return [*rejected, self._accept(sample)]
         signals = self._envelope.contradicts(sample)
         if signals and not (self._held and sample.y == self._held[-1].y):
@@ -148,7 +158,8 @@ class OutlierScreen:
             return () if len(self._held) < _MOST_HELD else self.release()
         if not any(self._is_discontinuous(i, suspects) for i in self._first_misses):
             return self._believe_first()
-        first, points = suspects[0], self._envelope.points
+        first = suspects[0]
+        points = self._envelope.points
         if len(points) < SETTLING_SAMPLES or all(list(y) == self._blank for y, _, _ in points):
             # The earlier readings were wrong: they are outnumbered, or are the zeros that a driver
             # sends until its hardware answers.
@@ -165,7 +176,8 @@ class OutlierScreen:
         return [self._accept(first), *self._take_again(self._held[1:])]
 
     def _has_returned(self, sample: Sample) -> bool:
-        envelope, steps = self._envelope, len(self._held) + 1
+        envelope = self._envelope
+        steps = len(self._held) + 1
         for i, first in self._first_misses.items():
             if sample.y[i] == self._held[-1].y[i]:
                 return False  # a slow sensor's reading stood still, and the course came up to it
@@ -182,7 +194,8 @@ class OutlierScreen:
 
     def _surplus(self, following: Sample) -> int:
         """Return how many of the held samples the driver's own rate leaves no room for."""
-        (_, oldest, first), (_, time, last) = self._envelope.points[0], self._envelope.points[-1]
+        (_, oldest, first) = self._envelope.points[0]
+        (_, time, last) = self._envelope.points[-1]
         period = (time - oldest) / (last - first) if time > oldest else self._period
         return len(self._held) + 1 - max(round((following.time - time) / period), 1)
 
@@ -196,7 +209,8 @@ class OutlierScreen:
 
     def _is_discontinuous(self, i: int, suspects: list[Sample]) -> bool:
         """Whether a signal jumped, and then went on as before or stood still."""
-        envelope, (size, tolerance) = self._envelope, self._first_misses[i]
+        envelope = self._envelope
+        (size, tolerance) = self._first_misses[i]
         increment = envelope.last_increment(i)
         slipped = increment and _SLIP[0] < size / increment < _SLIP[1]
         if slipped or abs(size) < _CLEARLY * tolerance:
@@ -210,10 +224,14 @@ class OutlierScreen:
         return abs(size) > _ABRUPTLY * unevenness and strayed < _STILL_STRAYING * abs(size)
 
     def _measure_jump(self, i: int, suspects: list[Sample]) -> Jump:
-        envelope, size = self._envelope, self._first_misses[i].size
-        last, first = envelope.points[-1][0][i], suspects[0].y[i]
+        envelope = self._envelope
+        size = self._first_misses[i].size
+        last = envelope.points[-1][0][i]
+        first = suspects[0].y[i]
         before = [(envelope.difference(i, y[i], last), t, n) for y, t, n in envelope.points]
-        level, number, after = envelope.difference(i, first, last), self._number, []
+        level = envelope.difference(i, first, last)
+        number = self._number
+        after = []
         for sample in self._held:
             rise = 0.0 if sample.fault else envelope.difference(i, sample.y[i], first)
             # A spike or a stranger among the suspects is no part of the new course.
@@ -221,7 +239,8 @@ class OutlierScreen:
                 number += 1
                 if not sample.fault:
                     after.append((level + rise, sample.time, number))
-                    level, first = level + rise, sample.y[i]
+                    level = level + rise
+                    first = sample.y[i]
         return measure_jump(before, after)
 
     def _is_stuck(self, i: int, suspects: list[Sample]) -> bool:
@@ -242,11 +261,14 @@ class OutlierScreen:
         return [each for sample in samples for each in self.take(sample)]
 
     def _reject_held(self, surplus: int) -> list[Sample]:
-        held, self._held = self._held, []
+        held = self._held
+        self._held = []
         for sample in held:
             if not sample.fault:
-                sample.fault, sample.foreign = Fault.REJECTED, surplus > 0
-                sample.in_sequence, surplus = surplus <= 0, surplus - 1
+                sample.fault = Fault.REJECTED
+                sample.foreign = surplus > 0
+                sample.in_sequence = surplus <= 0
+                surplus = surplus - 1
                 episode = self.strangers if sample.foreign else self.spikes
                 episode.note(sample.time, self._first_misses)
             self._number += sample.in_sequence

@@ -54,7 +54,9 @@ class RepeatScreen:
         self._repeating = self._is_frozen = False
         self._slow: list[int] = []
         self._gap = _GAP * config.sample_time * 1e9
-        self.stale, self.frozen, self.stopped = Episode(), Episode(), Episode()
+        self.stale = Episode()
+        self.frozen = Episode()
+        self.stopped = Episode()
 
     def take(self, sample: Sample) -> Sequence[Sample]:
         """Take the next sample, and return those on which there is now a verdict."""
@@ -74,7 +76,8 @@ class RepeatScreen:
         """Let go of the samples that are held. Time alone does not."""
         if now is not None:
             return []
-        held, self._held = self._held, []
+        held = self._held
+        self._held = []
         for sample, repeated in held:
             self._mark_stale(sample, [i for i in repeated if not self._signals[i].run])
         return [sample for sample, _ in held]
@@ -87,24 +90,25 @@ class RepeatScreen:
             return () if len(self._held) < MOST_STALE else self.release()
         if self._is_frozen or any(self._was_dead(i) for i in sample.jumped or ()):
             # The joint has moved unseen, so the step in the readings is no new zero.
-            sample.jumped, sample.start = (
-                None,
-                max(sample.start or Start.AFTER_GAP, Start.AFTER_GAP),
-            )
+            sample.jumped = None
+            sample.start = max(sample.start or Start.AFTER_GAP, Start.AFTER_GAP)
         released = self.release()
         self._history.clear()
         self._repeating = self._is_frozen = False
         for signal in self._signals.values():
-            signal.run, signal.stopped_dead = 0, False
+            signal.run = 0
+            signal.stopped_dead = False
         if not sample.fault:
             self._history.append(sample)
         return [*released, sample]
 
     def _examine(self, sample: Sample) -> Sequence[Sample]:
-        y, last = sample.y, self._history[-1].y
+        y = sample.y
+        last = self._history[-1].y
         if self._is_frozen:
             return self._freeze([sample]) if all(map(eq, y, last)) else self._take_unusual(sample)
-        repeated, ended = [], []
+        repeated = []
+        ended = []
         for i, signal in self._signals.items():
             if y[i] == last[i]:
                 repeated.append(i)
@@ -147,7 +151,9 @@ class RepeatScreen:
             self._held.append((sample, repeated))
             if run <= LONGEST_REPEAT:
                 return []
-            held, self._held, self._is_frozen = self._held, [], True
+            held = self._held
+            self._held = []
+            self._is_frozen = True
             return self._freeze([each for each, _ in held])
         if dead := [i for i in doubtful if signals[i].run > LONGEST_REPEAT]:
             self.stopped.note(sample.time, dead)
@@ -182,7 +188,8 @@ class RepeatScreen:
 
     def _learn_from(self, ended: list[int], sample: Sample, last: Sequence[float]) -> None:
         """See whether the readings that have stopped repeating were held."""
-        signals, held_for = self._signals, set()
+        signals = self._signals
+        held_for = set()
         for i in ended:
             signal = signals[i]
             fast = signal.exceeds_quantisation(abs(sample.y[i] - last[i]))
@@ -197,14 +204,16 @@ class RepeatScreen:
             # When a whole message repeats, all its readings are as stale as the one that showed it.
             if signal.run in held_for and len(ended) == len(signals):
                 signal.hold_for(signal.run)
-            signal.run, signal.stopped_dead = 0, False
+            signal.run = 0
+            signal.stopped_dead = False
 
     def _stopped_together(self, run: int) -> bool:
         """Whether two signals, or one and the effort in its message, stopped at one sample."""
         if sum(signal.run == run for signal in self._signals.values()) > 1:
             return True
         commands = [each.command for each in reversed(self._history)]
-        since, before = commands[: run + 1], commands[run + 1 : run + 1 + LONGEST_REPEAT]
+        since = commands[: run + 1]
+        before = commands[run + 1 : run + 1 + LONGEST_REPEAT]
         # An effort that changed just once may have been switched off by the stop.
         was_changing = sum(old != new for old, new in pairwise(before)) > 1
         return was_changing and since.count(since[0]) == len(since)

@@ -15,13 +15,15 @@ PROBE_PERIODS = 6 + (5**0.5 - 1) / 2
 # The least delays of two topics from one clock differ by less than this.
 _SAME_CLOCK = 300_000
 # The least delay is within this many sample times, divided by the probes, of the true one.
-_PROBE_RESOLUTION, _FEWEST_PROBES = 4, 8
+_PROBE_RESOLUTION = 4
+_FEWEST_PROBES = 8
 # A least delay below a sample time plus this is transport and waiting, and no offset.
 _LOCAL_DELAY = 2_000_000
 # The least delay is that of the last one or two spans of so many sample times, for clocks drift.
 _SPAN_PERIODS = 2000
 # If this many takes in a row bring only messages that seem this overdue, the clock was set back.
-_SET_BACK_TAKES, _OVERDUE = 4, 20_000_000
+_SET_BACK_TAKES = 4
+_OVERDUE = 20_000_000
 # In sample times. An input from another clock is put this much later, since it answers a sample.
 _INPUT_BIAS = 0.1
 
@@ -55,7 +57,8 @@ class ArrivalClock:
             emptied: When the take began, if it left the queue empty.
             now: When it ended.
         """
-        topic, found = self._topics[which], []
+        topic = self._topics[which]
+        found = []
         if newest := max(sent, default=0):
             self._note(topic, newest, now)
         offset = self._offset(which) if newest else 0
@@ -69,12 +72,17 @@ class ArrivalClock:
         topic.exceeded = topic.emptied - sent
         topic.overdue = topic.overdue + 1 if topic.exceeded > topic.delay + _OVERDUE else 0
         if topic.overdue >= _SET_BACK_TAKES:
-            topic.least, topic.least_before = math.inf, math.inf
+            topic.least = math.inf
+            topic.least_before = math.inf
             topic.takes = topic.takes_before = topic.overdue = 0
         if now - topic.span_start > _SPAN_PERIODS * self._period and topic.takes > _FEWEST_PROBES:
-            topic.least, topic.least_before = math.inf, topic.least
-            topic.takes, topic.takes_before, topic.span_start = 0, topic.takes, now
-        topic.least, topic.takes = min(topic.least, now - sent), topic.takes + 1
+            topic.least_before = topic.least
+            topic.least = math.inf
+            topic.span_start = now
+            topic.takes_before = topic.takes
+            topic.takes = 0
+        topic.least = min(topic.least, now - sent)
+        topic.takes = topic.takes + 1
 
     def _offset(self, which: int) -> int:
         measured, *others = self._topics

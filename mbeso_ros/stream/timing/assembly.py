@@ -65,7 +65,8 @@ class _Signal:
         """Return the value at ``stamp``, which lies just before the reading of index ``after``."""
         end = min(max(after + 1, _POINTS), len(self.stamps))
         points = slice(max(end - _POINTS, 0), end)
-        offsets, values = [each - stamp for each in self.stamps[points]], self.values[points]
+        offsets = [each - stamp for each in self.stamps[points]]
+        values = self.values[points]
         nearest = min(zip(map(abs, offsets), values, strict=True))[1]
         rises = [each - nearest for each in values]
         if not math.isfinite(sum(rises)):
@@ -88,7 +89,8 @@ class Assembler:
     """Takes parts of samples, and returns whole ones that are scaled."""
 
     def __init__(self, config: Config) -> None:
-        self._period, self._timeout = config.sample_time * 1e9, int(config.timeout * 1e9)
+        self._period = config.sample_time * 1e9
+        self._timeout = int(config.timeout * 1e9)
         self._same_instant = _SAME_INSTANT[config.settings["measurement.timing"]]
         self._allows_stale = config.model.continuous is not None
         self._signals = [_Signal(each) for each in config.per_measurement("measurement.wrap")]
@@ -96,7 +98,8 @@ class Assembler:
         self._instants: deque[Sample] = deque(maxlen=_KEPT)
         self._unstamped: dict[int, float] = {}
         # Whether any message has lacked a signal. Until then whole samples pass straight through.
-        self._in_use, self._calibrate = False, calibration(config.measurement)
+        self._in_use = False
+        self._calibrate = calibration(config.measurement)
 
     def take(self, part: Sample, held: Sequence[int] | None) -> Sequence[Sample]:
         """Take the unscaled readings of the signals in ``held``, or of all."""

@@ -34,17 +34,21 @@ class Backlog:
     """
 
     def __init__(self, y: Sequence[float], patience: float) -> None:
-        self._patience, self.seconds = patience, 0.0
+        self._patience = patience
+        self.seconds = 0.0
         self._held: list[_Held] = []
         # Each sensor's last new reading, and its time.
-        self._readings, self._times = np.array(y), np.zeros(len(y))
+        self._readings = np.array(y)
+        self._times = np.zeros(len(y))
         self._now = 0.0
 
     def take(self, step: Step, y: Sequence[float]) -> tuple[list[Step], Sequence[float]]:
         """Return the steps up to the latest whole pose, if there is a new one, and that pose."""
         seconds = sum(leg[0] for leg in step.legs)
-        self._now, self.seconds = self._now + seconds, self.seconds + seconds
-        readings, new = np.array(y), np.ones(len(y), dtype=bool)
+        self._now = self._now + seconds
+        self.seconds = self.seconds + seconds
+        readings = np.array(y)
+        new = np.ones(len(y), dtype=bool)
         if self.seconds < self._patience:
             new[list(step.sample.stale)] = False
         slopes = (readings - self._readings) / (self._now - self._times)
@@ -53,11 +57,13 @@ class Backlog:
             held.y[filled] = (readings - slopes * (self._now - held.time))[filled]
             held.unknown &= ~new
         self._held.append(_Held(step, self._now, readings, ~new))
-        self._readings[new], self._times[new] = readings[new], self._now
+        self._readings[new] = readings[new]
+        self._times[new] = self._now
         count = next(
             (i for i, each in enumerate(self._held) if each.unknown.any()), len(self._held)
         )
-        whole, self._held = self._held[:count], self._held[count:]
+        whole = self._held[:count]
+        self._held = self._held[count:]
         if not whole:
             return [], ()
         self.seconds = self._now - whole[-1].time

@@ -19,14 +19,20 @@ _EVEN = 1e-3
 _UNUSUAL = 4
 _JITTER_GAIN = 0.05
 # Samples between comparisons: few at first and while there is evidence, later just to keep watch.
-_FIRST_LOOKS, _CLOSE_SPACING, _SPACING, _LONG_SPACING = 32, 4, 64, 96
+_FIRST_LOOKS = 32
+_CLOSE_SPACING = 4
+_SPACING = 64
+_LONG_SPACING = 96
 # Drivers seldom go back from honest stamps to a grid, so that needs less watching.
 _SLOWER_ON_STAMPS = 4
 # Each comparison gives up a margin, so that noise adds up to nothing, and counts for only so much.
-_MARGIN, _LONG_MARGIN, _MOST_PER_LOOK = 0.5, 0.3, 5.0
+_MARGIN = 0.5
+_LONG_MARGIN = 0.3
+_MOST_PER_LOOK = 5.0
 # The first change needs one clear comparison. Each later one needs this many times more than the
 # one before, so the choice cannot flap.
-_FIRST_THRESHOLD, _RELUCTANCE = 4.0, 4
+_FIRST_THRESHOLD = 4.0
+_RELUCTANCE = 4
 # A grid that is right but for a slip now and then must answer for its slips. So on stamps, each
 # comparison includes this share of the roughness that the one before it found.
 _CARRIED = 0.95
@@ -47,12 +53,14 @@ class TimingChoice:
         self._threshold = _FIRST_THRESHOLD
         self._near_evidence = self._far_evidence = 0.0
         self._roughness = (0.0, 0.0)
-        self._interval, self._jitter = 0, 0.0
+        self._interval = 0
+        self._jitter = 0.0
         self._looks = self._next_look = self._next_long_look = self._alert_until = 0
 
     def changes_at(self, sample: Sample, number: int, interval: int, period: float) -> bool:
         """Weigh a sample that came ``interval`` after the last. True: the choice has changed."""
-        change, self._interval = abs(interval - self._interval) / period, interval
+        change = abs(interval - self._interval) / period
+        self._interval = interval
         if change < _EVEN and number > self._alert_until:
             self._jitter *= 1 - _JITTER_GAIN
             return False

@@ -25,7 +25,8 @@ class OtherClock:
 
     def see(self, sample: Sample) -> None:
         """Remember a sample of a clock that the stream does not follow, or no longer does."""
-        self._latest, self._has_moved = sample, False
+        self._latest = sample
+        self._has_moved = False
 
     def claims(self, sample: Sample, own: Sample) -> bool:
         """Whether a sample carries on from the one that was remembered, and not from ``own``."""

@@ -16,10 +16,13 @@ _PULL_RANGE = 0.04
 # Two quartz clocks differ by less than this, and then sample_time is the better figure.
 _CLOCK_TOLERANCE = 250e-6
 # Once it has the most stamps that it keeps, the meter takes only every so many slots.
-_FEWEST_STAMPS, _MOST_STAMPS, _THINNED = 8, 256, 4
+_FEWEST_STAMPS = 8
+_MOST_STAMPS = 256
+_THINNED = 4
 # A period counts as measured when it is this many standard errors from sample_time. The slopes
 # share stamps, so it must also stand out from their scatter, however many there are.
-_STANDARD_ERRORS, _SCATTERS = 8, 0.75
+_STANDARD_ERRORS = 8
+_SCATTERS = 0.75
 
 
 class Grid:
@@ -31,16 +34,19 @@ class Grid:
     """
 
     def __init__(self, stamp: int, period: float) -> None:
-        self.slot, self.stamp = 0, stamp
+        self.slot = 0
+        self.stamp = stamp
         self.set_period(period)
         # The grid's time minus the stamp: a float could not hold epoch nanoseconds.
         self._phase = 0.0
-        self._count, self._strays = 1, 0
+        self._count = 1
+        self._strays = 0
 
     def set_period(self, period: float) -> None:
         """Carry on from a better estimate of the period."""
         self.period = period
-        self._shortest, self._longest = period / (1 + _PULL_RANGE), period * (1 + _PULL_RANGE)
+        self._shortest = period / (1 + _PULL_RANGE)
+        self._longest = period * (1 + _PULL_RANGE)
 
     def steps_to(self, stamp: int) -> int:
         """Return how many slots after the latest a stamp lies."""
@@ -87,7 +93,8 @@ class Grid:
 
     def rephase(self) -> None:
         """Move the grid onto the latest stamp."""
-        self._phase, self._strays = 0.0, 0
+        self._phase = 0.0
+        self._strays = 0
 
     def middle_after(self, slot: int) -> int:
         """Return the time half-way between a slot and the next."""
@@ -103,10 +110,13 @@ class PeriodMeter:
     """
 
     def __init__(self, nominal: float, period: float) -> None:
-        self._nominal, self.period = nominal, period
+        self._nominal = nominal
+        self.period = period
         self._slots: list[int] = []
         self._stamps: list[int] = []
-        self._due, self._spacing, self.next_slot = _FEWEST_STAMPS, 1, 0
+        self._due = _FEWEST_STAMPS
+        self._spacing = 1
+        self.next_slot = 0
 
     def add(self, slot: int, stamp: int) -> bool:
         """Note a sample. Returns whether ``period`` has changed."""
@@ -115,7 +125,8 @@ class PeriodMeter:
         self._stamps.append(stamp)
         if len(self._slots) < self._due:
             return False
-        before, self.period = self.period, self._measure()
+        before = self.period
+        self.period = self._measure()
         if self._due < _MOST_STAMPS:
             self._due *= 2
         else:
@@ -124,7 +135,8 @@ class PeriodMeter:
         return self.period != before
 
     def _measure(self) -> float:
-        slots, stamps = np.array(self._slots), np.array(self._stamps)
+        slots = np.array(self._slots)
+        stamps = np.array(self._stamps)
         lag = len(slots) // 3
         apart = np.maximum(slots[lag:] - slots[:-lag], 1)
         slopes = (stamps[lag:] - stamps[:-lag]) / apart

@@ -16,7 +16,8 @@ from mbeso_ros.stream.signals import calibration
 # A stamp this far from the measurements' comes from another clock.
 _FOREIGN = 2_000_000_000
 # Over a longer gap than this, or than so many samples, the IMU is missing.
-_LONGEST_GAP, _GAP_SAMPLES = 30_000_000, 3.5
+_LONGEST_GAP = 30_000_000
+_GAP_SAMPLES = 3.5
 
 
 class ImuTrack:
@@ -34,8 +35,10 @@ class ImuTrack:
 
     def __init__(self, config: Config) -> None:
         assert config.imu and config.base
-        settings, self._period = config.settings, round(config.sample_time * 1e9)
-        self._calibrate, self.watch = calibration(config.imu), ImuWatch(config)
+        settings = config.settings
+        self._period = round(config.sample_time * 1e9)
+        self._calibrate = calibration(config.imu)
+        self.watch = ImuWatch(config)
         self._delay: int = round(settings["imu.delay"] * 1e9)
         self._max_wait = int(settings["imu.max_wait"] * 1e9) + max(self._delay, 0)
         self._longest_gap = max(_LONGEST_GAP, _GAP_SAMPLES * self._period)
@@ -44,11 +47,15 @@ class ImuTrack:
         self._times: list[int] = []
         self._values: list[Sequence[float]] = []
         self._partial = [math.nan] * len(self._at_rest)
-        self._clock, self._count, self._sample_stamp = "", 0, -1
+        self._clock = ""
+        self._count = 0
+        self._sample_stamp = -1
         self._last: int | None = None
         self._is_silent = False
         self.samples: deque[Sample] = deque()
-        self.missing, self.by_arrival, self.now = Episode(), Episode(), 0
+        self.missing = Episode()
+        self.by_arrival = Episode()
+        self.now = 0
 
     @property
     def episodes(self) -> dict[str, Episode]:
@@ -66,11 +73,14 @@ class ImuTrack:
         ours = sample[0] if sample else self._sample_stamp
         if sample and not ours:
             self._count += self._period
-            clock, time = "count", self._count
+            clock = "count"
+            time = self._count
         elif stamp and (ours < 0 or abs(stamp - ours) < _FOREIGN or self._follows(stamp)):
-            clock, time = "stamp", stamp
+            clock = "stamp"
+            time = stamp
         else:
-            clock, time = "arrival", arrival
+            clock = "arrival"
+            time = arrival
             if stamp and ours:
                 self.by_arrival.note(ours)
         if not math.hypot(*values) < LARGEST:
@@ -78,7 +88,8 @@ class ImuTrack:
         times = self._times
         if clock != self._clock or (times and time < times[-1] - self._longest_gap):
             del times[:], self._values[:]
-            self._clock, self._last = clock, None
+            self._clock = clock
+            self._last = None
         if times and time <= times[-1]:
             return
         scaled = tuple(self._calibrate(values) if self._calibrate else values)
@@ -91,7 +102,8 @@ class ImuTrack:
 
     def mark(self, sample: Sample) -> None:
         """Note a sample as it arrives."""
-        self._sample_stamp, sample.imu_at = sample.stamp, self._count
+        self._sample_stamp = sample.stamp
+        sample.imu_at = self._count
 
     def take(self, sample: Sample) -> Iterable[Sample]:
         """Return the samples that can go on."""
@@ -113,18 +125,22 @@ class ImuTrack:
 
     def fill(self, step: Step) -> None:
         """Give a step the mean since the one before."""
-        times, end = self._times, self._time_of(step.sample)
+        times = self._times
+        end = self._time_of(step.sample)
         begin = end if step.restarts or self._last is None else min(self._last, end)
         self._last = end if step.legs else self._last
         after = bisect_right(times, end - 1)
         if 0 < after < len(times) and times[after] == end and times[after - 1] == begin:
             pairs = zip(self._values[after - 1], self._values[after], strict=True)
-            step.imu, gap = [(old + new) / 2 for old, new in pairs], 0.0
+            step.imu = [(old + new) / 2 for old, new in pairs]
+            gap = 0.0
         elif not times:
-            step.imu, gap = self._at_rest, math.inf
+            step.imu = self._at_rest
+            gap = math.inf
         else:
             near = times[max(after - 1, 0) : after + 1]
-            step.imu, gap = self._mean(begin, end, after), max(*near, end) - min(*near, end)
+            step.imu = self._mean(begin, end, after)
+            gap = max(*near, end) - min(*near, end)
         if gap > self._longest_gap:
             self.missing.note(step.sample.time)
         step.imu_is_good = self.watch.judge(step, end) and gap <= self._longest_gap
@@ -143,8 +159,10 @@ class ImuTrack:
         return not (self._is_silent or (self._times and self._times[-1] >= self._time_of(sample)))
 
     def _mean(self, begin: int, end: int, after: int) -> Sequence[float]:
-        times, first = self._times, bisect_right(self._times, begin)
-        time, before = begin, self._at(begin, first)
+        times = self._times
+        first = bisect_right(self._times, begin)
+        time = begin
+        before = self._at(begin, first)
         if begin == end:
             return before
         total = [0.0] * len(before)
@@ -152,12 +170,14 @@ class ImuTrack:
             then, value = (times[i], self._values[i]) if i < after else (end, self._at(end, i))
             share = (then - time) / (2 * (end - begin))
             total = [t + share * (a + b) for t, a, b in zip(total, before, value, strict=True)]
-            time, before = then, value
+            time = then
+            before = value
         return total
 
     def _at(self, time: int, after: int) -> Sequence[float]:
         """Return the reading at a time that lies before that of index ``after``, or on it."""
-        times, values = self._times, self._values
+        times = self._times
+        values = self._values
         if not 0 < after < len(times):
             return values[min(after, len(times) - 1)]
         share = (time - times[after - 1]) / (times[after] - times[after - 1])

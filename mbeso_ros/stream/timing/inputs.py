@@ -14,11 +14,13 @@ from mbeso_ros.stream.records import LARGEST, SMALLEST, Leg
 # A stamp this far from the measurements' comes from another clock.
 _FOREIGN = 2_000_000_000
 # Inputs are a steady stream after this many intervals, each within this factor of their mean.
-_REGULAR_INTERVALS, _STEADY_FACTOR = 3, 2.5
+_REGULAR_INTERVALS = 3
+_STEADY_FACTOR = 2.5
 _INTERVAL_MEMORY = 8
 # An input that arrives after this share of an interval leads the next sample. The share of inputs
 # that do so is followed with this gain.
-_LEADING, _LEADING_GAIN = 0.75, 0.05
+_LEADING = 0.75
+_LEADING_GAIN = 0.05
 # Inputs have stopped when this many of their intervals have passed without one.
 _SILENT_INTERVALS = 10
 # An input that is taken back is among the last few.
@@ -51,7 +53,8 @@ class Inputs:
         self._same_instant = int(config.input_delay < 0)
         self._lateness = round(max(-1 - config.input_delay, 0) * self._period)
         self._capacity = 4 * config.settings["measurement.queue_size"] + 2000
-        self._scale, self._offset = config.input.scale.tolist(), config.input.offset.tolist()
+        self._scale = config.input.scale.tolist()
+        self._offset = config.input.offset.tolist()
         self._limit = [each or math.inf for each in config.input_limit.tolist()]
         self._wrap = config.input_wrap.tolist()
         self._sign_bit = config.input_sign_bit.tolist()
@@ -65,8 +68,10 @@ class Inputs:
         self.unplaced: deque[_Message] = deque(maxlen=self._capacity)
         self._last_arrival = 0
         self._used = _NEVER
-        self._interval, self._regular = 0, 0
-        self._placed, self._leading = 0, 0.0
+        self._interval = 0
+        self._regular = 0
+        self._placed = 0
+        self._leading = 0.0
         self.latest_measurement: int | None = None
         self.by_arrival = False
         self.received = self.late = self.invalid = 0
@@ -80,7 +85,8 @@ class Inputs:
             self.invalid += 1
             pairs = zip(held or range(len(readings)), readings, strict=True)
             usable = {i: reading for i, reading in pairs if abs(reading) < LARGEST}
-            held, readings = list(usable), list(usable.values())
+            held = list(usable)
+            readings = list(usable.values())
             if not held:
                 return
         self.received += 1
@@ -88,10 +94,12 @@ class Inputs:
             sent = dict(zip(held or range(len(readings)), readings, strict=True))
             self.never_sent.difference_update(sent)
             self.always_zero -= {i for i, reading in sent.items() if abs(reading) > SMALLEST}
-        self._last_arrival, stamps = arrival, self._stamps
+        self._last_arrival = arrival
+        stamps = self._stamps
         latest_measurement = self.latest_measurement
         if self._regular and held is None and latest_measurement and stamp > self._used:
-            interval, usual = stamp - stamps[-1], self._interval
+            interval = stamp - stamps[-1]
+            usual = self._interval
             if (
                 usual < _STEADY_FACTOR * interval
                 and interval < _STEADY_FACTOR * usual < _FOREIGN
@@ -193,7 +201,8 @@ class Inputs:
             margin: A stamp this near to either counts as lying on it.
             reported_after: An input acted until its stamp, and not from it.
         """
-        stamps, legs = self._stamps, []
+        stamps = self._stamps
+        legs = []
         first = bisect_right(stamps, begin + margin)
         last = max(bisect_right(stamps, end - margin - 1), first)
         self._used = end + margin if reported_after else end - margin - 1
@@ -244,11 +253,13 @@ class Inputs:
         return values if self._stamps[index] > oldest else self._zero
 
     def _insert(self, stamp: int, readings: Sequence[float], held: Sequence[int] | None) -> None:
-        stamps, entries = self._stamps, self._entries
+        stamps = self._stamps
+        entries = self._entries
         interval = stamp - stamps[-1] if stamps else 0
         if not stamps:
             # Until they show otherwise, inputs are expected once per sample.
-            self._interval, self._regular = int(self._period), _REGULAR_INTERVALS
+            self._interval = int(self._period)
+            self._regular = _REGULAR_INTERVALS
         elif interval > 0:
             steady = self._interval / _STEADY_FACTOR < interval < self._interval * _STEADY_FACTOR
             self._regular = self._regular + 1 if steady else 0
@@ -258,9 +269,11 @@ class Inputs:
         if held is not None:
             nothing = (self._zero, [_NEVER] * len(self._zero))
             old, sent = entries[index - 1][:2] if index else nothing
-            values, times = list(old), list(sent or [stamps[index - 1]] * len(old))
+            values = list(old)
+            times = list(sent or [stamps[index - 1]] * len(old))
             for i, reading in zip(held, readings, strict=True):
-                values[i], times[i] = reading, stamp
+                values[i] = reading
+                times[i] = stamp
             entry = (values, times, readings)
         stamps.insert(index, stamp)
         entries.insert(index, entry)

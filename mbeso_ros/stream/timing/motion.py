@@ -25,18 +25,21 @@ _MOST_UNSTAMPED_LOSSES = 50
 # The readings overrule the stamps when they fit another slot this many times better.
 _DECISIVE = 3
 # They must fit it well, too: within this share of a period's travel, or this many times the noise.
-_TRAVEL, _NOISES = 0.5, 6
+_TRAVEL = 0.5
+_NOISES = 6
 
 
 class RecentMotion:
     """The last few samples that have a new reading of every signal."""
 
     def __init__(self, config: Config) -> None:
-        self._wrap, self._wrapping = config.wrap, np.flatnonzero(config.wrap)
+        self._wrap = config.wrap
+        self._wrapping = np.flatnonzero(config.wrap)
         self._scale = np.array([each or 1.0 for each in config.model.sensor_scales])
         self._rows: deque[tuple[Sample, int, int]] = deque(maxlen=_FEWEST_TO_COMPARE * LONG_STRIDE)
         # A row is a sample, its count among all samples in sequence, and its slot on the grid.
-        self.clear, self.append = self._rows.clear, self._rows.append
+        self.clear = self._rows.clear
+        self.append = self._rows.append
 
     def choose_gap_hypothesis(self, sample: Sample, slot: int, fewest: int, likely: int) -> int:
         """Return how many slots after ``slot`` a sample was taken, from ``fewest`` to ``likely``.
@@ -111,7 +114,8 @@ class RecentMotion:
     def _readings(self, samples: list[Sample]) -> Array:
         y = np.array([each.y for each in samples])
         if self._wrapping.size:
-            periods, wrapping = self._wrap[self._wrapping], y[:, self._wrapping]
+            periods = self._wrap[self._wrapping]
+            wrapping = y[:, self._wrapping]
             turns = np.round(np.diff(wrapping, axis=0, prepend=wrapping[:1]) / periods)
             y[:, self._wrapping] = wrapping - periods * turns.cumsum(0)
         return np.asarray((y - y[-1]) / self._scale)
@@ -133,7 +137,9 @@ def _roughness(intervals: Array, y: Array, stride: int) -> list[float]:
     shifts = [slice(k * stride, k * stride + count) for k in range(4)]
     times = np.hstack([np.zeros((len(intervals), 1)), intervals.cumsum(1)])
     a, b, c = np.diff([times[:, each] for each in shifts], axis=0)
-    ab, bc, abc = a + b, b + c, a + b + c
+    ab = a + b
+    bc = b + c
+    abc = a + b + c
     weights = 1 / np.array([-a * ab * abc, a * b * bc, -ab * b * c, abc * bc * c])
     weights /= np.sqrt((weights**2).sum(0))
     windows = np.array([y[each] for each in shifts])

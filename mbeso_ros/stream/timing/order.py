@@ -24,8 +24,10 @@ class Sequencer:
     """
 
     def __init__(self, config: Config, inputs: Inputs) -> None:
-        self._inputs, self._was_zero = inputs, False
-        self._period, self._timeout = config.sample_time * 1e9, int(config.timeout * 1e9)
+        self._inputs = inputs
+        self._was_zero = False
+        self._period = config.sample_time * 1e9
+        self._timeout = int(config.timeout * 1e9)
         self.other_clock = OtherClock(self._timeout)
         self._first: Sample | None = None
         self._last: Sample | None = None
@@ -64,7 +66,9 @@ class Sequencer:
         if last and self._stamped and 0 < sample.stamp - last.stamp <= self._timeout:
             if self._held or self._start or self._behind:
                 return [*self._drop_held(), self._accept(sample)]
-            sample.time, self._stamp_before_last, self._last = sample.stamp, last.stamp, sample
+            sample.time = sample.stamp
+            self._stamp_before_last = last.stamp
+            self._last = sample
             return (sample,)
         if last and self._is_far(sample, last) and self.other_clock.claims(sample, last):
             dropped = self._drop_held()
@@ -92,7 +96,8 @@ class Sequencer:
         return self._stamped and abs(sample.stamp - last.stamp) > self._timeout
 
     def _place(self, sample: Sample) -> Sequence[Sample]:
-        last, timeout = self._last, self._timeout
+        last = self._last
+        timeout = self._timeout
         if last is None and sample.stamp:
             return (self._begin(sample, stamped=True),)
         if last is not None and not self._is_far(sample, last):
@@ -127,7 +132,8 @@ class Sequencer:
 
     def _settle_held(self, sample: Sample) -> Sequence[Sample]:
         """Judge the held samples by their successor, which does not continue the old stamps."""
-        held, last = self._held[-1], self._last
+        held = self._held[-1]
+        last = self._last
         interval = sample.stamp - held.stamp
         if held.stamp and not interval:
             return (_dropped(sample, Fault.DUPLICATE),)
@@ -148,7 +154,9 @@ class Sequencer:
         return [*self._confirm_held(stamped=bool(sample.stamp)), *self._place(sample)]
 
     def _confirm_held(self, *, stamped: bool) -> list[Sample]:
-        (first, *rest), last, self._held = self._held, self._last, []
+        (first, *rest) = self._held
+        last = self._last
+        self._held = []
         if last is not None and self._stamped and first.stamp > last.stamp:
             self.other_clock.see(last)
             self._accept(first, Start.AFTER_GAP)
@@ -157,7 +165,8 @@ class Sequencer:
         return [first, *map(self._accept, rest)]
 
     def _drop_held(self) -> list[Sample]:
-        held, self._held = self._held, []
+        held = self._held
+        self._held = []
         if held:
             self.other_clock.see(held[-1])
         return [_dropped(each, Fault.LATE) for each in held]
@@ -166,17 +175,21 @@ class Sequencer:
         """Start on a clock that has nothing to do with the one before."""
         if self._last is not None:
             self.other_clock.see(self._last)
-        self._first, self._last, self._stamped = sample, sample, stamped
+        self._first = sample
+        self._last = sample
+        self._stamped = stamped
         return self._accept(sample, Start.NEW_CLOCK)
 
     def _accept(self, sample: Sample, start: Start | None = None) -> Sample:
         if start or self._start:
-            sample.start, self._start = max(filter(None, (start, self._start))), None
+            sample.start = max(filter(None, (start, self._start)))
+            self._start = None
             self._first = sample
         if self._stamped:
             sample.time = sample.stamp
         else:
-            sample.time, sample.stamped = sample.clock, False
+            sample.time = sample.clock
+            sample.stamped = False
         if self._behind:
             self._behind = []
         self._stamp_before_last = self._last.stamp if self._last else 0
@@ -185,6 +198,8 @@ class Sequencer:
 
 
 def _dropped(sample: Sample, fault: Fault) -> Sample:
-    sample.fault, sample.time, sample.in_sequence = sample.fault or fault, sample.stamp, False
+    sample.fault = sample.fault or fault
+    sample.time = sample.stamp
+    sample.in_sequence = False
     sample.foreign = fault is Fault.OTHER_CLOCK
     return sample

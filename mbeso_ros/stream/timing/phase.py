@@ -8,7 +8,8 @@ from collections.abc import Callable
 from statistics import median
 
 # Arrivals from one correction to the next, and the corrections that the period is measured over.
-_WINDOW, _WINDOWS = 32, 15
+_WINDOW = 32
+_WINDOWS = 15
 # The timer's period stays within this factor of sample_time, whatever arrives.
 _PULL_RANGE = 1.5
 # In periods: when the timer looks again for a sample that was not there yet.
@@ -37,7 +38,8 @@ class PhaseLock:
     def __init__(self, sample_time: float, now: int, cpu_time: Callable[[], int]) -> None:
         self._nominal = sample_time * 1e9
         self.period = max(round(self._nominal), 1)
-        self._anchor, self._last = now, 0
+        self._anchor = now
+        self._last = 0
         self._arrivals: list[int] = []
         self._wake_ups: list[int] = []
         self._periods: deque[float] = deque(maxlen=_WINDOWS)
@@ -56,7 +58,8 @@ class PhaseLock:
             slots: The sampling instants so far, lost ones included.
             transit: How long after ``arrival`` a sample can be taken.
         """
-        retries, self._retries = self._retries, 0
+        retries = self._retries
+        self._retries = 0
         if arrival is not None:
             self._last = arrival
             self._arrivals.append(arrival)
@@ -74,19 +77,22 @@ class PhaseLock:
         wake_ups = sorted(self._wake_ups) or [0]
         lead = min(wake_ups[len(wake_ups) // 4], self.period // 4)
         self._anchor = self._best_phase(arrival) + transit - lead
-        self._arrivals, self._wake_ups = [], []
+        self._arrivals = []
+        self._wake_ups = []
         return self._next_after(arrival + self.period // 2)
 
     def _next_after(self, time: int) -> int:
         return self._anchor + ((time - self._anchor) // self.period + 1) * self.period
 
     def _measure_load(self, now: int) -> bool:
-        (then, before), used = self._usage[0], self._cpu_time()
+        (then, before) = self._usage[0]
+        used = self._cpu_time()
         self._usage.append((now, used))
         return used - before > _HEAVY_LOAD * (now - then)
 
     def _measure_period(self, arrival: int, slots: int) -> None:
-        mark, self._mark = self._mark, (arrival, slots)
+        mark = self._mark
+        self._mark = (arrival, slots)
         if mark is None or slots <= mark[1]:
             return
         period = (arrival - mark[0]) / (slots - mark[1])

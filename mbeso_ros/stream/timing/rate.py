@@ -21,7 +21,8 @@ _WHOLE_PERIODS = 0.05
 _USUALLY_FAR = 0.9
 # Room for stamps that are rounded, so that a rate right at that factor is accepted.
 _ROUNDING = 1.001
-_FIRST_WINDOW, _WINDOW = 8, 64
+_FIRST_WINDOW = 8
+_WINDOW = 64
 # Arrival times come in bursts, and in steps under a slow /clock, so they need a longer look.
 _UNSTAMPED_SECONDS = 0.5
 _UNSTAMPED_TOLERANCE = 5
@@ -56,7 +57,9 @@ class RateMonitor:
     def __init__(
         self, sample_time: float, tolerance: float, *, adaptable: bool, timing: str
     ) -> None:
-        self._sample_time, self._tolerance, self._adaptable = sample_time, tolerance, adaptable
+        self._sample_time = sample_time
+        self._tolerance = tolerance
+        self._adaptable = adaptable
         self._intervals: list[float] = []
         self._window = _FIRST_WINDOW
         self._unstamped_window = max(_FIRST_WINDOW, round(_UNSTAMPED_SECONDS / sample_time))
@@ -91,7 +94,8 @@ class RateMonitor:
             self._judge(self._tolerance, stamped)
 
     def _judge(self, tolerance: float, stamped: bool) -> None:
-        listed, self._intervals = self._intervals, []
+        listed = self._intervals
+        self._intervals = []
         self.mean = mean = sum(listed) / len(listed)
         self.is_crowded = stamped and (mean < RESEND_SPACING or _has_bursts(listed))
         if abs(mean - 1) <= tolerance and not self.error:

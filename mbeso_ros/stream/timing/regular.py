@@ -15,7 +15,8 @@ from mbeso_ros.stream.timing.motion import RecentMotion
 # Samples that must find a slot of their own before a gap counts as a loss for good.
 _PATIENCE = 2
 # In periods: an interval up to this long holds one sample, and a shorter one is catching up.
-_SINGLE, _CATCHING_UP = 1.5, 0.75
+_SINGLE = 1.5
+_CATCHING_UP = 0.75
 # If the period is first measured to be further off than this, it has misled the estimate.
 _NOTICEABLE = 2e-3
 # How quickly the usual time between arrivals is followed, where there are no stamps.
@@ -49,8 +50,10 @@ class RegularTiming:
     def __init__(
         self, config: Config, inputs: Inputs, motion: RecentMotion, first: Sample, period: float
     ) -> None:
-        self._inputs, self._motion = inputs, motion
-        self._sample_time, self._nominal = config.sample_time, config.sample_time * 1e9
+        self._inputs = inputs
+        self._motion = motion
+        self._sample_time = config.sample_time
+        self._nominal = config.sample_time * 1e9
         self._delay: int = config.settings["input.delay"]
         self._adaptable = config.model.continuous is not None
         self.grid = Grid(first.time, period)
@@ -66,7 +69,8 @@ class RegularTiming:
 
     def set_period(self, period: float) -> None:
         """Step by this many nanoseconds from now on."""
-        self.period, self._even = period, period == self._nominal
+        self.period = period
+        self._even = period == self._nominal
         self._seconds = self._sample_time if self._even else period / 1e9
         self.grid.set_period(period)
 
@@ -76,21 +80,25 @@ class RegularTiming:
 
     def step_if_next(self, sample: Sample) -> Step | None:
         """Do what ``step`` does for the usual sample, which fills the next slot, or nothing."""
-        grid, stamp = self.grid, sample.time
+        grid = self.grid
+        stamp = sample.time
         if self._gap or self._late_stamps or self._inputs.unplaced:
             return None
         middle = grid.advance_if_next(stamp, -1 - self._delay)
         if middle is None:
             return None
         u = self._inputs.at(middle if middle < stamp or self._delay < 0 else stamp - 1)
-        step, self._last = Step(sample, ((self._seconds, u),), self._even, 1), sample
+        step = Step(sample, ((self._seconds, u),), self._even, 1)
+        self._last = sample
         if grid.slot >= self._meter.next_slot:
             self._measure_period(step)
         return step
 
     def step(self, sample: Sample, skipped: int) -> Step:
         """Place a stamped sample. ``skipped`` unusable ones came between the last and it."""
-        grid, stamp, start = self.grid, sample.time, None
+        grid = self.grid
+        stamp = sample.time
+        start = None
         if stamp <= grid.stamp:
             start = self._undo_forward_jump()
             grid = self.grid
@@ -99,14 +107,16 @@ class RegularTiming:
         steps = self._place(sample, steps, skipped)
         slots = range(grid.slot - steps + 1, grid.slot + 1)
         legs = [(self._seconds, self._input_before(slot, stamp)) for slot in slots]
-        step, self._last = Step(sample, legs, self._even, steps, start), sample
+        step = Step(sample, legs, self._even, steps, start)
+        self._last = sample
         if steps and grid.slot >= self._meter.next_slot:
             self._measure_period(step)
         return step
 
     def step_unstamped(self, sample: Sample, skipped: int) -> Step:
         """Take a sample as the next one, unless it came late and its reading shows a loss."""
-        waited, steps = sample.arrival - self._last.arrival, 1 + skipped
+        waited = sample.arrival - self._last.arrival
+        steps = 1 + skipped
         likely = round(waited / self._pace)
         self._pace += _PACE_GAIN * (max(waited / steps, 1) - self._pace)
         if likely > steps:
@@ -124,19 +134,23 @@ class RegularTiming:
     def _measure_period(self, step: Step) -> None:
         if self._meter.add(self.grid.slot, self.grid.stamp) and self._adaptable:
             if self.may_refit and abs(self._meter.period / self.period - 1) > _NOTICEABLE:
-                step.start, self.may_refit = Start.REFIT, False
+                step.start = Start.REFIT
+                self.may_refit = False
             self.set_period(self._meter.period)
 
     def _place(self, sample: Sample, steps: int, skipped: int) -> int:
         """Place a sample that its stamp puts ``steps`` on, and return the slots that it took."""
-        grid, gap, stamp = self.grid, self._gap, sample.time
+        grid = self.grid
+        gap = self._gap
+        stamp = sample.time
         interval = (stamp - grid.stamp) / grid.period
         was_late = grid.slot in self._late_stamps
         needed = grid.slot - max(self._delay, 0)
         self._late_stamps = {k: time for k, time in self._late_stamps.items() if k >= needed}
         if steps < 1 and gap is not None and gap.holes:
             # Its slot is taken, so the samples before it were stamped late after all.
-            gap.holes, self.lost = gap.holes - 1, self.lost - 1
+            gap.holes = gap.holes - 1
+            self.lost = self.lost - 1
             grid.skip(stamp, 0)
             return 0
         if gap is not None:
@@ -164,10 +178,13 @@ class RegularTiming:
 
     def _undo_forward_jump(self) -> Start | None:
         """Go back to before the latest sample, whose stamp alone lay far ahead."""
-        gap, self._gap, self._late_stamps = self._gap, None, {}
+        gap = self._gap
+        self._gap = None
+        self._late_stamps = {}
         if gap is None:
             return Start.REFIT
-        stepped, self.grid = self.grid.slot - gap.grid.slot, gap.grid
+        stepped = self.grid.slot - gap.grid.slot
+        self.grid = gap.grid
         self.lost -= gap.holes
         if stepped > 1:
             self._motion.clear()
@@ -177,7 +194,8 @@ class RegularTiming:
 
     def _place_inputs(self, sample: Sample, stamp: int, steps: int) -> None:
         if self._inputs.unplaced:
-            before, now = (self.grid.stamp, self._last.inputs_until), (stamp, sample.inputs_until)
+            before = (self.grid.stamp, self._last.inputs_until)
+            now = (stamp, sample.inputs_until)
             self._inputs.place_arrivals(before, now, steps)
 
     def _input_before(self, slot: int, stamp: int) -> Sequence[float]:
@@ -186,7 +204,8 @@ class RegularTiming:
         until = self.grid.middle_after(sent)
         if sent in self._late_stamps:
             # The input of a sample that was stamped late may have been, too.
-            late, latest = self._late_stamps[sent], self._inputs.latest_until(until)
+            late = self._late_stamps[sent]
+            latest = self._inputs.latest_until(until)
             missing = latest is None or latest <= until - self.period
             until = late if missing or self._inputs.latest_until(late) == late else until
         return self._inputs.at(until if until < stamp or self._delay < 0 else stamp - 1)

@@ -7,7 +7,8 @@ from mbeso_ros.stream.records import Sample, Step
 from mbeso_ros.stream.timing.inputs import Inputs
 
 # In periods: a longer interval may hold a loss, and a shorter one makes up for an earlier delay.
-LONG, _SHORT = 1.5, 0.75
+LONG = 1.5
+_SHORT = 0.75
 # An input stamped within this share of the interval from a sample counts from that sample. The
 # two come from one cycle of a driver, which stamps one after the other.
 _SAME_CYCLE = 0.1
@@ -39,7 +40,8 @@ class LossCount:
         if periods < _SHORT:
             self._excess += periods - 1
         else:
-            self._settled, self._excess = before, periods - 1 if periods > LONG else 0.0
+            self._settled = before
+            self._excess = periods - 1 if periods > LONG else 0.0
         self.unsettled = self._excess > 0
         return self.lost - before
 
@@ -48,9 +50,11 @@ def step_by_stamps(
     config: Config, inputs: Inputs, last: Sample, sample: Sample, period: float
 ) -> Step:
     """Return the real interval between two samples, split wherever its input changed."""
-    interval, delay = sample.time - last.time, config.input_delay
+    interval = sample.time - last.time
+    delay = config.input_delay
     if inputs.unplaced:
-        before, now = (last.time, last.inputs_until), (sample.time, sample.inputs_until)
+        before = (last.time, last.inputs_until)
+        now = (sample.time, sample.inputs_until)
         inputs.place_arrivals(before, now, max(round(interval / period), 1))
     # With a negative delay, an input reports the interval that ends at its stamp.
     begin = last.time - round((delay + (delay < 0)) * period)

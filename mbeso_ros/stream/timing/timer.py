@@ -14,7 +14,8 @@ from mbeso_ros.stream.timing.stamps import LONG, LossCount, step_by_stamps
 
 # A grid is slow to find a period that is further than this share from its own, and is begun again.
 # The first verdicts on the rate rest on few samples, and must be further off.
-_CAPTURE_RANGE, _FIRST_CAPTURE_RANGE = 0.02, 0.08
+_CAPTURE_RANGE = 0.02
+_FIRST_CAPTURE_RANGE = 0.08
 # So soon after a start, what a wrong timing has caused is taken back: losses, and the first fit.
 _SETTLING_SAMPLES = 64
 # In periods. After an interval this long, the reading is asked whether the stamp is wild.
@@ -23,7 +24,8 @@ _SUSPICIOUS = 8
 _MEAN_GAIN = 1 / 256
 # A grid that is begun anew within this many samples of the last one shows that neither was right.
 # Only so many of those in a row get a new fit.
-_LASTING_SAMPLES, _MOST_REFITS = 512, 1
+_LASTING_SAMPLES = 512
+_MOST_REFITS = 1
 # Restarts after gaps are reported if several lie within this time [s]. Rarer ones are pauses.
 _RESTART_WINDOW = 30.0
 
@@ -38,12 +40,12 @@ class Timer:
     """
 
     def __init__(self, config: Config, inputs: Inputs) -> None:
-        self._config, self._inputs = config, inputs
-        self._nominal, self._timeout = config.sample_time * 1e9, int(config.timeout * 1e9)
-        adaptable, timing = (
-            config.model.continuous is not None,
-            config.settings["measurement.timing"],
-        )
+        self._config = config
+        self._inputs = inputs
+        self._nominal = config.sample_time * 1e9
+        self._timeout = int(config.timeout * 1e9)
+        adaptable = config.model.continuous is not None
+        timing = config.settings["measurement.timing"]
         self._tolerance: float = config.settings["measurement.rate_tolerance"]
         self.rate = RateMonitor(
             config.sample_time, self._tolerance, adaptable=adaptable, timing=timing
@@ -92,15 +94,18 @@ class Timer:
 
     def take(self, sample: Sample) -> Step | None:
         """Take the next sample in sequence. One that has or gets a fault gives no step."""
-        previous, self._previous = self._previous, sample
+        previous = self._previous
+        self._previous = sample
         self._number += 1
-        interval, judged = 0, False
+        interval = 0
+        judged = False
         if previous is not None and sample.start and sample.start is Start.NEW_CLOCK:
             self._inputs.forget_after(sample.time + self._timeout)
         elif previous is not None:
             interval = sample.time - previous.time if sample.time > previous.time else 0
             judged = self.rate.add(interval / self._nominal, sample.stamped)
-        last, regular = self._last, self._regular
+        last = self._last
+        regular = self._regular
         if self.rate.error or sample.start or self._start or last is None or regular is None:
             return self._begin_when_possible(sample, interval)
         if sample.fault:
@@ -108,7 +113,8 @@ class Timer:
             return None
         if self._skipped and sample.time - last.time > self._timeout:
             return self._begin(sample, Start.AFTER_GAP)
-        period, choice = self.rate.period * self._nominal, self._choice
+        period = self.rate.period * self._nominal
+        choice = self._choice
         if not sample.stamped:
             regular.set_period(period)
             step: Step | None = regular.step_unstamped(sample, self._skipped)
@@ -174,7 +180,8 @@ class Timer:
         elif sample.time <= last.time:
             return self._begin(sample, Start.AFTER_GAP)
         elif sample.time - last.time > _SUSPICIOUS * period and self._is_wild(last, sample, period):
-            sample.fault, self._skipped = Fault.LATE, skipped + 1
+            sample.fault = Fault.LATE
+            self._skipped = skipped + 1
             return None
         else:
             step = step_by_stamps(self._config, self._inputs, self._stepped or last, sample, period)
@@ -199,18 +206,22 @@ class Timer:
             each / self._regular.period - 1 for each in (period, self.rate.mean * self._nominal)
         )
         far = min(map(abs, misses)) > (_FIRST_CAPTURE_RANGE if settling else _CAPTURE_RANGE)
-        begin_again, self._was_far = far and (settling or self._was_far), far
+        begin_again = far and (settling or self._was_far)
+        self._was_far = far
         if begin_again:
             soon = self._number - self._number_at_recapture < _LASTING_SAMPLES
-            self._recaptures, self._number_at_recapture = self._recaptures * soon + 1, self._number
+            self._recaptures = self._recaptures * soon + 1
+            self._number_at_recapture = self._number
             self._new_grid(last, 0 if settling else self._regular.lost)
             self._regular.may_refit = not self._is_restless
         return begin_again
 
     def _is_wild(self, last: Sample, sample: Sample, period: float) -> bool:
         """Whether a reading shows that it directly follows the last, whatever its stamp says."""
-        steps, fewest = round((sample.time - last.time) / period), 1 + self._skipped
-        doubted, self._doubted_after = self._doubted_after is last, last
+        steps = round((sample.time - last.time) / period)
+        fewest = 1 + self._skipped
+        doubted = self._doubted_after is last
+        self._doubted_after = last
         return (
             not doubted
             and steps > _SUSPICIOUS * fewest
@@ -233,7 +244,8 @@ class Timer:
         self.restarts += self._last is not None
         if self._last is not None and start is not Start.AFRESH:
             self.interruptions.note(sample.time, sample.arrival)
-        self._start, self._number_at_start = None, self._number
+        self._start = None
+        self._number_at_start = self._number
         self._inputs.restart(sample.time, sample.inputs_until, new_clock=start >= Start.AFRESH)
         self._new_grid(sample, self.lost - self._lost_before)
         self._remember(sample)
@@ -244,13 +256,15 @@ class Timer:
         """Begin both timings anew, and settle on how many samples were lost until now."""
         period = self.rate.period * self._nominal
         self._regular = RegularTiming(self._config, self._inputs, self._motion, first, period)
-        self._losses, self._stepped = LossCount(), None
+        self._losses = LossCount()
+        self._stepped = None
         self._lost_before += lost
         self._motion.clear()
 
     def _remember(self, sample: Sample) -> None:
         assert self._regular is not None
-        self._last, self._skipped = sample, 0
+        self._last = sample
+        self._skipped = 0
         if sample.jumped:
             self._motion.clear()
         if not sample.stale:

@@ -19,7 +19,8 @@ class InputWait:
     """
 
     def __init__(self, config: Config, inputs: Inputs) -> None:
-        self._inputs, period = inputs, config.sample_time * 1e9
+        self._inputs = inputs
+        period = config.sample_time * 1e9
         self._lead = int((0.5 + config.input_delay) * period)
         # Effort that is reported late comes with the sample so many after this one.
         self._later = max(-1 - config.input_delay, 0) if config.input.signals else 0
