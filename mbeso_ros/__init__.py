@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from mbeso_ros.identification.findings import Finding, IdentificationError
     from mbeso_ros.identification.pipeline import identify
     from mbeso_ros.identification.result import Identification
-    from mbeso_ros.loop.estimate import RobotEstimate
-    from mbeso_ros.loop.observer import RobotObserver
+    from mbeso_ros.pipeline.estimate import RobotEstimate
+    from mbeso_ros.pipeline.observer import RobotObserver
 
 __version__ = "0.1.0"
 __all__ = [
@@ -39,8 +39,8 @@ _MODULES = {
     "Observer": "core.observer",
     "ObserverDesign": "core.design",
     "Plant": "core.plant",
-    "RobotEstimate": "loop.estimate",
-    "RobotObserver": "loop.observer",
+    "RobotEstimate": "pipeline.estimate",
+    "RobotObserver": "pipeline.observer",
     "design_observer": "core.design",
     "identify": "identification.pipeline",
 }

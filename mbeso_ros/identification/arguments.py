@@ -17,8 +17,8 @@ from mbeso_ros.identification.data.columns import Columns
 from mbeso_ros.identification.placeholders import (
     missing_keys,
 )
-from mbeso_ros.loop.observer import plain_parameters
 from mbeso_ros.models.robots.source import relative_to
+from mbeso_ros.pipeline.observer import plain_parameters
 from mbeso_ros.recordings.reading import Recording, open_recording
 
 File = str | os.PathLike[str]

@@ -15,11 +15,11 @@ from mbeso_ros.config.config import checked_topic
 from mbeso_ros.config.paths import FLOAT_ARRAY
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.control.freshness import Freshness
+from mbeso_ros.diagnostics.findings import ERROR, WARN
+from mbeso_ros.messages.cdr import BOOL, WRENCH, Template, WrenchTemplate, pack_bool
+from mbeso_ros.messages.estimates import NO_WRENCH
+from mbeso_ros.messages.outputs import CONTROL
 from mbeso_ros.nodes import topics, transport
-from mbeso_ros.stream.cdr import BOOL, WRENCH, Template, WrenchTemplate, pack_bool
-from mbeso_ros.stream.findings import ERROR, WARN
-from mbeso_ros.stream.outputs import CONTROL
-from mbeso_ros.stream.records import NO_WRENCH
 
 PULSE = "control_pulse"
 # The observer sends so many pulses in one timeout, and the guard looks as often.

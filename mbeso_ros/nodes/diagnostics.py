@@ -8,8 +8,8 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from mbeso_ros.stream.findings import ERROR, OK
-from mbeso_ros.stream.health import Report
+from mbeso_ros.diagnostics.findings import ERROR, OK
+from mbeso_ros.diagnostics.health import Report
 
 _REPEAT_SECONDS = 10
 

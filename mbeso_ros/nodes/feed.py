@@ -14,18 +14,19 @@ import time
 from operator import itemgetter
 from typing import Any
 
+from mbeso_ros.alignment.timing.arrivals import PROBE_PERIODS
+from mbeso_ros.alignment.timing.phase import PhaseLock
 from mbeso_ros.config.config import Config
+from mbeso_ros.diagnostics.health import Health
+from mbeso_ros.messages.estimates import NO_WRENCH
+from mbeso_ros.messages.schema import installed_schema
+from mbeso_ros.messages.sources import Decoder
 from mbeso_ros.nodes import topics
 from mbeso_ros.nodes.controller import ControlOutlet
 from mbeso_ros.nodes.inbox import Inbox, Taken
 from mbeso_ros.nodes.publishers import Publishers
-from mbeso_ros.stream.health import Health
-from mbeso_ros.stream.records import NO_WRENCH, Result
-from mbeso_ros.stream.schema import installed_schema
-from mbeso_ros.stream.sources import Decoder
+from mbeso_ros.stream.records import Result
 from mbeso_ros.stream.stream import Stream
-from mbeso_ros.stream.timing.arrivals import PROBE_PERIODS
-from mbeso_ros.stream.timing.phase import PhaseLock
 
 _IDLE = 500_000_000
 # With `trigger: measurement`, a message this old shows a backlog, which the timer clears cheaper.

@@ -8,12 +8,12 @@ from typing import Any
 from rclpy.node import Node
 
 from mbeso_ros.config.files import GUARD, OBSERVER
+from mbeso_ros.messages.cdr import BOOL
+from mbeso_ros.messages.estimates import NO_WRENCH
 from mbeso_ros.nodes import topics
 from mbeso_ros.nodes.controller import PULSE, PULSES, ControllerTopic, leave_shared_memory
 from mbeso_ros.nodes.parameters import declare_settings
 from mbeso_ros.nodes.realtime import RealTime
-from mbeso_ros.stream.cdr import BOOL
-from mbeso_ros.stream.records import NO_WRENCH
 
 
 class GuardNode(Node):

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from mbeso_ros.alignment.timing.arrivals import ArrivalClock
 from mbeso_ros.config.config import Config
 from mbeso_ros.nodes import topics
-from mbeso_ros.stream.timing.arrivals import ArrivalClock
 
 # Serialised messages, each after its wall time of arrival in nanoseconds.
 Taken = list[tuple[int, bytes]]

@@ -16,9 +16,9 @@ from sensor_msgs.msg import JointState
 
 from mbeso_ros.config.config import Source
 from mbeso_ros.config.paths import JOINT_STATE
+from mbeso_ros.messages.cdr import Cursor, find_layout, read_stamp, read_wrench
+from mbeso_ros.messages.signals import Picker
 from mbeso_ros.nodes.topics import LATCHED, take_with_info
-from mbeso_ros.stream.cdr import Cursor, find_layout, read_stamp, read_wrench
-from mbeso_ros.stream.signals import Picker
 
 _DEPTH = 4000
 

@@ -13,9 +13,9 @@ from std_msgs.msg import Bool, ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mbeso_ros.config.files import OBSERVER
+from mbeso_ros.messages.outputs import JOINTS, VALID, link_topics
 from mbeso_ros.nodes import topics
 from mbeso_ros.nodes.parameters import declare_settings
-from mbeso_ros.stream.outputs import JOINTS, VALID, link_topics
 
 # In seconds: between pictures, and how long one stays if no other comes.
 _PERIOD = 0.04

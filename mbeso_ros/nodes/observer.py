@@ -17,6 +17,8 @@ from mbeso_ros.config.files import OBSERVER
 from mbeso_ros.config.settings import SPEEDS
 from mbeso_ros.config.summary import short_summary
 from mbeso_ros.config.table import PARAMETERS
+from mbeso_ros.diagnostics.findings import ERROR, OK, WARN
+from mbeso_ros.diagnostics.health import Report
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.nodes import ACTIVE, topics
 from mbeso_ros.nodes.controller import leave_shared_memory
@@ -26,8 +28,6 @@ from mbeso_ros.nodes.feed import Feed
 from mbeso_ros.nodes.parameters import declare_settings, plain
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.nodes.realtime import RealTime
-from mbeso_ros.stream.findings import ERROR, OK, WARN
-from mbeso_ros.stream.health import Report
 
 _REPORT_SECONDS = 0.5
 _OVERLOADED = (

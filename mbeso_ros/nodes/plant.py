@@ -13,6 +13,8 @@ from mbeso_ros.config.files import PLANT
 from mbeso_ros.config.paths import JOINT_STATE
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.messages.outputs import Disturbance, State, Wrench
+from mbeso_ros.messages.signals import Picker
 from mbeso_ros.models.efforts import decoded
 from mbeso_ros.nodes import topics
 from mbeso_ros.nodes.description import Description
@@ -20,9 +22,7 @@ from mbeso_ros.nodes.parameters import declare_settings
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.simulation.driver import Driver
 from mbeso_ros.simulation.simulator import Simulator
-from mbeso_ros.stream.outputs import Disturbance, State, Wrench
 from mbeso_ros.stream.records import Result
-from mbeso_ros.stream.signals import Picker
 
 # A subscriber learns of a publisher a little after the publisher has counted it.
 _SETTLE_SECONDS = 0.5

@@ -14,7 +14,7 @@ from typing import Any
 from mbeso_ros.config.config import SOURCES, Config, resolve_topic
 from mbeso_ros.config.files import OBSERVER, load_settings
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.stream.outputs import OUTPUTS
+from mbeso_ros.messages.outputs import OUTPUTS
 
 # Messages that each queue holds, so that a player may run well ahead of the observer.
 _DEPTH = 50_000

@@ -11,7 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPo
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.stream.schema import installed_class
+from mbeso_ros.messages.schema import installed_class
 
 # A message's ``source_timestamp`` and ``received_timestamp``, in nanoseconds. Either may be 0.
 Info = Mapping[str, int]

@@ -13,14 +13,14 @@ import yaml
 
 from mbeso_ros.config.config import Source, resolve_topic
 from mbeso_ros.errors import MbesoError, listing, suggestion
+from mbeso_ros.messages.cdr import STRING, read_string
+from mbeso_ros.messages.readings import Receiver
+from mbeso_ros.messages.schema import Schema
+from mbeso_ros.messages.signals import Picker
+from mbeso_ros.messages.sources import Decoder
 from mbeso_ros.recordings.definitions import find_schema
 from mbeso_ros.recordings.rosbag2_files import read_with_rosbag2
 from mbeso_ros.recordings.storage import Message, Progress, Scan
-from mbeso_ros.stream.cdr import STRING, read_string
-from mbeso_ros.stream.records import Receiver
-from mbeso_ros.stream.schema import Schema
-from mbeso_ros.stream.signals import Picker
-from mbeso_ros.stream.sources import Decoder
 
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 # A part of a split recording is <name>_<n> or, since Lyrical, <n>_<name>_<date>-<time>.

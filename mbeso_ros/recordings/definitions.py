@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mbeso_ros.errors import MbesoError, listing
-from mbeso_ros.stream.schema import Field, Schema, installed_schema
+from mbeso_ros.messages.schema import Field, Schema, installed_schema
 from mbeso_ros.text import text_encoding
 
 _IDL_PARTS = re.compile(r"^=+\nIDL: .*\n", re.MULTILINE)

@@ -8,19 +8,20 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
+from mbeso_ros.alignment.status import Counts
 from mbeso_ros.config.config import Config, Source
 from mbeso_ros.config.files import load_settings, with_urdf_option
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.diagnostics.findings import Finding, findings
+from mbeso_ros.diagnostics.status import Status
 from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.messages.readings import Receiver
 from mbeso_ros.recordings.bag import Bag
 from mbeso_ros.recordings.csv_files.source import CsvFile
 from mbeso_ros.recordings.storage import Progress
 from mbeso_ros.stream.batch import Batch
-from mbeso_ros.stream.counts import Counts
-from mbeso_ros.stream.findings import Finding, findings
-from mbeso_ros.stream.records import Receiver, Result
-from mbeso_ros.stream.status import Status
+from mbeso_ros.stream.records import Result
 from mbeso_ros.stream.stream import Stream
 
 # So many results stay in the processor's cache until they are written.

@@ -7,13 +7,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from mbeso_ros.alignment.timing.bursts import BURST_SHARE, BURST_SPACING, LONGEST_BURST
+from mbeso_ros.alignment.timing.resends import RESEND_SPACING
 from mbeso_ros.config.config import Source
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.messages.readings import Message
 from mbeso_ros.recordings.reading import Recording
-from mbeso_ros.stream.records import Message
-from mbeso_ros.stream.timing.bursts import BURST_SHARE, BURST_SPACING, LONGEST_BURST
-from mbeso_ros.stream.timing.resends import RESEND_SPACING
 
 _MOST_STAMPS = 10_000
 # Jitter and bursts cancel over this many intervals.

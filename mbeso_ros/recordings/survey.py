@@ -15,14 +15,14 @@ import numpy as np
 from mbeso_ros.config.config import FIELDS, Source
 from mbeso_ros.config.paths import DYNAMIC_JOINT_STATE, FLOAT_ARRAY, IMU, JOINT_STATE
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.messages.cdr import STRING, Cursor, find_layout, read_string
+from mbeso_ros.messages.readings import SMALLEST
+from mbeso_ros.messages.schema import Field, Schema, walk
+from mbeso_ros.messages.signals import Picker
 from mbeso_ros.recordings.bag import Bag
 from mbeso_ros.recordings.csv_files.sheet import open_sheet
 from mbeso_ros.recordings.csv_files.units import si_factor
 from mbeso_ros.recordings.storage import Progress, Scan
-from mbeso_ros.stream.cdr import STRING, Cursor, find_layout, read_string
-from mbeso_ros.stream.records import SMALLEST
-from mbeso_ros.stream.schema import Field, Schema, walk
-from mbeso_ros.stream.signals import Picker
 
 # Of a topic's messages or a file's rows, the first so many are looked at, and then every so many.
 _FIRST = 2000

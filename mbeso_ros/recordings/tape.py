@@ -10,9 +10,9 @@ import numpy as np
 
 from mbeso_ros.config.config import Source
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.messages.readings import Message, Reading, Receiver
 from mbeso_ros.recordings.reading import Recording
 from mbeso_ros.recordings.storage import Progress
-from mbeso_ros.stream.records import Message, Reading, Receiver
 
 # Rows are packed so many at a time.
 _BLOCK = 512

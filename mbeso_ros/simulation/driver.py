@@ -8,8 +8,8 @@ from mbeso_ros.config.config import FIELDS, Config, Source
 from mbeso_ros.config.paths import IMU, IMU_SIGNALS
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.messages.cdr import Template, WrenchTemplate
 from mbeso_ros.models.efforts import encoded
-from mbeso_ros.stream.cdr import Template, WrenchTemplate
 
 _UNKNOWN = [0.0] * 9
 _NO_ORIENTATION = [0.0, 0.0, 0.0, 1.0, -1.0, *_UNKNOWN[1:]]

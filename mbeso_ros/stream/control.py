@@ -6,10 +6,11 @@ import copy
 import math
 from collections.abc import Collection, Sequence
 
+from mbeso_ros.alignment.screening.commands import CommandWatch
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.control import SLOPE
-from mbeso_ros.stream.records import NO_WRENCH, Result
-from mbeso_ros.stream.screening.commands import CommandWatch
+from mbeso_ros.messages.estimates import NO_WRENCH
+from mbeso_ros.stream.records import Result
 
 # What is left of a transient when the wrench is believed again.
 _SETTLED = 1e-3

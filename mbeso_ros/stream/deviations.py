@@ -13,6 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from mbeso_ros.alignment.episodes import Episode
 from mbeso_ros.config import deviation as feature
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
@@ -22,7 +23,7 @@ from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.noise import noise_covariances
 from mbeso_ros.models.terms.term import Place
 from mbeso_ros.stream.contact.motion import LOOK_INTERVAL
-from mbeso_ros.stream.records import Doubt, Episode, Result
+from mbeso_ros.stream.records import Doubt, Result
 from mbeso_ros.stream.trailing import ORDER, chain_of_filters
 
 # In lags, and at least in seconds. No friction can suddenly enter the estimate behind a spring.

@@ -7,9 +7,9 @@ from operator import sub
 
 import numpy as np
 
+from mbeso_ros.alignment.aligned import Jump
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.model import Model
-from mbeso_ros.stream.records import Jump
 
 # A jump that leaves less than this share of itself as an offset has undone an earlier one.
 _UNDONE = 0.1

@@ -10,14 +10,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mbeso_ros.alignment.aligned import Hold, Start
+from mbeso_ros.alignment.records import Sample, Step
+from mbeso_ros.alignment.timing.restarts import RestartWatch
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.losses import Losses
 from mbeso_ros.models.measured import MeasuredTorques
 from mbeso_ros.stream.encoders import Encoders
-from mbeso_ros.stream.records import Leg, Result, Sample, Start, Step
-from mbeso_ros.stream.timing.restarts import RestartWatch
+from mbeso_ros.stream.records import Result
 from mbeso_ros.stream.tracker import Tracker
 
 # The innovation is only a diagnostic, and is not worth its cost at every sample.
@@ -107,7 +109,7 @@ class Estimator(ABC):
             result.wound = losses.wound() if losses.winds else ()
         return result
 
-    def _mean_input(self, legs: Sequence[Leg]) -> Sequence[float]:
+    def _mean_input(self, legs: Sequence[Hold]) -> Sequence[float]:
         """Return the input that gives the same impulse as these legs."""
         seconds = duration(legs)
         each = range(len(self._config.input.signals))
@@ -157,7 +159,7 @@ class LinearEstimator(Estimator):
         f = values[self._n :]
         return self._result(step, self._y, x, v, f)
 
-    def _with_torques(self, step: Step, measured: MeasuredTorques) -> list[Leg]:
+    def _with_torques(self, step: Step, measured: MeasuredTorques) -> list[Hold]:
         """Return the legs with the known torques as further inputs. Old readings keep the last."""
         sample = step.sample
         legs = step.legs
@@ -177,6 +179,6 @@ class LinearEstimator(Estimator):
         return [(seconds, [*u, *measured.torques]) for seconds, u in legs]
 
 
-def duration(legs: Sequence[Leg]) -> float:
+def duration(legs: Sequence[Hold]) -> float:
     """Return the seconds that these legs span."""
     return legs[0][0] if len(legs) == 1 else sum(leg[0] for leg in legs)

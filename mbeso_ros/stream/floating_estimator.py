@@ -7,12 +7,14 @@ from struct import Struct
 
 import numpy as np
 
+from mbeso_ros.alignment.aligned import Start
+from mbeso_ros.alignment.records import Step
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.robots.floating import BASE
 from mbeso_ros.models.robots.floating_momentum import FloatingMomentum
 from mbeso_ros.stream.estimator import duration
-from mbeso_ros.stream.records import BaseResult, Result, Start, Step
+from mbeso_ros.stream.records import BaseResult, Result
 from mbeso_ros.stream.robot_estimator import RobotEstimator
 from mbeso_ros.stream.tracker import Tracker
 

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mbeso_ros.alignment.records import Step
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.stream.estimator import Estimator, duration
-from mbeso_ros.stream.records import Result, Step
+from mbeso_ros.stream.records import Result
 
 
 class PoseEstimator(Estimator):

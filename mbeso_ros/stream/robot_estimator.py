@@ -10,13 +10,15 @@ from typing import ClassVar
 
 import numpy as np
 
+from mbeso_ros.alignment.aligned import Start
+from mbeso_ros.alignment.records import Step
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.momentum import Momentum
+from mbeso_ros.stream.backlog import Backlog
 from mbeso_ros.stream.estimator import Estimator, duration
-from mbeso_ros.stream.records import Result, Start, Step
-from mbeso_ros.stream.timing.backlog import Backlog
+from mbeso_ros.stream.records import Result
 
 # In sample times. Over a longer gap the midpoint rule is too coarse, and the state is fitted anew.
 _LONGEST_BRIDGE = 6.5

@@ -28,52 +28,33 @@ count towards the rate. A floating base has ``FloatingEstimator``, ``Supports`` 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Protocol
 
+from mbeso_ros.alignment.aligned import AlignedSample
+from mbeso_ros.alignment.aligner import Aligner
+from mbeso_ros.alignment.episodes import Episode, Kind
+from mbeso_ros.alignment.records import Sample, Step
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.diagnostics.status import Status
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.stream.brakes import BrakeWatch
 from mbeso_ros.stream.contact.detector import Detector
 from mbeso_ros.stream.contact.feet import FeetDetector
 from mbeso_ros.stream.contact.tare import Tare
 from mbeso_ros.stream.control import ControlWrench
-from mbeso_ros.stream.counts import Counts
 from mbeso_ros.stream.deviations import Deviations
 from mbeso_ros.stream.estimator import Estimator, LinearEstimator
 from mbeso_ros.stream.floating_estimator import FloatingEstimator
 from mbeso_ros.stream.pose_estimator import PoseEstimator
-from mbeso_ros.stream.records import Episode, Fault, Message, Result, Sample
+from mbeso_ros.stream.records import Result
 from mbeso_ros.stream.robot_estimator import RobotEstimator
-from mbeso_ros.stream.screening.brakes import BrakeWatch
-from mbeso_ros.stream.screening.commands import LOOK_EVERY, CommandWatch
-from mbeso_ros.stream.screening.outliers import OutlierScreen
-from mbeso_ros.stream.screening.repeats import RepeatScreen
-from mbeso_ros.stream.status import Status
 from mbeso_ros.stream.supports import Supports
-from mbeso_ros.stream.timing.assembly import Assembler
-from mbeso_ros.stream.timing.imu import ImuTrack
-from mbeso_ros.stream.timing.inputs import Inputs
-from mbeso_ros.stream.timing.order import Sequencer
-from mbeso_ros.stream.timing.pacing import Pacer
-from mbeso_ros.stream.timing.timer import Timer
-from mbeso_ros.stream.timing.waiting import InputWait
 from mbeso_ros.stream.weighing import Load, Scales
 from mbeso_ros.stream.wrenches import Wrenches
-
-
-class Stage(Protocol):
-    """A stage that may hold samples back."""
-
-    def take(self, sample: Sample) -> Iterable[Sample]:
-        """Return the samples that are ready, now that this one has come."""
-
-    def release(self, now: int | None) -> Iterable[Sample]:
-        """Return those that have waited long enough. None: nothing more will come."""
 
 
 class Stream:
@@ -102,33 +83,18 @@ class Stream:
     ) -> None:
         self.config = config
         self._emit = emit
-        self._inputs = Inputs(config)
-        self._assembler = Assembler(config)
-        self._sequencer = Sequencer(config, self._inputs)
-        self._outliers = OutlierScreen(config)
-        self._repeats = RepeatScreen(config)
-        self._wait = InputWait(config, self._inputs)
-        self._timer = Timer(config, self._inputs)
-        self._timer.rate.trusts_stamps |= rate_changes
-        self._pacer = Pacer(config, partial(self.take, is_paced=True))
-        screens: list[Stage] = [self._outliers, self._repeats]
-        if not config.settings["measurement.screening"] or set(config.model.sensor_scales) == {
-            None
-        }:
-            screens = []
-        # Each stage, with all that follows it.
-        self._stages: list[tuple[Stage, Callable[[Sample], None]]] = []
-        self._enter: Callable[[Sample], None] = self._answer
-        self._imu = imu = ImuTrack(config) if config.base else None
-        stages: list[Stage] = [self._sequencer, *screens, *filter(None, [imu]), self._wait]
-        for stage in reversed(stages):
-            self._stages.insert(0, (stage, self._enter))
-            self._enter = _chained(stage.take, self._enter)
+        self._aligner = Aligner(config, self._answer, rate_changes=rate_changes)
+        self._inputs = self._aligner._inputs
+        self._commands = self._aligner._commands
+        imu = self._aligner._imu
+        self.take = self._aligner.take
+        self.poll = self._aligner.poll
+        self.finish = self._aligner.finish
+        self.reset = self._aligner.reset
         kind: type[Estimator] = LinearEstimator
         if isinstance(config.model, RobotModel):
             kind = FloatingEstimator if imu else RobotEstimator if observes else PoseEstimator
         self.tare = Tare(config)
-        self._commands = CommandWatch(config, self._inputs)
         self._brakes = None
         if isinstance(config.model, JointModel) and not imu and config.model.heaviest:
             self._brakes = BrakeWatch(config.model, self._inputs.never_sent)
@@ -137,7 +103,7 @@ class Stream:
         if imu and (config.wrench_frames or config.settings["contact.feet"]):
             wrenches = Supports(config)
         if imu and config.settings["contact.feet"]:
-            detector = FeetDetector(config, self._inputs.never_sent, imu.watch)
+            detector = FeetDetector(config, self._inputs.never_sent)
         elif config.contact:
             detector = Detector(config, self._inputs.never_sent)
         self.control: ControlWrench | None = None
@@ -153,79 +119,12 @@ class Stream:
     @property
     def needs_clock(self) -> bool:
         """Whether the ``clock`` of the next measurement may be used."""
-        return self._sequencer.needs_clock
+        return self._aligner.needs_clock
 
     @property
     def needs_poll(self) -> bool:
         """Whether a sample waits for something that may never come."""
-        return self._is_waiting or self._sequencer.undecided
-
-    @property
-    def _is_waiting(self) -> bool:
-        return bool(self._wait.samples or self._pacer.held or (self._imu and self._imu.samples))
-
-    def take(
-        self, message: Message | None, arrival: int, clock: int, is_paced: bool = False
-    ) -> None:
-        """Take a copy of what has arrived. ``clock`` is the node's time, for want of a stamp.
-
-        A ``message`` of None stands for a sample that has no time at all, and is only counted.
-        ``is_paced`` is for the pace stage, which hands messages back here.
-        """
-        if message is None:
-            self._measurements += 1
-            self._faults[Fault.INVALID.value] += 1
-            return
-        if self._pacer.is_awake and not is_paced:
-            self._pacer.take(message, arrival, clock)
-            return
-        measured = message[0]
-        commanded = message[1]
-        command = None
-        wait = self._wait
-        imu = self._imu
-        wait.now = arrival
-        if commanded:
-            command = tuple(commanded[1])
-            if wait.samples:
-                self._answer_waiting()
-            self._inputs.receive(commanded[0], arrival, command, commanded[2])
-            if wait.samples:
-                self._answer_waiting()
-        if imu:
-            imu.now = arrival
-            if message[2]:
-                imu.receive(message[2], arrival, measured)
-                for sample in imu.release(arrival) if imu.samples else ():
-                    self._stages[-2][1](sample)
-        if measured:
-            part = Sample(measured[0], arrival, clock, tuple(measured[1]), command)
-            for sample in self._assembler.take(part, measured[2]):
-                self._measurements += 1
-                if imu:
-                    imu.mark(sample)
-                self._enter(sample)
-
-    def poll(self, now: int | None) -> None:
-        """Answer the samples that have waited long enough. Call it when nothing arrives."""
-        self._pacer.release(now)
-        self._wait.now = now or 0
-        if self._imu:
-            self._imu.now = now or 0
-        for stage, following in self._stages:
-            for sample in stage.release(now):
-                following(sample)
-
-    def finish(self) -> None:
-        """Answer all that is left: nothing more will come."""
-        self.poll(None)
-        self._timer.finish()
-        if self._result is not None:
-            self._commands.look(self._result)
-
-    def reset(self) -> None:
-        """Start afresh at the next sample."""
-        self._sequencer.reset()
+        return self._aligner.needs_poll
 
     def retune(self, config: Config) -> None:
         """Carry on with other values of the live parameters, or refuse them and change nothing."""
@@ -291,55 +190,26 @@ class Stream:
 
     def status(self) -> Status:
         """Gather what each stage knows."""
-        rate = self._timer.rate
-        clocks = self._sequencer.other_clock
-        inputs = self._inputs
-        episodes = {
-            "diverging": self._estimator.divergences.episode,
-            "restarting": self._timer.interruptions.episode,
-            "resent": self._pacer.resent,
-            "bursts": self._pacer.spread,
-            "frozen": self._repeats.frozen,
-            "other_clock": clocks.episode,
-            "stranger": self._outliers.strangers,
-            "spike": self._outliers.spikes,
-            "jump": self._jumps,
-            "stale": self._repeats.stale,
-            "stopped": self._repeats.stopped,
-            "missing_command": self._commands.missing,
-            "zero_command": self._commands.zero,
-            "stopped_command": self._commands.stopped,
-            "singular": self._wrenches.singular if self._wrenches else Episode(),
-            "braked": self._brakes.episode if self._brakes else Episode(),
-            **(self._imu.episodes if self._imu else {}),
-            **(self._deviations.episodes if self._deviations else {}),
-        }
-        return Status(
-            counts=Counts(
-                measurements=self._measurements,
-                estimates=self._estimates,
-                lost=self._timer.lost,
-                restarts=self._timer.restarts + self._estimator.restarts,
-                inputs=inputs.received,
-                late_inputs=inputs.late,
-                invalid_inputs=inputs.invalid,
-                stale=self._stale,
-                rehomed=self._jumps.count,
-                **self._faults,
+        aligned = self._aligner.status()
+        episodes = aligned.episodes | {
+            Kind.DIVERGING: self._estimator.divergences.episode,
+            Kind.SINGULAR: self._wrenches.singular if self._wrenches else Episode(),
+            Kind.BRAKED: self._brakes.episode if self._brakes else Episode(),
+            **(
+                {Kind(k): v for k, v in self._deviations.episodes.items()}
+                if self._deviations
+                else {}
             ),
-            timing=self._timer.timing,
-            rate=self._timer.unexpected_rate,
-            rate_is_far=rate.is_usually_far,
-            rate_error=rate.error,
-            last_rate_error=rate.last_error,
-            rate_was_right=rate.was_right,
-            silent_signals=self._assembler.missing(),
-            episodes={k: replace(each, signals=set(each.signals)) for k, each in episodes.items()},
-            clocks=clocks.stamps,
+        }
+        restarts = aligned.counts.restarts + self._estimator.restarts
+        counts = replace(aligned.counts, restarts=restarts)
+        return Status(
+            **vars(replace(aligned, episodes=episodes, counts=counts)),
             zero_has_moved=self._result is not None and self._result.shift is not None,
-            waiting=self._is_waiting,
-            by_arrival=inputs.by_arrival,
-            detector=self._detector,
+            tare=tuple(self.tare.offset) if self.tare.offset else None,
+            contact=self._detector.contact if self._detector else None,
+            contact_count=self._detector.count if self._detector else 0,
+            uncommanded=tuple(self._detector.uncommanded) if self._detector else (),
         )
 
     def _adopt(
@@ -357,38 +227,12 @@ class Stream:
         stages = (tare, self._brakes, deviations, wrenches, detector, self.control, self._scales)
         self._derive = [each.take for each in stages if each]
 
-    def _answer_waiting(self) -> None:
-        for sample in self._wait.release(self._wait.now):
-            self._answer(sample)
-
-    def _answer(self, sample: Sample) -> None:
-        step = self._timer.take(sample) if sample.in_sequence else None
-        if step is None:
-            assert sample.fault is not None
-            self._faults[sample.fault.value] += 1
-            self._pacer.is_awake |= self._timer.rate.is_crowded
-            return
-        if self._imu:
-            self._imu.fill(step)
+    def _answer(self, a: AlignedSample) -> None:
+        sample = Sample(
+            a.stamp, a.arrival, 0, a.readings, None, a.stale, time=a.stamp, jumped=a.jumps
+        )
+        step = Step(sample, a.holds, a.is_even, a.periods, a.start, a.imu, a.imu_is_good)
         self._result = result = self._estimator.take(step)
         for derive in self._derive:
             derive(result)
         self._emit(result)
-        if not self._estimates % LOOK_EVERY:
-            self._commands.look(result)
-            self._pacer.is_awake |= self._timer.rate.is_crowded
-        self._estimates += 1
-        if sample.stale:
-            self._stale += 1
-        if sample.jumped:
-            self._jumps.note(sample.time, sample.jumped)
-
-
-def _chained(
-    take: Callable[[Sample], Iterable[Sample]], following: Callable[[Sample], None]
-) -> Callable[[Sample], None]:
-    def run(sample: Sample) -> None:
-        for each in take(sample):
-            following(each)
-
-    return run

@@ -9,11 +9,12 @@ from struct import Struct
 
 import numpy as np
 
+from mbeso_ros.alignment.episodes import Episode
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.robots.floating import BASE, turned
 from mbeso_ros.models.robots.model import RobotModel
-from mbeso_ros.stream.records import Episode, Result
+from mbeso_ros.stream.records import Result
 from mbeso_ros.stream.trailing import Trailing
 
 # In seconds. The wrenches' deviations are renewed no more often, unless the pose turns singular.

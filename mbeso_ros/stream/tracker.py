@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
+from mbeso_ros.alignment.aligned import Hold
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.intervals import Intervals
 from mbeso_ros.core.observer import UncheckedObserver
 from mbeso_ros.core.uneven import UnevenObserver
 from mbeso_ros.core.warm_start import WarmStart
-from mbeso_ros.stream.records import Leg
 
 # A gap is bridged by prediction alone up to this many samples, or two time constants if longer.
 _SHORT_GAP = 5
@@ -90,7 +90,7 @@ class Tracker:
         self._y = y
         return True
 
-    def predict(self, legs: Sequence[Leg], *, even: bool) -> bool:
+    def predict(self, legs: Sequence[Hold], *, even: bool) -> bool:
         """Go on to the next readings. Returns whether ``correct`` should fit the state anew."""
         # An Euler or a very fast design bridges losses as it is, to keep its own guarantees.
         even = even and (len(legs) == 1 or not self._seamless)
@@ -152,7 +152,7 @@ class Tracker:
             return u
         return [*u, *self._known(values[: self._n], seconds).tolist()]
 
-    def _predict_evenly(self, legs: Sequence[Leg]) -> None:
+    def _predict_evenly(self, legs: Sequence[Hold]) -> None:
         for number, (seconds, u) in enumerate(legs):
             applied = self._applied(u, seconds, self._prediction() if number else self.values)
             self._even.predict(applied)
@@ -162,7 +162,7 @@ class Tracker:
                     self._even.assume(*np.split(self._warm.fit, [self._n]))
                     self._warm = None
 
-    def _predict_unevenly(self, legs: Sequence[Leg], intervals: Intervals) -> None:
+    def _predict_unevenly(self, legs: Sequence[Hold], intervals: Intervals) -> None:
         if self._uneven is None:
             self._uneven = UnevenObserver(intervals, self.values, self._y)
         uneven = self._uneven

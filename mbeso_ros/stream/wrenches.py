@@ -9,10 +9,11 @@ from struct import Struct
 
 import numpy as np
 
+from mbeso_ros.alignment.episodes import Episode
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.robots.model import RobotModel
-from mbeso_ros.stream.records import Episode, Result
+from mbeso_ros.stream.records import Result
 from mbeso_ros.stream.trailing import Trailing
 
 # Naming what is unseen is only a diagnostic, and is not worth its cost at every sample.

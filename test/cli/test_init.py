@@ -13,7 +13,7 @@ from mbeso_ros.config.config import load_config
 from mbeso_ros.config.files import load_settings
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.identification.raw import unsigned_periods
-from mbeso_ros.stream.sources import Decoder
+from mbeso_ros.messages.sources import Decoder
 from support.bags import JOINT_STATE, write_bag
 from support.drives import Table
 from support.motion import SWING, record

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.messages.signals import Picker
 from mbeso_ros.recordings.definitions import find_schema
-from mbeso_ros.stream.signals import Picker
 from support.bags import read_csv, write_config
 from support.streams import EPOCH, NO_ROSBAGS, Rig, T, sea_config, sea_run
 

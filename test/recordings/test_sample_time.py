@@ -8,7 +8,7 @@ import pytest
 from mbeso_ros.config.config import load_config
 from mbeso_ros.config.files import load_settings
 from mbeso_ros.identification.naming.units import looks_like_degrees
-from mbeso_ros.loop.observer import RobotObserver
+from mbeso_ros.pipeline.observer import RobotObserver
 from mbeso_ros.recordings.reading import open_recording, run_recording
 from support.bags import write_config
 

@@ -9,9 +9,9 @@ import pytest
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
-from mbeso_ros.stream.findings import findings
-from mbeso_ros.stream.health import Health
-from mbeso_ros.stream.sources import Decoder
+from mbeso_ros.diagnostics.findings import findings
+from mbeso_ros.diagnostics.health import Health
+from mbeso_ros.messages.sources import Decoder
 from mbeso_ros.stream.stream import Stream
 from support.plants import SEA, sea_plant, simulate
 

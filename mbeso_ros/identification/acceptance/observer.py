@@ -20,8 +20,8 @@ from mbeso_ros.identification.findings import Finding, Kind, error
 from mbeso_ros.identification.placeholders import ESTIMATES_ONLY
 from mbeso_ros.identification.problem.residuals import Residuals
 from mbeso_ros.identification.problem.unknowns import Unknowns
-from mbeso_ros.loop.observer import RobotObserver
 from mbeso_ros.models.joints import JointModel
+from mbeso_ros.pipeline.observer import RobotObserver
 
 # The observer may be settling for this share of a recording that is short or full of gaps.
 MOST_SETTLING_SHARE = 0.95

@@ -11,8 +11,8 @@ from mbeso_ros.config.config import Source
 from mbeso_ros.config.paths import IMU_SIGNALS
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing, suggestion
+from mbeso_ros.messages.readings import TIME_OFFSET, Receiver
 from mbeso_ros.recordings.storage import Progress
-from mbeso_ros.stream.records import TIME_OFFSET, Receiver
 
 
 class Columns:

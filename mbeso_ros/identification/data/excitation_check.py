@@ -12,9 +12,9 @@ from mbeso_ros.errors import listing
 from mbeso_ros.identification.data.filters import eroded, samples_in
 from mbeso_ros.identification.data.traces import Traces
 from mbeso_ros.identification.findings import Finding, IdentificationError, Kind, error, note
+from mbeso_ros.messages.readings import SMALLEST
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.model import RobotModel
-from mbeso_ros.stream.records import SMALLEST
 
 # Speeds and accelerations are averaged over this time [s].
 SMOOTHING_TIME = 0.05

@@ -24,11 +24,11 @@ from mbeso_ros.identification.findings import (
 )
 from mbeso_ros.identification.placeholders import named_sources, reading_config
 from mbeso_ros.identification.progress import Stages
+from mbeso_ros.messages.readings import Message
 from mbeso_ros.recordings.reading import Outcome, Recording, run_recording
 from mbeso_ros.recordings.sample_time import find_sample_time
 from mbeso_ros.recordings.storage import Progress
 from mbeso_ros.recordings.tape import Tape
-from mbeso_ros.stream.records import Message
 
 # These faults of an IMU spoil all of a recording, and need no model to be seen.
 IMU_UNIT_FAULTS = ("imu_in_g", "imu_no_gravity", "imu_scale", "imu_in_degrees")

@@ -9,12 +9,12 @@ from pathlib import Path
 from mbeso_ros.config.config import Source, resolve_topic
 from mbeso_ros.config.paths import IMU_SIGNALS
 from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.messages.readings import TIME_OFFSET, Reading, Receiver
 from mbeso_ros.recordings.csv_files.headings import Headings
 from mbeso_ros.recordings.csv_files.sheet import Sheet, open_sheet
 from mbeso_ros.recordings.csv_files.times import RoundingWatch, Times
 from mbeso_ros.recordings.csv_files.units import conversion, is_si_multiple
 from mbeso_ros.recordings.storage import Progress
-from mbeso_ros.stream.records import TIME_OFFSET, Reading, Receiver
 
 _PROGRESS_EVERY = 8192
 

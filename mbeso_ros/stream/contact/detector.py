@@ -8,9 +8,10 @@ from operator import add, mul
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.contact import OVERLAP
+from mbeso_ros.messages.estimates import Contact
 from mbeso_ros.stream.contact.gaps import GapMemory
 from mbeso_ros.stream.contact.motion import LOOK_INTERVAL, MotionMemory
-from mbeso_ros.stream.records import Contact, Doubt, Result
+from mbeso_ros.stream.records import Doubt, Result
 
 # A joint whose torque is surely below this share of its threshold is released in this share of
 # the release time.

@@ -12,9 +12,9 @@ import numpy as np
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.feet import LEAST_TOUCH, OFFSET, TOUCH_DEVIATIONS, foot_thresholds
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.messages.estimates import Contact
 from mbeso_ros.models.robots.model import RobotModel
-from mbeso_ros.stream.records import BaseResult, Contact, Result
-from mbeso_ros.stream.screening.imu import ImuWatch
+from mbeso_ros.stream.records import BaseResult, Result
 
 # In seconds: how long a foot's flag stays as it is, and how long a touch lasts before it counts.
 _DWELL = 0.02
@@ -100,13 +100,12 @@ class FeetDetector:
         count: How often a touch has begun.
     """
 
-    def __init__(self, config: Config, never_sent: Collection[int], watch: ImuWatch) -> None:
+    def __init__(self, config: Config, never_sent: Collection[int]) -> None:
         assert config.base and isinstance(config.model, RobotModel)
         base = config.base
         model = config.model
         solver = config.base.solver
         self._never_sent = never_sent
-        self._watch = watch
         self._weight = base.body.weight
         self._feet = [_Foot() for _ in base.feet]
         starts = np.searchsorted(solver.solved, [6 * solver.frames.index(f) for f in base.feet])
@@ -195,9 +194,6 @@ class FeetDetector:
             foot.thresholds = foot_thresholds(self._weight, len(self._feet), *errors)
             if foot.calm < OFFSET * self._weight / len(self._feet):
                 foot.least += _FORGETTING * self._weight * seconds
-        if not (self._looks % _COMPARE_EVERY or result.settling or self._never_sent):
-            on_feet = solved[self._forces].sum(0).dot(base.turn)
-            self._watch.compare(np.array(base.rows[:3]), on_feet, _COMPARE_EVERY * seconds)
         contact = self.contact
         if self._paused:
             return contact.joints, contact.on_trunk

@@ -1,0 +1,286 @@
+"""From messages, in the order of their arrival, to aligned samples.
+
+A sample travels one way through these stages. A stage may hold a sample back until later messages
+show what it is.
+
+========  ===========================  ===============================================
+pace      ``Pacer``                    states that are sent again, and stamps in bursts
+assemble  ``Assembler``                from readings to whole, scaled samples
+order     ``Sequencer``                stamps that repeat, come late, jump or are foreign
+screen    ``OutlierScreen``,           readings that no motion explains,
+          ``RepeatScreen``             and readings that are old
+time      ``ImuTrack``, ``InputWait``  how a floating base moved, the input before a sample,
+          and ``Timer``                and when the sample was taken
+========  ===========================  ===============================================
+
+Screening comes before timing, because a second publisher's message must not take a place on the
+grid or count towards the rate.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Protocol
+
+from mbeso_ros.alignment.aligned import AlignedSample, Hold
+from mbeso_ros.alignment.episodes import Episode, Kind
+from mbeso_ros.alignment.records import Fault, Sample
+from mbeso_ros.alignment.screening.commands import LOOK_EVERY, CommandWatch
+from mbeso_ros.alignment.screening.outliers import OutlierScreen
+from mbeso_ros.alignment.screening.repeats import RepeatScreen
+from mbeso_ros.alignment.status import AlignmentStatus, Counts
+from mbeso_ros.alignment.timing.assembly import Assembler
+from mbeso_ros.alignment.timing.imu import ImuTrack
+from mbeso_ros.alignment.timing.inputs import Inputs
+from mbeso_ros.alignment.timing.order import Sequencer
+from mbeso_ros.alignment.timing.pacing import Pacer
+from mbeso_ros.alignment.timing.timer import Timer
+from mbeso_ros.alignment.timing.waiting import InputWait
+from mbeso_ros.config.config import Config
+from mbeso_ros.messages.readings import Message
+
+
+class Stage(Protocol):
+    """A stage that may hold samples back."""
+
+    def take(self, sample: Sample) -> Iterable[Sample]:
+        """Return the samples that are ready, now that this one has come."""
+
+    def release(self, now: int | None) -> Iterable[Sample]:
+        """Return those that have waited long enough. None: nothing more will come."""
+
+
+class Aligner:
+    """Give it messages in order of arrival; it calls ``emit`` once for each usable sample.
+
+    Times are nanoseconds. ``arrival`` is on a clock that keeps running (wall time, or a bag's).
+
+    Args:
+        config: The signals and their timing.
+        emit: Gets each aligned sample.
+        rate_changes: Whether the rate is known to change, so that its start proves no mistake.
+    """
+
+    def __init__(
+        self, config: Config, emit: Callable[[AlignedSample], None], *, rate_changes: bool = False
+    ) -> None:
+        self._emit = emit
+        self._input_count = len(config.input.signals)
+        self._inputs = Inputs(config)
+        self._pacer = Pacer(config, self._take_paced)
+        self._assembler = Assembler(config)
+        self._sequencer = Sequencer(config, self._inputs)
+        self._outliers = OutlierScreen(config)
+        self._repeats = RepeatScreen(config)
+        self._imu = ImuTrack(config) if config.base else None
+        self._wait = InputWait(config, self._inputs)
+        self._timer = Timer(config, self._inputs)
+        self._timer.rate.trusts_stamps |= rate_changes
+        self._commands = CommandWatch(config, self._inputs)
+
+        stages: list[Stage] = [self._sequencer]
+        can_screen = set(config.model.sensor_scales) != {None}
+        if config.settings["measurement.screening"] and can_screen:
+            stages += [self._outliers, self._repeats]
+        if self._imu:
+            stages.append(self._imu)
+        stages.append(self._wait)
+        # Each stage, with all that follows it.
+        self._stages: list[tuple[Stage, Callable[[Sample], None]]] = []
+        self._enter: Callable[[Sample], None] = self._align
+        for stage in reversed(stages):
+            self._stages.insert(0, (stage, self._enter))
+            self._enter = partial(_pass_through, stage, self._enter)
+
+        self._faults: Counter[str] = Counter()
+        self._measurements = 0
+        self._aligned = 0
+        self._stale = 0
+        self._jumps = Episode()
+        self._latest: Sample | None = None
+
+    @property
+    def needs_clock(self) -> bool:
+        """Whether the ``clock`` of the next measurement may be used."""
+        return self._sequencer.needs_clock
+
+    @property
+    def needs_poll(self) -> bool:
+        """Whether a sample waits for something that may never come."""
+        return self._is_waiting or self._sequencer.undecided
+
+    @property
+    def missing_efforts(self) -> tuple[int, ...]:
+        """The inputs for which no command has come yet."""
+        return tuple(sorted(self._inputs.never_sent))
+
+    @property
+    def _is_waiting(self) -> bool:
+        return bool(self._wait.samples or self._pacer.held or (self._imu and self._imu.samples))
+
+    def take(self, message: Message | None, arrival: int, clock: int) -> None:
+        """Take a copy of what has arrived. ``clock`` is the node's time, for want of a stamp.
+
+        A ``message`` of None stands for a sample that has no time at all, and is only counted.
+        """
+        if message is None:
+            self._measurements += 1
+            self._faults[Fault.INVALID.value] += 1
+        elif self._pacer.is_awake:
+            self._pacer.take(message, arrival, clock)
+        else:
+            self._take_paced(message, arrival, clock)
+
+    def poll(self, now: int | None) -> None:
+        """Pass on the samples that have waited long enough. Call it when nothing arrives."""
+        self._pacer.release(now)
+        self._wait.now = now or 0
+        if self._imu:
+            self._imu.now = now or 0
+        for stage, following in self._stages:
+            for sample in stage.release(now):
+                following(sample)
+
+    def finish(self) -> None:
+        """Pass on all that is left: nothing more will come."""
+        self.poll(None)
+        self._timer.finish()
+        if self._latest is not None:
+            self._commands.look(self._latest)
+
+    def reset(self) -> None:
+        """Start afresh at the next sample."""
+        self._sequencer.reset()
+
+    def status(self) -> AlignmentStatus:
+        """Gather what each stage knows."""
+        rate = self._timer.rate
+        episodes = {
+            Kind.RESTARTING: self._timer.interruptions.episode,
+            Kind.RESENT: self._pacer.resent,
+            Kind.BURSTS: self._pacer.spread,
+            Kind.FROZEN: self._repeats.frozen,
+            Kind.OTHER_CLOCK: self._sequencer.other_clock.episode,
+            Kind.SECOND_PUBLISHER: self._outliers.strangers,
+            Kind.SPIKE: self._outliers.spikes,
+            Kind.JUMP: self._jumps,
+            Kind.STALE: self._repeats.stale,
+            Kind.STOPPED: self._repeats.stopped,
+            Kind.MISSING_COMMAND: self._commands.missing,
+            Kind.ZERO_COMMAND: self._commands.zero,
+            Kind.STOPPED_COMMAND: self._commands.stopped,
+            **(self._imu.episodes if self._imu else {}),
+        }
+        return AlignmentStatus(
+            counts=Counts(
+                measurements=self._measurements,
+                estimates=self._aligned,
+                lost=self._timer.lost,
+                restarts=self._timer.restarts,
+                inputs=self._inputs.received,
+                late_inputs=self._inputs.late,
+                invalid_inputs=self._inputs.invalid,
+                stale=self._stale,
+                rehomed=self._jumps.count,
+                **self._faults,
+            ),
+            timing=self._timer.timing,
+            rate=self._timer.unexpected_rate,
+            rate_is_far=rate.is_usually_far,
+            rate_error=rate.error,
+            last_rate_error=rate.last_error,
+            rate_was_right=rate.was_right,
+            silent_signals=self._assembler.missing(),
+            episodes={kind: episode.snapshot() for kind, episode in episodes.items()},
+            clocks=self._sequencer.other_clock.stamps,
+            waiting=self._is_waiting,
+            by_arrival=self._inputs.by_arrival,
+        )
+
+    def _take_paced(self, message: Message, arrival: int, clock: int) -> None:
+        measured = message[0]
+        commanded = message[1]
+        command = None
+        wait = self._wait
+        imu = self._imu
+        wait.now = arrival
+        if commanded:
+            command = tuple(commanded[1])
+            if wait.samples:
+                self._align_waiting()
+            self._inputs.receive(commanded[0], arrival, command, commanded[2])
+            if wait.samples:
+                self._align_waiting()
+        if imu:
+            imu.now = arrival
+            if message[2]:
+                imu.receive(message[2], arrival, measured)
+                for sample in imu.release(arrival) if imu.samples else ():
+                    self._stages[-2][1](sample)
+        if measured:
+            part = Sample(measured[0], arrival, clock, tuple(measured[1]), command)
+            for sample in self._assembler.take(part, measured[2]):
+                self._measurements += 1
+                if imu:
+                    imu.mark(sample)
+                self._enter(sample)
+
+    def _align_waiting(self) -> None:
+        for sample in self._wait.release(self._wait.now):
+            self._align(sample)
+
+    def _align(self, sample: Sample) -> None:
+        step = self._timer.take(sample) if sample.in_sequence else None
+        if step is None:
+            assert sample.fault is not None
+            self._faults[sample.fault.value] += 1
+            self._pacer.is_awake |= self._timer.rate.is_crowded
+            return
+        if self._imu:
+            self._imu.fill(step)
+        holds = step.legs
+        interval, effort = holds[0] if len(holds) == 1 else self._mean_hold(holds)
+        aligned = AlignedSample(
+            sample.time,
+            sample.arrival,
+            sample.y,
+            holds,
+            interval,
+            effort,
+            step.even,
+            step.periods,
+            step.start,
+            sample.stale,
+            sample.jumped,
+            step.imu,
+            step.imu_is_good,
+            self.missing_efforts if self._inputs.never_sent else (),
+            self._commands.are_absent,
+        )
+        self._latest = sample
+        if not self._aligned % LOOK_EVERY:
+            self._commands.look(sample)
+            self._pacer.is_awake |= self._timer.rate.is_crowded
+        self._aligned += 1
+        if sample.stale:
+            self._stale += 1
+        if sample.jumped:
+            self._jumps.note(sample.time, sample.jumped)
+        self._emit(aligned)
+
+    def _mean_hold(self, holds: Sequence[Hold]) -> Hold:
+        """Return the one hold interval that has the length and the impulse of these."""
+        interval = float(sum(seconds for seconds, _ in holds))
+        effort = [
+            math.fsum(seconds / interval * efforts[i] for seconds, efforts in holds)
+            for i in range(self._input_count)
+        ]
+        return interval, effort
+
+
+def _pass_through(stage: Stage, following: Callable[[Sample], None], sample: Sample) -> None:
+    for each in stage.take(sample):
+        following(each)

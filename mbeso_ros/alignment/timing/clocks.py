@@ -1,0 +1,58 @@
+"""Recognising a second clock among the stamps of one topic. Times are nanoseconds."""
+
+from __future__ import annotations
+
+from mbeso_ros.alignment.episodes import Episode
+from mbeso_ros.alignment.records import Sample
+
+# A publisher at 1 Hz is still recognised as one. A clock that is silent for longer is forgotten.
+_MEMORY = 2_000_000_000
+
+
+class OtherClock:
+    """Follows the samples whose stamps are far from the stream's, but close to each other.
+
+    Attributes:
+        episode: The samples that it has claimed, by the time of the stream's own latest.
+        stamps: The latest of the stream's own clock and of the other, when one was last claimed.
+    """
+
+    def __init__(self, timeout: int) -> None:
+        self._timeout = timeout
+        self._latest: Sample | None = None
+        self._has_moved = False
+        self.episode = Episode()
+        self.stamps = (0, 0)
+
+    def see(self, sample: Sample) -> None:
+        """Remember a sample of a clock that the stream does not follow, or no longer does."""
+        self._latest = sample
+        self._has_moved = False
+
+    def claims(self, sample: Sample, own: Sample) -> bool:
+        """Whether a sample carries on from the one that was remembered, and not from ``own``."""
+        latest = self._latest
+        if latest is None or sample.arrival - latest.arrival > _MEMORY:
+            return False
+        if bool(sample.stamp) != bool(latest.stamp):
+            return False
+        if sample.stamp and not 0 < sample.stamp - latest.stamp <= _MEMORY:
+            return False
+        if latest.stamp < own.stamp < sample.stamp:
+            return False
+        self._has_moved |= sample.y != latest.y
+        self._latest = sample
+        return True
+
+    def should_take_over(self, claimed: Sample, first: Sample, last: Sample) -> bool:
+        """Whether the other clock is the driver's, given the stream's own first and last samples.
+
+        A driver's readings move, or at least are not all zero. A stand-in publisher's are fixed.
+        """
+        self.episode.note(last.time)
+        if first.y == last.y and (self._has_moved or (any(claimed.y) and not any(last.y))):
+            takes_over = True
+        else:
+            takes_over = self._has_moved and claimed.arrival - last.arrival > self._timeout
+        self.stamps = (claimed.stamp, last.stamp) if takes_over else (last.stamp, claimed.stamp)
+        return takes_over

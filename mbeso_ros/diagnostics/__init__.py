@@ -1,0 +1,1 @@
+"""What has gone wrong, as typed findings, and the words for them."""

@@ -1,0 +1,27 @@
+"""What a pipeline has to say about itself, for diagnostics and for replay's summary."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from mbeso_ros.alignment.status import AlignmentStatus
+from mbeso_ros.messages.estimates import Contact
+
+
+@dataclass(frozen=True)
+class Status(AlignmentStatus):
+    """Alignment's snapshot, with what estimation adds to it.
+
+    Attributes:
+        zero_has_moved: Whether torques are estimated from a zero that the encoders have left.
+        tare: The offset that is taken off each disturbance, if there is one.
+        contact: The latest verdict, if detection is on.
+        contact_count: How often a contact has begun.
+        uncommanded: The joints on which no contact is detected, since their effort is unknown.
+    """
+
+    zero_has_moved: bool
+    tare: tuple[float, ...] | None
+    contact: Contact | None
+    contact_count: int
+    uncommanded: tuple[int, ...]

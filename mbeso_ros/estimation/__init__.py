@@ -1,0 +1,1 @@
+"""Arithmetic on blocks of aligned samples. ``estimation.py`` leads."""

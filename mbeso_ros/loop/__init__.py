@@ -1,1 +1,0 @@
-"""The stream in a user's own loop, with no ROS."""

@@ -1,0 +1,1 @@
+"""Alignment and estimation joined together, with no I/O and no clock."""

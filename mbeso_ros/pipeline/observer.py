@@ -1,0 +1,298 @@
+"""The whole observer, one call a tick."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.files import OBSERVER, load_settings, with_urdf_option
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.diagnostics.health import Health, Report
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.messages.readings import TIME_OFFSET
+from mbeso_ros.pipeline.checks import Clock, imu_reading, imu_rows, readings, rows
+from mbeso_ros.pipeline.estimate import Fields, RobotEstimate
+from mbeso_ros.stream.records import Result
+from mbeso_ros.stream.stream import Stream
+from mbeso_ros.stream.weighing import Load
+
+# They measure the way through ROS, which a call does not take.
+_OF_THE_NODE = ("latency", "deadline")
+
+
+class RobotObserver:
+    """All that the node and ``mbeso replay`` do, for readings that the caller brings.
+
+    It copies what it is given, and a call that is refused leaves it as it was. It is not safe to
+    call from several threads at once.
+
+    Args:
+        parameters: By dotted name, such as ``{"model.type": "sea", ...}``.
+    """
+
+    _fields: Fields
+
+    def __init__(self, parameters: Mapping[str, Any] | Settings) -> None:
+        settings = (
+            parameters
+            if isinstance(parameters, Settings)
+            else Settings(plain_parameters(parameters))
+        )
+        if settings["input.delay"] >= 0:
+            # No effort can come while a call lasts, so none is waited for.
+            settings = settings.changed({"input.max_wait": 0.0})
+        self._kept: list[Result] | None = None
+        self._config = Config(settings)
+        self._begin()
+
+    @classmethod
+    def from_file(
+        cls, path: str | Path, *, node: str = OBSERVER, urdf: str | Path | None = None
+    ) -> RobotObserver:
+        """Read a parameter file.
+
+        Args:
+            path: Of the file.
+            node: The node whose section is read.
+            urdf: A file in place of ``model.urdf``, which is needed if that names a topic.
+        """
+        settings = with_urdf_option(load_settings(path, node), str(urdf) if urdf else None)
+        if topic := settings.description_topic:
+            raise MbesoError(f"model.urdf is the topic '{topic}'. Pass the URDF's file as urdf=.")
+        return cls(settings)
+
+    @property
+    def position_names(self) -> list[str]:
+        """The signals that ``positions`` holds."""
+        return list(self._config.measurement.signals)
+
+    @property
+    def effort_names(self) -> list[str]:
+        """The signals that ``efforts`` holds."""
+        return list(self._config.input.signals)
+
+    @property
+    def state_names(self) -> list[str]:
+        """Those of an estimate's ``state``."""
+        return list(self._config.model.state_columns)
+
+    @property
+    def disturbance_names(self) -> list[str]:
+        """Those of an estimate's ``disturbance``."""
+        return list(self._config.model.disturbance_names)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the node would log about this configuration."""
+        return self._config.warnings
+
+    def step(
+        self,
+        time: float,
+        positions: ArrayLike | None,
+        efforts: ArrayLike | None = None,
+        imu: Any = (),
+    ) -> RobotEstimate | None:
+        """Take one row of a recording, and return the newest estimate.
+
+        That is an earlier row's if this one is lost or held back. It is None before the first, and
+        once the newest is older than ``measurement.timeout``.
+
+        Args:
+            time: In seconds, from any origin.
+            positions: The readings, unscaled. A NaN, or None, makes this a lost sample.
+            efforts: The same for the input. One that is NaN keeps its last value.
+            imu: A floating base's angular velocity and linear acceleration. None: nothing new.
+        """
+        config = self._config
+        clock = self._clock.after(time, config)
+        y = readings("positions", positions, config.measurement)
+        return self._take(clock, y, self._efforts(efforts), imu_reading(imu, config))
+
+    def update(
+        self, time: float, positions: ArrayLike | None, imu: Any = ()
+    ) -> RobotEstimate | None:
+        """The first half of ``step``, for a controller that needs the estimate for its effort."""
+        config = self._config
+        clock = self._clock.after(time, config)
+        return self._take(
+            clock,
+            readings("positions", positions, config.measurement),
+            (),
+            imu_reading(imu, config),
+        )
+
+    def predict(self, efforts: ArrayLike | None = None) -> None:
+        """The second half of ``step``: take the efforts that go with the last ``update``."""
+        u = self._efforts(efforts)
+        stamp = self._clock.stamp
+        if not stamp:
+            raise MbesoError("predict() takes the efforts of the last update(). Call that first.")
+        self._stream.take((None, (stamp, u, None) if u else None, None), stamp, stamp)
+
+    def run(
+        self,
+        times: ArrayLike,
+        positions: ArrayLike,
+        efforts: ArrayLike | None = None,
+        *,
+        imu: Any = (),
+        finish: bool = True,
+    ) -> RobotEstimate:
+        """Step through whole arrays, carrying on from here. Returns a row for each estimate.
+
+        Args:
+            times: One for each row. Lost samples get no estimate, so see the result's ``time``.
+            positions: A row for each sample.
+            efforts: The same.
+            imu: The angular velocities and the linear accelerations, each with such rows.
+            finish: Whether the recording ends here, so that samples which wait are answered.
+        """
+        config = self._config
+        clock = self._clock
+        clocks = []
+        if np.ndim(times) != 1:
+            raise MbesoError("times must be a flat list or array, with one time for each row.")
+        for time in np.asarray(times).tolist():
+            clocks.append(clock := clock.after(time, config))
+        Y = rows("positions", positions, config.measurement, len(clocks))
+        is_left_out = config.input.is_optional and (efforts is None or not np.size(efforts))
+        U = (
+            [()] * len(clocks)
+            if is_left_out
+            else rows("efforts", efforts, config.input, len(clocks))
+        )
+        readings_of_imu = [imu_reading(each, config) for each in imu_rows(imu, len(clocks))]
+        self._kept = kept = list[Result]()
+        try:
+            for row in zip(clocks, Y, U, readings_of_imu, strict=True):
+                self._take(*row)
+            if finish:
+                self._stream.finish()
+        finally:
+            self._kept = None
+        return RobotEstimate(kept, self._fields)
+
+    def health(self) -> Report:
+        """Judge the rows since the last call, as ``/diagnostics`` would.
+
+        Returns a ``level`` (0 is fine, 1 a warning and 2 an error), a ``message`` and ``figures``.
+        """
+        report = (self._health or Health(self._stream, 0)).report(self._clock.stamp)
+        figures = {k: each for k, each in report.figures.items() if not k.startswith(_OF_THE_NODE)}
+        return replace(report, figures=figures)
+
+    def tare(self) -> Array:
+        """Take the mean disturbance of the last ``tare.window`` as zero, and return it."""
+        if self._newest() is None:
+            raise MbesoError("There is no estimate to tare. Step it first, and see health().")
+        self._stream.set_tare(offset := self._stream.tare.measure())
+        return offset
+
+    def clear_tare(self) -> None:
+        """Undo ``tare``."""
+        self._stream.set_tare(None)
+
+    def set_payload(
+        self, mass: float, center: ArrayLike | None = None, frame: str | None = None
+    ) -> None:
+        """Carry so many kg. The centre, in m, and the link stay as they were unless given."""
+        values = {"mass": mass, "center": center, "frame": frame}
+        self.retune({f"model.payload_{k}": each for k, each in values.items() if each is not None})
+
+    def weigh(self) -> Load:
+        """Weigh what the robot holds, by its last ``weighing.window``, and take that as payload.
+
+        Returns its ``mass``, ``center``, ``frame`` and ``deviation``. If the motion does not show
+        it, the refusal says why, and nothing changes.
+        """
+        if self._newest() is None:
+            raise MbesoError("There is no estimate to weigh by. Step it first, and see health().")
+        self.retune((load := self._stream.weigh()).parameters)
+        return load
+
+    def set_bandwidth(self, bandwidth: ArrayLike) -> None:
+        """Carry on at this speed, in rad/s."""
+        self.retune({"observer.bandwidth": bandwidth})
+
+    def retune(self, parameters: Mapping[str, Any]) -> None:
+        """Change any parameters that the node can change while it runs: all of them, or none."""
+        settings = self._config.settings.retuned(plain_parameters(parameters))
+        config = self._config.retuned(settings)
+        fields = self._fields if config.design is self._config.design else Fields(config)
+        self._stream.retune(config)
+        self._config = config
+        self._fields = fields
+
+    def reset(self) -> None:
+        """Forget all readings, so that time may start anew. The tare and the tuning stay."""
+        tare = self._stream.tare.offset
+        self._begin()
+        self._stream.tare.set(tare)
+
+    def _begin(self) -> None:
+        config = self._config
+        self._stream = Stream(config, self._keep)
+        self._fields = Fields(config)
+        self._clock = Clock()
+        self._health: Health | None = None
+        self._estimate: RobotEstimate | None = None
+        self._answered = 0
+        self._oldest = (config.timeout + max(-config.input_delay, 0) * config.sample_time) * 1e9
+        self._oldest += max(config.settings["imu.delay"], 0) * 1e9
+
+    def _efforts(self, efforts: ArrayLike | None) -> tuple[float, ...]:
+        if self._config.input.is_optional and (efforts is None or not np.size(efforts)):
+            return ()
+        if efforts is None and self._config.input.signals:
+            raise MbesoError("efforts is missing. Give them or, if they were lost, give NaN.")
+        return readings("efforts", efforts, self._config.input)
+
+    def _take(
+        self, clock: Clock, y: tuple[float, ...], u: tuple[float, ...], imu: tuple[float, ...]
+    ) -> RobotEstimate | None:
+        self._clock = clock
+        stamp = clock.stamp
+        if self._health is None:
+            self._health = Health(self._stream, stamp, time_offset=TIME_OFFSET)
+        self._stream.take(
+            (
+                (stamp, y, None),
+                (stamp, u, None) if u else None,
+                (stamp, imu, None) if imu else None,
+            ),
+            stamp,
+            stamp,
+        )
+        return self._estimate if self._answered == stamp else self._newest()
+
+    def _keep(self, result: Result) -> None:
+        self._estimate = RobotEstimate(result, self._fields)
+        self._answered = result.stamp
+        if self._kept is not None:
+            self._kept.append(result)
+
+    def _newest(self) -> RobotEstimate | None:
+        return self._estimate if abs(self._clock.stamp - self._answered) <= self._oldest else None
+
+
+def plain_parameters(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values as a parameter file would give them."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, (list, tuple)):
+            return list(map(plain, value))
+        return value.tolist() if isinstance(value, (np.ndarray, np.generic)) else value
+
+    if not isinstance(parameters, Mapping):
+        raise MbesoError(
+            "Parameters are a dictionary by dotted name. For a file, use RobotObserver.from_file."
+        )
+    return {str(name): plain(value) for name, value in parameters.items()}
