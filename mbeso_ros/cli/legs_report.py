@@ -19,19 +19,21 @@ def base_summary(config: Config) -> dict[str, Any] | None:
     model = config.model
     if not (base and isinstance(model, RobotModel) and config.errors):
         return None
-    solver = base.solver
+    problem = base.problem
     imu_noise = config.settings.each("imu.noise", 6, "signal")
     deviations = np.concatenate([config.base_errors, config.errors.at({})[model.touchable]])
     noises = floating_noise(model, config.design, config.scatter**2, imu_noise)
-    trust = solver.trust(deviations)
     poses = model.linkage.poses
-    variances = np.zeros((len(poses), 2, 6 * len(solver.frames)))
-    hides = np.zeros(len(poses), bool)
-    for i, (pose, noise) in enumerate(zip(poses, noises, strict=True)):
-        rows = solver.kinematics.jacobians(pose)[solver.solved]
-        gain, hides[i] = solver.solve(rows, np.eye(len(trust)), trust)
-        variances[i, 0, solver.solved] = (gain @ noise * gain).sum(1)
-        variances[i, 1, solver.solved] = solver.covariance(rows, trust, deviations).diagonal()
+    deviations = np.tile(deviations, (len(poses), 1))
+    jacobians = problem.kinematics.along(poses)[0]
+    rows = jacobians[:, problem.solved]
+    hiding = problem.poses_that_hide(rows)
+    hides = np.isin(np.arange(len(poses)), hiding)
+    gains = problem.gains(rows, problem.weights(deviations), hiding)
+    covariances = problem.covariance(jacobians, deviations, base.body.weight)
+    variances = np.zeros((len(poses), 2, 6 * len(problem.frames)))
+    variances[:, 0, problem.solved] = (gains @ noises * gains).sum(2)
+    variances[:, 1, problem.solved] = covariances.diagonal(axis1=1, axis2=2)
     # Of all the poses that its joints allow, a robot walks in the better ones.
     sizes = np.sqrt(variances.reshape(len(poses), 2, -1, 2, 3).sum(4))[~hides | hides.all()]
     sizes = np.quantile(sizes, 0.25, axis=0)
@@ -40,14 +42,14 @@ def base_summary(config: Config) -> dict[str, Any] | None:
     return {
         "imu": base.body.frame,
         "weight": weight,
-        "lag": float(config.of_base.design.lag.max()),
+        "lag": float(config.observer_design.lag[len(model.names) :].max()),
         "wait": max(config.settings["imu.delay"], 0.0),
         "is_fitted": config.settings["deviation.floor"] is not None,
-        "noise": dict(zip(solver.frames, sizes[0].tolist(), strict=True)) if is_known else None,
-        "deviation": dict(zip(solver.frames, sizes[1].tolist(), strict=True)),
+        "noise": dict(zip(problem.frames, sizes[0].tolist(), strict=True)) if is_known else None,
+        "deviation": dict(zip(problem.frames, sizes[1].tolist(), strict=True)),
         "feet": {
             foot: foot_thresholds(
-                weight, len(base.feet), sizes[1, solver.frames.index(foot), 0] / 3**0.5
+                weight, len(base.feet), sizes[1, problem.frames.index(foot), 0] / 3**0.5
             )
             for foot in base.feet
         },

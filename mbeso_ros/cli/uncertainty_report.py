@@ -42,14 +42,12 @@ def uncertainty_summary(config: Config) -> dict[str, Any] | None:
         "top_speed": errors.top_speed.tolist(),
     }
     summary |= {"top_load": load.tolist(), "load": "spring" if model.type == "sea" else "effort"}
-    if isinstance(model, RobotModel) and (solver := config.wrench):
-        trust = errors.highest[model.touchable] ** -2.0
-        poses = model.linkage.poses
-        variances = [solver.covariance(solver.stack(pose), trust).diagonal() for pose in poses]
-        lengths = np.median(
-            np.sqrt(np.abs(np.reshape(variances, (len(poses), -1, 2, 3)).sum(3))), 0
-        )
-        summary["wrenches"] = dict(zip(solver.frames, lengths.tolist(), strict=True))
+    if isinstance(model, RobotModel) and (problem := config.wrench):
+        jacobians = problem.kinematics.along(model.linkage.poses)[0]
+        deviations = np.tile(errors.highest[model.touchable], (len(jacobians), 1))
+        covariances = problem.vector_covariances(jacobians, deviations, 0.0)
+        lengths = np.median(np.sqrt(np.abs(covariances.trace(axis1=3, axis2=4))), 0)
+        summary["wrenches"] = dict(zip(problem.frames, lengths.tolist(), strict=True))
     return summary
 
 

@@ -11,16 +11,21 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.model import Model, require_distinct
 from mbeso_ros.models.robots.model import RobotModel
-from mbeso_ros.models.robots.supports import SupportSolver
+from mbeso_ros.models.robots.supports import FloatingBaseWrenches
 
 # Until a fit says better, the model is off by this share of the weight, at the robot's size.
 _GUESSED_ERROR = 0.003
-# In rad/s. Without a fit, there is no fitted motion to leave.
+# Without a fit there is no fitted motion to leave, so the top speed is out of reach [rad/s].
 _ANY_SPEED = 100.0
 
 
 class Base:
     """Everything that only a floating robot has.
+
+    Args:
+        settings: The parameters.
+        model: The robot.
+        like: The same with another payload, whose ``problem`` is shared.
 
     Attributes:
         body: Its dynamics.
@@ -28,7 +33,7 @@ class Base:
         needs_no_effort: Whether only the total wrench is asked for.
     """
 
-    def __init__(self, settings: Settings, model: Model) -> None:
+    def __init__(self, settings: Settings, model: Model, like: Base | None = None) -> None:
         assert isinstance(model, RobotModel) and model.base
         self._settings = settings
         self.body = model.base
@@ -47,13 +52,15 @@ class Base:
         if errors.size != 2:
             raise MbesoError("deviation.base needs two values: a force and a torque.")
         self.errors: Array = np.repeat(errors, 3)
+        if like:
+            self.problem = like.problem
 
     @cached_property
-    def solver(self) -> SupportSolver:
-        """Gives the wrenches on ``wrench.frames``, then on the other feet, and on the trunk."""
+    def problem(self) -> FloatingBaseWrenches:
+        """The wrenches on ``wrench.frames``, then on the other feet, and on the trunk."""
         settings = self._settings
         frames, points = (settings[f"wrench.{key}"] or [] for key in ("frames", "force_only"))
-        return SupportSolver(
+        return FloatingBaseWrenches(
             self.body, frames, points, self.feet, settings["wrench.singular_threshold"]
         )
 

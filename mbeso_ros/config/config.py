@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import copy
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -31,17 +31,24 @@ from mbeso_ros.core.design import ObserverDesign, design_observer
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.kinds import build_model
-from mbeso_ros.models.model import Model
-from mbeso_ros.models.robots.floating import BASE
-from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.model import Model, sampled
+from mbeso_ros.core.plant import Plant
+from mbeso_ros.models.robots.kinematics import BASE
+from mbeso_ros.models.robots.model import RobotModel, unit_masses
 from mbeso_ros.models.robots.noise import floating_noise
-from mbeso_ros.models.robots.wrench import WrenchSolver
+from mbeso_ros.models.robots.wrench import FixedBaseWrenches, WrenchProblem
 
 # The sections that name signals. The messages of the first are samples.
 SOURCES = ("measurement", "input", "imu")
 FIELDS = ("position", "velocity", "effort")
-# In samples. Each one that a gap is bridged by costs time and memory.
+# No longer gap is bridged, since each lost sample costs time and memory [samples].
 _LONGEST_GAP = 100_000
+# Without measurement.timeout, the observer restarts after a gap of this long [s]...
+_USUAL_TIMEOUT = 0.1
+# ... or of this many samples, if that is longer.
+_USUAL_TIMEOUT_SAMPLES = 10
+# An interval with no lost sample in it may be this long [sample times].
+_LONGEST_SINGLE_INTERVAL = 1.5
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
@@ -90,16 +97,28 @@ class Source:
 
 
 class Config:
-    """The model, where its signals come from, and the observer's design."""
+    """The model, where its signals come from, and the observer's design. It never changes.
 
-    def __init__(self, settings: Settings) -> None:
+    Args:
+        settings: The parameters.
+        like: A configuration that differs only in its payload. What does not depend on that, such
+            as the design, is taken from there, so that a new payload is quick.
+
+    Attributes:
+        scatter: Each sensor's standard deviation, with its steps taken as noise.
+        wrench: The wrenches of a robot on a fixed base, if any are asked for.
+    """
+
+    def __init__(self, settings: Settings, like: Config | None = None) -> None:
         self.settings = settings
         self.model = build_model(settings)
         self.sample_time: float = settings["sample_time"]
         self.measurement = _source(settings, "measurement", self.model.measurement_signals)
         self.input = _source(settings, "input", [f"{n}/effort" for n in self.model.input_names])
         self.wrench_frames: list[str] = settings["wrench.frames"] or []
-        self.base = Base(settings, self.model) if settings.is_floating else None
+        self.base: Base | None = None
+        if settings.is_floating:
+            self.base = Base(settings, self.model, like.base if like else None)
         if self.base and self.base.needs_no_effort:
             self.input = replace(self.input, is_optional=True)
         self.imu = _source(settings, "imu", IMU_SIGNALS) if self.base else None
@@ -107,14 +126,19 @@ class Config:
         self.wrap = self.per_measurement("measurement.wrap") * np.abs(self.measurement.scale)
         self.noise = self.per_measurement("measurement.noise")
         self.resolution = self.per_measurement("measurement.resolution")
-        # Each sensor's standard deviation, with its steps taken as noise.
         self.scatter = np.sqrt(self.noise**2 + self.resolution**2 / 12)
         if not settings.has_deviations and np.any(settings["contact.deviations"]):
             raise MbesoError(
                 "contact.deviations is set, but there are no deviations. Set deviation.floor, as "
                 "`mbeso identify` does, or remove it."
             )
-        self.wrench = None if self.base else _wrench_solver(settings, self.model)
+        self.wrench: FixedBaseWrenches | None = None
+        if like:
+            self.wrench = like.wrench
+            self.design = like.design
+            self.observer_design = like.observer_design
+        elif not self.base:
+            self.wrench = _fixed_base_wrenches(settings, self.model)
         self.control = control_of(settings, self.model)
         if settings["control.topic"]:
             checked_topic(settings, "control.topic")
@@ -129,12 +153,13 @@ class Config:
                 "input.wrap and input.sign_bit are two encodings of a negative effort, and both "
                 "are set for one signal. Keep the one that the driver uses."
             )
-        self.timeout: float = settings["measurement.timeout"] or max(0.1, 10 * self.sample_time)
-        self.timeout = min(self.timeout, _LONGEST_GAP * self.sample_time)
-        if self.timeout < 1.5 * self.sample_time:
+        usual_timeout = max(_USUAL_TIMEOUT, _USUAL_TIMEOUT_SAMPLES * self.sample_time)
+        timeout = settings["measurement.timeout"] or usual_timeout
+        self.timeout: float = min(timeout, _LONGEST_GAP * self.sample_time)
+        if self.timeout < _LONGEST_SINGLE_INTERVAL * self.sample_time:
             raise MbesoError(
                 f"measurement.timeout is {self.timeout:g} s, so every sample would restart the "
-                f"observer. Give at least {1.5 * self.sample_time:g}."
+                f"observer. Give at least {_LONGEST_SINGLE_INTERVAL * self.sample_time:g}."
             )
         if settings["measurement.timing"] == "stamps" and self.model.continuous is None:
             raise MbesoError(
@@ -148,6 +173,10 @@ class Config:
                     f"measurement's {self.measurement.kind.rpartition('/')[2]} topic. Change one "
                     "of the two."
                 )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Config:
+        """Build it anew, since Pinocchio's work space must not be shared between threads."""
+        return Config(self.settings)
 
     def per_measurement(self, name: str) -> Array:
         """Return a parameter that has one value, or one per measurement."""
@@ -173,18 +202,44 @@ class Config:
             prefix = "observer." if str(error).startswith(given[0]) else "model: "
             raise MbesoError(f"{prefix}{error}") from None
 
+    @property
+    def observed_bodies(self) -> list[int]:
+        """For each output of a whole robot's observer, its body. A floating base's six come last."""
+        assert isinstance(self.model, RobotModel)
+        bodies = self.model.sensed_bodies
+        return [*bodies, *range(len(bodies), len(bodies) + BASE)] if self.base else bodies
+
+    @property
+    def observer_plant(self) -> Plant | None:
+        """The model's plant in continuous time, with six more unit masses for a floating base."""
+        if self.base:
+            return unit_masses(self.observed_bodies, self.sample_time)
+        return self.model.continuous
+
     @cached_property
-    def of_base(self) -> Config:
-        """The observer of a floating base's six rows: unit masses, at the links' mean speed."""
-        values = {
-            "sample_time": self.sample_time,
-            "model.type": "rigid",
-            "model.joints": [each.replace(".", "/") for each in IMU_SIGNALS],
-            "model.inertia": 1.0,
-            "model.discretization": self.model.discretization,
-            "observer.eigenvalue": float(np.mean(self.design.eigenvalues)),
-        }
-        return Config(Settings(values))
+    def observer_design(self) -> ObserverDesign:
+        """The design for that plant. The base's eigenvalue is the mean of the joints'."""
+        if not self.base:
+            return self.design
+        plant = self.observer_plant
+        assert plant is not None
+        eigenvalues = self.design.eigenvalues
+        return design_observer(
+            sampled(plant, self.sample_time, self.model.discretization),
+            eigenvalue=np.r_[eigenvalues, np.full(BASE, eigenvalues.mean())],
+        )
+
+    @property
+    def wrench_problem(self) -> WrenchProblem | None:
+        """The wrenches that are estimated, on either kind of base, if any are."""
+        if self.base and (self.wrench_frames or self.base.feet):
+            return self.base.problem
+        return self.wrench
+
+    @cached_property
+    def disturbance_noise(self) -> Array:
+        """The standard deviation that the sensors' noise gives each estimate."""
+        return self.model.disturbance_noise(self.design, self.scatter)
 
     @cached_property
     def errors(self) -> ErrorModel | None:
@@ -192,7 +247,7 @@ class Config:
         if not (self.settings.has_deviations and isinstance(self.model, JointModel)):
             return None
         settings = self.base.with_guessed_errors(self.settings) if self.base else self.settings
-        return error_model(settings, self.model, self.design, self.scatter)
+        return error_model(settings, self.model, self.design, self.scatter, self.disturbance_noise)
 
     @cached_property
     def base_errors(self) -> Array:
@@ -202,7 +257,7 @@ class Config:
         if not (self.scatter.any() or imu_noise.any()):
             return self.base.errors
         covariances = floating_noise(self.model, self.design, self.scatter**2, imu_noise)
-        variances = np.median([each.diagonal()[:BASE] for each in covariances], 0)
+        variances = np.median(covariances.diagonal(axis1=1, axis2=2)[:, :BASE], 0)
         return np.asarray(np.maximum(self.base.errors, np.sqrt(variances)))
 
     @cached_property
@@ -210,7 +265,9 @@ class Config:
         """What counts as a contact, or None if detection is off or the robot has feet."""
         if self.settings["contact.threshold"] is None or self.settings["contact.feet"]:
             return None
-        return contact_rule(self.settings, self.model, self.design, self.scatter, self.errors)
+        sliding_speeds = self.model.sliding_speeds(self.design, self.scatter)
+        noise = self.disturbance_noise
+        return contact_rule(self.settings, self.model, sliding_speeds, noise, self.errors)
 
     @property
     def warnings(self) -> list[str]:
@@ -218,7 +275,7 @@ class Config:
         found = [*self.settings.warnings, *self.design.warnings, *self.model.warnings]
         found += self.wrench.warnings if self.wrench else []
         found += self.control.warnings if self.control else []
-        found += self.base.solver.warnings if self.base else []
+        found += self.base.problem.warnings if self.base else []
         if self.settings["observer.first_bandwidth"]:
             found.append(
                 "This file is as `mbeso init` wrote it. Until `mbeso identify` has fitted them, "
@@ -233,13 +290,10 @@ class Config:
         """
         self.settings.require_live(settings)
         changes = self.settings.differences(settings)
-        if not (changes and all(name.startswith("model.payload_") for name in changes)):
-            return Config(settings)
-        assert isinstance(self.model, RobotModel)
-        other = copy.copy(self)
-        other.settings = settings
-        other.model = self.model.carrying(settings)
-        return other
+        if not changes:
+            return self
+        is_only_payload = all(name.startswith("model.payload_") for name in changes)
+        return Config(settings, self if is_only_payload else None)
 
     def with_bandwidth(self, bandwidth: float | list[float]) -> Config:
         """Return the same configuration at another speed."""
@@ -270,12 +324,12 @@ def checked_topic(settings: Settings, name: str) -> str:
     return topic
 
 
-def _wrench_solver(settings: Settings, model: Model) -> WrenchSolver | None:
+def _fixed_base_wrenches(settings: Settings, model: Model) -> FixedBaseWrenches | None:
     frames = settings["wrench.frames"] or []
     force_only = settings["wrench.force_only"] or []
     if not (isinstance(model, RobotModel) and (frames or force_only)):
         return None
-    return WrenchSolver(model.linkage, frames, force_only, settings["wrench.singular_threshold"])
+    return FixedBaseWrenches(model.linkage, frames, force_only, settings["wrench.singular_threshold"])
 
 
 def _source(settings: Settings, key: str, defaults: list[str]) -> Source:

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mbeso_ros.config.deviation import SPEED_DOUBT, ErrorModel
+from mbeso_ros.config.deviation import SPEED_MARGIN, ErrorModel
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.errors import listing
 from mbeso_ros.models.model import Model
 
-# The sure step is the one that is detected when its estimate has risen to this share of it.
+# The sure step, or minimum detectable torque, is the one
+# that is detected when its estimate has risen to this share of it.
 _RISEN = 0.9
 # White noise passes this many standard deviations about once in ten minutes, or less often.
 _NOISE_DEVIATIONS = 5
+# A settling time cannot be computed for a narrower band than this share of the step.
 _SMALLEST_BAND = 1e-9
 # Much of a sliding joint's error is that of its friction. So when all of that friction is added to
 # a threshold, this share of the deviations' part, less the noise's, is in it already.
@@ -34,7 +36,7 @@ class ContactRule:
 
     Attributes:
         bodies: The place of each among the model's disturbances.
-        shafts: A row for each shaft that has dry friction, which gives its angle from the joints'.
+        shafts: A row for each shaft that has Coulomb friction, which gives its angle from the joints'.
         friction: Of each of those shafts.
         slow: The speed below which each of them may be stuck.
         coupled: The groups of joints whose motions cause errors in each other's estimates.
@@ -64,7 +66,7 @@ class ContactRule:
 
     @property
     def stuck(self) -> Array:
-        """What dry friction adds to each threshold at rest."""
+        """What Coulomb friction adds to each threshold at rest."""
         return np.asarray(self.friction @ np.abs(self.shafts))
 
     @property
@@ -141,13 +143,19 @@ class ContactRule:
 def contact_rule(
     settings: Settings,
     model: Model,
-    design: ObserverDesign,
+    sliding_speeds: Array,
     noise: Array,
     errors: ErrorModel | None,
 ) -> ContactRule:
-    """Return the rule that the keys under ``contact`` describe, for these sensors."""
-    sliding_speeds = model.sliding_speeds(design, noise)
-    deviations = model.disturbance_noise(design, noise)
+    """Return the rule that the keys under ``contact`` describe.
+
+    Args:
+        settings: Those keys.
+        model: The plant.
+        sliding_speeds: From which each shaft's Coulomb friction is compensated in full.
+        noise: The standard deviation that the sensors give each estimate.
+        errors: The error model, if there is one.
+    """
     names = model.joints or model.disturbance_names
 
     def each(key: str) -> Array:
@@ -157,14 +165,13 @@ def contact_rule(
     if settings["contact.friction"] is not None:
         friction = np.r_[each("contact.friction"), friction[len(names) :]]
     counts = each("contact.deviations")
-    (floor, sigma, in_motion, loaded) = np.zeros((4, len(names)))
+    floor, sigma, in_motion, loaded = np.zeros((4, len(names)))
     if errors and counts.any():
         floor = errors.at({})[model.touchable]
         sigma = errors.highest[model.touchable]
         in_motion = errors.in_motion[model.touchable]
-        loaded = (
-            errors.per_load * np.nan_to_num(errors.top_load, posinf=0) * (model.type == "rigid")
-        )
+        if model.type == "rigid":
+            loaded = errors.per_load * np.nan_to_num(errors.top_load, posinf=0)
     return ContactRule(
         names=names,
         bodies=model.touchable,
@@ -173,9 +180,9 @@ def contact_rule(
         top_speed=each("contact.top_speed"),
         shafts=shafts[friction > 0],
         friction=friction[friction > 0],
-        slow=SPEED_DOUBT * sliding_speeds[friction > 0],
+        slow=SPEED_MARGIN * sliding_speeds[friction > 0],
         coupled=model.coupled_joints,
-        noise_peak=_NOISE_DEVIATIONS * deviations[model.touchable],
+        noise_peak=_NOISE_DEVIATIONS * noise[model.touchable],
         release_time=settings["contact.release_time"],
         deviations=counts,
         lowest=each("contact.threshold") + counts * floor,

@@ -13,7 +13,7 @@ from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.model import RobotModel
 
-# What is known of each joint at an instant. The variance is linear in the squares of these.
+# The features of each joint, which ``estimation/features.py`` defines, and how many there are.
 ONE, SLOW, SPEED, CHANGE, LOAD, OVERLOAD, DISTANCE, OVERSPEED, REST, LOADED_REST = range(10)
 FEATURES = 10
 # By key: the features that it multiplies, and whether those are the mean over the joint's limb.
@@ -29,10 +29,11 @@ PARTS = {
     "per_distance": [(DISTANCE, False)],
     "per_overspeed": [(OVERSPEED, False), (OVERSPEED, True)],
 }
-# Friction at rest is anywhere within its limits, and more often small than large.
+# Friction at rest is anywhere within its limits, and more often small than large. So its standard
+# deviation is this share of the limit.
 OF_FRICTION = 0.5
 # The observer compensates friction by its own idea of the speed, which may be this much too low.
-SPEED_DOUBT = 2
+SPEED_MARGIN = 2
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class ErrorModel:
         highest: The largest deviation of each body in that motion, but for friction at rest.
         in_motion: The one that it seldom passed while its joint moved briskly.
         slow: The speed below which each shaft may be stuck.
-        per_load: The dry friction of each joint per unit of its load.
+        per_load: The Coulomb friction of each joint per unit of its load.
         noise: The variance that the sensors add to that of the fitted motion, by body.
     """
 
@@ -81,9 +82,12 @@ def part_weights(key: str, limbs: Array) -> Array:
 
 
 def error_model(
-    settings: Settings, model: JointModel, design: ObserverDesign, noise: Array
+    settings: Settings, model: JointModel, design: ObserverDesign, noise: Array, estimate_noise: Array
 ) -> ErrorModel:
-    """Return the model for this design, with the noise that it adds to that of the fitted one."""
+    """Return the model for this design, with the noise that it adds to that of the fitted one.
+
+    ``noise`` is the standard deviation of each sensor, and ``estimate_noise`` of each estimate.
+    """
     joints = len(model.joints)
     bodies = len(model.names)
     mechanism = model.mechanism
@@ -95,7 +99,7 @@ def error_model(
         sizes = settings.each(f"deviation.{key}", bodies, "body")
         weights += sizes[:, None, None] ** 2 * part_weights(key, limbs)[own]
     counted = settings.each("deviation.noise", bodies, "body")
-    added = np.maximum(model.disturbance_noise(design, noise) ** 2 - counted**2, 0)
+    added = np.maximum(estimate_noise**2 - counted**2, 0)
     weights[range(bodies), ONE, own] += added
     weights[mechanism.motors, LOADED_REST] = OF_FRICTION**2 * np.eye(joints)
     poses = np.ravel(settings["deviation.poses"] or [])
@@ -106,9 +110,9 @@ def error_model(
     top_speed, top_load = (
         settings.each(f"deviation.top_{k}", joints, "joint") for k in ("speed", "load")
     )
-    slow = SPEED_DOUBT * model.full_speeds(mechanism.shafts, noise)
+    slow = SPEED_MARGIN * model.full_speeds(mechanism.shafts, noise)
     if not isinstance(model, RobotModel):
-        slow = np.maximum(slow, SPEED_DOUBT * model.sliding_speeds(design, noise))
+        slow = np.maximum(slow, SPEED_MARGIN * model.sliding_speeds(design, noise))
     found = ErrorModel(
         weights=weights,
         limbs=limbs,

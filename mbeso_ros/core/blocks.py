@@ -32,14 +32,6 @@ def block_product(blocks: Iterable[Block], shape: tuple[int, int]) -> Product:
     return _sparse_product(sparse.csr_matrix((values, (rows, columns)), shape=shape))
 
 
-def product_into(matrix: Array) -> Callable[[Array, Array], Array]:
-    """Return the same for a whole matrix. It writes into its second argument, and returns that."""
-    if matrix.size <= _DENSE_ENTRIES:
-        return np.ascontiguousarray(matrix).dot
-    product = _sparse_product(sparse.csr_matrix(matrix))
-    return lambda vector, out: np.positive(product(vector), out)
-
-
 def _sparse_product(matrix: Any) -> Product:
     matrix.eliminate_zeros()
     if not 0 < matrix.nnz <= _FEW_ENTRIES:

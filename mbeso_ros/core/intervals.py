@@ -76,7 +76,7 @@ class Intervals:
         """Whether an interval of ``sample_time`` is a step of the design's ZOH observer."""
         return all(each.extends_even_observer for each in self._gains.values())
 
-    def predict(self, values: Array, u: Sequence[float], seconds: float) -> Array:
+    def predict(self, values: Array, u: Array, seconds: float) -> Array:
         """Return ``[x; f]`` after so many seconds under a held input."""
         pieces = 1 if seconds <= self._piece else math.ceil(seconds / self._piece)
         motion = self._motion(seconds / pieces)

@@ -281,29 +281,29 @@ class Observer:
 
 
 class UncheckedObserver(Observer):
-    """For the stream, which checks its own samples and keeps the order of calls."""
+    """For the pipeline, which checks its own samples and keeps the order of calls."""
 
-    def __init__(self, design: ObserverDesign) -> None:
-        super().__init__(design)
-        # Several times quicker than assigning a list to a slice.
-        self._pack_into: Callable[..., None] = Struct(f"{self._p + self._m}d").pack_into
-        self._sensed_from = self._y.start * self._work.itemsize
+    def follow(self, inputs: Array, measurements: Array) -> Array:
+        """Return ``update(y).values`` after ``predict(u)`` for each row, without checks.
 
-    def follow(self, u: Sequence[float], y: Sequence[float]) -> Array:
-        """Return ``update(y).values`` after ``predict(u)``, in one product and without checks.
-
-        An ``update`` or a ``follow`` must come before it, and a ``predict`` or a ``follow`` after.
+        Each row takes one product. An ``update`` or a ``follow`` must come before the call, and a
+        ``predict`` or a ``follow`` after it.
 
         Args:
-            u: The input since the last sample. Finite.
-            y: This sample's measurement. Finite.
+            inputs: u since the sample before, with a row for each sample. Finite.
+            measurements: y, the same.
         """
         work = self._updated
         if work is None:
             raise MbesoError("follow() carries on from update(). Call that first.")
-        self._pack_into(work, self._sensed_from, *y, *u)
-        self._updated = result = self._follow(work[self._operand])
-        return result[self._where[2]]
+        rows = []
+        for row in range(len(measurements)):
+            work[self._y] = measurements[row]
+            work[self._u] = inputs[row]
+            work = self._follow(work[self._operand])
+            rows.append(work[self._where[2]])
+        self._updated = work
+        return np.array(rows)
 
 
 def _layout(design: ObserverDesign) -> list[tuple[str, list[int], int]]:

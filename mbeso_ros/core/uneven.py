@@ -26,7 +26,7 @@ class UnevenObserver:
         y: The measurement that it was corrected with.
     """
 
-    def __init__(self, intervals: Intervals, values: Array, y: Sequence[float]) -> None:
+    def __init__(self, intervals: Intervals, values: Array, y: Array) -> None:
         self.intervals = intervals
         self.values = values
         self._period = intervals.sample_time
@@ -34,24 +34,16 @@ class UnevenObserver:
         # Since the last sample, and from each sensor's last use until that sample, if any was left.
         self._elapsed = 0.0
         self._waited: Array | None = None
-        # What `follow` last made, and the part of it that was then `values`.
-        self._work = self._work_values = values[:0]
 
-    def follow(self, u: Sequence[float], seconds: float, y: Sequence[float]) -> bool:
+    def follow(self, u: Array, seconds: float, y: Array) -> bool:
         """``predict`` once and ``update`` with new readings, in one product, or return False."""
         step = self.intervals.whole_step(seconds) if self._waited is None else None
         if step is None:
             return False
         size = len(self.values)
-        sensors = len(y)
-        if self.values is self._work_values:
-            work = self._work
-            pack_into(f"{sensors + len(u)}d", work.data, work.itemsize * (size + sensors), *y, *u)
-        else:
-            work = np.concatenate((self.values, self._residual, y, u))
-        self._work = work = step.times(seconds, work)
-        self.values = self._work_values = work[:size]
-        self._residual = work[size : size + sensors]
+        stepped = step.times(seconds, np.concatenate((self.values, self._residual, y, u)))
+        self.values = stepped[:size]
+        self._residual = stepped[size : size + len(y)]
         return True
 
     def assume(self, values: Array) -> None:
@@ -59,12 +51,12 @@ class UnevenObserver:
         self.values = values
         self._residual = np.zeros_like(self._residual)
 
-    def predict(self, u: Sequence[float], seconds: float) -> None:
+    def predict(self, u: Array, seconds: float) -> None:
         """Advance under a held input."""
         self.values = self.intervals.predict(self.values, u, seconds)
         self._elapsed += seconds
 
-    def update(self, y: Sequence[float], stale: Sequence[int]) -> bool:
+    def update(self, y: Array, stale: Sequence[int]) -> bool:
         """Correct with a measurement. Returns False, and changes nothing, if no gain is sound."""
         intervals = self.intervals
         size = len(self.values)

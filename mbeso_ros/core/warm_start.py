@@ -7,7 +7,6 @@ disturbance, which needs no guess. The observer takes over once that fit is abou
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Callable
 
@@ -61,11 +60,7 @@ def _prepare(part: Part) -> tuple[Array, ...]:
 
 
 class WarmStart:
-    """Estimates ``[x; f]`` for the first samples after ``begin``.
-
-    The disturbance it reports moves from a prior value to the fit as the fit earns trust, so a
-    right prior is never left and a wrong one is corrected like a step.
-    """
+    """The matrices of the fit, for one design. ``begin`` and ``resume`` each start a fit."""
 
     def __init__(self, design: ObserverDesign) -> None:
         self._plant = design.plant
@@ -79,39 +74,54 @@ class WarmStart:
         slowest = max(part.solution.slowest for part in design.parts)
         self.length = self._order + math.ceil(_TIME_CONSTANTS * slowest / (1 - slowest))
         self._used = np.array(design.sensors)
-        # Per sensor: the readings that have been fitted, and the sample times that they span.
-        self._readings = self._spanned = np.zeros(design.plant.output_count)
-        self._roots: list[Array] = []
-        self.fit: Array = np.zeros(self._n + design.plant.disturbance_count)
-        self._prior = self.fit[self._n :]
 
-    @property
-    def done(self) -> bool:
-        """Whether the observer should take over."""
-        return self._seen() >= self.length
-
-    def begin(self, y: Array, u: Array, previous: Array) -> WarmStart:
-        """Return a fresh start at measurement ``y``, which must then be passed to ``update``.
+    def begin(self, y: Array, u: Array, previous: Array) -> WarmFit:
+        """Return a fresh fit at measurement ``y``, which must then be passed to ``update``.
 
         The prior is the ``previous`` disturbance, as far as the static balance still supports it.
         """
-        start = self.resume(np.zeros_like(self.fit))
+        guess = np.zeros(self._n + self._plant.disturbance_count)
         pushed = self._plant.B @ u
         for batch in self._batches:
             states = batch.where[:, batch.where[0] < self._n]
             known = np.hstack([-pushed[states], y[batch.sensors]])
-            start.fit[batch.where] = (batch.at_rest @ known[..., None])[..., 0]
-        start._prior = np.clip(start.fit[self._n :], previous.clip(max=0), previous.clip(min=0))
-        return start
+            guess[batch.where] = (batch.at_rest @ known[..., None])[..., 0]
+        prior = np.clip(guess[self._n :], previous.clip(max=0), previous.clip(min=0))
+        return WarmFit(self, guess, prior)
 
-    def resume(self, guess: Array) -> WarmStart:
-        """Return a fresh start from a guess of ``[x; f]``. A right guess is never left."""
-        start = copy.copy(self)
-        start.fit = guess
-        start._prior = guess[self._n :]
-        start._roots = [batch.prior for batch in self._batches]
-        start._readings = start._spanned = np.zeros_like(self._readings)
-        return start
+    def resume(self, guess: Array) -> WarmFit:
+        """Return a fresh fit from a guess of ``[x; f]``. A right guess is never left."""
+        return WarmFit(self, guess, guess[self._n :])
+
+
+class WarmFit:
+    """Estimates ``[x; f]`` for the first samples after a start.
+
+    The disturbance it reports moves from a prior value to the fit as the fit earns weight, so a
+    right prior is never left and a wrong one is corrected like a step.
+
+    Attributes:
+        fit: The least-squares estimate of ``[x; f]``.
+    """
+
+    def __init__(self, start: WarmStart, guess: Array, prior: Array) -> None:
+        self._plant = start._plant
+        self._n = start._n
+        self._batches = start._batches
+        self._order = start._order
+        self._used = start._used
+        self._length = start.length
+        self.fit = guess
+        self._prior = prior
+        self._roots = [batch.prior for batch in self._batches]
+        # Per sensor: the readings that have been fitted, and the sample times that they span.
+        self._readings = np.zeros(self._plant.output_count)
+        self._spanned = np.zeros(self._plant.output_count)
+
+    @property
+    def done(self) -> bool:
+        """Whether the observer should take over."""
+        return self._seen() >= self._length
 
     def update(self, y: Array, spans: Array | None = None) -> Array:
         """Fit one more measurement (Potter's square-root update) and return the estimate.
@@ -143,9 +153,9 @@ class WarmStart:
         return self.estimate()
 
     def estimate(self) -> Array:
-        """Return the state, and the disturbance weighted by the trust it has earned."""
-        trust = (self._seen() / self.length) ** 3
-        disturbance = self._prior + min(trust, 1.0) * (self.fit[self._n :] - self._prior)
+        """Return the state, and the disturbance weighted by the weight that it has earned."""
+        weight = (self._seen() / self._length) ** 3
+        disturbance = self._prior + min(weight, 1.0) * (self.fit[self._n :] - self._prior)
         return np.concatenate([self.fit[: self._n], disturbance])
 
     def predict(self, u: Array) -> None:

@@ -218,7 +218,7 @@ def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, 
                 f"sample_time to {1 / status.rate:.3g}, or check the stamps and their unit."
             )
         found["rate"] = Finding(WARN if status.rate_is_far else OK, text, 0, lasting=True)
-    solver = config.base.solver if config.base else config.wrench
+    solver = config.base.problem if config.base else config.wrench
     for number, text in enumerate(solver.warnings if solver else ()):
         found[f"unseen {number}"] = Finding(OK, text, 0, lasting=True)
     return found

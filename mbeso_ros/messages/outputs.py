@@ -1,4 +1,4 @@
-"""The fields of a result as topics and as columns. A new output is one class in ``OUTPUTS``."""
+"""The fields of the estimates as topics and as columns. A new output is one class in ``OUTPUTS``."""
 
 from __future__ import annotations
 
@@ -16,12 +16,10 @@ from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.messages.cdr import BOOL, POINT, WRENCH, Template, WrenchTemplate, pack_bool
-from mbeso_ros.messages.estimates import Contact
+from mbeso_ros.messages.estimates import Contact, Estimates
 from mbeso_ros.models.model import Model
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.wrench import component_names
-from mbeso_ros.stream.batch import Batch
-from mbeso_ros.stream.records import Result
 
 FLAG = "~/contact"
 VALID = "~/contact_valid"
@@ -38,13 +36,13 @@ class Output:
 
     Attributes:
         latched: Whether it is a flag, which is published only when it changes.
-        haste: The outputs with the most are published first.
+        priority: The outputs with the highest are published first.
         columns: The headings of ``table``.
     """
 
     field: ClassVar[str]
     latched: ClassVar[bool] = False
-    haste: ClassVar[int] = 0
+    priority: ClassVar[int] = 0
 
     def __init__(self, model: Model, settings: Settings, said: Said) -> None:
         self._model = model
@@ -57,13 +55,13 @@ class Output:
         """Return the type of each topic. There are none unless it is configured."""
         return {f"~/{cls.field}": JOINT_STATE}
 
-    def messages(self, stamp: int, result: Result) -> Messages:
-        """Return what is published for a result."""
+    def messages(self, stamp: int, estimates: Estimates, row: int) -> Messages:
+        """Return what is published for one row of a block."""
         raise NotImplementedError
 
-    def table(self, batch: Batch) -> Array:
-        """Return a row for each result."""
-        return batch[self.field]
+    def table(self, estimates: Estimates) -> Array:
+        """Return a row for each sample. The caller must not change it."""
+        return np.asarray(getattr(estimates, self.field))
 
     def _prepare(self, settings: Settings) -> None:
         """Set the columns, and lay out the messages."""
@@ -73,38 +71,42 @@ class State(Output):
     """Positions, velocities and the torques of springs."""
 
     field = "state"
-    haste = 1
+    priority = 1
 
     def _prepare(self, settings: Settings) -> None:
         model = self._model
-        rest = [0.0] * self._model.state_count
+        rest = np.zeros(model.state_count)
         fields = model.state_fields(rest[model.positions], rest[model.velocities])
         self._pack = Template(model.names, [*map(len, fields), 0, 0][: len(FIELDS)]).pack
         self.columns = [f"state/{name}" for name in model.state_columns]
+        self._order = [field * len(model.names) + at for field, at in model.state_columns.values()]
+        # The last block, and its fields. All its rows are asked for in turn.
+        self._block: Estimates | None = None
+        self._block_fields: list[Array] = []
 
-    def messages(self, stamp: int, result: Result) -> Messages:
-        fields = self._model.state_fields(result.position, result.velocity, result.wound)
-        if result.shift:
+    def messages(self, stamp: int, estimates: Estimates, row: int) -> Messages:
+        if estimates is not self._block:
+            self._block = estimates
+            self._block_fields = self._fields(estimates)
+        return (("~/state", self._pack(stamp, *[x[row].tolist() for x in self._block_fields])),)
+
+    def table(self, estimates: Estimates) -> Array:
+        return np.concatenate(self._fields(estimates), 1).take(self._order, 1)
+
+    def _fields(self, estimates: Estimates) -> list[Array]:
+        position = estimates.position
+        fields = self._model.state_fields(position, estimates.velocity(), estimates.spring_excess)
+        if estimates.shift is not None:
             # A new zero moves the positions, and loads no spring.
-            fields[0] = list(map(add, result.position, result.shift))
-        return (("~/state", self._pack(stamp, *fields)),)
-
-    def table(self, batch: Batch) -> Array:
-        position = batch["position"].copy()
-        velocity = batch["velocity"]
-        fields = self._model.state_fields(
-            list(position.T), list(velocity.T), list(batch["wound"].T)
-        )
-        if rows := [row for row, result in enumerate(batch.results) if result.shift]:
-            position[rows] += [batch.results[row].shift for row in rows]
-        return np.array([fields[at][body] for at, body in self._model.state_columns.values()]).T
+            fields[0] = position + estimates.shift
+        return fields
 
 
 class Disturbance(Output):
     """A torque on each body."""
 
     field = "disturbance"
-    haste = 2
+    priority = 2
 
     def _prepare(self, settings: Settings) -> None:
         names = self._model.disturbance_names
@@ -112,15 +114,15 @@ class Disturbance(Output):
         self._pack = Template(names, [0, 0, len(names)]).pack
         self.columns = [f"{self.field}/{name}" for name in names]
 
-    def messages(self, stamp: int, result: Result) -> Messages:
-        return ((self._topic, self._pack(stamp, getattr(result, self.field))),)
+    def messages(self, stamp: int, estimates: Estimates, row: int) -> Messages:
+        return ((self._topic, self._pack(stamp, getattr(estimates, self.field)[row].tolist())),)
 
 
 class Deviation(Disturbance):
     """The standard deviation of each of those."""
 
     field = "deviation"
-    haste = -1
+    priority = -1
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
@@ -144,8 +146,8 @@ class Wrench(Output):
         ]
         self.columns = [f"{self.field}/{name}" for name in component_names(frames)]
 
-    def messages(self, stamp: int, result: Result) -> Messages:
-        values = getattr(result, self.field)
+    def messages(self, stamp: int, estimates: Estimates, row: int) -> Messages:
+        values = getattr(estimates, self.field)[row].tolist()
         return [(topic, pack(stamp, values[at])) for topic, pack, at in self._frames]
 
 
@@ -153,7 +155,7 @@ class WrenchDeviation(Wrench):
     """The standard deviation of each of those."""
 
     field = "wrench_deviation"
-    haste = -1
+    priority = -1
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
@@ -164,7 +166,7 @@ class ControlWrench(Output):
     """The wrench that a controller can act on."""
 
     field = "control"
-    haste = 2
+    priority = 2
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
@@ -174,8 +176,9 @@ class ControlWrench(Output):
         self._pack = WrenchTemplate(settings.sensor_frame).pack
         self.columns = component_names(["control_wrench"])
 
-    def messages(self, stamp: int, result: Result) -> Messages:
-        return ((CONTROL, self._pack(stamp, result.control)),)
+    def messages(self, stamp: int, estimates: Estimates, row: int) -> Messages:
+        assert estimates.control is not None
+        return ((CONTROL, self._pack(stamp, estimates.control[row])),)
 
 
 class Singular(Output):
@@ -183,14 +186,15 @@ class Singular(Output):
 
     field = "singular"
     latched = True
-    haste = 1
+    priority = 1
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
         return {"~/singular": BOOL} if settings["wrench.frames"] else {}
 
-    def messages(self, stamp: int, result: Result) -> Messages:
-        return flag(self._said, "~/singular", result.singular)
+    def messages(self, stamp: int, estimates: Estimates, row: int) -> Messages:
+        assert estimates.singular is not None
+        return flag(self._said, "~/singular", estimates.singular[row])
 
 
 class Contacts(Output):
@@ -198,7 +202,7 @@ class Contacts(Output):
 
     field = "contact"
     latched = True
-    haste = 3
+    priority = 3
 
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
@@ -211,34 +215,38 @@ class Contacts(Output):
         self._trunk = [self._model.linkage.urdf.root] if isinstance(self._model, RobotModel) else []
         self.columns = ["contact_valid", "contact", *(f"contact/{foot}" for foot in feet)]
 
-    def messages(self, stamp: int, result: Result) -> Messages:
+    def messages(self, stamp: int, estimates: Estimates, row: int) -> Messages:
         said = self._said
-        model = self._model
-        found = []
-        if result.contact is said.get(self.field):
+        latest = estimates.contacts[row] if estimates.contacts else None
+        if latest is said.get(self.field):
             return ()
+        said[self.field] = latest
         # Detection that is turned off clears it all.
-        contact = result.contact or Contact((), valid=False)
-        said[self.field] = result.contact
-        is_said = contact.valid or contact.touched or JOINTS in said
-        if (touch := (contact.joints, contact.on_trunk)) != said.get(JOINTS) and is_said:
-            (names, links) = model.describe(contact.joints)
-            said[JOINTS] = touch
-            links += self._trunk * contact.on_trunk
-            torques = [result.disturbance[model.touchable[joint]] for joint in contact.joints]
-            template = Template(names, [0, 0, len(names)], " ".join(links))
-            found = [(JOINTS, template.pack(stamp, *[torques] * bool(names)))]
-        for topic, value in zip(
-            [FLAG, *self._feet], [contact.touched, *contact.feet], strict=False
-        ):
-            found += flag(said, topic, value) if is_said else ()
+        contact = latest or Contact((), valid=False)
+        found: list[tuple[str, bytes]] = []
+        if contact.valid or contact.touched or JOINTS in said:
+            touch = (contact.joints, contact.on_trunk)
+            if touch != said.get(JOINTS):
+                said[JOINTS] = touch
+                found.append((JOINTS, self._joints(stamp, contact, estimates.disturbance[row])))
+            found += flag(said, FLAG, contact.touched)
+            for topic, is_down in zip(self._feet, contact.feet, strict=False):
+                found += flag(said, topic, is_down)
         return [*found, *flag(said, VALID, contact.valid)]
 
-    def table(self, batch: Batch) -> Array:
-        verdicts = (each.contact for each in batch.results)
-        return np.array(
-            [(each.valid, each.touched, *each.feet) for each in verdicts if each], dtype=int
-        )
+    def table(self, estimates: Estimates) -> Array:
+        contacts = estimates.contacts or ()
+        return np.array([(each.valid, each.touched, *each.feet) for each in contacts], dtype=int)
+
+    def _joints(self, stamp: int, contact: Contact, disturbance: Array) -> bytes:
+        """Return a JointState with the flagged joints' torques, and the links as its frame."""
+        names, links = self._model.describe(contact.joints)
+        if contact.on_trunk:
+            links += self._trunk
+        template = Template(names, [0, 0, len(names)], " ".join(links))
+        if not names:
+            return template.pack(stamp)
+        return template.pack(stamp, [disturbance[self._model.touchable[j]] for j in contact.joints])
 
 
 class CenterOfPressure(Output):
@@ -271,19 +279,28 @@ class CenterOfPressure(Output):
             f"{self.field}/{feet[i]}/{axis}" for _, _, i, _ in self._feet for axis in "xy"
         ]
 
-    def messages(self, stamp: int, result: Result) -> Messages:
-        return [(t, pack(stamp, (*_center(result, i, at), 0.0))) for t, pack, i, at in self._feet]
+    def messages(self, stamp: int, estimates: Estimates, row: int) -> Messages:
+        return [
+            (topic, pack(stamp, (*_center(estimates, row, foot, first), 0.0)))
+            for topic, pack, foot, first in self._feet
+        ]
 
-    def table(self, batch: Batch) -> Array:
-        centers = [[_center(each, i, at) for _, _, i, at in self._feet] for each in batch.results]
+    def table(self, estimates: Estimates) -> Array:
+        centers = [
+            [_center(estimates, row, foot, first) for _, _, foot, first in self._feet]
+            for row in range(len(estimates))
+        ]
         return np.reshape(centers, (len(centers), -1))
 
 
-def _center(result: Result, foot: int, at: int) -> tuple[float, float]:
-    load, about_x, about_y = result.wrench[at + 2 : at + 5]
-    is_down = result.contact and result.contact.feet[foot]
+def _center(estimates: Estimates, row: int, foot: int, first: int) -> tuple[float, float]:
+    """Return ``(-torque_y, torque_x) / force_z`` [m] for the wrench that begins at ``first``."""
+    assert estimates.wrench is not None and estimates.wrench_deviation is not None
+    load, about_x, about_y = estimates.wrench[row, first + 2 : first + 5].tolist()
+    is_down = estimates.contacts and estimates.contacts[row].feet[foot]
     # The flag is quicker than the wrench, which must have a load to divide by.
-    if is_down and abs(load) > max(result.wrench_deviation[at + 2], math.hypot(about_x, about_y)):
+    least_load = max(estimates.wrench_deviation[row, first + 2], math.hypot(about_x, about_y))
+    if is_down and abs(load) > least_load:
         return -about_y / load, about_x / load
     return 0.0, 0.0
 

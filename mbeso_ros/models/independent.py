@@ -14,18 +14,19 @@ from mbeso_ros.models.joints import POSITIONS, VELOCITIES, JointModel
 from mbeso_ros.models.losses import Losses
 from mbeso_ros.models.model import Dynamics, KnownTorques, held_dynamics, sampled
 from mbeso_ros.models.terms.pendulum import PENDULUM
-from mbeso_ros.models.terms.term import Motion
+from mbeso_ros.models.terms.term import Motion, Sliders
 
-# The simulation holds the losses over substeps of at most this many seconds.
-_SUBSTEP = 2.5e-4
-# They also span at most this many radians of a stuck joint's ringing, up to so many a second.
-_PHASE = 0.3
-_MOST_RATE = 1e5
+# The simulation holds the losses over substeps of at most this length [s].
+LONGEST_SUBSTEP = 2.5e-4
+# They also span at most this much of a stuck joint's ringing [rad]...
+SUBSTEP_PHASE = 0.3
+# ... unless that would take more substeps than this [1/s].
+HIGHEST_SUBSTEP_RATE = 1e5
 # Friction compensation feeds back on the estimated velocity. It reaches its full size no sooner
 # than at the speed that friction takes away in this many samples, or that loop would chatter.
-_CHATTER_SAMPLES = 4
+CHATTER_SAMPLES = 4
 # Nor sooner than at this many deviations of the velocity's noise. Its dead band is half of that.
-_NOISE_DEVIATIONS = 10
+FEEDBACK_SIGMAS = 10
 
 
 class IndependentJoints(JointModel):
@@ -58,14 +59,14 @@ class IndependentJoints(JointModel):
             return self.full_speeds(mechanism.shafts, noise)
         deceleration = self.losses.friction() / mechanism.inertia.diagonal()[motors]
         speed_noise = design.state_noise(sensor_noise=noise)[VELOCITIES]
-        chatter = _CHATTER_SAMPLES * self.sample_time * deceleration
-        limits = [mechanism.friction_velocity, chatter, _NOISE_DEVIATIONS * speed_noise[motors]]
+        chatter = CHATTER_SAMPLES * self.sample_time * deceleration
+        limits = [mechanism.friction_velocity, chatter, FEEDBACK_SIGMAS * speed_noise[motors]]
         return np.asarray(np.max(limits, 0))
 
     def known_torques(self, design: ObserverDesign, noise: Array) -> KnownTorques | None:
         if not self.losses or self.losses.from_readings:
             return None
-        return partial(_known, self.losses, full_speed=self.sliding_speeds(design, noise))
+        return partial(_known_torques, self.losses, self.sliding_speeds(design, noise))
 
     @property
     def heaviest(self) -> float:
@@ -74,42 +75,46 @@ class IndependentJoints(JointModel):
     def weight(self, position: Array) -> Array:
         pendulum = PENDULUM.bound(self.mechanism.values)
         angle = position[self.mechanism.links]
-        return np.asarray(
-            np.multiply(pendulum.weights(), pendulum.regressor(Motion(*[angle] * 4))).sum(0)
-        )
+        return pendulum.torque_of(pendulum.regressor(Motion(angle, angle, angle, angle)))
 
     def dynamics(self) -> Dynamics:
         if not self.losses:
             return held_dynamics(sampled(self.matrices, self.sample_time))
-        losses = Losses(self.mechanism)
+        losses = self.losses
         motors = self.mechanism.motors
         fastest = (losses.stiffest / self.mechanism.inertia.diagonal()).max() ** 0.5
-        substeps = math.ceil(
-            self.sample_time * max(1 / _SUBSTEP, min(fastest / _PHASE, _MOST_RATE)) - 1e-9
-        )
+        rate = max(1 / LONGEST_SUBSTEP, min(fastest / SUBSTEP_PHASE, HIGHEST_SUBSTEP_RATE))
+        substeps = math.ceil(self.sample_time * rate - 1e-9)
         plant = sampled(self.matrices, self.sample_time / substeps)
         braking = plant.E[:, motors]
         speeds = np.arange(plant.state_count)[VELOCITIES][motors]
-        grip = braking[speeds].diagonal()
-        (least, most) = losses.grip()
+        speed_per_torque = braking[speeds].diagonal()
+        least, most = losses.coulomb_limits(np.zeros(len(self.names)), np.zeros(len(speeds)))
+        sliders: Sliders = {}
 
         def advance(state: Array, u: Array, f: Array) -> Array:
             nonlocal least, most
             pushed = plant.B @ u + plant.E @ f
-            losses.effort[:] = u
             if losses.from_readings:
-                least, most = losses.grip()
+                least, most = losses.coulomb_limits(state[VELOCITIES], u)
             for _ in range(substeps):
-                pulled = plant.E @ _known(losses, state, plant.sample_time)
-                state = plant.A @ state + pushed + pulled
-                # Dry friction is the torque that would stop the motor, as far as it reaches.
-                state -= braking @ np.minimum(np.maximum(state[speeds] / grip, least), most)
+                speed = state[VELOCITIES]
+                midpoint = state[POSITIONS] + plant.sample_time / 2 * speed
+                lost = losses.at(midpoint, speed, u, sliders).torque
+                state = plant.A @ state + pushed - plant.E @ lost
+                # Coulomb friction is the torque that would stop the motor, as far as it reaches.
+                stopping = state[speeds] / speed_per_torque
+                state -= braking @ np.minimum(np.maximum(stopping, least), most)
             return state
 
         return advance
 
 
-def _known(losses: Losses, state: Array, seconds: float, full_speed: Array | None = None) -> Array:
-    """Return the torque on each body, at its angle half-way through the coming interval."""
+def _known_torques(losses: Losses, full_speed: Array, state: Array, seconds: float) -> Array:
+    """Return the torque on each body, at its angle half-way through the coming interval.
+
+    The terms that may be computed from an estimate need no effort, and remember nothing.
+    """
     speed = state[VELOCITIES]
-    return -losses(state[POSITIONS] + seconds / 2 * speed, speed, full_speed, np.empty(len(speed)))
+    midpoint = state[POSITIONS] + seconds / 2 * speed
+    return -losses.at(midpoint, speed, speed[:0], {}, full_speed).torque

@@ -12,13 +12,14 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.losses import Losses
 from mbeso_ros.models.mechanism import SENSOR_SIGNALS, SPRING_SENSORS, Mechanism
+from mbeso_ros.models.terms.term import Place
 from mbeso_ros.models.model import Model, Values, require_distinct
 
 # A state holds a position and a velocity for each body in turn.
 POSITIONS = slice(0, None, 2)
 VELOCITIES = slice(1, None, 2)
 
-# Dry friction reaches its full size no sooner than at this many deviations of the speed's noise.
+# Coulomb friction reaches its full size no sooner than at this many deviations of the speed's noise.
 NOISE_DEVIATIONS = 4
 
 
@@ -57,14 +58,12 @@ class JointModel(Model):
         self.driven = mechanism.drive
         self.disturbed = np.eye(len(self.names))
         self.parts = np.repeat(np.arange(len(joints)), len(suffixes))
-        self._springs = [
-            (2 * j, float(k)) for j, k in enumerate(mechanism.values.get("stiffness", ()))
-        ]
+        self._springs = list(range(0, len(self.names), 2)) if mechanism.elastic else []
         self.state_columns = {
             f"{name}/{field}": (number, body)
             for body, name in enumerate(self.names)
             for number, field in enumerate(("position", "velocity"))
-        } | {f"{self.names[link]}/effort": (2, link) for link, _ in self._springs}
+        } | {f"{self.names[link]}/effort": (2, link) for link in self._springs}
 
     @property
     def sensor_scales(self) -> list[float | None]:
@@ -82,15 +81,18 @@ class JointModel(Model):
         return np.linalg.inv(self.sensing)
 
     def state_fields(
-        self, position: list[Any], velocity: list[Any], wound: Sequence[Any] = ()
-    ) -> list[list[Any]]:
-        effort = [0.0] * len(velocity)
-        for link, stiffness in self._springs:
-            effort[link] = torque = stiffness * (position[link + 1] - position[link])
-            if wound:
-                effort[link] = torque = torque + wound[link // 2]
-            effort[link + 1] = -torque
+        self, position: Array, velocity: Array, spring_excess: Array | None = None
+    ) -> list[Array]:
+        """A spring's torque ``k (motor - link)`` is its link's effort, and minus its motor's."""
+        effort = position.dot(self._spring_efforts)
+        if spring_excess is not None:
+            effort -= spring_excess.dot(self.mechanism.axes[Place.SPRING])
         return [position, velocity, effort]
+
+    @cached_property
+    def _spring_efforts(self) -> Array:
+        """The matrix from the bodies' positions to their springs' linear torques on them."""
+        return np.asarray(0.0 - self.mechanism.stiffness)
 
     def per_output(self, values: Array) -> Array:
         per_joint = values.size == len(self.joints)
@@ -113,7 +115,11 @@ class JointModel(Model):
         )
 
     def full_speeds(self, shafts: Array, noise: Array) -> Array:
-        """Return the speed from which each shaft's dry friction is counted on in full."""
+        """Return the speed from which each shaft's Coulomb friction is counted on in full.
+
+        A speed that is filtered from readings with the noise ``sigma`` has a standard deviation
+        of about ``2 sigma / (smoothing + sample_time)``.
+        """
         speed_variance = (
             4 * self.from_sensors**2 @ noise**2 / (self.smoothing + self.sample_time) ** 2
         )

@@ -98,11 +98,11 @@ class Model(ABC):
         """
 
     def state_fields(
-        self, position: list[Any], velocity: list[Any], wound: Sequence[Any] = ()
-    ) -> list[list[Any]]:
-        """Return the arrays of ``~/state`` that the model fills. An entry may be a whole column.
+        self, position: Array, velocity: Array, spring_excess: Array | None = None
+    ) -> list[Array]:
+        """Return the arrays of ``~/state`` that the model fills, for one sample or a row for each.
 
-        ``wound`` is the torque of each spring beyond the linear one.
+        ``spring_excess`` is the torque of each spring beyond the linear one.
         """
         return [position]
 
@@ -130,7 +130,7 @@ class Model(ABC):
 
     @property
     def link_friction(self) -> tuple[Array, Array]:
-        """Each shaft's angle from the joints', and the dry friction by which it holds the links.
+        """Each shaft's angle from the joints', and the Coulomb friction by which it holds the links.
 
         The joints' own shafts come first.
         """

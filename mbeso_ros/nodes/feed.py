@@ -1,4 +1,4 @@
-"""Moving messages from the subscriptions through a stream to the publishers.
+"""Moving messages from the subscriptions through a pipeline to the publishers.
 
 An executor charges more for a callback than a sample costs. So while the timer runs, the
 subscriptions are hidden from the executor: their bounded DDS queues hold the samples, and the
@@ -18,21 +18,25 @@ from mbeso_ros.alignment.timing.arrivals import PROBE_PERIODS
 from mbeso_ros.alignment.timing.phase import PhaseLock
 from mbeso_ros.config.config import Config
 from mbeso_ros.diagnostics.health import Health
-from mbeso_ros.messages.estimates import NO_WRENCH
+from mbeso_ros.messages.estimates import NO_WRENCH, Estimates
 from mbeso_ros.messages.schema import installed_schema
 from mbeso_ros.messages.sources import Decoder
 from mbeso_ros.nodes import topics
 from mbeso_ros.nodes.controller import ControlOutlet
 from mbeso_ros.nodes.inbox import Inbox, Taken
 from mbeso_ros.nodes.publishers import Publishers
-from mbeso_ros.stream.records import Result
-from mbeso_ros.stream.stream import Stream
+from mbeso_ros.pipeline.pipeline import Pipeline
 
+# After this long without a sample, the timer stops [ns].
 _IDLE = 500_000_000
-# With `trigger: measurement`, a message this old shows a backlog, which the timer clears cheaper.
+# With `trigger: measurement`, a message this old shows a backlog, which the timer clears cheaper
+# [ns].
 _BACKLOG = 10_000_000
-# Where a message's time of sending stands in for its arrival, it can be taken this much later.
+# Where a message's time of sending stands in for its arrival, it can be taken this much later [ns].
 _TRANSIT = 150_000
+# A node that is behind answers up to this many samples as one block. More would save little, and
+# would keep the first of them waiting.
+_LARGEST_BLOCK = 32
 
 
 class Feed:
@@ -57,9 +61,11 @@ class Feed:
         for picker in decoder.pickers:
             if picker.source.needs_schema:
                 picker.define(installed_schema(picker.source.kind))
-        self.stream = Stream(config, self._publish)
+        # A wrench that is too old is replaced by zero, and the next one's rate limit must know that.
+        block_size = 1 if config.control else _LARGEST_BLOCK
+        self.pipeline = Pipeline(config, self._publish, block_size=block_size)
         self.topics = list(decoder.topics)
-        self.health = Health(self.stream, time.monotonic_ns(), decoder.pickers)
+        self.health = Health(self.pipeline, time.monotonic_ns(), decoder.pickers)
         self._on_timer = config.settings["observer.trigger"] == "timer"
         # ROS resolves and remaps a name itself, and must not do that twice.
         sources = [pickers[0].source for pickers in decoder.topics.values()]
@@ -85,7 +91,7 @@ class Feed:
 
     def retune(self, config: Config) -> None:
         """Carry on with other values of the live parameters."""
-        self.stream.retune(config)
+        self.pipeline.retune(config)
         before = self._config
         self._config = config
         if config.design is not before.design:
@@ -116,11 +122,12 @@ class Feed:
         if which:
             # The executor delivered it before its subscription was hidden.
             ((then, raw),) = taken
-            self.stream.take(self._decoder.decode(self.topics[which], raw), then, then)
+            self.pipeline.take(self._decoder.decode(self.topics[which], raw), then, then)
+            self.pipeline.flush()
             return
         self._feed(taken)
         self._heard = time.time_ns()
-        busy = self._on_timer or self._heard - taken[0][0] > _BACKLOG or self.stream.needs_poll
+        busy = self._on_timer or self._heard - taken[0][0] > _BACKLOG or self.pipeline.needs_poll
         if busy and not self._polling:
             self._set_polling(True)
 
@@ -150,19 +157,19 @@ class Feed:
         if taken:
             self._heard = now
             self._newest = taken[-1][0]
-        if self.stream.needs_poll:
-            self.stream.poll(now)
+        if self.pipeline.needs_poll:
+            self.pipeline.poll(now)
         if now - self._answered > self._timeout:
             self._publishers.withdraw()
         if self.outlet and self.outlet.is_live and now - self._answered > self._control_timeout:
             self._publishers.send(*self.outlet.withdraw())
         busy = 0 <= now - self._heard < _IDLE if self._on_timer else len(taken) > 2
-        if self._polling != (busy or self.stream.needs_poll):
+        if self._polling != (busy or self.pipeline.needs_poll):
             self._set_polling(not self._polling)
 
     def _feed(self, samples: Taken) -> None:
         """Pass on these, and what the other topics have, in the order in which they arrived."""
-        stream = self.stream
+        pipeline = self.pipeline
         decode = self._decoder.decode
         names = self.topics
         # The other topics' messages, with the first to have arrived at the end.
@@ -170,21 +177,22 @@ class Feed:
         for which in range(1, len(names)):
             others += [(*each, names[which]) for each in reversed(self._inbox.take(which))]
         others.sort(key=itemgetter(0), reverse=True)
-        simulated = samples and stream.needs_clock and self._clock.ros_time_is_active
+        simulated = samples and pipeline.needs_clock and self._clock.ros_time_is_active
         clock = self._clock.now().nanoseconds if simulated else None
         for arrival, raw in samples:
             while others and others[-1][0] <= arrival:
                 then, other, topic = others.pop()
-                stream.take(decode(topic, other), then, then)
-            stream.take(decode(names[0], raw), arrival, arrival if clock is None else clock)
+                pipeline.take(decode(topic, other), then, then)
+            pipeline.take(decode(names[0], raw), arrival, arrival if clock is None else clock)
         for then, other, topic in reversed(others):
-            stream.take(decode(topic, other), then, then)
+            pipeline.take(decode(topic, other), then, then)
+        pipeline.flush()
 
     def _set_probing(self) -> None:
         """Take at odd times too while inputs are placed by arrivals that must be worked out."""
         wanted = (
             len(self.topics) > 1
-            and self.stream.status().by_arrival
+            and self.pipeline.status().by_arrival
             and not self._inbox.knows_arrivals
             and time.time_ns() - self._heard < _IDLE
         )
@@ -211,12 +219,13 @@ class Feed:
         if self._node.executor is not None:
             self._node.executor.wake()
 
-    def _publish(self, result: Result) -> None:
-        control = self.stream.control
-        if self.outlet and control and not self.outlet.admits(result.stamp, result.control):
-            result.control = NO_WRENCH
-            control.drop()
-        self._publishers.publish(result)
-        self._answered = time.time_ns()
-        self._slots += result.periods
-        self.health.note_latency(self._answered - result.arrival)
+    def _publish(self, estimates: Estimates) -> None:
+        control = estimates.control
+        if self.outlet and control and not self.outlet.admits(estimates.stamps[0], control[0]):
+            estimates.control = [NO_WRENCH]
+            self.pipeline.drop_control_wrench()
+        for row, arrival in enumerate(estimates.arrivals):
+            self._publishers.publish(estimates, row)
+            self._answered = time.time_ns()
+            self._slots += estimates.periods[row]
+            self.health.note_latency(self._answered - arrival)

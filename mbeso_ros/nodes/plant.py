@@ -22,7 +22,7 @@ from mbeso_ros.nodes.parameters import declare_settings
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.simulation.driver import Driver
 from mbeso_ros.simulation.simulator import Simulator
-from mbeso_ros.stream.records import Result
+from mbeso_ros.messages.estimates import Estimates
 
 # A subscriber learns of a publisher a little after the publisher has counted it.
 _SETTLE_SECONDS = 0.5
@@ -144,13 +144,11 @@ class PlantNode(Node):
             self._measurement.publish(measurement)
             if self._input is not None:
                 self._input.publish(command)
-            x = state[simulator.model.positions]
-            v = state[simulator.model.velocities]
-            truth = Result(
-                stamp, 0, x.tolist(), v.tolist(), disturbance.tolist(), None, (), (), 0, 1
-            )
-            truth.wrench = simulator.wrenches
-            self._truth.publish(truth)
+            position = state[simulator.model.positions]
+            velocity = state[simulator.model.velocities]
+            truth = Estimates.of_truth(stamp, position, velocity, disturbance)
+            truth.wrench = np.array([simulator.wrenches])
+            self._truth.publish(truth, 0)
         # Stay a little after the last sample, so that it is delivered.
         self.finished = (
             bool(self._last)

@@ -13,7 +13,7 @@ from mbeso_ros.messages.cdr import pack_bool
 from mbeso_ros.messages.outputs import OUTPUTS, VALID, Contacts, Messages, Output, Said, flag
 from mbeso_ros.models.model import Model
 from mbeso_ros.nodes import topics
-from mbeso_ros.stream.records import Result
+from mbeso_ros.messages.estimates import Estimates
 
 # A subscriber that has been seen is taken to stay for so many samples, since asking is slow.
 _STILL_WANTED = 256
@@ -24,7 +24,7 @@ class _Maker:
     """One output, with what counts the subscribers of each of its topics."""
 
     listeners: list[Callable[[], int]]
-    messages: Callable[[int, Result], Messages]
+    messages: Callable[[int, Estimates, int], Messages]
     wanted_until: int = 0
 
 
@@ -33,7 +33,7 @@ class Publishers:
 
     def __init__(self, node: Any, kinds: Sequence[type[Output]] = OUTPUTS) -> None:
         self._node = node
-        self._kinds = sorted(kinds, key=lambda kind: -kind.haste)
+        self._kinds = sorted(kinds, key=lambda kind: -kind.priority)
         self._send: dict[str, Callable[[bytes], None]] = {}
         self._said: Said = {}
         self._listeners: dict[str, Callable[[], int]] = {}
@@ -67,8 +67,8 @@ class Publishers:
                 for kind in kinds
             ]
 
-    def publish(self, result: Result) -> None:
-        """Send all that a result calls for. A message that nobody could get is not made."""
+    def publish(self, estimates: Estimates, row: int) -> None:
+        """Send all that one sample calls for. A message that nobody could get is not made."""
         self._samples += 1
         for maker in self._makers:
             if maker.wanted_until < self._samples:
@@ -78,7 +78,7 @@ class Publishers:
                 else:
                     continue
                 maker.wanted_until = self._samples + _STILL_WANTED
-            for topic, raw in maker.messages(result.stamp, result):
+            for topic, raw in maker.messages(estimates.stamps[row], estimates, row):
                 self._send[topic](raw)
 
     def send(self, topic: str, raw: bytes) -> None:

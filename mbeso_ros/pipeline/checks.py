@@ -1,4 +1,4 @@
-"""Turning what a caller passes into the stream's own numbers, or refusing it by name."""
+"""Turning what a caller passes into the pipeline's own numbers, or refusing it by name."""
 
 from __future__ import annotations
 
@@ -14,17 +14,19 @@ from mbeso_ros.config.config import Config, Source
 from mbeso_ros.errors import MbesoError, listing, shortened
 from mbeso_ros.messages.readings import TIME_OFFSET
 
-# In seconds: the year 2096.
+# No time in seconds is later than the year 2096 [s].
 _LATEST = 4e9
 # From so many seconds on, a float is coarser than a nanosecond, and its digits are taken as typed.
 _COARSE = 1e6
+# The units that a time is taken for by mistake, by how many of each make a second.
 _UNITS = {1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 # An interval that is off by this factor is no jitter.
 _FAR = 20
 # Stamps in a burst may be this close [sample times]. Times in a larger unit are closer still.
 _SHORTEST_INTERVAL = 0.002
-# How near, in periods, an interval must come to being right in another unit.
+# How near an interval must come to being right in another unit, if all so far are in it [periods].
 _NEAR_AT_FIRST = 0.1
+# The same, if the unit seems to have changed just now [periods].
 _NEAR_LATER = 0.5
 
 
@@ -34,13 +36,13 @@ class Clock:
 
     Attributes:
         time: The latest, in seconds.
-        stamp: The same for the stream.
-        doubts: The far-off intervals since the start, or -1 once one has been plausible.
+        stamp: The same for the pipeline.
+        implausible: The far-off intervals since the start, or -1 once one has been plausible.
     """
 
     time: float = math.nan
     stamp: int = 0
-    doubts: int = 0
+    implausible: int = 0
 
     def after(self, given: Any, config: Config) -> Clock:
         """Return the clock at the next time, unless that cannot be in seconds."""
@@ -61,21 +63,21 @@ class Clock:
         if _SHORTEST_INTERVAL < periods < _FAR:
             return Clock(time, stamp, -1)
         if not periods > 0:
-            return Clock(time, stamp, self.doubts)
+            return Clock(time, stamp, self.implausible)
         self._require_seconds(time, config.sample_time)
-        return Clock(time, stamp, self.doubts + (self.doubts >= 0))
+        return Clock(time, stamp, self.implausible + (self.implausible >= 0))
 
     def _require_seconds(self, time: float, period: float) -> None:
         """A single long interval is a pause, unless it would be just right in another unit."""
         step = time - self.time
         for size, unit in _UNITS.items():
-            from_start = self.doubts >= 0 and abs(step / size / period - 1) < _NEAR_AT_FIRST
+            from_start = self.implausible >= 0 and abs(step / size / period - 1) < _NEAR_AT_FIRST
             if from_start or abs((time / size - self.time) / period - 1) < _NEAR_LATER:
                 raise MbesoError(
                     f"time went from {self.time:g} to {time:g}, and sample_time is {period:g} s, "
                     f"so it seems to be in {unit}. Give seconds, or call reset() after a pause."
                 )
-        if self.doubts > 0:
+        if self.implausible > 0:
             raise MbesoError(
                 f"time steps by {step:g}, but sample_time is {period:g} s. Give the time in "
                 "seconds, and not in milliseconds or another unit, or correct sample_time."
@@ -109,6 +111,9 @@ def readings(name: str, given: Any, source: Source) -> tuple[float, ...]:
 def rows(name: str, given: Any, source: Source, length: int) -> list[tuple[float, ...]]:
     """Return a copy of so many rows."""
     table = [None] * length if given is None and not source.signals else given
+    is_plain = type(table) is np.ndarray and table.dtype.char == "d"
+    if is_plain and table.shape == (length, len(source.signals)):
+        return list(map(tuple, table.tolist()))
     # A data frame would give its headings.
     table = np.asarray(table) if hasattr(table, "__array__") else table
     if not np.iterable(table) or len(table := list(table)) != length:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.messages.estimates import Contact, Estimates
 from mbeso_ros.messages.outputs import stored_outputs
 from mbeso_ros.messages.readings import TIME_OFFSET
-from mbeso_ros.stream.batch import Batch
-from mbeso_ros.stream.records import Result
+
+_NO_VERDICT = Contact((), valid=False)
 
 
 class Fields:
@@ -26,6 +27,10 @@ class Fields:
         ]
         self.outputs = {each.field: each for each in stored_outputs(config.model, config.settings)}
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Fields:
+        """They never change, so a copy may share them."""
+        return self
+
 
 class RobotEstimate:
     """The estimate for one sample or, from ``run``, a row or an entry for each.
@@ -33,16 +38,18 @@ class RobotEstimate:
     Every array that it gives is a new one. What is not configured is None, or an empty dictionary.
     """
 
-    __slots__ = ("_fields", "_results")
+    __slots__ = ("_estimates", "_fields", "_is_single")
 
-    def __init__(self, results: Result | Sequence[Result], fields: Fields) -> None:
-        self._results = results
+    def __init__(self, estimates: Estimates | None, fields: Fields, is_single: bool) -> None:
+        """Stand for a block's last sample if ``is_single``, or else for all. None has no sample."""
+        self._estimates = estimates
         self._fields = fields
+        self._is_single = is_single
 
     @property
     def time(self) -> Any:
         """Of the readings that it answers, in seconds."""
-        return self._each(lambda result: (result.stamp - TIME_OFFSET) / 10**9)
+        return self._entries([(stamp - TIME_OFFSET) / 10**9 for stamp in self._list("stamps")])
 
     @property
     def state(self) -> Array:
@@ -52,7 +59,7 @@ class RobotEstimate:
     @property
     def disturbance(self) -> Array:
         """The external torque on each body, less the tare."""
-        return self._numbers("disturbance")
+        return self._table("disturbance")
 
     @property
     def wrenches(self) -> dict[str, Array]:
@@ -62,7 +69,7 @@ class RobotEstimate:
     @property
     def deviation(self) -> Array | None:
         """The standard deviation of each entry of ``disturbance``."""
-        return self._numbers("deviation") if "deviation" in self._fields.outputs else None
+        return self._table("deviation") if "deviation" in self._fields.outputs else None
 
     @property
     def wrench_deviations(self) -> dict[str, Array]:
@@ -71,26 +78,27 @@ class RobotEstimate:
 
     @property
     def control_wrench(self) -> Array | None:
-        """The wrench for a controller: behind a dead band and limits, and zero while in doubt."""
-        return self._numbers("control") if "control" in self._fields.outputs else None
+        """The wrench for a controller: behind a dead band and limits, and zero while invalid."""
+        return self._table("control") if "control" in self._fields.outputs else None
 
     @property
     def singular(self) -> Any:
         """Whether the pose hides a part of the wrenches."""
-        return self._each(lambda result: result.singular)
+        return self._entries(self._list("singular", False))
 
     @property
     def settling(self) -> Any:
         """Whether it is still on its way from a guess, as after a start."""
-        return self._each(lambda result: result.settling)
+        return self._entries(self._list("settling"))
 
     @property
     def contact(self) -> Any:
         """Whether something touches the robot. Believe it only if ``contact_valid`` is true."""
-        results = self._results
-        if isinstance(results, Result):
-            return results.contact and results.contact.touched
-        return self._table("contact")[:, 1] > 0 if "contact" in self._fields.outputs else None
+        if "contact" not in self._fields.outputs:
+            return None
+        if self._is_single:
+            return self._list("contacts")[0].touched
+        return self._table("contact")[:, 1] > 0
 
     @property
     def feet(self) -> dict[str, Any]:
@@ -109,17 +117,14 @@ class RobotEstimate:
     @property
     def contact_valid(self) -> Any:
         """Whether ``contact`` is a present verdict on every joint."""
-        return self._each(lambda result: bool(result.contact and result.contact.valid))
+        return self._entries([each.valid for each in self._list("contacts", _NO_VERDICT)])
 
     @property
     def contact_joints(self) -> list[Any]:
         """The names of the joints that are flagged."""
-
-        def names(result: Result) -> list[str]:
-            return self._fields.model.describe(result.contact.joints if result.contact else ())[0]
-
-        results = self._results
-        return names(results) if isinstance(results, Result) else list(map(names, results))
+        describe = self._fields.model.describe
+        names = [describe(each.joints)[0] for each in self._list("contacts", _NO_VERDICT)]
+        return names[0] if self._is_single else names
 
     def columns(self) -> dict[str, Any]:
         """Return all that ``mbeso replay`` would write, by its headings. pandas takes this."""
@@ -131,30 +136,25 @@ class RobotEstimate:
     def __repr__(self) -> str:
         return f"RobotEstimate(time={self.time!r}, disturbance={self.disturbance!r})"
 
-    def _each(self, value: Callable[[Result], Any]) -> Any:
-        results = self._results
-        return value(results) if isinstance(results, Result) else np.array([*map(value, results)])
+    def _list(self, field: str, default: Any = None) -> Sequence[Any]:
+        """Return a field's entry for each of its samples, or ``default`` if there is none."""
+        if self._estimates is None:
+            return []
+        entries = getattr(self._estimates, field) or [default] * len(self._estimates)
+        return entries[-1:] if self._is_single else entries
 
-    def _numbers(self, field: str) -> Array:
-        if isinstance(self._results, Result):
-            return np.array(getattr(self._results, field))
-        return self._table(field)
+    def _entries(self, entries: Sequence[Any]) -> Any:
+        return entries[0] if self._is_single else np.array(entries)
 
     def _by_frame(self, field: str) -> dict[str, Array]:
-        results = self._results
-        frames = self._fields.frames
         if field not in self._fields.outputs:
             return {}
-        if isinstance(results, Result):
-            values = getattr(results, field)
-            if len(frames) == 1:
-                return {frames[0][0]: np.array(values)}
-            return {name: np.array(values[at]) for name, at in frames}
-        return {name: self._table(field)[:, at] for name, at in frames}
+        table = self._table(field)
+        return {name: table[..., columns] for name, columns in self._fields.frames}
 
     def _table(self, field: str) -> Array:
         output = self._fields.outputs[field]
-        results = self._results
-        if isinstance(results, Result):
-            return np.asarray(output.table(Batch([results]))[0])
-        return output.table(Batch(results)) if results else np.zeros((0, len(output.columns)))
+        if self._estimates is None:
+            return np.zeros((0, len(output.columns)))
+        table = output.table(self._estimates)
+        return np.array(table[-1] if self._is_single else table)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,9 +19,9 @@ from mbeso_ros.errors import MbesoError
 from mbeso_ros.messages.readings import TIME_OFFSET
 from mbeso_ros.pipeline.checks import Clock, imu_reading, imu_rows, readings, rows
 from mbeso_ros.pipeline.estimate import Fields, RobotEstimate
-from mbeso_ros.stream.records import Result
-from mbeso_ros.stream.stream import Stream
-from mbeso_ros.stream.weighing import Load
+from mbeso_ros.messages.estimates import Estimates, joined
+from mbeso_ros.pipeline.pipeline import LARGE_BLOCK, Pipeline
+from mbeso_ros.estimation.point_mass import Load
 
 # They measure the way through ROS, which a call does not take.
 _OF_THE_NODE = ("latency", "deadline")
@@ -31,7 +31,7 @@ class RobotObserver:
     """All that the node and ``mbeso replay`` do, for readings that the caller brings.
 
     It copies what it is given, and a call that is refused leaves it as it was. It is not safe to
-    call from several threads at once.
+    call from several threads at once. ``copy.deepcopy`` gives an independent one.
 
     Args:
         parameters: By dotted name, such as ``{"model.type": "sea", ...}``.
@@ -48,7 +48,7 @@ class RobotObserver:
         if settings["input.delay"] >= 0:
             # No effort can come while a call lasts, so none is waited for.
             settings = settings.changed({"input.max_wait": 0.0})
-        self._kept: list[Result] | None = None
+        self._kept: list[Estimates] | None = None
         self._config = Config(settings)
         self._begin()
 
@@ -135,7 +135,7 @@ class RobotObserver:
         stamp = self._clock.stamp
         if not stamp:
             raise MbesoError("predict() takes the efforts of the last update(). Call that first.")
-        self._stream.take((None, (stamp, u, None) if u else None, None), stamp, stamp)
+        self._pipeline.take((None, (stamp, u, None) if u else None, None), stamp, stamp)
 
     def run(
         self,
@@ -170,22 +170,26 @@ class RobotObserver:
             else rows("efforts", efforts, config.input, len(clocks))
         )
         readings_of_imu = [imu_reading(each, config) for each in imu_rows(imu, len(clocks))]
-        self._kept = kept = list[Result]()
+        kept: list[Estimates] = []
+        self._kept = kept
+        self._pipeline.block_size = LARGE_BLOCK
         try:
             for row in zip(clocks, Y, U, readings_of_imu, strict=True):
-                self._take(*row)
+                self._pass_on(*row)
             if finish:
-                self._stream.finish()
+                self._pipeline.finish()
         finally:
+            self._pipeline.block_size = 1
+            self._pipeline.flush()
             self._kept = None
-        return RobotEstimate(kept, self._fields)
+        return RobotEstimate(joined(kept) if kept else None, self._fields, is_single=False)
 
     def health(self) -> Report:
         """Judge the rows since the last call, as ``/diagnostics`` would.
 
         Returns a ``level`` (0 is fine, 1 a warning and 2 an error), a ``message`` and ``figures``.
         """
-        report = (self._health or Health(self._stream, 0)).report(self._clock.stamp)
+        report = (self._health or Health(self._pipeline, 0)).report(self._clock.stamp)
         figures = {k: each for k, each in report.figures.items() if not k.startswith(_OF_THE_NODE)}
         return replace(report, figures=figures)
 
@@ -193,12 +197,13 @@ class RobotObserver:
         """Take the mean disturbance of the last ``tare.window`` as zero, and return it."""
         if self._newest() is None:
             raise MbesoError("There is no estimate to tare. Step it first, and see health().")
-        self._stream.set_tare(offset := self._stream.tare.measure())
+        offset = self._pipeline.measure_tare()
+        self._pipeline.set_tare(offset)
         return offset
 
     def clear_tare(self) -> None:
         """Undo ``tare``."""
-        self._stream.set_tare(None)
+        self._pipeline.set_tare(None)
 
     def set_payload(
         self, mass: float, center: ArrayLike | None = None, frame: str | None = None
@@ -215,7 +220,7 @@ class RobotObserver:
         """
         if self._newest() is None:
             raise MbesoError("There is no estimate to weigh by. Step it first, and see health().")
-        self.retune((load := self._stream.weigh()).parameters)
+        self.retune((load := self._pipeline.weigh()).parameters)
         return load
 
     def set_bandwidth(self, bandwidth: ArrayLike) -> None:
@@ -227,19 +232,19 @@ class RobotObserver:
         settings = self._config.settings.retuned(plain_parameters(parameters))
         config = self._config.retuned(settings)
         fields = self._fields if config.design is self._config.design else Fields(config)
-        self._stream.retune(config)
+        self._pipeline.retune(config)
         self._config = config
         self._fields = fields
 
     def reset(self) -> None:
         """Forget all readings, so that time may start anew. The tare and the tuning stay."""
-        tare = self._stream.tare.offset
+        tare = self._pipeline.tare
         self._begin()
-        self._stream.tare.set(tare)
+        self._pipeline.set_tare(tare)
 
     def _begin(self) -> None:
         config = self._config
-        self._stream = Stream(config, self._keep)
+        self._pipeline = Pipeline(config, self._keep)
         self._fields = Fields(config)
         self._clock = Clock()
         self._health: Health | None = None
@@ -258,26 +263,25 @@ class RobotObserver:
     def _take(
         self, clock: Clock, y: tuple[float, ...], u: tuple[float, ...], imu: tuple[float, ...]
     ) -> RobotEstimate | None:
+        self._pass_on(clock, y, u, imu)
+        return self._estimate if self._answered == clock.stamp else self._newest()
+
+    def _pass_on(
+        self, clock: Clock, y: Sequence[float], u: Sequence[float], imu: Sequence[float]
+    ) -> None:
         self._clock = clock
         stamp = clock.stamp
         if self._health is None:
-            self._health = Health(self._stream, stamp, time_offset=TIME_OFFSET)
-        self._stream.take(
-            (
-                (stamp, y, None),
-                (stamp, u, None) if u else None,
-                (stamp, imu, None) if imu else None,
-            ),
-            stamp,
-            stamp,
-        )
-        return self._estimate if self._answered == stamp else self._newest()
+            self._health = Health(self._pipeline, stamp, time_offset=TIME_OFFSET)
+        efforts = (stamp, u, None) if u else None
+        base = (stamp, imu, None) if imu else None
+        self._pipeline.take(((stamp, y, None), efforts, base), stamp, stamp)
 
-    def _keep(self, result: Result) -> None:
-        self._estimate = RobotEstimate(result, self._fields)
-        self._answered = result.stamp
+    def _keep(self, estimates: Estimates) -> None:
+        self._estimate = RobotEstimate(estimates, self._fields, True)
+        self._answered = estimates.stamps[-1]
         if self._kept is not None:
-            self._kept.append(result)
+            self._kept.append(estimates)
 
     def _newest(self) -> RobotEstimate | None:
         return self._estimate if abs(self._clock.stamp - self._answered) <= self._oldest else None

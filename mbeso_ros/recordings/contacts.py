@@ -12,7 +12,7 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.recordings.digest import Timeline
 from mbeso_ros.recordings.reading import Recording, run_recording
-from mbeso_ros.stream.batch import Batch
+from mbeso_ros.recordings.batch import Batch
 
 
 @dataclass
@@ -42,15 +42,14 @@ class ContactLog:
 
     def __call__(self, batch: Batch) -> None:
         times = self._timeline.advance(batch)[0].tolist()
-        for row, result in enumerate(batch.results):
-            contact = result.contact
-            assert contact is not None
+        for row, contact in enumerate(batch.estimates.contacts or ()):
             self.unjudged += not contact.valid
             if contact.touched and not self._is_open:
                 self.events.append(Event(times[row], times[row]))
             if contact.touched or self._is_open:
                 event = self.events[-1]
-                torques = (result.disturbance[self._bodies[j]] for j in contact.joints)
+                disturbance = batch.estimates.disturbance[row].tolist()
+                torques = (disturbance[self._bodies[j]] for j in contact.joints)
                 event.stop = times[row]
                 event.peak = max([event.peak, *torques], key=abs)
                 event.joints.update(contact.joints)

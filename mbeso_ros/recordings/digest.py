@@ -6,7 +6,7 @@ import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.stream.batch import Batch
+from mbeso_ros.recordings.batch import Batch
 
 _BUCKETS = 4000
 

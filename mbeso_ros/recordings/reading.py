@@ -1,4 +1,4 @@
-"""Running a recording of any kind through the stream."""
+"""Running a recording of any kind through the pipeline."""
 
 from __future__ import annotations
 
@@ -20,12 +20,9 @@ from mbeso_ros.messages.readings import Receiver
 from mbeso_ros.recordings.bag import Bag
 from mbeso_ros.recordings.csv_files.source import CsvFile
 from mbeso_ros.recordings.storage import Progress
-from mbeso_ros.stream.batch import Batch
-from mbeso_ros.stream.records import Result
-from mbeso_ros.stream.stream import Stream
-
-# So many results stay in the processor's cache until they are written.
-_BATCH = 512
+from mbeso_ros.recordings.batch import Batch
+from mbeso_ros.messages.estimates import Estimates
+from mbeso_ros.pipeline.pipeline import LARGE_BLOCK, Pipeline
 
 
 class Recording(Protocol):
@@ -140,35 +137,28 @@ def _play(
     observes: bool,
     rate_changes: bool,
 ) -> Status:
-    """Run the recording through a new stream."""
-    results: list[Result] = []
+    """Run the recording through a new pipeline."""
     may_begin_again = not rate_changes
 
-    def flush() -> None:
+    def pass_on(estimates: Estimates) -> None:
         nonlocal may_begin_again
         if may_begin_again:
             # No sink has had anything yet, so samples that were refused can still be answered.
             may_begin_again = False
-            so_far = stream.status()
+            so_far = pipeline.status()
             if so_far.counts.wrong_rate and so_far.rate_was_right:
                 raise _RateChanged
-        batch = Batch(results.copy(), recording.time_offset)
-        results.clear()
+        batch = Batch(estimates, recording.time_offset)
         for sink in sinks:
             sink(batch)
 
-    def keep(result: Result) -> None:
-        results.append(result)
-        if len(results) == _BATCH:
-            flush()
-
-    stream = Stream(config, keep, observes=observes, rate_changes=rate_changes)
-    stream.tare.set(tare)
-    recording.feed(config.sources, stream.take, progress)
-    stream.finish()
-    if results:
-        flush()
-    return stream.status()
+    pipeline = Pipeline(
+        config, pass_on, block_size=LARGE_BLOCK, observes=observes, rate_changes=rate_changes
+    )
+    pipeline.set_tare(tare)
+    recording.feed(config.sources, pipeline.take, progress)
+    pipeline.finish()
+    return pipeline.status()
 
 
 def _refuse_if_unusable(config: Config, status: Status, found: list[str]) -> None:

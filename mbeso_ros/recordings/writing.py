@@ -15,7 +15,7 @@ from mbeso_ros.config.config import Config, resolve_topic
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.messages.outputs import stored_outputs
 from mbeso_ros.recordings.rosbag2_files import rosbag2_writer
-from mbeso_ros.stream.batch import Batch
+from mbeso_ros.recordings.batch import Batch
 
 if TYPE_CHECKING:
     from rosbags.interfaces import Qos
@@ -29,7 +29,7 @@ def csv_writer(path: Path, config: Config) -> Iterator[Callable[[Batch], None]]:
     line = "%s%d.%09d" + ",%r" * (len(headings) - 1) + "\n"
 
     def write(batch: Batch) -> None:
-        columns = [column for each in outputs for column in each.table(batch).T.tolist()]
+        columns = [column for each in outputs for column in each.table(batch.estimates).T.tolist()]
         signs = ["-" if stamp < 0 else "" for stamp in batch.stamps]
         times = zip(*map(divmod, map(abs, batch.stamps), repeat(10**9)), strict=True)
         file.write("".join(map(line.__mod__, zip(signs, *times, *columns, strict=True))))
@@ -55,12 +55,12 @@ def bag_writer(
     names = {topic: resolve_topic(topic, node) for topic, _, _ in offers}
 
     def write(batch: Batch) -> None:
-        arrivals = [each.arrival - batch.time_offset for each in batch.results]
+        arrivals = [each - batch.time_offset for each in batch.estimates.arrivals]
         if min(batch.stamps + arrivals) < 0 or max(batch.stamps) >= 2**31 * 10**9:
             raise MbesoError("A bag cannot hold times before 0 or after 2038. Write a .csv file.")
-        for stamp, arrival, result in zip(batch.stamps, arrivals, batch.results, strict=True):
+        for row, (stamp, arrival) in enumerate(zip(batch.stamps, arrivals, strict=True)):
             for output in outputs:
-                for topic, raw in output.messages(stamp, result):
+                for topic, raw in output.messages(stamp, batch.estimates, row):
                     store(names[topic], arrival, raw)
 
     latched = {names[topic] for topic, _, is_latched in offers if is_latched}

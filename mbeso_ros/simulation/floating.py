@@ -13,8 +13,9 @@ from mbeso_ros.config.paths import IMU_SIGNALS
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.joints import POSITIONS, VELOCITIES
-from mbeso_ros.models.losses import Losses
-from mbeso_ros.models.robots.floating import BASE, GRAVITY, turned
+from mbeso_ros.models.terms.term import Sliders
+from mbeso_ros.models.robots.floating import GRAVITY
+from mbeso_ros.models.robots.kinematics import BASE, turned
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.wrench import component_names
 from mbeso_ros.models.terms.term import Place
@@ -64,7 +65,8 @@ class FloatingPlant:
         self._feet = [links.index(each) for each in feet]
         self._trunk = next(i for i, link in enumerate(links) if not model.linkage.movers(link))
         self._stiffness = self._body.weight / max(len(feet), 1) / (_SINKING * self._body.size)
-        self._losses = Losses(model.mechanism)
+        self._losses = model.losses
+        self._sliders: Sliders = {}
         mechanism = model.mechanism
         self._steps = self._count_steps(config.sample_time)
         self._seconds = config.sample_time / self._steps
@@ -90,11 +92,11 @@ class FloatingPlant:
         v = state[VELOCITIES]
         applied = mechanism.drive @ u + f
         pushes = self._pushes(time).reshape(-1, 6)
-        self._losses.effort[:] = u
         for step in range(self._steps):
             net = applied - mechanism.stiffness.dot(q) - mechanism.damping.dot(v)
             if self._losses:
-                net -= self._losses(q, v, mechanism.friction_velocity * _SMOOTHER, np.empty(len(v)))
+                full_speed = mechanism.friction_velocity * _SMOOTHER
+                net -= self._losses.at(q, v, u, self._sliders, full_speed).torque
             kinematics.attitude[:] = self._attitude
             velocity[BASE:] = v[links]
             stack = kinematics.jacobians(q[links])

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.recordings.digest import Timeline
-from mbeso_ros.stream.batch import Batch
+from mbeso_ros.recordings.batch import Batch
 
 # A shorter recording is refused [samples].
 FEWEST_SAMPLES = 200
@@ -104,7 +104,7 @@ class Collector(Log):
 
     def __init__(self, sample_time: float) -> None:
         flags: dict[str, type] = {"restarted": bool, "stale": bool}
-        signals = dict.fromkeys(("seconds", "measurement", "input", "imu"), float)
+        signals = dict.fromkeys(("intervals", "measurement", "input", "imu"), float)
         super().__init__(sample_time, flags | signals)
         self._period = sample_time
 
@@ -116,7 +116,7 @@ class Collector(Log):
                 f"The recording has {count} samples, too few to fit anything. Record at least "
                 "several seconds of motion."
             )
-        steps = np.where(self.pop("restarted"), RESTART_GAP, self.pop("seconds") / self._period)
+        steps = np.where(self.pop("restarted"), RESTART_GAP, self.pop("intervals") / self._period)
         places = np.round(np.cumsum(steps) - steps[0], TIME_DIGITS)
         grid = np.arange(int(places[-1]) + 1)
         efforts = _interval_means(self.pop("input"), steps, places, grid)

@@ -11,9 +11,10 @@ from mbeso_ros.config.deviation import OVERSPEED
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.deviations.replay import ValidationReplay
 from mbeso_ros.models.joints import JointModel
-from mbeso_ros.models.losses import Losses
 from mbeso_ros.models.terms.term import Place
-from mbeso_ros.stream.deviations import Features, distances
+from mbeso_ros.estimation.blocks import DUE_SHARE
+from mbeso_ros.estimation.features import FeatureModel, squared_distances
+from mbeso_ros.models.terms.term import Sliders
 
 # The fitted motion is stored as at most this many poses...
 MOST_POSES = 32
@@ -29,11 +30,13 @@ LEAST_LOAD_SHARE = 0.01
 RARE = 0.003
 # The deviations are fitted on at most this many updates.
 MOST_UPDATES = 20_000
+# The features are computed for this many updates at a time, which bounds the memory.
+UPDATES_PER_BLOCK = 1024
 
 
 @dataclass(frozen=True)
 class Updates:
-    """A row for each of the decimated updates at which the stream renews its deviations.
+    """A row for each of the decimated updates at which the pipeline renews its deviations.
 
     Attributes:
         seconds: From one to the next.
@@ -87,45 +90,46 @@ def _covering(poses: Array) -> tuple[Array, float]:
     """Return a few of the poses, each the furthest from those before, and how near they come."""
     all_joints = np.ones((poses.shape[1], 1))
     chosen = [poses[0]]
-    nearest = distances(poses[0], poses, all_joints)[:, 0]
-    while nearest.max() >= NEAR and len(chosen) < MOST_POSES:
-        chosen.append(poses[nearest.argmax()])
-        nearest = np.minimum(nearest, distances(chosen[-1], poses, all_joints)[:, 0])
-    return np.array(chosen), float(nearest.max())
+    squares = squared_distances(poses[0], poses, all_joints)[:, 0]
+    while squares.max() >= NEAR**2 and len(chosen) < MOST_POSES:
+        chosen.append(poses[squares.argmax()])
+        squares = np.minimum(squares, squared_distances(chosen[-1], poses, all_joints)[:, 0])
+    return np.array(chosen), float(np.sqrt(squares.max()))
 
 
 def follow(config: Config, replay: ValidationReplay, errors: Array) -> Updates:
-    """Work out the features along the recordings, as the stream would."""
+    """Work out the features along the recordings, as the pipeline would."""
     model = config.model
     assert isinstance(model, JointModel)
-    features = Features(config)
-    losses = Losses(model.mechanism)
-    holds = any(
-        t.holds and t.is_present(model.mechanism.values).any() for t in model.mechanism.terms
-    )
-    stride = int(np.ceil(0.999 * features.interval / config.sample_time))
+    feature_model = FeatureModel(config)
+    stride = int(np.ceil(DUE_SHARE * feature_model.period / config.sample_time))
     starts = np.arange(0, len(errors), stride)
     restarts = np.logical_or.reduceat(replay.restarted, starts)
     restarts[1:] |= restarts[:-1].copy()
+    spans = np.where(restarts, np.inf, stride * config.sample_time)
     every = len(starts) // MOST_UPDATES + 1
-    rest = np.zeros(len(model.names))
 
-    squares = np.empty((len(starts[::every]), *features.squares.shape), dtype=np.float32)
-    friction = np.empty((len(squares), 3, len(model.joints)))
-    for number, (row, is_start) in enumerate(zip(starts.tolist(), restarts.tolist(), strict=True)):
-        readings = replay.measurements[row]
-        if holds:
-            losses.carry_on_from(None if is_start else losses)
-            losses(model.from_sensors @ readings, rest, None, rest.copy())
-        seconds = 0.0 if is_start else stride * config.sample_time
-        features.look(
-            readings, replay.efforts[row], rest, losses.held() if holds else None, seconds
+    state = feature_model.initial_state()
+    sliders: Sliders = {}
+    parts = []
+    for first in range(0, len(starts), UPDATES_PER_BLOCK):
+        block = slice(first, first + UPDATES_PER_BLOCK)
+        readings = replay.measurements[starts[block]]
+        efforts = replay.efforts[starts[block]].astype(float)
+        zeros = np.zeros(readings.shape)
+        presliding = None
+        if model.losses.has_presliding:
+            angles = readings @ model.from_sensors.T
+            lost = model.losses.at(angles, zeros, efforts, sliders, restarts=restarts[block])
+            presliding = lost.presliding
+        features = feature_model.update(
+            state, readings, efforts, zeros, presliding, spans[block].tolist()
         )
-        if not number % every:
-            squares[number // every] = features.squares
-            friction[number // every] = features.stuck, features.loaded, features.held
+        parts.append([each[-first % every :: every].astype(np.float32) for each in features])
+    squares, own_squares, stuck, loaded, held = map(np.concatenate, zip(*parts, strict=True))
     # An overspeed can only be left over from a stretch that is no free motion.
-    squares[:, :, OVERSPEED] = 0
+    squares[:, OVERSPEED] = 0
+    own_squares[:, OVERSPEED] = 0
     lowest = np.minimum.reduceat(errors, starts)[::every]
     usable = np.isfinite(lowest[:, 0])
     return Updates(
@@ -133,9 +137,9 @@ def follow(config: Config, replay: ValidationReplay, errors: Array) -> Updates:
         errors=errors[starts[::every]][usable].astype(float),
         lowest=lowest[usable],
         highest=np.maximum.reduceat(errors, starts)[::every][usable],
-        own_squares=squares[usable, 0],
-        squares=squares[usable, 1],
-        stuck=friction[usable, 0],
-        loaded=friction[usable, 1],
-        held=friction[usable, 2],
+        own_squares=own_squares[usable],
+        squares=squares[usable],
+        stuck=stuck[usable],
+        loaded=loaded[usable],
+        held=held[usable],
     )

@@ -18,7 +18,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from mbeso_ros.config.base import Base
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.data.filters import samples_in, smoothed
-from mbeso_ros.models.robots.floating import BASE
+from mbeso_ros.models.robots.kinematics import BASE
 
 # A foot's load and speed are judged in the band up to this frequency [Hz].
 LOAD_BAND = 25.0
@@ -78,7 +78,7 @@ class Feet:
 
     def __init__(self, base: Base) -> None:
         self._body = base.body
-        solver = base.solver
+        solver = base.problem
         self.names = sorted(base.feet, key=solver.frames.index)
         self._kinematics = base.body.kinematics(self.names)
         # Only a flat foot has a torque beside its force.

@@ -17,7 +17,7 @@ from mbeso_ros.identification.problem.links import Links
 from mbeso_ros.identification.problem.motion import BodyMotion
 from mbeso_ros.identification.problem.unknowns import Unknowns
 from mbeso_ros.models.joints import JointModel
-from mbeso_ros.models.robots.floating import BASE
+from mbeso_ros.models.robots.kinematics import BASE
 from mbeso_ros.models.terms.term import Motion, Place, Term
 
 # The signal of each unknown that a residual depends on, by that unknown's index.

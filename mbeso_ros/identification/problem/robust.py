@@ -24,7 +24,7 @@ from mbeso_ros.identification.problem.fit import Fit
 from mbeso_ros.identification.problem.normal_equations import NormalEquations, Products
 from mbeso_ros.identification.problem.problem import Linearisation, Problem
 from mbeso_ros.models.robots.model import RobotModel
-from mbeso_ros.stream.brakes import NO_EFFORT
+from mbeso_ros.estimation.brakes import NO_EFFORT
 
 # The limit is this many standard deviations of the usual error...
 LIMIT_DEVIATIONS = 6.0

@@ -10,19 +10,22 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.joints import POSITIONS, VELOCITIES
-from mbeso_ros.models.losses import Losses
+from mbeso_ros.models.terms.term import Sliders
 
 if TYPE_CHECKING:
     from mbeso_ros.models.robots.model import RobotModel
 
-# A Runge-Kutta step spans at most this many radians of the fastest resonance, or time constants of
-# the fastest damping, and at most this many seconds.
-_PHASE = 0.5
-_LONGEST_STEP = 1e-3
-_MOST_STEPS = 1000
-# Dry friction is solved for until no torque changes by this share of its limit.
-_FRICTION_TOLERANCE = 1e-6
-_MOST_SWEEPS = 50
+# A Runge-Kutta step spans at most this much of the fastest resonance [rad], or this many time
+# constants of the fastest damping.
+STEP_PHASE = 0.5
+# It is also no longer than this, which follows any motion of the links [s].
+LONGEST_STEP = 1e-3
+# A robot that needs more steps for each sample cannot be simulated in useful time.
+MOST_STEPS = 1000
+# Coulomb friction is solved for until no torque changes by this share of its limit...
+FRICTION_TOLERANCE = 1e-6
+# ... or for this many Gauss-Seidel sweeps.
+MOST_SWEEPS = 50
 
 
 class RobotDynamics:
@@ -37,10 +40,12 @@ class RobotDynamics:
                 f"The link '{joint.child}' has no inertia for '{joint.name}' to move, so it cannot "
                 "be simulated. Give its <inertial> the moments of a real body."
             )
-        self._losses = Losses(mechanism)
+        self._losses = model.losses
+        self._sliders: Sliders = {}
+        self._effort = np.zeros(mechanism.drive.shape[1])
         fastest = max(self._fastest_rate(pose) for pose in model.linkage.poses)
-        self._steps = math.ceil(sample_time * max(fastest / _PHASE, 1 / _LONGEST_STEP) - 1e-9)
-        if self._steps > _MOST_STEPS:
+        self._steps = math.ceil(sample_time * max(fastest / STEP_PHASE, 1 / LONGEST_STEP) - 1e-9)
+        if self._steps > MOST_STEPS:
             raise MbesoError(
                 f"The robot has a mode at {fastest:.3g} rad/s, too fast to simulate at this "
                 "sample_time. Check the lightest link's inertia, its stiffness and its damping."
@@ -51,7 +56,7 @@ class RobotDynamics:
         self._inertia = np.where(
             mechanism.drive.any(1) & mechanism.elastic, mechanism.inertia.diagonal(), 1.0
         )
-        self._set_limits()
+        self._set_limits(np.zeros(len(model.names)))
         self._friction = np.zeros(len(mechanism.shafts))
 
     def __call__(self, state: Array, u: Array, f: Array) -> Array:
@@ -59,18 +64,18 @@ class RobotDynamics:
         h = self._seconds
         applied = self._model.mechanism.drive @ u + f
         if self._losses.from_readings:
-            self._losses.effort[:] = u
-            self._set_limits()
+            self._effort = u
+            self._set_limits(state[VELOCITIES])
         for _ in range(self._steps):
-            torque = applied + self._dry_friction(x, applied) if self._braked.size else applied
+            torque = applied + self._coulomb_friction(x, applied) if self._braked.size else applied
             first = self._rate(x, torque)
             second = self._rate(x + h / 2 * first, torque)
             third = self._rate(x + h / 2 * second, torque)
             x = x + h / 6 * (first + 2 * (second + third) + self._rate(x + h * third, torque))
         return x
 
-    def _set_limits(self) -> None:
-        least, most = self._losses.grip()
+    def _set_limits(self, speed: Array) -> None:
+        least, most = self._losses.coulomb_limits(speed, self._effort)
         # The torques that friction puts on the shafts are the opposite of those that they lose.
         self._limits = np.column_stack([-most, -least]).tolist()
         self._braked = np.flatnonzero(most - least)
@@ -83,31 +88,31 @@ class RobotDynamics:
         net = torque - self._restoring.dot(x)
         rate = np.empty(len(x))
         if self._losses:
-            net -= self._losses(q, v, None, np.empty(len(v)))
+            net -= self._losses.at(q, v, self._effort, self._sliders).torque
         rate[POSITIONS] = v
         rate[VELOCITIES] = net / self._inertia
         rate[VELOCITIES][links] = model.linkage.acceleration(q[links], v[links], net[links])
         return rate
 
-    def _dry_friction(self, x: Array, applied: Array) -> Array:
+    def _coulomb_friction(self, x: Array, applied: Array) -> Array:
         """Return the torques that would stop the motors within a step, as far as they reach."""
         model = self._model
         friction = self._friction
         h = self._seconds
         shafts = model.mechanism.shafts
-        lightness = np.diag(1 / self._inertia)
+        mobility = np.diag(1 / self._inertia)
         speed = shafts @ (x + h * self._rate(x, applied + friction @ shafts))[VELOCITIES]
         if not model.mechanism.elastic:
-            lightness = model.linkage.inverse_mass(x[POSITIONS])
-        grip = h * shafts @ lightness @ shafts.T
-        for _ in range(_MOST_SWEEPS):
+            mobility = model.linkage.inverse_mass(x[POSITIONS])
+        response = h * shafts @ mobility @ shafts.T
+        for _ in range(MOST_SWEEPS):
             settled = True
             for i in self._braked:
                 low, high = self._limits[i]
-                change = min(max(friction[i] - speed[i] / grip[i, i], low), high) - friction[i]
-                if abs(change) > _FRICTION_TOLERANCE * high:
+                change = min(max(friction[i] - speed[i] / response[i, i], low), high) - friction[i]
+                if abs(change) > FRICTION_TOLERANCE * high:
                     friction[i] += change
-                    speed = speed + change * grip[i]
+                    speed = speed + change * response[i]
                     settled = False
             if settled:
                 break

@@ -5,7 +5,6 @@ Vectors have the base's linear and angular part, in the IMU's axes, and then the
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -22,6 +21,7 @@ from mbeso_ros.models.robots.inertials import (
     moved,
     parameters_of,
 )
+from mbeso_ros.models.robots.kinematics import BASE, Kinematics
 from mbeso_ros.models.robots.linkage import (
     Linkage,
     import_pinocchio,
@@ -30,8 +30,10 @@ from mbeso_ros.models.robots.linkage import (
 )
 from mbeso_ros.models.terms.payload import payload_of
 
-BASE = 6
+# The acceleration that an IMU reads at rest [m/s^2].
 GRAVITY = 9.81
+# No robot counts as smaller than this [m].
+SMALLEST_SIZE = 0.01
 
 
 class FloatingBody:
@@ -58,7 +60,9 @@ class FloatingBody:
                 f"imu.frame: the link '{self.frame}' moves with '{linkage.child_link(movers[0])}'. "
                 "The IMU must be fixed to the URDF's root, or the joints between them be locked."
             )
-        self._model, self._frames, at = model, frames, _ = linkage.on_free_joint()
+        model, frames, at = linkage.on_free_joint()
+        self._model = model
+        self._frames = frames
         self._at = np.r_[:BASE, BASE + at]
         self._order = np.argsort(at)
         self._is_sorted = bool((np.diff(at) > 0).all())
@@ -75,15 +79,6 @@ class FloatingBody:
         self._q = pin.neutral(model)
         self._angles = self._q[BASE + 1 :]
         self.weight = GRAVITY * sum(each.mass for each in model.inertias[1:])
-
-    def carrying(self, linkage: Linkage, values: Values) -> FloatingBody:
-        """Return the same robot with this linkage, and with any payload on its trunk."""
-        other = copy.copy(self)
-        other.linkage = linkage
-        other._model = self._model.copy()
-        linkage.copy_inertias(other._model)
-        other._load_trunk(values)
-        return other
 
     def _set_trunk(self, values: Values) -> None:
         own = self._model.inertias[1].toDynamicParameters()
@@ -124,7 +119,7 @@ class FloatingBody:
         lengths = np.array(
             [np.linalg.norm(self.linkage.landmarks(j), axis=1).max() for j in joints]
         )
-        return max(max(float(lengths[self.linkage.chain(j)].sum()) for j in joints), 0.01)
+        return max(max(float(lengths[self.linkage.chain(j)].sum()) for j in joints), SMALLEST_SIZE)
 
     def mass(self, pose: Array) -> Array:
         """Return ``M``, which does not depend on where the base is."""
@@ -138,6 +133,25 @@ class FloatingBody:
         velocity = velocity if self._is_sorted else self._theirs(velocity)
         found: Array = self._pin.computeCoriolisMatrix(self._model, self._data, self._q, velocity)
         return found if self._is_sorted else found[self._at][:, self._at]
+
+    def momentum_terms(
+        self, poses: Array, velocities: Array, specific_forces: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return ``M v``, ``C^T v`` and ``g``. All arrays have a row for each sample.
+
+        Gravity is minus the accelerometer's reading, so ``g`` is the first three columns of M
+        times those ``specific_forces`` [m/s^2].
+        """
+        momenta = []
+        coriolis = []
+        gravity = []
+        for row in range(len(poses)):
+            velocity = velocities[row]
+            mass = self.mass(poses[row])
+            momenta.append(mass.dot(velocity))
+            coriolis.append(velocity.dot(self.coriolis(velocity)))
+            gravity.append(specific_forces[row].dot(mass[:3]))
+        return np.array(momenta), np.array(coriolis), np.array(gravity)
 
     def inverse_dynamics(
         self, parameters: Array, poses: Array, velocities: Array, accelerations: Array
@@ -175,62 +189,8 @@ class FloatingBody:
 
     def kinematics(self, links: Sequence[str]) -> Kinematics:
         """Return what gives these links' Jacobians."""
-        return Kinematics(self._pin, self._model, [self._frames[each] for each in links], self._at)
+        frames = [self._frames[link] for link in links]
+        return Kinematics(self._pin, self._model, frames, self._at, is_floating=True)
 
     def _theirs(self, vector: Array) -> Array:
         return np.concatenate([vector[:BASE], vector[BASE:][self._order]])
-
-
-class Kinematics:
-    """The Jacobians of some links at their origins, in the axes in which ``attitude`` is given.
-
-    Attributes:
-        attitude: The IMU's, as a quaternion x, y, z, w. Its owner changes it in place.
-    """
-
-    def __init__(self, pin: Any, model: Any, frames: list[int], at: Array) -> None:
-        data = model.createData()
-        self._q = pin.neutral(model)
-        self.attitude = self._q[3 : BASE + 1]
-        self._angles = self._q[BASE + 1 :]
-        self._at = None if (np.diff(at) > 0).all() else at
-        self._order = np.argsort(at[BASE:])
-        self._prepare = partial(pin.computeJointJacobians, model, data, self._q)
-        self._jacobians: list[Callable[[], Array]] = [
-            partial(pin.getFrameJacobian, model, data, each, pin.LOCAL_WORLD_ALIGNED)
-            for each in frames
-        ]
-        # Asking for a frame's Jacobian renews its placement, which these refer to.
-        self._places = [data.oMf[each] for each in frames]
-
-    def jacobians(self, pose: Array | Sequence[float]) -> Array:
-        """Return them one below the other."""
-        self._angles[:] = pose if self._at is None else np.take(pose, self._order)
-        self._prepare()
-        found = np.concatenate([each() for each in self._jacobians])
-        return found if self._at is None else found[:, self._at]
-
-    def rotations(self) -> Array:
-        """Return each link's, in the pose of the last ``jacobians``."""
-        return np.array([each.rotation for each in self._places])
-
-    def origins(self) -> Array:
-        """Return each link's, from the IMU, in that pose."""
-        return np.array([each.translation for each in self._places])
-
-
-def turned(attitude: Sequence[float], rate: Sequence[float], seconds: float) -> list[float]:
-    """Return a quaternion after so long at an angular velocity in its own axes."""
-    (x, y, z, w) = attitude
-    half = seconds / 2
-    a = rate[0] * half
-    b = rate[1] * half
-    c = rate[2] * half
-    x, y, z, w = (
-        x + w * a + y * c - z * b,
-        y + w * b + z * a - x * c,
-        z + w * c + x * b - y * a,
-        w - x * a - y * b - z * c,
-    )
-    size = (x * x + y * y + z * z + w * w) ** 0.5
-    return [x / size, y / size, z / size, w / size]

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -15,12 +14,15 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.extras import how_to_install
 from mbeso_ros.models.robots.inertials import PER_BODY, central_moments, inertial_of
+from mbeso_ros.models.robots.kinematics import Kinematics
 from mbeso_ros.models.robots.urdf import MOMENTS, MOVING, Joint, Numbers, Urdf
 
 # What depends on the pose, such as noise, is judged in this many poses.
-_POSES = 64
+POSE_COUNT = 64
+# A sliding joint without stops is tried over this range [m]. Some URDFs give it 1e16.
+LONGEST_SLIDE = 10.0
 # Below this share of the largest eigenvalue of M, a motion counts as having no inertia.
-_MASSLESS = 1e-12
+MASSLESS_SHARE = 1e-12
 
 
 def import_pinocchio() -> Any:
@@ -67,13 +69,9 @@ class Linkage:
         self._pin = pin = import_pinocchio()
         self.urdf = urdf
         self.gravity_vector = gravity_vector
-        # Pinocchio sorts branches by name. These keep the user's order wherever a tree can.
-        names = [*joints, *(name for name in urdf.joints if name not in joints)]
-        aliases = {name: f"joint{i:07d}" for i, name in enumerate(names)}
-        self._links = {name: f"link{i}" for i, name in enumerate(urdf.links)}
-        self._text = _plain_urdf(urdf, self._links, aliases)
-        self._locked = {aliases[name]: position for name, position in locked.items()}
-        self._model = model = self._built()
+        self._description = (urdf, tuple(joints), tuple(locked.items()))
+        self._links, aliases = _aliases(urdf, tuple(joints))
+        self._model = model = _pinocchio_model(*self._description, is_floating=False).copy()
         self._ids = [model.getJointId(aliases[name]) for name in joints]
         # Where each joint stands among Pinocchio's, and the other way round.
         self._at = np.array(self._ids) - 1
@@ -83,46 +81,51 @@ class Linkage:
         model.gravity = pin.Motion(gravity_vector, np.zeros(3))
         model.armature = rotors.diagonal()[self._order]
         self._data = model.createData()
-        self._shared = rotors - np.diag(rotors.diagonal())
-        # The body that carries a load, and its inertia without that.
-        self._bare: tuple[int, Any] | None = None
         self._chains: dict[str, list[int]] = {}
-        self._bind()
-
-    def copy(self) -> Linkage:
-        """Return one whose inertias can be changed. What has been worked out of these is kept."""
-        other = copy.copy(self)
-        other._model = self._model.copy()
-        other._bind()
-        return other
-
-    def _bind(self) -> None:
-        pin = self._pin
-        self.mass, self.inverse_mass = self._call(pin.crba), self._call(pin.computeMinverse)
+        self.mass = self._call(pin.crba)
+        self.inverse_mass = self._call(pin.computeMinverse)
         self.coriolis = self._call(pin.computeCoriolisMatrix)
         self.gravity = self._call(pin.computeGeneralizedGravity)
         self.acceleration = self._call(pin.aba)
-        if (shared := self._shared).any():
+        coupling = rotors - np.diag(rotors.diagonal())
+        if coupling.any():
             # Pinocchio's rotors can only add to the diagonal.
-            own = self.mass
+            uncoupled_mass = self.mass
             bias = self._call(pin.nonLinearEffects)
-            self.mass = lambda q: own(q) + shared
+            self.mass = lambda q: uncoupled_mass(q) + coupling
             self.inverse_mass = lambda q: np.linalg.inv(self.mass(q))
             self.acceleration = lambda q, v, torque: np.linalg.solve(
                 self.mass(q), torque - bias(q, v)
             )
 
-    def _built(self, *root: Any) -> Any:
-        model = self._pin.buildModelFromXML(self._text, *root)
-        held = list(map(model.getJointId, self._locked))
-        pose = self._pin.neutral(model)
-        pose[[model.joints[each].idx_q for each in held]] = list(self._locked.values())
-        return self._pin.buildReducedModel(model, held, pose) if held else model
+    def momentum_terms(self, poses: Array, velocities: Array) -> tuple[Array, Array, Array]:
+        """Return ``M v``, ``C^T v`` and ``g``. All arrays have a row for each sample."""
+        momenta = []
+        coriolis = []
+        gravity = []
+        for row in range(len(poses)):
+            pose = poses[row]
+            velocity = velocities[row]
+            momenta.append(self.mass(pose).dot(velocity))
+            coriolis.append(velocity.dot(self.coriolis(pose, velocity)))
+            gravity.append(self.gravity(pose))
+        return np.array(momenta), np.array(coriolis), np.array(gravity)
+
+    def velocities(self, poses: Array, momenta: Array) -> Array:
+        """Return ``M^-1 p`` for each row of poses and of momenta ``p``."""
+        rows = range(len(poses))
+        return np.array([self.inverse_mass(poses[row]).dot(momenta[row]) for row in rows])
+
+    def kinematics(self, links: Sequence[str]) -> Kinematics:
+        """Return what gives these links' Jacobians, in the root's axes."""
+        frames = [self._frame(link) for link in links]
+        return Kinematics(self._pin, self._model, frames, self._at, is_floating=False)
 
     def on_free_joint(self) -> tuple[Any, dict[str, int], Array]:
         """Return Pinocchio's model with a free root, each link's frame, and each joint's place."""
-        model = self._built(self._pin.JointModelFreeFlyer())
-        self.copy_inertias(model)
+        model = _pinocchio_model(*self._description, is_floating=True).copy()
+        for each in self._ids:
+            model.inertias[each + 1] = self._model.inertias[each]
         frames = {link: int(model.getFrameId(alias)) for link, alias in self._links.items()}
         return model, frames, self._at
 
@@ -142,12 +145,11 @@ class Linkage:
     def poses(self) -> Array:
         """The pose nearest to zero, and others spread over the joints' ranges; always the same."""
         low, high = np.array([joint.limits for joint in self._joints]).T
-        # Some URDFs give a joint without stops a range of 1e16.
         rest = np.clip(0, low, high)
-        most = np.where(self.sliding, 10.0, math.pi)
+        most = np.where(self.sliding, LONGEST_SLIDE, math.pi)
         low = np.maximum(low, rest - most)
         high = np.minimum(high, rest + most)
-        shares = np.random.default_rng(0).random((_POSES - 1, len(low)))[:, self._at]
+        shares = np.random.default_rng(0).random((POSE_COUNT - 1, len(low)))[:, self._at]
         return np.vstack([rest, low + (high - low) * shares])
 
     def movers(self, link: str) -> list[int]:
@@ -189,23 +191,13 @@ class Linkage:
         frame = self._model.frames[self._frame(link)]
         return self._ids.index(frame.parentJoint), frame.placement.homogeneous.copy()
 
-    def set_load(self, link: str | None, load: Array) -> None:
-        """Fix an inertial to a link, in place of any earlier load."""
-        inertias = self._model.inertias
-        if self._bare:
-            inertias[self._bare[0]] = self._bare[1]
-            self._bare = None
+    def add_load(self, link: str | None, load: Array) -> None:
+        """Fix an inertial to a link."""
         if link and load[0]:
             frame = self._model.frames[self._frame(link)]
-            at = frame.parentJoint
             body = self._pin.Inertia(load[0], load[1:4], central_moments(load))
-            self._bare = (at, inertias[at].copy())
-            inertias[at] = inertias[at] + frame.placement.act(body)
-
-    def copy_inertias(self, free_model: Any) -> None:
-        """Give the bodies of a model from ``on_free_joint`` these inertias."""
-        for each in self._ids:
-            free_model.inertias[each + 1] = self._model.inertias[each]
+            inertias = self._model.inertias
+            inertias[frame.parentJoint] = inertias[frame.parentJoint] + frame.placement.act(body)
 
     def landmarks(self, joint: int) -> Array:
         """Return where the links and the next joints of a joint's body lie in it, a row each."""
@@ -266,38 +258,33 @@ class Linkage:
         return found.reshape(*found.shape[:2], -1)
 
     @cached_property
+    def masses(self) -> Array:
+        """M in each of ``poses``. Ask only once the inertias are final."""
+        return np.array([self.mass(pose) for pose in self.poses])
+
+    @cached_property
     def massless_joint(self) -> Joint | None:
         """A joint that some torque would accelerate without limit, if there is one."""
-        for pose in self.poses:
-            values, vectors = np.linalg.eigh(self.mass(pose))
-            if not values[0] > _MASSLESS * values[-1]:
-                return self._joints[int(np.abs(vectors[:, 0]).argmax())]
-        return None
+        eigenvalues = np.linalg.eigvalsh(self.masses)
+        has_inertia = eigenvalues[:, 0] > MASSLESS_SHARE * eigenvalues[:, -1]
+        if has_inertia.all():
+            return None
+        motion = np.linalg.eigh(self.masses[has_inertia.argmin()])[1][:, 0]
+        return self._joints[int(np.abs(motion).argmax())]
 
     @cached_property
     def inertia_shares(self) -> Array:
         """The least inertia that each joint meets while the others are free, over the largest."""
         if self.massless_joint:
             return np.zeros(len(self._ids))
-        largest = max(self.mass(pose).diagonal().max() for pose in self.poses)
-        lightness = np.max([self.inverse_mass(pose).diagonal() for pose in self.poses], 0)
-        return np.asarray(1 / (lightness * largest))
+        largest = self.masses.diagonal(axis1=1, axis2=2).max()
+        mobility = np.linalg.inv(self.masses).diagonal(axis1=1, axis2=2).max(0)
+        return np.asarray(1 / (mobility * largest))
 
     def jacobian(self, link: str) -> Callable[[Array], tuple[Array, Array]]:
         """Return what gives, for a pose, a link's Jacobian in the root's axes and its rotation."""
-        pin = self._pin
-        arguments = (self._model, self._data)
-        frame = self._frame(link)
-        jacobian = partial(pin.computeFrameJacobian, *arguments)
-        placement = partial(pin.updateFramePlacement, *arguments)
-        axes = pin.LOCAL_WORLD_ALIGNED
-        if len(self._ids) == 1 or self._ids != sorted(self._ids):
-            # Pinocchio returns a matrix of one column as a vector.
-            return lambda q: (
-                jacobian(q[self._order], frame, axes).reshape(6, -1)[:, self._at],
-                placement(frame).rotation,
-            )
-        return lambda q: (jacobian(q, frame, axes), placement(frame).rotation)
+        kinematics = self.kinematics([link])
+        return lambda pose: (kinematics.jacobians(pose), kinematics.rotations()[0])
 
     def _frame(self, link: str) -> int:
         return int(self._model.getFrameId(self._links[link]))
@@ -317,6 +304,32 @@ def recursive_newton_euler(pin: Any, model: Any, *motion: Array) -> Array:
     for number, row in enumerate(rows):
         torques[number] = pin.rnea(model, data, *row)
     return torques
+
+
+@lru_cache(maxsize=8)
+def _aliases(urdf: Urdf, joints: tuple[str, ...]) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the names that Pinocchio knows the links and the joints by.
+
+    Pinocchio sorts branches by name. These keep the user's order wherever a tree can.
+    """
+    ordered = [*joints, *(name for name in urdf.joints if name not in joints)]
+    link_names = {name: f"link{i}" for i, name in enumerate(urdf.links)}
+    return link_names, {name: f"joint{i:07d}" for i, name in enumerate(ordered)}
+
+
+@lru_cache(maxsize=8)
+def _pinocchio_model(
+    urdf: Urdf, joints: tuple[str, ...], locked: tuple[tuple[str, float], ...], *, is_floating: bool
+) -> Any:
+    """Return a model that must be copied before it is changed. A new payload need not parse it."""
+    pin = import_pinocchio()
+    link_names, joint_names = _aliases(urdf, joints)
+    root = [pin.JointModelFreeFlyer()] if is_floating else []
+    model = pin.buildModelFromXML(_plain_urdf(urdf, link_names, joint_names), *root)
+    held = [model.getJointId(joint_names[name]) for name, _ in locked]
+    pose = pin.neutral(model)
+    pose[[model.joints[each].idx_q for each in held]] = [position for _, position in locked]
+    return pin.buildReducedModel(model, held, pose) if held else model
 
 
 def _plain_urdf(urdf: Urdf, links: Mapping[str, str], joints: Mapping[str, str]) -> str:

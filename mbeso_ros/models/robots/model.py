@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from mbeso_ros.models.robots.dynamics import RobotDynamics
 from mbeso_ros.models.robots.floating import FloatingBody
 from mbeso_ros.models.robots.inertials import PER_BODY, is_possible
 from mbeso_ros.models.robots.linkage import Linkage, import_pinocchio
-from mbeso_ros.models.robots.noise import noise_covariances
+from mbeso_ros.models.robots.noise import noise_variances
 from mbeso_ros.models.robots.selection import locked_positions, weight_warnings
 from mbeso_ros.models.robots.urdf import Urdf
 from mbeso_ros.models.terms.payload import add_payload
@@ -26,7 +25,7 @@ from mbeso_ros.models.terms.term import Place
 
 
 class RobotModel(JointModel):
-    """The observer's plant is a unit mass for each body, in the coordinates of ``Momentum``.
+    """The observer's plant is a unit mass for each body, in momentum coordinates.
 
     Attributes:
         linkage: The links, with all the inertia that turns with them.
@@ -38,7 +37,7 @@ class RobotModel(JointModel):
     def __init__(self, values: Values) -> None:
         import_pinocchio()
         super().__init__(values)
-        urdf = Urdf(values.urdf(), values["model.urdf"])
+        urdf = _parsed_urdf(values.urdf(), values["model.urdf"])
         links = self.mechanism.links
         held = values["model.locked_joints"] or []
         require_distinct("model.locked_joints", held)
@@ -65,21 +64,9 @@ class RobotModel(JointModel):
                 "moments of a real body or, for a rigid joint, set model.motor_inertia."
             )
 
-    def carrying(self, values: Values) -> RobotModel:
-        """Return the same robot with the payload that these values name."""
-        other = copy.copy(self)
-        other.linkage = self.linkage.copy()
-        add_payload(other.linkage, values)
-        other.base = self.base and self.base.carrying(other.linkage, values)
-        return other
-
     @cached_property
     def continuous(self) -> Plant:
-        each = np.eye(len(self.names))
-        push = np.kron(each, [[0], [1]])
-        A = np.kron(each, [[0, 1], [0, 0]])
-        C = np.kron(each[self.sensed_bodies], [1, 0])
-        return Plant(A=A, B=push, C=C, E=push, sample_time=self.sample_time)
+        return unit_masses(self.sensed_bodies, self.sample_time)
 
     @property
     def sensed_bodies(self) -> list[int]:
@@ -89,7 +76,9 @@ class RobotModel(JointModel):
         """
         sensors = self.mechanism.sensors
         link_first = sensors[0] == "link_position" or sensors[1] == "motor_position"
-        return [body if link_first else body ^ 1 for body in range(len(self.names))]
+        bodies = np.arange(len(self.names))
+        order: list[int] = (bodies if link_first else bodies.reshape(-1, 2)[:, ::-1].ravel()).tolist()
+        return order
 
     def mass(self, pose: Array) -> Array:
         """Return ``M`` over all bodies, for a pose of the links."""
@@ -100,8 +89,7 @@ class RobotModel(JointModel):
 
     def disturbance_noise(self, design: ObserverDesign, noise: Array) -> Array:
         """Noise grows with the inertia, so this is the worst over the poses that were tried."""
-        found = noise_covariances(self, design, noise**2)
-        return np.asarray(np.sqrt(np.max([each.diagonal() for each in found], 0)))
+        return np.asarray(np.sqrt(noise_variances(self, design, noise**2).max(0)))
 
     def dynamics(self) -> Dynamics:
         return RobotDynamics(self)
@@ -110,9 +98,10 @@ class RobotModel(JointModel):
         shafts = self.link_friction[0] @ self.mechanism.axes[Place.LINK]
         return self.full_speeds(shafts, noise)
 
-    @property
+    @cached_property
     def heaviest(self) -> float:
-        return max(float(np.linalg.norm(self.linkage.gravity(q))) for q in self.linkage.poses)
+        weights = [self.linkage.gravity(pose) for pose in self.linkage.poses]
+        return float(np.linalg.norm(weights, axis=1).max())
 
     def weight(self, position: Array) -> Array:
         return self.linkage.gravity(position[self.mechanism.links])
@@ -121,6 +110,21 @@ class RobotModel(JointModel):
         inner = {each for joint in joints for each in self.linkage.chain(joint)[:-1]}
         links = [self.linkage.child_link(joint) for joint in joints if joint not in inner]
         return super().describe(joints)[0], links
+
+
+def unit_masses(sensed: Sequence[int], sample_time: float) -> Plant:
+    """Return the plant ``z'' = u + f`` for each body. Output ``i`` is ``z[sensed[i]]``."""
+    identity = np.eye(len(sensed))
+    push = np.kron(identity, [[0], [1]])
+    A = np.kron(identity, [[0, 1], [0, 0]])
+    C = np.kron(identity[list(sensed)], [1, 0])
+    return Plant(A=A, B=push, C=C, E=push, sample_time=sample_time)
+
+
+@lru_cache(maxsize=4)
+def _parsed_urdf(text: str, address: str) -> Urdf:
+    """Parse each text once, so that a retune is quick."""
+    return Urdf(text, address)
 
 
 def _replace_inertials(linkage: Linkage, values: Values, joints: list[str]) -> None:

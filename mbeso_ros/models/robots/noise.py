@@ -1,8 +1,15 @@
-"""How sensor noise reaches a whole robot's estimates."""
+"""How sensor noise reaches a whole robot's estimates.
+
+An error ``e`` in the positions takes three paths into the observer: into its output ``z`` as
+``M e``, and into the known torque as ``K e`` and as ``D e'``. Each path ``a`` has a matrix ``S_a``
+from the sensors' unit noise, and an impulse response ``h_a``. The paths add before they are
+squared, so the estimates' covariance is::
+
+    P = sum over a and b of (S_a S_b^T) * sum over k of h_a[k] h_b[k]
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -11,94 +18,94 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.observer import Observer
-from mbeso_ros.models.robots.floating import BASE
-from mbeso_ros.models.robots.wrench import WrenchSolver
+from mbeso_ros.models.robots.kinematics import BASE
+from mbeso_ros.models.robots.wrench import FixedBaseWrenches
 
 if TYPE_CHECKING:
     from mbeso_ros.models.robots.model import RobotModel
 
 # An impulse response has all but 1e-5 of its energy within this many lags.
-_LAGS = 4
-_MOST_SAMPLES = 50_000
+RESPONSE_LAGS = 4
+# It is followed for this many samples more, which a deadbeat observer needs...
+EXTRA_SAMPLES = 16
+# ... and for at most this many, which bounds the time that a very slow observer takes.
+MOST_SAMPLES = 50_000
+# The paths of a position's error come first, and then those of the gyro and the accelerometer.
+POSITION_PATHS = 3
 
 
 def wrench_noise(
-    model: RobotModel, design: ObserverDesign, variance: Array, solver: WrenchSolver
+    model: RobotModel, design: ObserverDesign, variance: Array, problem: FixedBaseWrenches
 ) -> Array:
     """Return the RMS length of each frame's force and torque noise, as the median over poses."""
     links = model.mechanism.links
-    powers = []
-    covariances = noise_covariances(model, design, variance)
-    for pose, covariance in zip(model.linkage.poses, covariances, strict=True):
-        gain = solver.gain(pose)
-        powers.append((gain @ covariance[links, links] * gain).sum(1).reshape(-1, 2, 3).sum(2))
+    paths = _position_paths(model, variance)[:, :, links]
+    overlap = _overlap(design)[:POSITION_PATHS, links, :POSITION_PATHS, links]
+    covariances = np.einsum("pais,pbjs,aibj->pij", paths, paths, overlap, optimize=True)
+    gains = np.array([problem.gain(pose) for pose in model.linkage.poses])
+    powers = (gains @ covariances * gains).sum(2).reshape(len(gains), -1, 2, 3).sum(3)
     return np.asarray(np.sqrt(np.median(powers, 0)))
 
 
-def noise_covariances(
-    model: RobotModel, design: ObserverDesign, variance: Array
-) -> Iterator[Array]:
-    """Yield the covariance of the estimates in each pose.
-
-    An error in a position enters the output ``z`` through M, and the known torque through the
-    springs and the dampers, so the three paths add before they are squared.
-    """
-    mechanism = model.mechanism
-    overlap = _overlap(design)
-    deviations = model.from_sensors * np.sqrt(variance)
-    for pose in model.linkage.poses:
-        matrices = [model.mass(pose), mechanism.stiffness, mechanism.damping]
-        sizes = np.vstack(matrices) @ deviations
-        yield (sizes @ sizes.T * overlap).reshape(2 * (len(matrices), len(sizes.T))).sum((0, 2))
-
-
-@lru_cache(maxsize=4)
-def _overlap(design: ObserverDesign) -> Array:
-    """Return the products of the three paths' impulse responses, by path and body."""
-    plant = design.plant
-    samples = min(int(_LAGS * design.lag.max() / plant.sample_time) + 16, _MOST_SAMPLES)
-    pulse = np.zeros((samples, plant.disturbance_count))
-    pulse[1] = 1
-    # The input between two samples comes from the positions at both.
-    before = np.roll(pulse, -1, axis=0)
-    paths = [
-        (pulse, 0 * pulse),
-        (0 * pulse, -(before + pulse) / 2),
-        (0 * pulse, (pulse - before) / plant.sample_time),
-    ]
-    responses = np.hstack([Observer(design).run(*each).disturbance for each in paths])
-    return np.asarray(responses.T @ responses)
+def noise_variances(model: RobotModel, design: ObserverDesign, variance: Array) -> Array:
+    """Return the variance of each body's estimate, with a row for each of the linkage's poses."""
+    paths = _position_paths(model, variance).transpose(0, 2, 1, 3)
+    products = paths @ paths.transpose(0, 1, 3, 2)
+    overlap = np.einsum("aibi->iab", _overlap(design))[:, :POSITION_PATHS, :POSITION_PATHS]
+    return np.asarray((products * overlap).sum((2, 3)))
 
 
 def floating_noise(
     model: RobotModel, design: ObserverDesign, variance: Array, imu_noise: Array
-) -> Iterator[Array]:
-    """Yield, for each pose, the covariance of the base's rows and then the links'.
+) -> Array:
+    """Return, for each pose, the covariance of the base's six estimates and then the links'.
 
     The IMU adds two paths: its gyro through ``z``, and its accelerometer through the known torque.
-    All rows are taken to have the speed of the first link's.
+    All estimates are taken to have the bandwidth of the first link's.
     """
     assert model.base
-    period = design.plant.sample_time
     mechanism = model.mechanism
-    bodies = len(model.names)
-    pulse = np.zeros((min(int(_LAGS * design.lag.max() / period) + 16, _MOST_SAMPLES), bodies))
-    pulse[1] = 1
-    before = np.roll(pulse, -1, axis=0)
-    none = 0 * pulse
-    paths = [(pulse, none), (none, -(before + pulse) / 2), (none, (pulse - before) / period)]
-    paths += [(period * (np.cumsum(pulse, 0) - pulse / 2), none), paths[1]]
-    responses = np.array([Observer(design).run(*each).disturbance[:, 0] for each in paths])
-    overlap = responses @ responses.T
-    deviations = model.from_sensors * np.sqrt(variance)
     links = mechanism.links
-    count = BASE + len(model.joints)
-    for pose in model.linkage.poses:
-        mass = model.base.mass(pose)
-        sizes = np.zeros((len(paths), count, bodies + BASE))
-        sizes[0, :, :bodies] = mass[:, BASE:] @ deviations[links]
-        sizes[1, BASE:, :bodies] = mechanism.stiffness[links] @ deviations
-        sizes[2, BASE:, :bodies] = mechanism.damping[links] @ deviations
-        sizes[3, :, bodies : bodies + 3] = mass[:, 3:BASE] * imu_noise[:3]
-        sizes[4, :, bodies + 3 :] = mass[:, :3] * imu_noise[3:]
-        yield np.tensordot(np.tensordot(overlap, sizes, 1), sizes, ((0, 2), (0, 2)))
+    bodies = len(model.names)
+    errors = model.from_sensors * np.sqrt(variance)
+    masses = np.array([model.base.mass(pose) for pose in model.linkage.poses])
+    overlap = _overlap(design)[:, 0, :, 0]
+    # By path, pose, estimate and sensor. The IMU's six sensors come last.
+    paths = np.zeros((len(overlap), *masses.shape[:2], bodies + BASE))
+    paths[0, :, :, :bodies] = masses[..., BASE:] @ errors[links]
+    paths[1, :, BASE:, :bodies] = mechanism.stiffness[links] @ errors
+    paths[2, :, BASE:, :bodies] = mechanism.damping[links] @ errors
+    paths[3, :, :, bodies : bodies + 3] = masses[..., 3:BASE] * imu_noise[:3]
+    paths[4, :, :, bodies + 3 :] = masses[..., :3] * imu_noise[3:]
+    return np.asarray((np.tensordot(overlap, paths, 1) @ paths.transpose(0, 1, 3, 2)).sum(0))
+
+
+def _position_paths(model: RobotModel, variance: Array) -> Array:
+    """Return S, by pose, path, body and sensor."""
+    mechanism = model.mechanism
+    matrices = np.empty((len(model.linkage.poses), POSITION_PATHS, *mechanism.inertia.shape))
+    matrices[:] = [mechanism.inertia, mechanism.stiffness, mechanism.damping]
+    matrices[:, 0, mechanism.links, mechanism.links] = model.linkage.masses
+    return np.asarray(matrices @ (model.from_sensors * np.sqrt(variance)))
+
+
+@lru_cache(maxsize=4)
+def _overlap(design: ObserverDesign) -> Array:
+    """Return the sums of the impulse responses' products, by path, body, path and body."""
+    period = design.plant.sample_time
+    samples = min(int(RESPONSE_LAGS * design.lag.max() / period) + EXTRA_SAMPLES, MOST_SAMPLES)
+    none = np.zeros((samples, design.plant.disturbance_count))
+    pulse = none.copy()
+    pulse[1] = 1
+    # The input between two samples comes from the positions at both.
+    early = np.roll(pulse, -1, axis=0)
+    outputs_and_inputs = [
+        (pulse, none),
+        (none, -(early + pulse) / 2),
+        (none, (pulse - early) / period),
+        (period * (np.cumsum(pulse, 0) - pulse / 2), none),
+    ]
+    responses = [Observer(design).run(*each).disturbance for each in outputs_and_inputs]
+    # The accelerometer's error enters the known torque as a spring's does.
+    stacked = np.hstack([*responses, responses[1]])
+    return np.asarray(stacked.T @ stacked).reshape(2 * (len(responses) + 1, none.shape[1]))

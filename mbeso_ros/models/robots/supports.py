@@ -1,7 +1,7 @@
-"""From the rows of a floating robot to the wrenches on its feet, its other links and its trunk.
+"""The unknown wrenches of a floating robot: on its feet, its other links and its trunk.
 
-The trunk is always solved for. So the limbs' wrenches come from the joints' rows, and the trunk
-gets what they leave of the base's.
+The trunk is always solved for. So the limbs' wrenches come from the joints' torques, and the trunk
+gets what they leave of the force and the torque on the base.
 """
 
 from __future__ import annotations
@@ -9,33 +9,35 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg.lapack import dposv, dpotrf
 
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.stacks import solve_positive
 from mbeso_ros.errors import MbesoError, listing
-from mbeso_ros.models.model import require_distinct
 from mbeso_ros.models.robots.floating import FloatingBody
+from mbeso_ros.models.robots.wrench import WrenchProblem, check_frames
 
-# Where the joints cannot tell two wrenches apart, the likelier is held back by only this share.
-_LIKELY = 0.03
+# Where the joints cannot tell two wrenches apart, the likelier one is regularised with only this
+# share of the threshold.
+LIKELY_SHARE = 0.03
 # A limb with fewer joints shows no torque beside its force.
-_FEWEST_FOR_TORQUE = 4
-# What the pose hides may be this share of the weight.
-_HIDDEN = 0.3
+FEWEST_JOINTS_FOR_TORQUE = 4
+# What a pose hides has a prior standard deviation of this share of the robot's weight.
+HIDDEN_SHARE = 0.3
+# A singular value of the Jacobian below this is rounding.
+ROUNDING = 1e-7
 
 
-class SupportSolver:
-    """Weighted least squares, which is steadied near a singular pose.
+class FloatingBaseWrenches(WrenchProblem):
+    """The torques are the base's six, and then the joints'. What a pose hides is regularised.
 
-    There, as with a straight knee, a load is put down to a foot before the trunk, and to a force
-    before a torque.
+    In such a pose, as with a straight knee, a load is put down to a foot before the trunk, and to
+    a force before a torque.
 
     Attributes:
         frames: Those that were asked for, then the other feet, then the trunk if it was not.
         trunk: Its place among them.
-        solved: The components that are solved for, six to a frame. The others are zero.
         flat: The feet that were asked for, and that get a torque.
-        warnings: What was asked for, and cannot be seen.
+        levers: For each torque, the length by which it is multiplied to be in N m [m, or 1].
     """
 
     def __init__(
@@ -47,12 +49,7 @@ class SupportSolver:
         threshold: float,
     ) -> None:
         linkage = body.linkage
-        require_distinct("wrench.frames", list(frames))
-        if strays := [frame for frame in force_only if frame not in frames]:
-            raise MbesoError(
-                f"wrench.force_only holds '{strays[0]}'. Choose from wrench.frames: "
-                f"{listing(frames)}."
-            )
+        check_frames(frames, force_only)
         trunks = [frame for frame in frames if not linkage.movers(frame)]
         if set(trunks) & set(force_only):
             raise MbesoError(
@@ -61,67 +58,80 @@ class SupportSolver:
             )
         if len(trunks) > 1:
             raise MbesoError(f"wrench.frames: {listing(trunks)} are all of the trunk. Keep one.")
-        self.frames = list(dict.fromkeys([*frames, *feet, *(trunks or [body.frame])]))
-        self.trunk = self.frames.index(trunks[0] if trunks else body.frame)
-        weak = [f for f in self.frames if 0 < len(linkage.movers(f)) < _FEWEST_FOR_TORQUE]
-        points = {*force_only, *weak}
+        trunk = trunks[0] if trunks else body.frame
+        self.frames = list(dict.fromkeys([*frames, *feet, trunk]))
+        self.trunk = self.frames.index(trunk)
+        self.kinematics = body.kinematics(self.frames)
+        self.may_shrink = False
+
+        on_short_limbs = [
+            frame
+            for frame in self.frames
+            if 0 < len(linkage.movers(frame)) < FEWEST_JOINTS_FOR_TORQUE
+        ]
+        points = {*force_only, *on_short_limbs}
         self.flat = [foot for foot in feet if foot in frames and foot not in points]
-        self.solved = np.flatnonzero(
-            [i < 3 or f not in points for f in self.frames for i in range(6)]
-        )
+        is_solved = [i < 3 or frame not in points for frame in self.frames for i in range(6)]
+        self.solved = np.flatnonzero(is_solved)
+        self.with_deviation = self.solved
+
+        # All torques and all unknowns count in N m, a force by the robot's size.
         is_torque = self.solved % 6 >= 3
         on_trunk = self.solved // 6 == self.trunk
-        # All rows and all unknowns count as torques, a force by the robot's size.
-        sizes = np.where(is_torque, 1.0, body.size)
-        self.row_sizes = np.where(np.r_[[True] * 3, [False] * 3, linkage.sliding], body.size, 1.0)
-        self._alike = self.row_sizes**2
+        unknowns_levers = np.where(is_torque, 1.0, body.size)
+        self.levers = np.where(np.r_[[True] * 3, [False] * 3, linkage.sliding], body.size, 1.0)
+        self.unit_weights = self.levers**2
+        self.margin = np.diag((threshold * unknowns_levers) ** 2)
         is_likely = ~is_torque & ~on_trunk if feet else on_trunk
-        self._margin = np.diag((threshold * sizes) ** 2).T
-        self._steadying = np.diag((threshold * sizes * np.where(is_likely, _LIKELY, 1)) ** 2).T
-        self._prior = (_HIDDEN * body.weight * body.size / sizes) ** 2
-        self.kinematics = body.kinematics(self.frames)
-        stacks = (self.kinematics.jacobians(pose)[self.solved] for pose in linkage.poses)
-        rank = max(np.linalg.matrix_rank(each, 1e-7) for each in stacks)
-        self.is_ever_seen = rank == len(self.solved)
+        self._regularisation = self.margin * np.where(is_likely, LIKELY_SHARE, 1) ** 2
+        self._prior_per_weight = HIDDEN_SHARE * body.size / unknowns_levers
+
+        jacobians = self.kinematics.along(linkage.poses)[0][:, self.solved]
+        rank = int(np.linalg.matrix_rank(jacobians, ROUNDING).max())
+        self._is_ever_seen = rank == len(self.solved)
         self.warnings = []
-        if not self.is_ever_seen:
+        if not self._is_ever_seen:
             self.warnings.append(
                 f"The joints can see only {rank} of the {len(self.solved)} directions of the "
                 "wrenches. The deviations say which they cannot."
             )
-        if hidden := [each for each in weak if each in frames and each not in force_only]:
+        if hidden := [f for f in on_short_limbs if f in frames and f not in force_only]:
             self.warnings.append(
                 f"The joints cannot see a torque on {listing(hidden)} beside the force, so it is "
                 "published as zero. If these are point contacts, say so in wrench.force_only."
             )
 
-    def trust(self, deviations: Array) -> Array:
-        """Return the weight of each row. The least is 1, so none is steadied for its errors."""
-        weights = 1 / (deviations * self.row_sizes) ** 2
-        return np.asarray(self.row_sizes**2 * weights / weights.min())
+    def weights(self, deviations: Array) -> Array:
+        """The least sure torque has its unit weight, so none is regularised for its errors."""
+        in_newton_metres = deviations * self.levers
+        largest = np.maximum.reduce(in_newton_metres, -1, keepdims=True)
+        return np.asarray((largest / deviations) ** 2)
 
-    def solve(
-        self, rows: Array, torques: Array, trust: Array, is_singular: bool | None = None
-    ) -> tuple[Array, bool]:
-        """Return ``solved`` for each column of ``torques``, and whether the pose hides some.
+    def hidden_gain(self, jacobian: Array, weights: Array | None) -> tuple[Array, bool]:
+        assert weights is not None
+        gain = self.gains(jacobian[None, self.solved], weights[None], [0])[0]
+        return gain, self._is_ever_seen
 
-        ``rows`` has those of the Jacobians. ``is_singular`` spares the test, if that is known.
+    def gains(self, rows: Array, weights: Array, hiding: list[int]) -> Array:
+        """Return ``G = (J W J^T + regularisation)^-1 J W`` for each sample.
+
+        Only the samples in ``hiding`` are regularised.
         """
-        weighted = rows * trust
-        # The transpose is the same matrix in the order that LAPACK needs, so it is not copied.
-        gram = weighted.dot(rows.T).T
-        if is_singular is None:
-            plain = (rows * self._alike).dot(rows.T).T
-            is_singular = bool(dpotrf(plain - self._margin, 0, 0, 1)[1])
-        if is_singular:
-            gram += self._steadying
-        return dposv(gram, weighted.dot(torques), 0, 1, 1)[1], is_singular
+        weighted = rows * weights[:, None]
+        information = weighted @ rows.transpose(0, 2, 1)
+        if hiding:
+            information[hiding] += self._regularisation
+        return solve_positive(information, weighted)
 
-    def covariance(self, rows: Array, trust: Array, deviations: Array) -> Array:
-        """Return that of ``solved``. It is large, but finite, along what the pose hides."""
-        gain, is_singular = self.solve(rows, np.eye(len(trust)), trust)
-        found = (gain * deviations**2).dot(gain.T)
-        if is_singular:
-            missed = np.eye(len(gain)) - gain.dot(rows.T)
-            found += (missed * self._prior).dot(missed.T)
-        return np.asarray(found)
+    def covariance(self, jacobians: Array, deviations: Array, weight: float) -> Array:
+        """It is ``G diag(deviations^2) G^T``, plus the prior's part that ``I - G J^T`` leaves."""
+        rows = jacobians[:, self.solved]
+        hiding = self.poses_that_hide(rows)
+        gains = self.gains(rows, self.weights(deviations), hiding)
+        spread = gains * deviations[:, None]
+        covariance = spread @ spread.transpose(0, 2, 1)
+        if hiding:
+            missed = np.eye(len(self.solved)) - gains[hiding] @ rows[hiding].transpose(0, 2, 1)
+            spread = missed * weight * self._prior_per_weight
+            covariance[hiding] += spread @ spread.transpose(0, 2, 1)
+        return np.asarray(covariance)

@@ -1,25 +1,34 @@
-"""From the torques on the joints to the forces and torques on links: ``f = sum of J^T w``."""
+"""Which wrenches a robot's joints can see, and what to do about those that a pose hides.
+
+The external torques are ``tau = J^T w``, where ``w`` has a force and a torque for each link and
+``J`` has the links' Jacobians, one below the other. ``estimation/wrenches.py`` solves this for ``w``.
+"""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.linalg.lapack import dposv, dpotrf
 
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.stacks import indefinite_rows, solve_positive
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.models.model import require_distinct
+from mbeso_ros.models.robots.kinematics import Kinematics
 from mbeso_ros.models.robots.linkage import Linkage
 
 # A component counts as unseen if this share of it lies in directions that no joint feels.
-_UNSEEN_SHARE = 0.1
-# In metres: the lever of a link whose origin no joint moves.
-_SHORTEST_LEVER = 0.01
-_EXACT = 1e-9
-# A direction that is hidden counts as felt with this share of the least leverage that is used.
-_HIDDEN = 0.5
+UNSEEN_SHARE = 0.1
+# The lever of a link whose origin no joint moves [m].
+SHORTEST_LEVER = 0.01
+# A dimensionless singular value below this is rounding.
+ROUNDING = 1e-9
+# For its deviation, a hidden direction counts as felt with this share of the threshold.
+HIDDEN_LEVERAGE = 0.5
+# From this many directions on, shrinking lowers the expected error whatever the true wrench is.
+FEWEST_DIRECTIONS_TO_SHRINK = 3
 
 
 def component_names(frames: Iterable[str]) -> list[str]:
@@ -27,56 +36,142 @@ def component_names(frames: Iterable[str]) -> list[str]:
     return [f"{f}/{part}/{axis}" for f in frames for part in ("force", "torque") for axis in "xyz"]
 
 
-class WrenchSolver:
-    """Least squares for the wrenches on several links at once, in the root link's axes.
+def check_frames(frames: Sequence[str], force_only: Sequence[str]) -> None:
+    """Refuse a link that is named twice, or that is in ``wrench.force_only`` alone."""
+    require_distinct("wrench.frames", list(frames))
+    if strays := [frame for frame in force_only if frame not in frames]:
+        raise MbesoError(
+            f"wrench.force_only holds '{strays[0]}'. Choose from wrench.frames: {listing(frames)}."
+        )
 
-    Forces are weighed against torques by each link's longest lever. A direction that the joints
-    feel with less than ``threshold`` of that leverage is left out, so that no error in ``f`` is
-    multiplied by more than its inverse. Where a force and a torque would explain ``f`` equally
-    well, the force is taken, because most contacts are points.
+
+class WrenchProblem(ABC):
+    """The unknown wrenches of one robot. Jacobians are given whole, with six rows to a frame.
 
     Attributes:
         frames: The links.
-        jacobians: For each, what gives its Jacobian and its rotation in a pose.
+        kinematics: Gives their Jacobians.
         solved: The components that are solved for, six to a frame. The others are zero.
-        generic_rank: How many directions are seen away from singular poses.
+        with_deviation: Those that get a deviation.
+        unit_weights: The weight of each torque if all are equally sure. It makes their units alike.
+        margin: The squared ``wrench.singular_threshold`` in the units of ``solved``, as a matrix.
+        may_shrink: Whether the estimate may be shrunk towards zero.
         warnings: What was asked for, and is seen in no pose or not in all its directions.
+    """
+
+    frames: list[str]
+    kinematics: Kinematics
+    solved: Array
+    with_deviation: Array
+    unit_weights: Array
+    margin: Array
+    may_shrink: bool
+    warnings: list[str]
+
+    def poses_that_hide(self, rows: Array) -> list[int]:
+        """Return the samples in which the joints barely feel some direction of the wrenches.
+
+        Every singular value of the scaled Jacobian is above the threshold just if
+        ``J diag(unit_weights) J^T - margin`` is positive definite.
+
+        Args:
+            rows: The Jacobians' rows of ``solved``, shape (samples, solved, torques).
+        """
+        return indefinite_rows((rows * self.unit_weights) @ rows.transpose(0, 2, 1) - self.margin)
+
+    @abstractmethod
+    def weights(self, deviations: Array) -> Array:
+        """Return the weight of each torque in the least squares, from its standard deviation."""
+
+    @abstractmethod
+    def hidden_gain(self, jacobian: Array, weights: Array | None) -> tuple[Array, bool]:
+        """Return the matrix from the torques to ``solved``, in a pose that hides a direction.
+
+        Also returns whether the pose is singular: whether it hides what other poses show.
+        """
+
+    @abstractmethod
+    def covariance(self, jacobians: Array, deviations: Array, weight: float) -> Array:
+        """Return the covariance of ``with_deviation``. It is large along what a pose hides.
+
+        Args:
+            jacobians: Shape (samples, 6 frames, torques).
+            deviations: Of the torques, shape (samples, torques).
+            weight: Of a floating robot [N].
+        """
+
+    def vector_covariances(self, jacobians: Array, deviations: Array, weight: float) -> Array:
+        """Return that of each force and each torque by itself, shape (samples, frames, 2, 3, 3)."""
+        covariance = self.covariance(jacobians, deviations, weight)
+        vectors = self.with_deviation[::3] // 3
+        by_vector = covariance.reshape(len(covariance), len(vectors), 3, len(vectors), 3)
+        blocks = np.zeros((len(covariance), 2 * len(self.frames), 3, 3))
+        blocks[:, vectors] = by_vector.diagonal(axis1=1, axis2=3).transpose(0, 3, 1, 2)
+        return blocks.reshape(len(covariance), -1, 2, 3, 3)
+
+    def unseen(self, jacobian: Array, rotations: Array) -> list[int]:
+        """Return the components, in the links' axes, that are published as zero in part."""
+        return []
+
+    def names(self, components: Iterable[int]) -> str:
+        """Join the names of some components for a message."""
+        names = component_names(self.frames)
+        return listing(names[i] for i in sorted(components))
+
+
+class FixedBaseWrenches(WrenchProblem):
+    """Wrenches in the root link's axes. What a pose hides is left out, by a truncated SVD.
+
+    Forces are weighed against torques by each link's longest lever. A direction that the joints
+    feel with less than ``threshold`` of that leverage is left out, so that no error in the torques
+    is multiplied by more than its inverse. Where a force and a torque would explain the torques
+    equally well, the force is taken, because most contacts are points.
+
+    Attributes:
+        generic_rank: How many directions are seen away from singular poses.
     """
 
     def __init__(
         self, linkage: Linkage, frames: Sequence[str], force_only: Sequence[str], threshold: float
     ) -> None:
-        require_distinct("wrench.frames", list(frames))
         for frame in frames:
             linkage.require_moving("wrench.frames", frame)
-        if strays := [frame for frame in force_only if frame not in frames]:
-            raise MbesoError(
-                f"wrench.force_only holds '{strays[0]}'. Choose from wrench.frames: "
-                f"{listing(frames)}."
-            )
+        check_frames(frames, force_only)
         self.frames = list(frames)
         self._threshold = threshold
-        self.jacobians = [linkage.jacobian(frame) for frame in frames]
-        stacks = np.array([self.stack(pose) for pose in linkage.poses])
-        self._set_scales(stacks, linkage.sliding)
-        asked = [i % 6 < 3 or frames[i // 6] not in force_only for i in range(6 * len(frames))]
-        self.solved = np.flatnonzero(asked)
-        self._asked = np.array(asked, dtype=float)[:, None]
-        self._blindness = np.diag((_HIDDEN * threshold / self._unit) ** 2)
-        maps = [self._inverse(each, _EXACT)[0] for each in stacks]
+        self.kinematics = linkage.kinematics(frames)
+        jacobians, rotations = self.kinematics.along(linkage.poses)
+        self._set_scales(jacobians, linkage.sliding)
+
+        is_asked = [i % 6 < 3 or frames[i // 6] not in force_only for i in range(6 * len(frames))]
+        self.with_deviation = np.flatnonzero(is_asked)
+        self.solved = self.with_deviation
+        gains = [self._truncated_inverse(jacobian, ROUNDING)[0] for jacobian in jacobians]
         # By the median, because a singular pose trades a force for a torque.
-        sizes = np.median(np.abs(maps).max(2), 0)
-        felt = sizes.reshape(-1, 2, 3)[:, 1].max(1) > _EXACT**0.5
+        sizes = np.median(np.abs(gains).max(2), 0)
+        shows_torque = sizes.reshape(-1, 2, 3)[:, 1].max(1) > ROUNDING**0.5
+        self.solved = np.array([i for i in self.solved if i % 6 < 3 or shows_torque[i // 6]])
+        self.margin = np.diag((threshold / self._unit[self.solved]) ** 2)
+        ranks = [self._truncated_inverse(jacobian, ROUNDING)[1].shape[1] for jacobian in jacobians]
+        self.generic_rank = max(ranks)
+        self.may_shrink = self.generic_rank >= FEWEST_DIRECTIONS_TO_SHRINK
+
+        self.warnings = []
+        if self.generic_rank < len(self.solved):
+            blind: set[int] = set()
+            for jacobian, rotation, rank in zip(jacobians, rotations, ranks, strict=True):
+                if rank == self.generic_rank:
+                    blind.update(self._unseen(jacobian, rotation, ROUNDING))
+            self.warnings.append(
+                f"The joints can see only {self.generic_rank} of the {len(self.solved)} directions "
+                f"of the wrenches. What they cannot see of {self.names(blind)} is published as "
+                "zero, and a torque that they cannot tell from a force is published as that force."
+            )
         hidden_torques = [
             frame
-            for frame, shows in zip(frames, felt, strict=True)
+            for frame, shows in zip(frames, shows_torque, strict=True)
             if not shows and frame not in force_only
         ]
-        self.solved = np.array([i for i in self.solved if i % 6 < 3 or felt[i // 6]])
-        self.generic_rank = max(self._inverse(each, _EXACT)[1].shape[1] for each in stacks)
-        self._all_solved = len(self.solved) == 6 * len(frames)
-        self._margin = np.diag((threshold / self._unit[self.solved]) ** 2).T
-        self.warnings = self._blind_directions(linkage.poses)
         if hidden_torques:
             self.warnings.append(
                 f"The joints cannot see a torque on {listing(hidden_torques)} beside the force, so "
@@ -84,117 +179,74 @@ class WrenchSolver:
                 "link's origin. If it is one, say so in wrench.force_only."
             )
 
-    def names(self, components: Iterable[int]) -> str:
-        """Join the names of some components for a message."""
-        names = component_names(self.frames)
-        return listing(names[i] for i in sorted(components))
-
-    def stack(self, pose: Array) -> Array:
-        """Return the Jacobians of all frames, one below the other."""
-        return np.vstack([jacobian(pose)[0] for jacobian in self.jacobians])
-
     def gain(self, pose: Array) -> Array:
-        """Return the matrix from ``f`` to the wrenches."""
-        return self._inverse(self.stack(pose), self._threshold)[0]
+        """Return the matrix from equally sure torques to the wrenches."""
+        return self._truncated_inverse(self.kinematics.jacobians(pose), self._threshold)[0]
 
-    def solve(
-        self, stack: Array, f: Array, trust: Array | None = None, shrink: bool = False
-    ) -> tuple[Array, Array | None]:
-        """Return the wrenches, and the directions that are seen if some of ``solved`` are not.
+    def weights(self, deviations: Array) -> Array:
+        return np.asarray(1 / (deviations * deviations))
 
-        ``trust`` is one over the variance of each torque, if that is known. With it, ``shrink``
-        gives the estimate of James and Stein.
-        """
-        if self.generic_rank == len(self.solved):
-            rows = stack if self._all_solved else stack[self.solved]
-            weighted = rows if self._equal_weights else rows * self._weight**2
-            # The transpose is the same matrix in the order that LAPACK needs, so it is not copied.
-            gram = weighted.dot(rows.T).T
-            # It has a Cholesky factor just if every singular value is above the threshold.
-            if not dpotrf(gram - self._margin, 0, 0, 1)[1]:
-                if trust is not None:
-                    weighted = rows * trust
-                    gram = weighted.dot(rows.T).T
-                pull = weighted.dot(f)
-                found: Array = dposv(gram, pull, 0, 1, 0)[1]
-                if shrink and trust is not None:
-                    found *= _kept(float(pull.dot(found)))
-                if self._all_solved:
-                    return found, None
-                wrenches = np.zeros(len(stack))
-                wrenches[self.solved] = found
-                return wrenches, None
-        inverse, seen = self._inverse(stack, self._threshold)
-        if trust is not None:
+    def hidden_gain(self, jacobian: Array, weights: Array | None) -> tuple[Array, bool]:
+        gain, seen = self._truncated_inverse(jacobian, self._threshold)
+        if weights is not None:
+            # Weighted least squares within the directions that are seen.
             basis = self._unit[:, None] * seen
-            roots = np.sqrt(trust)
-            inverse = basis @ np.linalg.pinv((stack * roots).T @ basis) * roots
-            inverse *= _kept(float((f * trust) @ stack.T @ inverse @ f)) if shrink else 1
-        return inverse @ f, None if seen.shape[1] == len(self.solved) else seen
+            roots = np.sqrt(weights)
+            gain = basis @ np.linalg.pinv((jacobian * roots).T @ basis) * roots
+        return gain[self.solved], seen.shape[1] < self.generic_rank
 
-    def covariance(self, stack: Array, trust: Array) -> Array:
-        """Return that of the wrenches. It is large, but finite, along what the pose hides."""
-        rows = stack * self._asked
-        information = (rows * trust).dot(rows.T) + self._blindness / np.add.reduce(1 / trust)
-        found: Array = dposv(information.T, np.diag(self._asked[:, 0]), 0, 1, 1)[1]
-        return found
+    def covariance(self, jacobians: Array, deviations: Array, weight: float) -> Array:
+        """It is ``(J W J^T + floor)^-1``, where the floor keeps it finite in a singular pose."""
+        rows = jacobians[:, self.with_deviation]
+        variances = deviations[:, None] ** 2
+        leverage = HIDDEN_LEVERAGE * self._threshold / self._unit[self.with_deviation]
+        floor = np.diag(leverage**2) / np.add.reduce(variances, 2, keepdims=True)
+        information = (rows / variances) @ rows.transpose(0, 2, 1) + floor
+        return solve_positive(information, np.eye(len(leverage))[None])
 
-    def unseen(self, seen: Array, rotations: Sequence[Array]) -> list[int]:
-        """Return the components, in the links' axes, that lie partly outside what is seen."""
+    def unseen(self, jacobian: Array, rotations: Array) -> list[int]:
+        return self._unseen(jacobian, rotations, self._threshold)
+
+    def _unseen(self, jacobian: Array, rotations: Array, threshold: float) -> list[int]:
+        seen = self._truncated_inverse(jacobian, threshold)[1]
         blind = np.zeros((6 * len(self.frames), len(self.solved) - seen.shape[1]))
         blind[self.solved] = null_space(seen[self.solved].T)
-        local = np.transpose(rotations, (0, 2, 1))[:, None] @ blind.reshape(
-            len(rotations), 2, 3, -1
-        )
-        return [int(i) for i in np.flatnonzero((local**2).sum(3).ravel() > _UNSEEN_SHARE**2)]
+        by_vector = blind.reshape(len(rotations), 2, 3, -1)
+        in_link_axes = rotations.transpose(0, 2, 1)[:, None] @ by_vector
+        shares = np.linalg.norm(in_link_axes, axis=3).ravel()
+        return [int(i) for i in np.flatnonzero(shares > UNSEEN_SHARE)]
 
-    def _blind_directions(self, poses: Array) -> list[str]:
-        if self.generic_rank == len(self.solved):
-            return []
-        blind: set[int] = set()
-        for pose in poses:
-            seen = self._inverse(self.stack(pose), _EXACT)[1]
-            if seen.shape[1] == self.generic_rank:
-                blind.update(self.unseen(seen, [each(pose)[1] for each in self.jacobians]))
-        return [
-            f"The joints can see only {self.generic_rank} of the {len(self.solved)} directions of "
-            f"the wrenches. What they cannot see of {self.names(blind)} is published as zero, and "
-            "a torque that they cannot tell from a force is published as that force."
-        ]
-
-    def _set_scales(self, stacks: Array, sliding: Array) -> None:
+    def _set_scales(self, jacobians: Array, sliding: Array) -> None:
         """Make the Jacobian dimensionless: a force counts by its torque at the longest lever."""
-        arms = np.linalg.norm(stacks.reshape(len(stacks), -1, 2, 3, len(sliding))[:, :, 0], axis=2)
-        levers = (arms * ~sliding).max((0, 2))
-        levers = np.maximum(levers, _SHORTEST_LEVER) if levers.max() > _EXACT else levers * 0 + 1
+        linear_rows = jacobians.reshape(len(jacobians), -1, 2, 3, len(sliding))[:, :, 0]
+        levers = np.where(sliding, 0.0, np.linalg.norm(linear_rows, axis=2)).max((0, 2))
+        if levers.max() > ROUNDING:
+            levers = np.maximum(levers, SHORTEST_LEVER)
+        else:
+            levers = np.ones(len(levers))
         self._unit = np.repeat(np.column_stack([1 / levers, np.ones(len(levers))]).ravel(), 3)
-        self._weight = np.where(sliding, levers.max(), 1.0)
-        self._equal_weights = not sliding.any()
+        self._joint_scale = np.where(sliding, levers.max(), 1.0)
+        self.unit_weights = self._joint_scale**2
 
-    def _inverse(self, stack: Array, threshold: float) -> tuple[Array, Array]:
-        """Return the matrix from ``f`` to the wrenches, and a basis of the directions it gives."""
-        A = (stack * self._unit[:, None] * self._weight).T
+    def _truncated_inverse(self, jacobian: Array, threshold: float) -> tuple[Array, Array]:
+        """Return the matrix from torques to wrenches, and a basis of the directions it gives."""
+        scaled = (jacobian * self._unit[:, None] * self._joint_scale).T
         forces = self.solved[self.solved % 6 < 3]
         torques = self.solved[self.solved % 6 >= 3]
-        each = np.eye(len(stack))
-        inverse, seen = _pseudoinverse(A, each[:, forces], threshold)
+        identity = np.eye(len(jacobian))
+        inverse, seen = _pseudoinverse(scaled, identity[:, forces], threshold)
         if torques.size:
             # Each torque goes with the force that leaves the least for the joints to feel.
-            rest = np.linalg.qr(each[:, torques] - inverse @ A[:, torques])[0]
-            more, also_seen = _pseudoinverse(A, rest, threshold)
+            rest = np.linalg.qr(identity[:, torques] - inverse @ scaled[:, torques])[0]
+            more, also_seen = _pseudoinverse(scaled, rest, threshold)
             inverse = inverse + more
             seen = np.hstack([seen, also_seen])
-        return self._unit[:, None] * inverse * self._weight, seen
+        return self._unit[:, None] * inverse * self._joint_scale, seen
 
 
-def _kept(size: float) -> float:
-    """Return the share to keep of a wrench, from its squared distance from zero in deviations."""
-    return 1 - 1 / size if size > 1 else 0.0
-
-
-def _pseudoinverse(A: Array, basis: Array, threshold: float) -> tuple[Array, Array]:
-    """Invert ``A`` on those directions within ``basis`` that it shrinks by less than that."""
-    left, sizes, right = np.linalg.svd(A @ basis, full_matrices=False)
-    kept = sizes > threshold
+def _pseudoinverse(matrix: Array, basis: Array, threshold: float) -> tuple[Array, Array]:
+    """Invert a matrix on those directions within ``basis`` whose singular value is above that."""
+    left, singular_values, right = np.linalg.svd(matrix @ basis, full_matrices=False)
+    kept = singular_values > threshold
     directions = basis @ right[kept].T
-    return directions / sizes[kept] @ left[:, kept].T, directions
+    return directions / singular_values[kept] @ left[:, kept].T, directions

@@ -7,19 +7,24 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import TORQUE, UNSIGNED, Motion, Place, Term, key
 
-_SPEEDS, _SHARES = np.array([[-1, -0.5, 0.5, 1], [-1, 0, 0, 1]])
+# The corners of ``direction``: speeds in shares of the full speed, and the friction's share there.
+_SPEEDS = np.array([-1, -0.5, 0.5, 1])
+_SHARES = np.array([-1.0, 0, 0, 1])
 _TEXT = "Known dry friction on the motor, N m or N."
 
 
 class DryFriction(Term):
-    """A torque of one size against the motion."""
+    """``torque = coulomb_friction * direction`` [N m or N], with the direction from -1 to 1."""
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
         return (motion.direction,)
 
 
 def direction(speed: Array, full_speed: Array) -> Array:
-    """Return the share that is counted on: none below half of ``full_speed``, and all from it."""
+    """Return the sign of the speed, with a dead band in which noise would make it chatter.
+
+    It is 0 below half of ``full_speed``, and rises in a straight line to 1 at that speed.
+    """
     found: Array = np.interp(speed / full_speed, _SPEEDS, _SHARES)
     return found
 

@@ -1,9 +1,16 @@
 """Torques that depend on where an axis last turned round: presliding, and a spring's hysteresis.
 
-Each is made of *stops*. A stop is a spring in series with a slider: it grows with the travel since
-the last reversal, until it is whole, and keeps its value at rest however an encoder flickers.
+Each is made of stop operators. A stop operator is a spring in series with a slider. With the
+axis's angle ``x`` and the operator's width ``w``, both in rad or m::
+
+    slider[k] = clip(slider[k-1], x[k] - w, x[k] + w)
+    stop[k] = (x[k] - slider[k]) / w
+
+So it grows from -1 to 1 with the travel since the last reversal, and keeps its value at rest
+however an encoder flickers. The torque is the sum of the stops times their keys [N m or N].
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -15,14 +22,16 @@ from mbeso_ros.models.terms.term import TORQUE, UNSIGNED, Motion, Place, Trial, 
 from mbeso_ros.parameter import SEA, Parameter
 
 _ANGLE = ("rad", "m")
-# The widths that are tried are this factor apart. They are in rad or m for a motor, and in shares
-# of its range for a spring.
-_FACTOR = 1.8
-_OF_MOTOR = (2e-5, 2e-2)
-_OF_SPRING = (1e-3, 0.08)
-_NARROWEST = 1e-12
-_USUAL_DEFLECTION = 0.05
-_BLOCK = 256
+# The widths that a fit tries are this factor apart, which the three widths of a term bridge.
+WIDTH_FACTOR = 1.8
+# The narrowest and the widest presliding that is tried [rad or m].
+MOTOR_WIDTHS = (2e-5, 2e-2)
+# The same for a spring's hysteresis, in shares of the range of its deflection.
+SPRING_WIDTHS = (1e-3, 0.08)
+# An axis without the term has this width, so that nothing is divided by zero [rad or m].
+NARROWEST = 1e-12
+# A simulator sizes its steps for a spring that is wound this far [rad].
+USUAL_DEFLECTION = 0.05
 
 
 class Stops(Trial):
@@ -31,26 +40,31 @@ class Stops(Trial):
     widths: tuple[float, ...] = (1, 1 / 3, 3)
 
     def prepare(self) -> None:
-        self._width = np.outer(self.widths, np.maximum(self.given[self.shape_names[0]], _NARROWEST))
-        self._per_width = 1 / self._width
-        self._ones = np.ones(self._width.shape)
-        self._least = -self._ones
+        self._width = np.outer(self.widths, np.maximum(self.given[self.shape_names[0]], NARROWEST))
 
-    def stops(self, motion: Motion) -> Array:
-        """Return each stop's state, from -1 to 1, by key. All begin at 0."""
-        if motion.angle.ndim > 1:
-            return np.array(
-                [_recorded(motion.angle, each, motion.restarts) for each in self._width]
-            )
-        # The memory is where each slider stands, in its own widths.
-        at = motion.angle * self._per_width
-        states: Array = at - (at if self.memory is None else self.memory)
-        np.minimum(np.maximum(states, self._least, out=states), self._ones, out=states)
-        self.memory = at - states
-        return states
+    def stops(self, motion: Motion) -> list[Array]:
+        """Return the stop operator of each key, from -1 to 1."""
+        angle = motion.angle
+        memory = {} if motion.sliders is None else motion.sliders
+        before = memory.get(self.name)
+        if angle.size == angle.shape[-1] and not motion.restarts.size:
+            # One instant, for all the widths at once.
+            before = angle if before is None else before
+            sliders = np.minimum(np.maximum(before, angle - self._width), angle + self._width)
+            memory[self.name] = sliders
+            return list(((angle - sliders) / self._width).reshape(-1, *angle.shape))
+        stops = []
+        last = np.empty(self._width.shape)
+        for number, width in enumerate(self._width):
+            first = angle[0] if before is None else before[number]
+            sliders = _sliders(angle, width, first, motion.restarts)
+            stops.append((angle - sliders) / width)
+            last[number] = sliders[-1]
+        memory[self.name] = last
+        return stops
 
     def stiffness(self) -> Array:
-        return np.asarray((self.weights() * self._per_width).sum(0))
+        return np.asarray((self.weights() / self._width).sum(0))
 
     def is_credible(self, given: Mapping[str, Any]) -> Any:
         """It takes energy, and gives none."""
@@ -58,16 +72,18 @@ class Stops(Trial):
 
 
 class Presliding(Stops):
-    """The part of dry friction that builds up with the travel, and that a stuck joint holds."""
+    """The part of Coulomb friction that builds up with the travel, and that a stuck joint holds.
+
+    It takes the place of that part's sign: the torque is ``key * (stop - direction)``.
+    """
 
     holds = True
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
-        states = self.stops(motion) - motion.direction
-        return list(states) if states.ndim > 2 else (states.ravel(),)
+        return [stop - motion.direction for stop in self.stops(motion)]
 
     def shapes_to_try(self, angle: Array, error: Array) -> Array:
-        return _ladder(*_OF_MOTOR)
+        return _ladder(*MOTOR_WIDTHS)
 
     def is_credible(self, given: Mapping[str, Any]) -> Any:
         return super().is_credible(given) & (given["coulomb_friction"] > 0)
@@ -89,11 +105,10 @@ class Hysteresis(Stops):
     """A torque of one size against the winding and the unwinding of a spring."""
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
-        states = self.stops(motion)
-        return list(states) if states.ndim > 2 else (states.ravel(),)
+        return self.stops(motion)
 
     def shapes_to_try(self, angle: Array, error: Array) -> Array:
-        return np.asarray(np.ptp(angle) * _ladder(*_OF_SPRING))
+        return np.asarray(np.ptp(angle) * _ladder(*SPRING_WIDTHS))
 
     def words(self, given: Mapping[str, float]) -> str:
         return f"the spring has hysteresis of up to {sum(given[n] for n in self.names):.2g} N m"
@@ -108,7 +123,7 @@ class LoadHysteresis(Hysteresis):
         return (self.stops(motion)[0] * np.abs(motion.angle),)
 
     def stiffness(self) -> Array:
-        return np.asarray(_USUAL_DEFLECTION * super().stiffness())
+        return np.asarray(USUAL_DEFLECTION * super().stiffness())
 
     def words(self, given: Mapping[str, float]) -> str:
         return (
@@ -117,26 +132,28 @@ class LoadHysteresis(Hysteresis):
 
 
 def _ladder(lowest: float, highest: float) -> Array:
-    return np.asarray(lowest * _FACTOR ** np.arange(np.log(highest / lowest) / np.log(_FACTOR)))
+    return np.asarray(lowest * WIDTH_FACTOR ** np.arange(np.log(highest / lowest) / np.log(WIDTH_FACTOR)))
 
 
-def _recorded(angle: Array, width: Array, restarts: Array) -> Array:
-    """Return a stop's state in each row.
+def _sliders(angle: Array, width: Array, first: Array, restarts: Array) -> Array:
+    """Return a slider's place in each row, if it stood at ``first`` before them.
 
-    Each row confines the slider to an interval, and so does any run of rows. So the runs of a block
-    are joined for all blocks at once, and only the blocks are followed one by one.
+    Each row confines the slider to an interval, and so does any run of rows. So the rows are cut
+    into runs, whose intervals are joined for all runs at once. Only the runs are then followed one
+    by one. At a restart, the slider is put at the angle.
     """
-    slack = width * ~restarts[:, None] if restarts.size else width
-    bounds = np.pad([angle - slack, angle + slack], ((0, 0), (0, -len(angle) % _BLOCK), (0, 0)))
-    # By row of a block, so that each step works on one piece of memory.
-    bounds = bounds.reshape(2, -1, _BLOCK, angle.shape[1]).transpose(2, 0, 1, 3).copy()
+    length = math.isqrt(len(angle))
+    slack = np.where(restarts[:, None], 0.0, width) if restarts.size else width
+    bounds = np.pad([angle - slack, angle + slack], ((0, 0), (0, -len(angle) % length), (0, 0)))
+    # By row of a run, so that each step works on one piece of memory.
+    bounds = bounds.reshape(2, -1, length, angle.shape[1]).transpose(2, 0, 1, 3).copy()
     for before, row in pairwise(bounds):
         np.minimum(np.maximum(before, row[0]), row[1], out=row)
-    firsts = [angle[0]]
+    firsts = [first]
     for low, high in bounds[-1].swapaxes(0, 1)[:-1]:
         firsts.append(np.minimum(np.maximum(firsts[-1], low), high))
     sliders = np.minimum(np.maximum(firsts, bounds[:, 0]), bounds[:, 1]).swapaxes(0, 1)
-    return np.asarray((angle - sliders.reshape(-1, angle.shape[1])[: len(angle)]) / width)
+    return np.asarray(sliders.reshape(-1, angle.shape[1])[: len(angle)])
 
 
 def _keys(name: str, what: str, **more: Any) -> list[Parameter]:

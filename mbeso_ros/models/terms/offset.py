@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.arrays import Array, frozen
 from mbeso_ros.models.terms.term import TORQUE, Motion, Place, Term, key
 from mbeso_ros.parameter import SEA
 
@@ -17,19 +17,18 @@ _OF_LINK = "A constant torque that the link loses: a load, or an error in the sp
 
 
 class Offset(Term):
-    """The same whatever the joint does."""
+    """``torque = offset`` [N m or N], whatever the joint does."""
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
-        shape = motion.speed.shape
-        return (_ones(shape) if len(shape) == 1 else np.ones(shape),)
+        speed = motion.speed
+        is_one_instant = speed.size == speed.shape[-1]
+        return (_ones(speed.shape) if is_one_instant else np.ones(speed.shape),)
 
 
 @cache
 def _ones(shape: tuple[int, ...]) -> Array:
-    """An observer asks for these at every sample."""
-    ones = np.ones(shape)
-    ones.flags.writeable = False
-    return ones
+    """Return the same ones for each sample, since making them costs more than using them."""
+    return frozen(np.ones(shape))
 
 
 TERMS = [

@@ -86,7 +86,7 @@ def payload_of(values: Values) -> Array:
 
 
 def add_payload(linkage: Linkage, values: Values) -> None:
-    """Fix the configured load to its link, in place of any other. A trunk takes it itself."""
+    """Fix the configured load to its link. A floating trunk takes it itself."""
     load = payload_of(values)
     link = values["model.payload_frame"]
     if link and values["model.base"] == "floating":
@@ -94,4 +94,4 @@ def add_payload(linkage: Linkage, values: Values) -> None:
         link = link if linkage.movers(link) else None
     elif load[0] or link is not None:
         link = Payload(linkage, values).link
-    linkage.set_load(link, load)
+    linkage.add_load(link, load)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
@@ -14,13 +13,20 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.parameter import JOINTS, Parameter
 from mbeso_ros.values import numbers
 
+# The units of a key, for a joint that turns and for one that slides.
 TORQUE = ("N m", "N")
 DAMPING = ("N m s/rad", "N s/m")
 UNSIGNED = "zero or positive"
 
+# By the name of a term that has stop operators: where its sliders stand [rad or m].
+Sliders = dict[str, Array]
+
 
 class Place(Enum):
-    """What a term acts on. Each has an axis for each joint, or for each geared shaft."""
+    """What a term acts on. The shafts with Coulomb friction come first.
+
+    Each has an axis for each joint, or for each geared shaft.
+    """
 
     MOTOR = "motor"
     SHAFT = "geared shaft"
@@ -37,11 +43,13 @@ class Motion:
     """What the axes of one place do. The last index of each array runs over them.
 
     Attributes:
-        direction: The share of dry friction that acts, from -1 to 1. A term that grows with it can
+        direction: The share of Coulomb friction that acts, from -1 to 1. A term that grows with it can
             hold a joint at rest.
         effort: Of each joint's motor.
         link: The angle of each joint's link.
         restarts: In a recording, the rows that nothing leads up to.
+        sliders: The state of the stop operators before the first row. Each term moves its own on
+            to the last row. Where there is none, the stop starts in the middle.
     """
 
     angle: Array
@@ -51,6 +59,7 @@ class Motion:
     effort: Array = field(default_factory=_nothing)
     link: Array = field(default_factory=_nothing)
     restarts: Array = field(default_factory=_nothing)
+    sliders: Sliders | None = None
 
 
 class Term:
@@ -68,7 +77,7 @@ class Term:
         from_readings: Whether it is too steep to be computed from an estimate, or has a memory.
         averages_out: Whether it may change too fast for a filter to show it in motion.
         unwinds: Above 0 if it takes a part off ``motion.angle``. The highest goes first.
-        holds: Whether it says what dry friction does at rest, and adds none.
+        holds: Whether it says what Coulomb friction does at rest, and adds none.
         is_encoder_error: Whether it corrects a reading, and so says nothing of the spring's law.
         finding: What a fit says when it keeps the term, with fields for the values.
         keys: Those that a fit solves for, one for each of its coefficients.
@@ -76,7 +85,6 @@ class Term:
         options: Those that change its law, and that may be left at zero.
         names: Of ``keys``, under ``model``.
         given: The value of every key of the model, once it is ``bound``.
-        memory: Whatever it remembers of the past.
     """
 
     derivative: ClassVar[int | None] = None
@@ -89,7 +97,6 @@ class Term:
     is_encoder_error: ClassVar[bool] = False
     finding: ClassVar[str] = ""
     given: Mapping[str, Array]
-    memory: Array | None = None
 
     def __init__(
         self,
@@ -109,10 +116,9 @@ class Term:
         self.positive = [bool(each.limit) for each in keys]
 
     def bound(self, given: Mapping[str, Array]) -> Term:
-        """Return a copy for these values, which remembers nothing yet."""
-        other = copy.copy(self)
+        """Return the same term with these values of its keys."""
+        other = type(self)(self.place, *self.keys, shapes=self.shapes, options=self.options)
         other.given = given
-        other.memory = None
         other.prepare()
         return other
 
@@ -120,10 +126,7 @@ class Term:
         """Work out from ``given`` whatever need not be worked out at every sample."""
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
-        """Return the torque that is lost per unit of each weight.
-
-        For one instant, several parts may stand in one array.
-        """
+        """Return the torque that is lost per unit of each weight."""
         assert self.derivative is not None
         return ((motion.angle, motion.speed, motion.acceleration)[self.derivative],)
 
@@ -189,8 +192,14 @@ class Trial(Term):
 class Wave(Term):
     """``size sin(angle - phase)``, whose coefficients are those of the sine and the cosine."""
 
-    def __init__(self, place: Place, *keys: Parameter, shapes: Sequence[Parameter] = ()) -> None:
-        super().__init__(place, *keys, shapes=shapes)
+    def __init__(
+        self,
+        place: Place,
+        *keys: Parameter,
+        shapes: Sequence[Parameter] = (),
+        options: Sequence[Parameter] = (),
+    ) -> None:
+        super().__init__(place, *keys, shapes=shapes, options=options)
         self.positive = [False, False]
 
     def coefficients(self, *values: Any) -> Sequence[Any]:

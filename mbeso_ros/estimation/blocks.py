@@ -1,0 +1,96 @@
+"""Carrying a signal from one block of samples to the next.
+
+A block is an array with a row for each sample. What a stage remembers of the block before is its
+last row, as an array of one row. So a result never depends on where the blocks are cut.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mbeso_ros.core.arrays import Array
+
+# An update is due this little early, so that rounding cannot put it off by a whole sample.
+DUE_SHARE = 0.999
+
+
+def delayed(values: Array, last: Array) -> Array:
+    """Return ``values[k-1]`` in row k, where ``last`` is the row before the block."""
+    return last if len(values) == 1 else np.concatenate((last, values[:-1]))
+
+
+def accumulated(increments: Array, last: Array) -> Array:
+    """Return the running sum ``total[k] = total[k-1] + increments[k]``, which was ``last``."""
+    if len(increments) == 1:
+        total: Array = last + increments
+        return total
+    return np.concatenate((last, increments)).cumsum(0)[1:]
+
+
+def due_rows(
+    waited: float, intervals: Sequence[float], period: float
+) -> tuple[list[int], list[float], float]:
+    """Choose the samples of a decimated update: one in each ``period``, and each restart.
+
+    Args:
+        waited: The time since the last update, before the block [s].
+        intervals: Before each sample [s]. A restart's is infinite.
+        period: The least time between two updates [s].
+
+    Returns:
+        The rows, the time since the update before each, and ``waited`` after the block.
+    """
+    rows = []
+    spans = []
+    for row, interval in enumerate(intervals):
+        waited += interval
+        if waited >= DUE_SHARE * period:
+            rows.append(row)
+            spans.append(waited)
+            waited = 0.0
+    return rows, spans, waited
+
+
+def picked(values: Array, rows: Sequence[int]) -> Array:
+    """Return some rows of a block. They are distinct and in order."""
+    return values if len(rows) == len(values) else values[list(rows)]
+
+
+def held(updates: Array, rows: Sequence[int], count: int, last: Array) -> Array:
+    """Return a zero-order hold of ``count`` rows.
+
+    It takes each of ``updates`` at its entry of ``rows``, and has ``last`` before the first.
+    """
+    if len(rows) == count:
+        return updates
+    lengths = np.diff([0, *rows, count])
+    return np.repeat(np.concatenate((last, updates)), lengths, axis=0)
+
+
+def repeated(last: Array, count: int) -> Array:
+    """Return the same hold for a block without an update."""
+    return last if count == 1 else np.repeat(last, count, axis=0)
+
+
+def run_filter(steps: Sequence[Array], state: Array, inputs: Array) -> Array:
+    """Pass each column through the same linear filter, whose matrix may vary with the sample.
+
+    At each sample, ``[state; outputs] = step [state; inputs]``.
+
+    Args:
+        steps: A matrix for each sample.
+        state: Shape (states, columns).
+        inputs: Shape (samples, inputs, columns).
+
+    Returns:
+        The state and the outputs after each sample, shape (samples, states + outputs, columns).
+    """
+    order = len(state)
+    history = []
+    for row, step in enumerate(steps):
+        stepped = step.dot(np.concatenate((state, inputs[row])))
+        state = stepped[:order]
+        history.append(stepped)
+    return np.array(history)

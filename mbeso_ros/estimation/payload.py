@@ -1,0 +1,152 @@
+"""Weighing what a robot holds, from the torques that its recent motion has left unexplained.
+
+A payload with the inertial parameters ``theta`` needs the torque ``Y(q, q', q'') theta``, where
+``Y`` is its inverse-dynamics regressor. The estimate ``f`` reads what the configured payload
+``theta_0`` leaves of that, through the observer's lag::
+
+    lagged(Y) theta = lagged(Y) theta_0 - f
+
+This is solved for a point mass by weighted least squares, over the longest span up to now that
+one payload explains.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.estimation.blocks import DUE_SHARE
+from mbeso_ros.estimation.lag import ORDER, LagFilter
+from mbeso_ros.estimation.point_mass import Equations, Load, best_load
+from mbeso_ros.estimation.validity import Verdict
+from mbeso_ros.messages.estimates import Estimates
+from mbeso_ros.models.robots.inertials import parameters_of
+from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.terms.payload import Payload, payload_of
+
+# The time between the samples that are kept, which is short enough for an acceleration [s].
+SAMPLE_PERIOD = 0.04
+# This many of them are averaged into one equation, which takes out most of the noise.
+SAMPLES_PER_EQUATION = 5
+# A payload is weighed on no fewer equations than this, which span a second.
+FEWEST_EQUATIONS = 5
+# No more samples than this are kept, however long ``weighing.window`` is.
+MOST_SAMPLES = 1500
+# The node answers new samples after each so many poses of the regressor, about every millisecond.
+POSES_PER_PART = 64
+
+
+class _Kept(NamedTuple):
+    """One sample: its stamp [ns], and the bodies' positions, disturbances and deviations."""
+
+    stamp: int
+    position: Array
+    disturbance: Array
+    deviation: Array | None
+
+
+@dataclass(slots=True)
+class PayloadState:
+    """The samples since the estimate was last upset, and the time since the newest [s]."""
+
+    recent: deque[_Kept] = field(default_factory=deque)
+    waited: float = 0.0
+
+
+class PayloadEstimator:
+    """Keeps some of the valid estimates, and weighs by them when it is asked to."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        window = config.settings["weighing.window"]
+        self._length = min(round(window / SAMPLE_PERIOD), MOST_SAMPLES)
+
+    def update(self, state: PayloadState, estimates: Estimates, verdicts: Sequence[Verdict]) -> None:
+        """Remember a block."""
+        for row, interval in enumerate(estimates.intervals):
+            state.waited += interval
+            if verdicts[row].weighing is not None:
+                state.recent.clear()
+                state.waited = 0.0
+            elif state.waited >= DUE_SHARE * SAMPLE_PERIOD:
+                state.waited = 0.0
+                deviation = None if estimates.deviation is None else estimates.deviation[row].copy()
+                position = estimates.position[row].copy()
+                disturbance = estimates.disturbance[row].copy()
+                state.recent.append(_Kept(estimates.stamps[row], position, disturbance, deviation))
+                if len(state.recent) > self._length:
+                    state.recent.popleft()
+
+    def weigh(self, state: PayloadState, meanwhile: Callable[[], object]) -> Load:
+        """Return the point mass that explains the longest span up to now, or refuse.
+
+        ``meanwhile`` is called between the parts of that work, and may pass on further samples.
+        """
+        model = self._config.model
+        assert isinstance(model, RobotModel)
+        if model.base:
+            raise MbesoError("Only a robot on a fixed base can weigh its load. Set the payload.")
+        payload = Payload(model.linkage, self._config.settings)
+        # The first and the last equation's worth are lost to the differences and to rounding.
+        if len(state.recent) < (FEWEST_EQUATIONS + 2) * SAMPLES_PER_EQUATION:
+            raise MbesoError(
+                "There has been too little motion since the last start, tare or change of the "
+                "payload. Move the load for a few seconds."
+            )
+        equations = self._equations(list(state.recent), model, payload, meanwhile)
+        moving_mass = float(model.unloaded[:, 0].sum())
+        return best_load(equations, FEWEST_EQUATIONS, payload.link, moving_mass, meanwhile)
+
+    def _equations(
+        self, kept: list[_Kept], model: RobotModel, payload: Payload, meanwhile: Callable[[], object]
+    ) -> Equations:
+        config = self._config
+        links = model.mechanism.links
+        poses = np.array([each.position[links] for each in kept])
+        intervals = np.diff([(each.stamp - kept[0].stamp) / 1e9 for each in kept])[:, None]
+        # Central differences, at all samples but the first and the last.
+        mean_speeds = np.diff(poses, axis=0) / intervals
+        speeds = (mean_speeds[1:] + mean_speeds[:-1]) / 2
+        accelerations = 2 * np.diff(mean_speeds, axis=0) / (intervals[1:] + intervals[:-1])
+        poses = poses[1:-1]
+        kept = kept[1:-1]
+
+        lags = np.repeat(config.design.lag[links], len(parameters_of(payload_of(config.settings))))
+        lag_filter = LagFilter(lags, SAMPLE_PERIOD)
+        stages = np.zeros((ORDER, len(lags)))
+        filter_intervals = [math.inf, *intervals[1:-1, 0].tolist()]
+        parts = []
+        for first in range(0, len(poses), POSES_PER_PART):
+            meanwhile()
+            part = slice(first, first + POSES_PER_PART)
+            regressors = payload.regressors(poses[part], speeds[part], accelerations[part])
+            flat = regressors.reshape(len(regressors), -1)
+            history = lag_filter.apply(stages, flat, filter_intervals[part])
+            stages = history[-1]
+            parts.append(history[:, -1].reshape(regressors.shape))
+        regressors = np.concatenate(parts)
+
+        disturbances = np.array([each.disturbance[links] for each in kept])
+        torques = regressors @ parameters_of(payload_of(config.settings)) - disturbances
+        deviations = np.zeros(poses.shape)
+        if config.errors:
+            deviations = np.array([each.deviation for each in kept])[:, links]
+        return Equations(
+            *(_averaged(each) for each in (regressors, torques, deviations, poses)),
+            seconds=SAMPLES_PER_EQUATION * float(intervals.mean()),
+        )
+
+
+def _averaged(rows: Array) -> Array:
+    """Return the means of ``SAMPLES_PER_EQUATION`` rows each, newest first."""
+    count = len(rows) // SAMPLES_PER_EQUATION
+    newest = rows[::-1][: count * SAMPLES_PER_EQUATION]
+    return np.asarray(newest.reshape(count, SAMPLES_PER_EQUATION, *rows.shape[1:]).mean(1))

@@ -1,0 +1,257 @@
+"""Whether an estimate may be believed, and why not.
+
+Each *cause* upsets the estimate. While it holds, and until the transient that it leaves has died
+down, the estimate is not valid. How long that takes depends on the *use*: a controller needs a
+quieter estimate than a contact flag does. ``settling_waits`` is the one table of those times.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+from mbeso_ros.alignment.aligned import AlignedSample
+from mbeso_ros.config.config import Config
+from mbeso_ros.estimation.lag import settling_times
+from mbeso_ros.messages.estimates import Estimates
+
+# The share of a transient that may be left when a contact is judged again...
+CONTACT_BAND = 0.02
+# ... or this share, if the transient may be as large as a motor's whole effort.
+WRONG_INPUT_BAND = 1e-4
+# The share that may be left when a controller gets its wrench again.
+CONTROL_BAND = 1e-3
+# A payload is weighed only from this many lags after an upset on. Then 0.6% of it is left.
+WEIGHING_LAGS = 3
+# Over a gap of more than this share of a lag, too much may have happened to bound the transient.
+LONGEST_GAP_SHARE = 0.5
+# A gap of at most this many periods, which is one lost sample, is always bounded.
+SHORTEST_GAP_PERIODS = 2
+
+
+class Cause(Enum):
+    """What upsets an estimate."""
+
+    RESTART = "nothing leads up to the sample"
+    STARTING = "the first fit after a restart has not handed over to the observer"
+    RETUNE = "the model or the observer has been changed"
+    DETECTION_ON = "contact detection has just been turned on"
+    TARE = "the zero of the torques has been changed"
+    REHOMING = "an encoder has a new zero"
+    GAP = "several samples in a row were lost"
+    OUTAGE = "no new reading came within control.timeout"
+    BRAKES = "brakes hold the robot"
+    IMU = "the IMU cannot be believed"
+    NO_EFFORT = "some joint's effort has not come yet"
+    FIRST_EFFORT = "the first effort of a joint that is judged has just come"
+    EFFORTS_STOPPED = "the efforts have stopped, or are all zero"
+    NOT_FINITE = "the wrench is not a finite number"
+
+
+class Verdict(NamedTuple):
+    """For each use, why the estimate of one sample may not be believed, or None if it may.
+
+    Attributes:
+        contact: For the flags of joints, feet and trunk.
+        control: For a controller's wrench.
+        weighing: For weighing a payload.
+        uncommanded: The joints whose estimate holds their drive's own effort, as that is unknown.
+    """
+
+    contact: Cause | None = None
+    control: Cause | None = None
+    weighing: Cause | None = None
+    uncommanded: tuple[int, ...] = ()
+
+
+VALID = Verdict()
+USES = ("contact", "control", "weighing")
+
+
+@dataclass(slots=True)
+class ValidityState:
+    """What still acts on the next sample.
+
+    Attributes:
+        pending: Causes that have arisen since the last sample, such as a retune.
+        waits: By use, the cause whose transient lasts longest, and the time that is left [s].
+        is_starting: Whether the fit after the last restart is still in charge.
+        stale_for: How long there has been an old reading in every sample [s].
+        missing_efforts: The inputs that had not come by the last sample, if it has been examined.
+        uncommanded: The joints that this left without a verdict.
+    """
+
+    pending: list[Cause] = field(default_factory=list)
+    waits: dict[str, tuple[Cause, float]] = field(default_factory=dict)
+    is_starting: bool = False
+    stale_for: float = 0.0
+    missing_efforts: tuple[int, ...] = ()
+    uncommanded: tuple[int, ...] = ()
+
+
+class Validity:
+    """Finds the causes in each sample, and counts down the waits that follow them."""
+
+    def __init__(self, config: Config) -> None:
+        self._model = config.model
+        self._waits = settling_waits(config)
+        self._has_feet = bool(config.base and config.base.feet)
+        self._checks_wrench = config.control is not None
+        self._timeout = config.settings.control_timeout
+        lag = max(float(config.design.lag[config.model.touchable].max()), config.sample_time)
+        self._longest_gap = LONGEST_GAP_SHARE * lag
+
+    def update(
+        self,
+        state: ValidityState,
+        samples: Sequence[AlignedSample],
+        estimates: Estimates,
+        braked: Sequence[bool],
+        imu_is_good: Sequence[bool],
+    ) -> list[Verdict]:
+        """Return a verdict for each sample."""
+        wrenches = None
+        if self._checks_wrench and estimates.wrench is not None:
+            wrenches = estimates.wrench.tolist()
+        verdicts = []
+        for row, sample in enumerate(samples):
+            causes = self._causes_in_timing(state, sample, estimates, row)
+            if braked[row]:
+                causes.append(Cause.BRAKES)
+            if not imu_is_good[row]:
+                causes.append(Cause.IMU)
+            if sample.missing_efforts or state.missing_efforts:
+                causes += self._causes_in_efforts(state, sample, estimates.restarted[row])
+            if sample.efforts_stopped:
+                causes.append(Cause.EFFORTS_STOPPED)
+            if wrenches and not math.isfinite(sum(wrenches[row])):
+                causes.append(Cause.NOT_FINITE)
+            if causes or state.waits:
+                verdicts.append(self._count_down(state, causes, sample.interval))
+            else:
+                verdicts.append(VALID)
+        return verdicts
+
+    def _causes_in_timing(
+        self, state: ValidityState, sample: AlignedSample, estimates: Estimates, row: int
+    ) -> list[Cause]:
+        causes = state.pending
+        state.pending = []
+        if estimates.restarted[row]:
+            causes.append(Cause.RESTART)
+            state.is_starting = True
+        elif state.is_starting:
+            state.is_starting = estimates.settling[row]
+        if state.is_starting:
+            causes.append(Cause.STARTING)
+        elif sample.periods > SHORTEST_GAP_PERIODS and sample.interval > self._longest_gap:
+            causes.append(Cause.GAP)
+        if sample.jumps:
+            causes.append(Cause.REHOMING)
+        state.stale_for = state.stale_for + sample.interval if estimates.stale[row] else 0.0
+        if state.stale_for > self._timeout or sample.interval > self._timeout:
+            causes.append(Cause.OUTAGE)
+        return causes
+
+    def _causes_in_efforts(
+        self, state: ValidityState, sample: AlignedSample, restarted: bool
+    ) -> list[Cause]:
+        causes = [Cause.NO_EFFORT] if sample.missing_efforts else []
+        # No effort has acted yet at a restart, so none is missed there.
+        if sample.missing_efforts != state.missing_efforts and not restarted:
+            uncommanded = self._uncommanded(sample.missing_efforts)
+            if len(uncommanded) < len(state.uncommanded):
+                causes.append(Cause.FIRST_EFFORT)
+            state.missing_efforts = sample.missing_efforts
+            state.uncommanded = uncommanded
+        return causes
+
+    def _uncommanded(self, missing_efforts: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the joints that cannot be judged. Feet need the efforts of all."""
+        if self._has_feet or not missing_efforts:
+            return missing_efforts
+        model = self._model
+        wrong = model.estimates_absorbing(missing_efforts)
+        names = [model.disturbance_names[body] for body in model.touchable]
+        return tuple(joint for joint, name in enumerate(names) if name in wrong)
+
+    def _count_down(self, state: ValidityState, causes: list[Cause], interval: float) -> Verdict:
+        waits = {}
+        for use, (cause, left) in state.waits.items():
+            if left > interval:
+                waits[use] = (cause, left - interval)
+        for cause in causes:
+            for use, wait in self._waits[cause].items():
+                if use not in waits or wait >= waits[use][1]:
+                    waits[use] = (cause, wait)
+        state.waits = waits
+        contact, control, weighing = (waits[use][0] if use in waits else None for use in USES)
+        return Verdict(contact, control, weighing, state.uncommanded)
+
+
+def settling_waits(config: Config) -> dict[Cause, dict[str, float]]:
+    """Return, for each cause, the uses that it spoils, and for how long after it has ended [s]."""
+    by_use = {
+        "contact": _feet_waits(config) if config.settings["contact.feet"] else _joint_waits(config),
+        "control": _control_waits(config),
+        "weighing": _weighing_waits(config),
+    }
+    return {
+        cause: {use: waits[cause] for use, waits in by_use.items() if cause in waits}
+        for cause in Cause
+    }
+
+
+def _joint_waits(config: Config) -> dict[Cause, float]:
+    if not config.settings.detects:
+        return {}
+    model = config.model
+    usual = float(settling_times(config.design, CONTACT_BAND)[model.touchable].max())
+    long = float(settling_times(config.design, WRONG_INPUT_BAND)[model.touchable].max())
+    waits = {
+        Cause.STARTING: 0.0,
+        Cause.RETUNE: usual,
+        Cause.DETECTION_ON: usual,
+        Cause.REHOMING: usual,
+        Cause.GAP: usual,
+        Cause.IMU: long,
+        Cause.FIRST_EFFORT: long,
+    }
+    # A spring tells an elastic link's torque, whatever its motor does.
+    if model.type == "rigid":
+        waits[Cause.BRAKES] = long
+        if config.input_delay > 0:
+            # The commands that act first were sent before the start.
+            waits[Cause.RESTART] = long
+    return waits
+
+
+def _feet_waits(config: Config) -> dict[Cause, float]:
+    causes = (Cause.RESTART, Cause.RETUNE, Cause.REHOMING, Cause.IMU, Cause.NO_EFFORT)
+    return dict.fromkeys(causes, float(settling_times(config.design, CONTACT_BAND).max()))
+
+
+def _control_waits(config: Config) -> dict[Cause, float]:
+    if not config.control:
+        return {}
+    causes = [
+        Cause.RESTART,
+        Cause.RETUNE,
+        Cause.REHOMING,
+        Cause.OUTAGE,
+        Cause.BRAKES,
+        Cause.IMU,
+        Cause.NOT_FINITE,
+    ]
+    if config.model.type == "rigid" and not config.input.is_optional:
+        causes += [Cause.NO_EFFORT, Cause.EFFORTS_STOPPED]
+    wait = float(settling_times(config.design, CONTROL_BAND).max()) + config.sample_time
+    return dict.fromkeys(causes, wait)
+
+
+def _weighing_waits(config: Config) -> dict[Cause, float]:
+    causes = (Cause.RESTART, Cause.RETUNE, Cause.TARE, Cause.REHOMING, Cause.BRAKES)
+    return dict.fromkeys(causes, WEIGHING_LAGS * float(config.design.lag.max()))

@@ -1,0 +1,274 @@
+"""From the external torques on the joints to the forces and torques on links.
+
+With the links' Jacobians ``J``, one below the other, the torques are ``tau = J^T w``. The wrenches
+``w`` are its weighted least-squares solution::
+
+    w = (J W J^T)^-1 J W tau        W = diag(1 / deviation^2)
+
+    tau  the estimated torques: the base's six if it floats, and then the links' [N m or N]
+    w    a force [N] and a torque [N m] for each link, about its origin
+    W    the weight of each torque. Without deviations, all count alike.
+
+The estimates trail the robot, so each column of ``J`` passes the lag filter of its torque. A force
+that keeps its direction in the world is then read without error while the robot moves. For that,
+``J`` is in axes that do not turn: the root link's or, on a floating base, axes that the gyro keeps
+still. Those drift, which does not matter, because only one lag of their past is remembered. The
+result is turned into each link's own axes.
+
+With ``wrench.shrink``, the estimate is that of James and Stein. It is shortened by the factor
+``max(1 - 1 / d^2, 0)``, where ``d^2 = w^T J W J^T w`` is its squared size in standard deviations.
+
+What is done in a pose that hides some direction, and the covariance, are the ``WrenchProblem``'s.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from mbeso_ros.alignment.episodes import Episode
+from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.stacks import solve_positive
+from mbeso_ros.estimation.blocks import held, picked, repeated
+from mbeso_ros.estimation.lag import ORDER, LagFilter
+from mbeso_ros.messages.estimates import Estimates
+from mbeso_ros.models.robots.kinematics import BASE, turned
+from mbeso_ros.models.robots.model import RobotModel
+
+# Naming what a singular pose hides is only a diagnostic. It is done once in this many samples.
+NAMING_SAMPLES = 64
+# Without the IMU, each torque may be off by this share of the robot's weight, at its size.
+WITHOUT_IMU_SHARE = 0.3
+
+
+class Wrenches(NamedTuple):
+    """The solution for a block. All arrays have the samples along their first axis.
+
+    Attributes:
+        still: The force and the torque on each link in the axes of ``J``, shape (samples, links,
+            2, 3).
+        fast: The same from the fast torques, on a robot with feet.
+        local: ``still`` in each link's own axes, shape (samples, 6 links).
+        singular: Whether the pose hides a direction that other poses show.
+        jacobians: The lag-filtered J.
+        rotations: Of each link, from its own axes to those of J.
+        base_rotations: The same for the IMU, on a floating base.
+    """
+
+    still: Array
+    fast: Array | None
+    local: Array
+    singular: Sequence[bool]
+    jacobians: Array
+    rotations: Array
+    base_rotations: Array
+
+
+@dataclass(slots=True)
+class WrenchState:
+    """What is carried from block to block. Held values are arrays of one row.
+
+    Attributes:
+        stages: Of the Jacobians' lag filter.
+        attitude: A floating base's, as a quaternion x, y, z, w.
+        weights: The diagonal of W.
+        covariances: The last 3 by 3 covariance of each force and torque, in the axes of J.
+        deviation: The last standard deviations, in the links' axes.
+        condition: Whether the last pose was singular, and whether the IMU was good.
+        singular_for: How many samples in a row have been singular.
+        singular: Those samples, with the components that were last unseen.
+    """
+
+    stages: Array
+    attitude: Sequence[float] = (0.0, 0.0, 0.0, 1.0)
+    weights: Array | None = None
+    covariances: Array | None = None
+    deviation: Array | None = None
+    condition: tuple[bool, bool] = (False, True)
+    singular_for: int = 0
+    singular: Episode = field(default_factory=Episode)
+
+
+class WrenchEstimator:
+    """Solves one ``WrenchProblem``, on a fixed or a floating base."""
+
+    def __init__(self, config: Config) -> None:
+        assert isinstance(config.model, RobotModel) and config.wrench_problem
+        self._problem = problem = config.wrench_problem
+        self._links = config.model.mechanism.links
+        self._components = 6 * len(problem.frames)
+        self._solves_all = len(problem.solved) == self._components
+        self._shrinks = problem.may_shrink and config.settings["wrench.shrink"]
+        self._has_feet = bool(config.base and config.base.feet)
+
+        bodies = len(config.model.names)
+        lags = config.observer_design.lag
+        lags = np.concatenate((lags[bodies:], lags[:bodies][self._links]))
+        # The design counts its lag from the start of an interval over which a torque is held.
+        lags = np.maximum(lags - config.sample_time / 2, 0)
+        self._lag_filter = LagFilter(np.tile(lags, self._components), config.sample_time)
+
+        self._weight = 0.0
+        self._base_deviation = None
+        if config.base:
+            self._weight = config.base.body.weight
+            self._base_deviation = config.base_errors[None]
+            moment = WITHOUT_IMU_SHARE * self._weight * config.base.body.size
+            self._without_imu = moment / config.base.problem.levers
+
+    def initial_state(self) -> WrenchState:
+        """Return the state before the first sample, which is a restart."""
+        columns = self._components * len(self._problem.unit_weights)
+        return WrenchState(np.zeros((ORDER, columns)))
+
+    def solve(self, state: WrenchState, estimates: Estimates, renewed: Sequence[int]) -> Wrenches:
+        """Return the wrenches. ``renewed`` are the rows at which the deviations are new."""
+        problem = self._problem
+        count = len(estimates.stamps)
+        poses = estimates.position[:, self._links]
+        present, rotations = problem.kinematics.along(poses, self._attitudes(state, estimates))
+        stages = self._lag_filter.apply(
+            state.stages, present.reshape(count, -1), estimates.filter_intervals
+        )
+        state.stages = stages[-1]
+        jacobians = stages[:, -1].reshape(present.shape)
+
+        torques = self._torques(estimates)
+        weights = self._weights(state, estimates, renewed)
+        rows = jacobians if self._solves_all else jacobians.take(problem.solved, 1)
+        weighted = rows * (problem.unit_weights if weights is None else weights[:, None])
+        information = weighted @ rows.transpose(0, 2, 1)
+        projected = weighted @ torques
+
+        hiding = problem.poses_that_hide(rows)
+        if hiding:
+            information[hiding] = np.eye(len(problem.solved))
+        solved = solve_positive(information, projected)
+        singular = [False] * count
+        for row in hiding:
+            row_weights = None if weights is None else weights[row]
+            gain, singular[row] = problem.hidden_gain(jacobians[row], row_weights)
+            solved[row] = gain @ torques[row]
+        if self._shrinks and weights is not None:
+            squared_size = projected.transpose(0, 2, 1) @ solved
+            solved = solved - solved / np.maximum(squared_size, 1.0)
+        if hiding or state.singular_for:
+            self._note_singular(state, estimates.stamps, singular, jacobians, rotations)
+
+        whole = solved
+        if not self._solves_all:
+            whole = np.zeros((count, self._components, solved.shape[2]))
+            whole[:, problem.solved] = solved
+        still = whole[..., 0].reshape(count, -1, 2, 3)
+        fast = whole[..., 1].reshape(still.shape) if self._has_feet else None
+        # A row vector times a rotation is that vector in the link's axes.
+        local = (still @ rotations).reshape(count, -1)
+        return Wrenches(still, fast, local, singular, jacobians, rotations, present[:, :3, :3])
+
+    def uncertainty(
+        self,
+        state: WrenchState,
+        wrenches: Wrenches,
+        deviation: Array,
+        renewed: Sequence[int],
+        imu_is_good: Sequence[bool],
+    ) -> tuple[Array, Array]:
+        """Return the wrenches' standard deviations, and the covariance of each force and torque.
+
+        Both are computed where the torques' deviations are new, or where the pose or the IMU
+        changes its condition, and are held between.
+
+        Returns:
+            The deviations, as ``Wrenches.local``. The covariances in the axes of J, shape
+            (samples, links, 2, 3, 3).
+        """
+        count = len(deviation)
+        rows = set(renewed)
+        for row, condition in enumerate(zip(wrenches.singular, imu_is_good, strict=True)):
+            if condition != state.condition:
+                state.condition = condition
+                rows.add(row)
+        if not rows:
+            assert state.deviation is not None and state.covariances is not None
+            return repeated(state.deviation, count), repeated(state.covariances, count)
+
+        due = sorted(rows)
+        deviations = self._torque_deviations(picked(deviation, due))
+        if not all(imu_is_good):
+            is_good = np.array(imu_is_good)[due, None]
+            deviations = np.where(is_good, deviations, np.hypot(deviations, self._without_imu))
+        covariances = self._problem.vector_covariances(
+            picked(wrenches.jacobians, due), deviations, self._weight
+        )
+        # The diagonal of R^T P R.
+        rotations = picked(wrenches.rotations, due)[:, :, None]
+        variances = np.add.reduce((covariances @ rotations) * rotations, 3)
+        local = np.sqrt(np.abs(variances)).reshape(len(due), -1)
+
+        # The first sample of all is an update, so there is always one to hold.
+        last_local = local[:1] if state.deviation is None else state.deviation
+        last_covariances = covariances[:1] if state.covariances is None else state.covariances
+        state.deviation = local[-1:]
+        state.covariances = covariances[-1:]
+        return held(local, due, count, last_local), held(covariances, due, count, last_covariances)
+
+    def _attitudes(self, state: WrenchState, estimates: Estimates) -> list[Sequence[float]]:
+        """Return a floating base's attitude at each sample, by integrating the gyro."""
+        attitudes: list[Sequence[float]] = []
+        if estimates.imu is not None:
+            for imu, interval in zip(estimates.imu.tolist(), estimates.intervals, strict=True):
+                state.attitude = turned(state.attitude, imu, interval)
+                attitudes.append(state.attitude)
+        return attitudes
+
+    def _torques(self, estimates: Estimates) -> Array:
+        """Return tau as a column for each sample, and beside it the fast torques if there are feet."""
+        on_links = estimates.disturbance[:, self._links]
+        if estimates.base_disturbance is None:
+            return on_links[:, :, None]
+        parts = [estimates.base_disturbance, on_links]
+        if self._has_feet:
+            assert estimates.fast_torque is not None
+            parts.append(estimates.fast_torque)
+        columns = np.concatenate(parts, 1).reshape(len(on_links), -1, BASE + on_links.shape[1])
+        return columns.transpose(0, 2, 1)
+
+    def _torque_deviations(self, deviation: Array) -> Array:
+        """Return the standard deviation of each entry of tau, from that of each body's estimate."""
+        on_links = deviation[:, self._links]
+        if self._base_deviation is None:
+            return on_links
+        return np.concatenate((repeated(self._base_deviation, len(on_links)), on_links), 1)
+
+    def _weights(
+        self, state: WrenchState, estimates: Estimates, renewed: Sequence[int]
+    ) -> Array | None:
+        """Return the diagonal of W for each sample, if there are deviations."""
+        if estimates.deviation is None:
+            return None
+        if state.weights is not None and not renewed:
+            return repeated(state.weights, len(estimates.stamps))
+        weights = self._problem.weights(self._torque_deviations(estimates.deviation))
+        state.weights = weights[-1:]
+        return weights
+
+    def _note_singular(
+        self,
+        state: WrenchState,
+        stamps: Sequence[int],
+        singular: Sequence[bool],
+        jacobians: Array,
+        rotations: Array,
+    ) -> None:
+        for row, is_singular in enumerate(singular):
+            if not is_singular:
+                state.singular_for = 0
+                continue
+            if not state.singular_for % NAMING_SAMPLES:
+                state.singular.signals = set(self._problem.unseen(jacobians[row], rotations[row]))
+            state.singular_for += 1
+            state.singular.note(stamps[row])

@@ -1,1 +1,0 @@
-"""Messages in, estimates and health out, with no I/O and no clock. ``stream`` lists the stages."""

@@ -1,1 +1,0 @@
-"""The derive stage for contacts, and the tare that comes before it."""
