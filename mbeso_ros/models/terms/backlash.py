@@ -1,4 +1,4 @@
-"""Play between a motor and its spring."""
+"""Backlash between a motor and its spring."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,34 +9,51 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import UNSIGNED, Motion, Place, Trial, key
 from mbeso_ros.parameter import SEA
 
-_PLAY = "The whole play between the motor and the spring, rad."
-_CENTER = "The deflection that is read in the middle of that play, rad."
+_WIDTH_TEXT = "The whole play between the motor and the spring, rad."
+_CENTER_TEXT = "The deflection that is read in the middle of that play, rad."
 
 
 class Backlash(Trial):
-    """Gives back the torque that the linear spring puts on the part of its angle that is play."""
+    """A dead zone in the spring's law: ``torque = -k (clip(x, c - b/2, c + b/2) - c)``.
+
+    Added to the linear spring's ``k x``, this cancels the torque on the part of the deflection that
+    only crosses the gap. The regressor also takes that part off ``motion.angle``, so that later
+    terms see the spring's true deflection.
+
+    Symbols:
+        x: The deflection that is read [rad].
+        k: ``stiffness`` [N m/rad].
+        b: ``backlash``, the whole width of the gap [rad].
+        c: ``backlash_center`` [rad].
+    """
 
     unwinds = 1
     finding = "there is backlash of {backlash:.2g} rad between the motor and the spring"
 
     def prepare(self) -> None:
-        half = np.maximum(self.given["backlash"], 0) / 2
+        half_width = np.maximum(self.given["backlash"], 0) / 2
         self._center = self.given["backlash_center"]
-        self._least = self._center - half
-        self._most = self._center + half
+        self._lower_edge = self._center - half_width
+        self._upper_edge = self._center + half_width
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
-        play = np.minimum(np.maximum(motion.angle, self._least), self._most)
-        motion.angle -= play
-        return (play - self._center,)
+        within_gap = np.minimum(np.maximum(motion.angle, self._lower_edge), self._upper_edge)
+        motion.angle -= within_gap
+        return (within_gap - self._center,)
 
     def weights(self) -> Sequence[Array]:
         return (-self.given["stiffness"],)
 
     def slopes(self, motion: Motion, regressor: Sequence[Array]) -> Sequence[Array]:
+        """Return the derivatives by b and by c, from the angle that ``regressor`` has left.
+
+        Outside the gap they are ``-k/2 sign(x - c)`` and 0. Inside it they are 0 and ``k``.
+        """
         stiffness = self.given["stiffness"]
-        is_loose = (motion.angle == 0) & (self._most > self._least)
-        return -stiffness / 2 * np.sign(motion.angle), stiffness * is_loose
+        is_in_gap = (motion.angle == 0) & (self._upper_edge > self._lower_edge)
+        by_width = -stiffness / 2 * np.sign(motion.angle)
+        by_center = np.where(is_in_gap, stiffness, 0.0)
+        return by_width, by_center
 
     def is_credible(self, given: Mapping[str, Any]) -> Any:
         return given["backlash"] > 0
@@ -45,7 +62,7 @@ class Backlash(Trial):
 TERMS = [
     Backlash(
         Place.SPRING,
-        key("backlash", _PLAY, ("rad",), limit=UNSIGNED, models=SEA),
-        key("backlash_center", _CENTER, ("rad",), models=SEA),
+        key("backlash", _WIDTH_TEXT, ("rad",), limit=UNSIGNED, models=SEA),
+        key("backlash_center", _CENTER_TEXT, ("rad",), models=SEA),
     )
 ]

@@ -7,12 +7,19 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import TORQUE, UNSIGNED, Motion, Place, Trial, Wave, key
 
-_TEXT = "Torque that a cable, a hose or a counterbalance takes per unit of the joint's angle."
-_CURVE = "It also takes this times sin(angle - `cable_angle`), N m or N."
+_STIFFNESS_TEXT = (
+    "Torque that a cable, a hose or a counterbalance takes per unit of the joint's angle."
+)
+_CURVE_TEXT = "It also takes this times sin(angle - `cable_angle`), N m or N."
 
 
 class Cable(Trial):
-    """In proportion to the angle. The offsets give its zero."""
+    """A linear spring on the link: ``torque = k q``. The offset terms supply its zero.
+
+    Symbols:
+        q: The joint's position [rad or m].
+        k: ``cable_stiffness`` [N m/rad or N/m].
+    """
 
     finding = (
         "a torque grows with the joint's angle, by {cable_stiffness:.3g} per rad or m, as from a "
@@ -24,7 +31,15 @@ class Cable(Trial):
 
 
 class CurvedCable(Wave, Trial):
-    """What a straight line leaves. Unlike a polynomial, it is bounded beyond the fitted range."""
+    """The curvature that the linear cable leaves: ``torque = a sin(q - q0)``.
+
+    Unlike a polynomial, a sine stays bounded beyond the range that it was fitted on.
+
+    Symbols:
+        q: The joint's position [rad or m].
+        a: ``cable_torque`` [N m or N].
+        q0: ``cable_angle`` [rad or m].
+    """
 
     finding = "a torque follows a curve of the joint's angle, as from a cable, a hose or a spring"
 
@@ -33,10 +48,10 @@ class CurvedCable(Wave, Trial):
 
 
 TERMS = [
-    Cable(Place.LINK, key("cable_stiffness", _TEXT, ("N m/rad", "N/m"))),
+    Cable(Place.LINK, key("cable_stiffness", _STIFFNESS_TEXT, ("N m/rad", "N/m"))),
     CurvedCable(
         Place.LINK,
-        key("cable_torque", _CURVE, TORQUE, limit=UNSIGNED, urdf=True),
+        key("cable_torque", _CURVE_TEXT, TORQUE, limit=UNSIGNED, urdf=True),
         key(
             "cable_angle", "Angle at which that curve rises through zero.", ("rad", "m"), urdf=True
         ),

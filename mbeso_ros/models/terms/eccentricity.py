@@ -13,16 +13,29 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import UNSIGNED, Motion, Place, Trial, Wave, key
 from mbeso_ros.parameter import SEA
 
-_SIZE = "The deflection reads too high by this times sin(link angle - `eccentricity_phase`), rad."
-_PHASE = "The link's angle at which that error rises through zero, rad."
-_SECOND_SIZE = (
+_SIZE_TEXT = (
+    "The deflection reads too high by this times sin(link angle - `eccentricity_phase`), rad."
+)
+_PHASE_TEXT = "The link's angle at which that error rises through zero, rad."
+_SECOND_SIZE_TEXT = (
     "The deflection reads too high by this times sin(2 link angle - `ellipticity_phase`), rad."
 )
-_SECOND_PHASE = "The phase of that error, rad."
+_SECOND_PHASE_TEXT = "The phase of that error, rad."
 
 
 class Eccentricity(Wave, Trial):
-    """Gives back the spring's torque on ``size sin(harmonic link - phase)``."""
+    """Cancels the spring's torque on an encoder's error: ``torque = -k a sin(n q - phi)``.
+
+    The regressor also takes the error ``a sin(n q - phi)`` off ``motion.angle``, so that later
+    terms see the corrected deflection.
+
+    Symbols:
+        q: The link's angle [rad].
+        k: ``stiffness`` [N m/rad].
+        n: ``harmonic``, the periods of the error in one turn.
+        a: ``eccentricity`` [rad].
+        phi: ``eccentricity_phase`` [rad].
+    """
 
     harmonic: ClassVar[int] = 1
     unwinds = 2
@@ -39,12 +52,18 @@ class Eccentricity(Wave, Trial):
         return (-self.given["stiffness"],)
 
     def slopes(self, motion: Motion, regressor: Sequence[Array]) -> Sequence[Array]:
+        """Return the derivatives by A and B, where the error is ``A sin(n q) + B cos(n q)``."""
         angle = self.harmonic * motion.link
-        return [-self.given["stiffness"] * wave(angle) for wave in (np.sin, np.cos)]
+        stiffness = self.given["stiffness"]
+        return [-stiffness * np.sin(angle), -stiffness * np.cos(angle)]
 
 
 class Ellipticity(Eccentricity):
-    """The second harmonic."""
+    """The second harmonic of an encoder's error: ``torque = -k a sin(2 q - phi)``.
+
+    Here a is ``ellipticity`` [rad] and phi is ``ellipticity_phase`` [rad]. The other symbols are
+    those of ``Eccentricity``.
+    """
 
     harmonic = 2
     finding = "an encoder errs twice a turn, by {ellipticity:.2g} rad"
@@ -53,12 +72,12 @@ class Ellipticity(Eccentricity):
 TERMS = [
     Eccentricity(
         Place.SPRING,
-        key("eccentricity", _SIZE, ("rad",), limit=UNSIGNED, models=SEA),
-        key("eccentricity_phase", _PHASE, ("rad",), models=SEA),
+        key("eccentricity", _SIZE_TEXT, ("rad",), limit=UNSIGNED, models=SEA),
+        key("eccentricity_phase", _PHASE_TEXT, ("rad",), models=SEA),
     ),
     Ellipticity(
         Place.SPRING,
-        key("ellipticity", _SECOND_SIZE, ("rad",), limit=UNSIGNED, models=SEA),
-        key("ellipticity_phase", _SECOND_PHASE, ("rad",), models=SEA),
+        key("ellipticity", _SECOND_SIZE_TEXT, ("rad",), limit=UNSIGNED, models=SEA),
+        key("ellipticity_phase", _SECOND_PHASE_TEXT, ("rad",), models=SEA),
     ),
 ]

@@ -1,4 +1,13 @@
-"""Shafts that turn with several joints, as the motors of a geared or differential wrist do."""
+"""Shafts that turn with several joints, as the motors of a geared or differential wrist do.
+
+The shafts' angles are ``s = R q``, with the gear ratios R and the joints' positions q [rad]. Each
+shaft loses ``J s'' + b s' + c sign(s')``, and the joints lose ``R^T`` times that.
+
+Symbols:
+    J: ``geared_inertia`` [kg m^2].
+    b: ``geared_damping`` [N m s/rad].
+    c: ``geared_friction``, the shaft's Coulomb friction [N m].
+"""
 
 from __future__ import annotations
 
@@ -20,30 +29,32 @@ from mbeso_ros.parameter import RIGID, Parameter
 from mbeso_ros.values import texts
 
 _key = partial(key, limit=UNSIGNED, models=RIGID, urdf=True)
-_SHAFTS = "For each shaft that turns with several joints, its angle: `wrist_1 + wrist_2`."
-_OF = "{} of each geared shaft, {}."
-PARAMETERS = [Parameter("model.geared_joints", texts, _SHAFTS, models=RIGID, urdf=True)]
+_SHAFTS_TEXT = "For each shaft that turns with several joints, its angle: `wrist_1 + wrist_2`."
+_INERTIA_TEXT = "Inertia of each geared shaft, kg m^2."
+_DAMPING_TEXT = "Viscous friction of each geared shaft, N m s/rad."
+_FRICTION_TEXT = "Dry friction of each geared shaft, N m."
+PARAMETERS = [Parameter("model.geared_joints", texts, _SHAFTS_TEXT, models=RIGID, urdf=True)]
 TERMS = [
-    law(Place.SHAFT, _key(f"geared_{name}", _OF.format(words, units[0]), units))
-    for law, name, words, units in (
-        (Inertia, "inertia", "Inertia", INERTIA),
-        (ViscousFriction, "damping", "Viscous friction", DAMPING),
-        (DryFriction, "friction", "Dry friction", TORQUE),
-    )
+    Inertia(Place.SHAFT, _key("geared_inertia", _INERTIA_TEXT, INERTIA)),
+    ViscousFriction(Place.SHAFT, _key("geared_damping", _DAMPING_TEXT, DAMPING)),
+    DryFriction(Place.SHAFT, _key("geared_friction", _FRICTION_TEXT, TORQUE)),
 ]
 
 
 def gear_ratios(values: Values, joints: Sequence[str]) -> Array:
-    """Return a row for each of ``model.geared_joints``, which gives its angle from the joints'."""
+    """Return R of ``s = R q``: a row for each of ``model.geared_joints``, a column per joint."""
     lines = values["model.geared_joints"] or []
     return np.array([_ratios(line, joints) for line in lines]).reshape(len(lines), len(joints))
 
 
 def _ratios(line: str, joints: Sequence[str]) -> Array:
+    """Return one row of R from a sum such as ``a - 0.5 * b``."""
     ratios = np.zeros(len(joints))
     parts = ["+", *re.split(r"\s+([+-])\s+", line)]
-    for sign, term in zip(parts[::2], parts[1::2], strict=True):
-        factor, _, name = (each.strip() for each in term.rpartition("*"))
+    signs = parts[::2]
+    summands = parts[1::2]
+    for sign, summand in zip(signs, summands, strict=True):
+        factor, _, name = (each.strip() for each in summand.rpartition("*"))
         try:
             ratio = float(sign + (factor or "1"))
         except ValueError:

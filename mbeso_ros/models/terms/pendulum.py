@@ -7,12 +7,18 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import UNSIGNED, Motion, Place, Wave, key
 
-_SIZE = "Known pendulum load on the link: m g l, N m."
-_ANGLE = "Angle at which the link hangs at rest, rad."
+_SIZE_TEXT = "Known pendulum load on the link: m g l, N m."
+_ANGLE_TEXT = "Angle at which the link hangs at rest, rad."
 
 
 class Pendulum(Wave):
-    """``size sin(angle - rest)``."""
+    """The weight of a single link: ``torque = m g l sin(q - q0)``.
+
+    Symbols:
+        q: The link's angle [rad].
+        m g l: ``gravity_torque`` [N m].
+        q0: ``gravity_angle``, at which the link hangs at rest [rad].
+    """
 
     def regressor(self, motion: Motion) -> Sequence[Array]:
         return np.sin(motion.angle), np.cos(motion.angle)
@@ -20,7 +26,7 @@ class Pendulum(Wave):
 
 PENDULUM = Pendulum(
     Place.LINK,
-    key("gravity_torque", _SIZE, ("N m",), limit=UNSIGNED, urdf=False),
-    key("gravity_angle", _ANGLE, ("rad",), urdf=False),
+    key("gravity_torque", _SIZE_TEXT, ("N m",), limit=UNSIGNED, urdf=False),
+    key("gravity_angle", _ANGLE_TEXT, ("rad",), urdf=False),
 )
 TERMS = [PENDULUM]

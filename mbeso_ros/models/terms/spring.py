@@ -1,4 +1,4 @@
-"""The spring between a motor and its link. Its angle is the motor's less the link's."""
+"""The spring between a motor and its link."""
 
 import numpy as np
 
@@ -11,7 +11,12 @@ _UNITS = ("N m/rad", "N/m")
 
 
 class Spring(Term):
-    """A torque in proportion to the angle."""
+    """Hooke's law: ``torque = k x``.
+
+    Symbols:
+        x: The deflection, which is the motor's angle minus the link's [rad].
+        k: ``stiffness`` [N m/rad].
+    """
 
     derivative = 0
 

@@ -1,4 +1,4 @@
-"""A spring that stiffens or softens as it is wound."""
+"""A spring that stiffens or softens with its deflection."""
 
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
@@ -21,10 +21,21 @@ _RANGE = key(
 
 
 class Quadratic(Trial):
-    """``sign(d) |d|^power`` of the deflection ``d``, and its tangent beyond ``stiffness_range``.
+    """A power law, continued by its tangent beyond the fitted range.
 
-    A polynomial says nothing about loads that it was not fitted on. One that softens would reach
-    a slope of zero there, and the spring would read no further torque.
+    With ``y = clip(x, -r, r)``::
+
+        torque = k_p |y|^(p - 1) (y + p (x - y))
+
+    Within the range this is ``k_p sign(x) |x|^p``. A polynomial says nothing about loads that it
+    was not fitted on: one that softens would reach a slope of zero there, and the spring would
+    read no further torque.
+
+    Symbols:
+        x: The deflection [rad].
+        p: ``power``, which is 2.
+        k_p: ``stiffness_quadratic`` [N m/rad^2].
+        r: ``stiffness_range`` [rad], where 0 stands for no limit.
     """
 
     power: ClassVar[int] = 2
@@ -43,15 +54,17 @@ class Quadratic(Trial):
         return (secant * (inside + self.power * (deflection - inside)),)
 
     def spring_slope(self, deflection: Array) -> Array:
+        """Return the derivative of the regressor by the deflection, ``p |y|^(p - 1)``."""
         inside = np.minimum(np.abs(deflection), self._limit)
         return np.asarray(self.power * inside ** (self.power - 1))
 
     def words(self, given: Mapping[str, float]) -> str:
-        return f"the spring {'stiffens' if given[self.name] > 0 else 'softens'} as it is wound"
+        change = "stiffens" if given[self.name] > 0 else "softens"
+        return f"the spring {change} as it is wound"
 
 
 class Cubic(Quadratic):
-    """The same with the third power."""
+    """The law of ``Quadratic`` with p = 3, and ``stiffness_cubic`` [N m/rad^3] as k_p."""
 
     power = 3
 

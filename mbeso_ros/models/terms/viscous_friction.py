@@ -10,21 +10,30 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import DAMPING, UNSIGNED, Motion, Place, Term, key
 from mbeso_ros.parameter import RIGID, SEA
 
-# As a share of the damping.
+# A fitted asymmetry below this fraction of the damping [1] is too small to be worth a term.
 _LEAST_ASYMMETRY = 0.05
-_ASYMMETRY = "Added to the motor's viscous friction going forward, and subtracted going backward."
-_OF = "Viscous friction of the {}, N m s/rad."
+_ASYMMETRY_TEXT = (
+    "Added to the motor's viscous friction going forward, and subtracted going backward."
+)
+_DAMPING_TEXT = "Viscous friction of the {}, N m s/rad."
 _key = partial(key, units=DAMPING, limit=UNSIGNED)
 
 
 class ViscousFriction(Term):
-    """The same in both directions."""
+    """``torque = b v``, with the damping b [N m s/rad or N s/m] and the speed v [rad/s or m/s]."""
 
     derivative = 1
 
 
 class Asymmetry(Term):
-    """Half the difference between the directions."""
+    """Viscous friction that differs by direction: ``torque = a |v|``.
+
+    Together with the damping b, the coefficient is ``b + a`` forward and ``b - a`` backward.
+
+    Symbols:
+        v: The motor's speed [rad/s or m/s].
+        a: ``damping_asymmetry`` [N m s/rad or N s/m].
+    """
 
     on_trial = True
     finding = "viscous friction differs by direction"
@@ -33,7 +42,7 @@ class Asymmetry(Term):
         return (np.abs(motion.speed),)
 
     def is_credible(self, given: Mapping[str, Any]) -> Any:
-        """Friction never drives, whichever way a joint turns."""
+        """Require ``|a| < b``, since friction never drives, and an ``a`` that is not negligible."""
         size = abs(given[self.name])
         damping = motor_damping(given)
         return (size < damping) & (size > _LEAST_ASYMMETRY * damping)
@@ -45,10 +54,10 @@ def motor_damping(given: Mapping[str, Any]) -> Any:
 
 
 TERMS = [
-    ViscousFriction(Place.MOTOR, _key("motor_damping", _OF.format("motor"), models=SEA)),
-    ViscousFriction(Place.LINK, _key("link_damping", _OF.format("link"), models=SEA)),
+    ViscousFriction(Place.MOTOR, _key("motor_damping", _DAMPING_TEXT.format("motor"), models=SEA)),
+    ViscousFriction(Place.LINK, _key("link_damping", _DAMPING_TEXT.format("link"), models=SEA)),
     ViscousFriction(
         Place.MOTOR, _key("damping", "Viscous friction, N m s/rad or N s/m.", models=RIGID)
     ),
-    Asymmetry(Place.MOTOR, key("damping_asymmetry", _ASYMMETRY, DAMPING)),
+    Asymmetry(Place.MOTOR, key("damping_asymmetry", _ASYMMETRY_TEXT, DAMPING)),
 ]
