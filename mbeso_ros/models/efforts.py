@@ -19,10 +19,15 @@ def decoded(reading: float, wrap: float, sign_bit: float) -> float:
     """
     if sign_bit and reading >= sign_bit:
         return sign_bit - reading
-    return math.remainder(reading, wrap) if wrap and math.isfinite(reading) else reading
+    if wrap and math.isfinite(reading):
+        return math.remainder(reading, wrap)
+    return reading
 
 
 def encoded(values: Array, wrap: Array, sign_bit: Array) -> Array:
-    """Return the readings from which ``decoded`` gives these values."""
+    """Return the readings from which ``decoded`` gives these values.
+
+    A negative value v becomes ``sign_bit + |v|`` if there is a sign bit, and else ``wrap + v``.
+    """
     negative = np.where(sign_bit > 0, sign_bit - values, values + wrap)
     return np.where(values < 0, negative, values)

@@ -13,4 +13,6 @@ def build_model(values: Values) -> Model:
     """Build the model that ``model.*`` describes."""
     if values.required("model.type") in MATRIX:
         return MatrixModel(values)
-    return RobotModel(values) if values["model.urdf"] else IndependentJoints(values)
+    if values["model.urdf"]:
+        return RobotModel(values)
+    return IndependentJoints(values)

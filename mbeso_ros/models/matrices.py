@@ -15,11 +15,16 @@ from mbeso_ros.models.model import Dynamics, Model, Values, held_dynamics, requi
 
 
 class MatrixModel(Model):
-    """A discrete one says nothing of what lies between samples."""
+    """``x' = A x + B u + E f`` and ``y = C x``, in the user's own units.
+
+    x is the state, u the input, f the disturbance and y the measurement. In a discrete model x'
+    is the next sample's state, and nothing is known of what lies between samples.
+    """
 
     def __init__(self, values: Values) -> None:
         super().__init__(values)
-        self.matrices = plant = _plant(values)
+        plant = _plant(values)
+        self.matrices = plant
         self.state_count = plant.state_count
         self.sensing = plant.C
         self.driven = plant.B
@@ -43,16 +48,20 @@ class MatrixModel(Model):
 
     @property
     def sensor_scales(self) -> list[float | None]:
-        direct = (self.sensing @ np.hstack([self.driven, self.disturbed])).any(1)
-        return [None if each or not self.continuous else 0.0 for each in direct]
+        if not self.continuous:
+            return [None] * len(self.sensing)
+        # A sensor has relative degree one if its row of C [B E] is not zero.
+        first_markov = self.sensing @ np.hstack([self.driven, self.disturbed])
+        return [None if row.any() else 0.0 for row in first_markov]
 
     def dynamics(self) -> Dynamics:
-        return held_dynamics(
-            sampled(self.matrices, self.sample_time) if self.continuous else self.plant
-        )
+        if self.continuous:
+            return held_dynamics(sampled(self.matrices, self.sample_time))
+        return held_dynamics(self.plant)
 
 
 def _plant(values: Values) -> Plant:
+    """Return the plant of ``model.A`` to ``model.E``. Each may be rows, or one flat list."""
     A = np.array(values.required("model.A"))
     n = math.isqrt(A.size) if A.ndim == 1 else len(A)
     if A.size != n * n or not n:
@@ -60,11 +69,13 @@ def _plant(values: Values) -> Plant:
 
     def shaped(key: str) -> Array:
         given = np.array(values.required(f"model.{key}"))
-        if given.ndim == 1 and given.size % n:
+        if given.ndim != 1:
+            return given
+        if given.size % n:
             raise MbesoError(
                 f"model.{key} has {given.size} values. It needs a multiple of {n}, the states of A."
             )
-        return given.reshape((-1, n) if key == "C" else (n, -1)) if given.ndim == 1 else given
+        return given.reshape((-1, n) if key == "C" else (n, -1))
 
     B = None if values["model.B"] is None else shaped("B")
     C = shaped("C")
@@ -77,6 +88,7 @@ def _plant(values: Values) -> Plant:
 
 
 def _names(values: Values, of: str, letter: str, count: int) -> list[str]:
+    """Return the configured names of the states or disturbances, or else numbered ones."""
     key = f"model.{of}_names"
     names: list[str] = values[key] or [f"{letter}{i + 1}" for i in range(count)]
     if len(names) != count:

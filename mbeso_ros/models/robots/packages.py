@@ -12,10 +12,13 @@ from pathlib import Path
 
 from mbeso_ros.errors import MbesoError
 
-# Packages lie at most so many folders deep in a workspace, or in a repository.
+# How deep packages are looked for in a workspace or a repository [folders].
 _DEPTH = 3
+# The search below one root ends after this many [folders], so that a large disk cannot stall it.
 _MOST_FOLDERS = 5000
+# A package's name in its package.xml.
 _NAME = re.compile(r"<name>\s*([^<\s]+)\s*</name>")
+# The folders that colcon writes, which hold no sources.
 _NOT_SOURCES = ("build", "install", "log")
 
 
@@ -25,20 +28,23 @@ def find_package(name: str, near: Path | None = None) -> Path:
     Sourced workspaces come first, then ROS_PACKAGE_PATH, and then the sources around ``near``.
     """
     for prefix in [*_folders("AMENT_PREFIX_PATH"), Path(sys.prefix)]:
-        if name and os.path.isdir(share := prefix / "share" / name):
+        share = prefix / "share" / name
+        if name and os.path.isdir(share):
             return share
     for root in [*_folders("ROS_PACKAGE_PATH"), *_surroundings(near)]:
         for folder in islice(_below(root, _DEPTH), _MOST_FOLDERS):
             if (_package_name(folder) or folder.name) == name:
                 return folder.absolute()
+    nor_beside = ", nor beside the file" if near else ""
     raise MbesoError(
-        f"the package '{name}' is not on AMENT_PREFIX_PATH{', nor beside the file' * bool(near)}. "
+        f"the package '{name}' is not on AMENT_PREFIX_PATH{nor_beside}. "
         "Source the workspace that holds it or, without ROS, set ROS_PACKAGE_PATH to a folder "
         "that holds its sources"
     )
 
 
 def _folders(variable: str) -> list[Path]:
+    """Return the folders that an environment variable lists."""
     return [Path(each) for each in os.environ.get(variable, "").split(os.pathsep) if each]
 
 
@@ -55,6 +61,7 @@ def _surroundings(file: Path | None) -> list[Path]:
 
 
 def _below(folder: Path, depth: int) -> Iterator[Path]:
+    """Yield a folder and its subfolders down to this depth, without entering a package."""
     yield folder
     if depth and not _package_name(folder):
         with suppress(OSError):
@@ -64,6 +71,7 @@ def _below(folder: Path, depth: int) -> Iterator[Path]:
 
 
 def _package_name(folder: Path) -> str:
+    """Return the name in a folder's package.xml, or "" if the folder is no package."""
     with suppress(OSError):
         if found := _NAME.search((folder / "package.xml").read_text("utf-8", "replace")):
             return found[1]

@@ -1,4 +1,4 @@
-"""Which joints of a URDF move, where the others stand, and whether the links can be weighed."""
+"""Which joints of a URDF move, where the others stand, and whether its inertias are plausible."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.models.robots.urdf import FREE, MOVING, Joint, Link, Urdf
 
-# In kg.
-_TOKEN_MASS = 0.005
+# Links no heavier than this are taken for placeholders [kg]. Real ones weigh more than a few grams.
+_PLACEHOLDER_MASS = 0.005
+# The advice that ends each message about a URDF's inertias.
 _OR_FIT = "Or let `mbeso identify` fit the links from their kinematics alone."
 
 
@@ -46,7 +47,11 @@ def locked_positions(
 def _position(
     urdf: Urdf, joint: Joint, observed: Sequence[str], given: Mapping[str, float]
 ) -> float:
-    """Follow a mimic joint to its leader."""
+    """Return a locked joint's position [rad or m], following a chain of mimic joints.
+
+    Each mimic joint stands at ``multiplier * leader + offset``. The chain ends at a joint that is
+    given or that has no leader, and can be no longer than the URDF has joints.
+    """
     scale = 1.0
     offset = 0.0
     for _ in urdf.joints:
@@ -76,20 +81,32 @@ def weight_warnings(urdf: Urdf, observed: Sequence[str]) -> list[str]:
     weightless = []
     for links in _carried(urdf, observed).values():
         for link in links:
-            if link.mass is not None and min(link.mass, *(link.moments[i] for i in (0, 3, 5))) < 0:
+            if _has_negative_inertia(link):
                 raise MbesoError(
                     f"model.urdf: the link '{link.name}' has a negative mass or moment of inertia. "
                     "Correct its <inertial>."
                 )
             if link.has_shape and (link.mass is None or not any(each.mass for each in links)):
                 weightless.append(link.name)
-    doubts = {
-        f"The URDF gives a shape but no mass to the moving link(s) {listing(weightless, 8)}. "
-        "Whatever they weigh shows as a disturbance, unless another link includes it.": weightless,
-        "The URDF's inertials look like placeholders, so every estimate may be wrong. Correct "
-        f"them. {_OR_FIT}": has_token_inertias(urdf, observed),
-    }
-    return [text for text, applies in doubts.items() if applies]
+    warnings = []
+    if weightless:
+        warnings.append(
+            f"The URDF gives a shape but no mass to the moving link(s) {listing(weightless, 8)}. "
+            "Whatever they weigh shows as a disturbance, unless another link includes it."
+        )
+    if has_token_inertias(urdf, observed):
+        warnings.append(
+            "The URDF's inertials look like placeholders, so every estimate may be wrong. Correct "
+            f"them. {_OR_FIT}"
+        )
+    return warnings
+
+
+def _has_negative_inertia(link: Link) -> bool:
+    if link.mass is None:
+        return False
+    ixx, _, _, iyy, _, izz = link.moments
+    return min(link.mass, ixx, iyy, izz) < 0
 
 
 def forgotten_inertias(urdf: Urdf, observed: Sequence[str]) -> dict[str, str]:
@@ -116,21 +133,27 @@ def forgotten_inertias(urdf: Urdf, observed: Sequence[str]) -> dict[str, str]:
 
 
 def has_token_inertias(urdf: Urdf, observed: Sequence[str]) -> bool:
-    """Whether the links weigh next to nothing, or are all one and the same ball."""
-    links = [link for some in _carried(urdf, observed).values() for link in some if link.mass]
-    children = [link for link in links if link.name in _children(urdf, observed)]
-    own = {(link.mass, link.moments) for link in children}
-    are_balls = all(m[0] == m[3] == m[5] > 0 and not (m[1] or m[2] or m[4]) for _, m in own)
-    # Mere frames may have a token mass each, with the true one in the links that are fixed to them.
-    others = {(link.mass or 0, link.moments) for link in links} - own
-    are_frames = sum(mass for mass, _ in others) > sum(link.mass or 0 for link in children)
-    is_light = all((link.mass or 0) <= _TOKEN_MASS for link in links)
-    are_alike = len(own) == 1 and are_balls and len(observed) > 2 and not are_frames
-    return bool(links) and (is_light or are_alike)
+    """Whether the inertias are placeholders: next to no mass, or one sphere for every link."""
+    links = [link for body in _carried(urdf, observed).values() for link in body if link.mass]
+    if not links:
+        return False
+    if all((link.mass or 0) <= _PLACEHOLDER_MASS for link in links):
+        return True
+    child_names = {urdf.joints[name].child for name in observed}
+    children = [link for link in links if link.name in child_names]
+    child_inertias = {(link.mass, link.moments) for link in children}
+    are_one_sphere = len(child_inertias) == 1 and _is_sphere(children[0])
+    # Mere frames may each have a placeholder, with the true mass in the links fixed to them.
+    other_inertias = {(link.mass or 0, link.moments) for link in links} - child_inertias
+    other_mass = sum(mass for mass, _ in other_inertias)
+    are_frames = other_mass > sum(link.mass or 0 for link in children)
+    return are_one_sphere and len(observed) > 2 and not are_frames
 
 
-def _children(urdf: Urdf, joints: Sequence[str]) -> set[str]:
-    return {urdf.joints[name].child for name in joints}
+def _is_sphere(link: Link) -> bool:
+    """Whether a link's inertia tensor is a positive multiple of the identity."""
+    ixx, ixy, ixz, iyy, iyz, izz = link.moments
+    return ixx == iyy == izz > 0 and ixy == ixz == iyz == 0
 
 
 def _carried(urdf: Urdf, observed: Sequence[str]) -> dict[str, list[Link]]:

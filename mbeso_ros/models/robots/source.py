@@ -15,12 +15,18 @@ from mbeso_ros.extras import how_to_install
 from mbeso_ros.models.robots.packages import find_package
 from mbeso_ros.text import text_encoding
 
+# The topic on which robot_state_publisher sends the URDF.
 DESCRIPTION_TOPIC = "robot_description"
-# The URDFs of humanoids have a few hundred kilobytes. Anything much larger is another file.
+# The largest URDF that is read [bytes]. A humanoid's has a few hundred kilobytes, so anything much
+# larger is some other file.
 MOST_BYTES = 10_000_000
+# The start of an address within a ROS package.
 _PACKAGE = "package://"
+# The start of an address that is a plain path.
 _FILE = "file://"
+# The spaces or commas before the next ``name:=`` in a line of xacro arguments.
 _NEXT_ARGUMENT = re.compile(r"[\s,]+(?=[\w./-]+:=)")
+# The Python class that xacro puts into an error's text, which means nothing to a user.
 _CLASS = re.compile(r"<class '[\w.]+'>:")
 
 
@@ -84,11 +90,15 @@ def check_size(size: int, name: str) -> None:
 
 
 def without_comments(text: str) -> str:
-    """Keep the line numbers. ROS's parser allows ``--`` in a comment, and XML does not."""
+    """Return XML with only the line breaks of its comments, so that line numbers still hold.
+
+    ROS's parser allows ``--`` in a comment, and a strict XML parser does not.
+    """
     return re.sub(r"<!--.*?(?:-->|\Z)", lambda each: "\n" * each[0].count("\n"), text, flags=re.S)
 
 
 def _path(address: str) -> Path:
+    """Return the file behind a path, a ``file://`` address or a ``package://`` address."""
     if not address.startswith(_PACKAGE):
         return Path(os.path.expanduser(address.removeprefix(_FILE)))
     package, _, rest = address.removeprefix(_PACKAGE).partition("/")
@@ -111,6 +121,7 @@ def xacro_mappings(arguments: Sequence[str]) -> dict[str, str]:
 
 
 def _expanded(path: Path, arguments: Sequence[str]) -> str:
+    """Return the URDF that xacro makes of a file."""
     mappings = xacro_mappings(arguments)
     try:
         xacro = import_module("xacro")
@@ -141,7 +152,10 @@ def unread_arguments(address: str, arguments: Sequence[str]) -> list[str]:
 
 @contextmanager
 def _finding_packages(near: Path) -> Iterator[None]:
-    """xacro's own ``find`` needs a sourced ROS, and offers no other way to replace it."""
+    """Make xacro's ``$(find ...)`` use ``find_package`` while the context lasts.
+
+    xacro's own needs a sourced ROS, and can only be replaced by patching its module.
+    """
     module = vars(import_module("xacro.substitution_args"))
     places = [(module, "_eval_find"), (module.get("_eval_dict", {}), "find")]
     saved = [(table, key, table[key]) for table, key in places if key in table]
@@ -150,5 +164,5 @@ def _finding_packages(near: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        for table, key, own in saved:
-            table[key] = own
+        for table, key, original in saved:
+            table[key] = original

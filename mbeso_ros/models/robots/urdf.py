@@ -16,15 +16,26 @@ from xml.parsers import expat
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.models.robots.source import check_size, without_comments
 
+# The types of joint that have one degree of freedom, and so can be observed.
 MOVING = ("revolute", "continuous", "prismatic")
+# The types that have several. Such a joint must be locked, or stand for a floating base.
 FREE = ("floating", "planar")
+# The attributes of <inertia>, in the order of ``Link.moments``.
 MOMENTS = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
 Numbers = tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Link:
-    """A link and its ``<inertial>``. If it has none, ``mass`` is None."""
+    """A link and its ``<inertial>``.
+
+    Attributes:
+        has_shape: Whether the link has a ``<visual>`` or a ``<collision>``.
+        mass: In kg, or None if the link has no ``<inertial>``.
+        xyz: The centre of mass [m].
+        rpy: Roll, pitch and yaw of the axes in which the moments are given [rad].
+        moments: The ``MOMENTS`` about the centre of mass [kg m^2].
+    """
 
     name: str
     has_shape: bool
@@ -36,9 +47,17 @@ class Link:
 
 @dataclass(frozen=True)
 class Joint:
-    """A joint. If it has a ``leader``, its position is ``multiplier * leader + offset``.
+    """A joint between two links.
 
-    ``top_speed`` and ``top_effort`` are infinite where the URDF gives none.
+    Attributes:
+        xyz: The joint's origin in its parent link [m].
+        rpy: Roll, pitch and yaw of that origin [rad].
+        axis: A unit vector.
+        limits: The lowest and highest position [rad or m], or a nominal range without end stops.
+        leader: The joint that this one mimics, at ``multiplier * leader + offset``, if any.
+        has_stops: Whether the URDF limits the position.
+        top_speed: In rad/s or m/s. Infinite where the URDF gives none.
+        top_effort: In N m or N. Infinite where the URDF gives none.
     """
 
     name: str
@@ -117,6 +136,7 @@ class Urdf:
             )
 
     def _connect(self) -> str:
+        """Note each link's parent joint, check that the links form a tree, and return its root."""
         for joint in self.joints.values():
             for link in (joint.parent, joint.child):
                 if link not in self.links:
@@ -135,12 +155,15 @@ class Urdf:
                 f"the links without a parent are {listing(roots)}. Join all links into one tree."
             )
         for joint in self.joints.values():
-            if [*self.joints_above(joint.child)][-1].parent != roots[0]:
+            topmost = list(self.joints_above(joint.child))[-1]
+            if topmost.parent != roots[0]:
                 raise MbesoError(f"the joint '{joint.name}' hangs on a loop. Open the loop.")
         return roots[0]
 
 
 def _parse(text: str) -> Element:
+    """Return the ``<robot>`` element of a URDF's text."""
+
     def refuse_entity(*_: object) -> None:
         raise MbesoError("the XML declares entities, which ROS does not expand. Use xacro.")
 
@@ -155,7 +178,8 @@ def _parse(text: str) -> Element:
     try:
         parser.Parse(content, True)
     except expat.ExpatError as error:
-        line = error.lineno + text.count("\n") - content.count("\n")
+        stripped_lines = text.count("\n") - content.count("\n")
+        line = error.lineno + stripped_lines
         raise MbesoError(
             f"the XML is broken at line {line}: {expat.ErrorString(error.code)}. Correct it, and "
             "check that the file is whole."
@@ -169,6 +193,7 @@ def _parse(text: str) -> Element:
 
 
 def _named(robot: Element, tag: str) -> list[Element]:
+    """Return the links or the joints, each of which must have a name of its own."""
     seen: set[str] = set()
     for each in robot.findall(tag):
         name = each.get("name", "")
@@ -185,21 +210,22 @@ def _numbers(owner: Element, path: str, key: str, default: Numbers | None = None
     text = None if element is None else element.get(key)
     if text is None and default is not None:
         return default
-    count = len(default or (0,))
+    count = len(default) if default else 1
     try:
         values = tuple(float(word) for word in (text or "").split())
     except ValueError:
         values = ()
     if len(values) != count or not all(map(math.isfinite, values)):
+        found = f"no {path} {key}" if text is None else f"{path} {key}={text!r}"
         raise MbesoError(
-            f"the {owner.tag} '{owner.get('name')}' has {'no ' if text is None else ''}{path} "
-            f"{key}{'' if text is None else f'={text!r}'}. Give {count} finite number(s), with a "
-            "decimal point, and spaces between them."
+            f"the {owner.tag} '{owner.get('name')}' has {found}. Give {count} finite number(s), "
+            "with a decimal point, and spaces between them."
         )
     return values
 
 
 def _origin(owner: Element, path: str) -> tuple[Numbers, Numbers]:
+    """Return the xyz [m] and the rpy [rad] of an ``<origin>``. Both default to zero."""
     element = owner.find(path)
     if element is not None and "quat_xyzw" in element.attrib:
         raise MbesoError(f"the origin of '{owner.get('name')}' is a quaternion. Give it as rpy.")
@@ -222,14 +248,17 @@ def _joint(element: Element) -> Joint:
         return None if child is None else child.get(key, "")
 
     def top(key: str) -> float:
+        """Return a limit of speed or effort. One that is not a positive number is no limit."""
         with suppress(ValueError):
-            if (value := float(attribute("limit", key) or 0)) > 0:
+            value = float(attribute("limit", key) or 0)
+            if value > 0:
                 return value
         return math.inf
 
     name = element.get("name", "")
     kind = element.get("type", "")
-    if kind not in (kinds := (*MOVING, "fixed", *FREE)):
+    kinds = (*MOVING, "fixed", *FREE)
+    if kind not in kinds:
         raise MbesoError(f"the joint '{name}' has the type '{kind}'. Choose from {listing(kinds)}.")
     axis = _numbers(element, "axis", "xyz", (1, 0, 0)) if kind in MOVING else (1, 0, 0)
     if not any(axis):
