@@ -8,10 +8,15 @@ from typing import Any
 from mbeso_ros.errors import MbesoError, listing, shortened, suggestion
 from mbeso_ros.values import Kind
 
+# The ``model.type`` of series elastic joints. Tuples of types fill ``Parameter.models``.
 SEA = ("sea",)
+# The ``model.type`` of joints without a spring.
 RIGID = ("rigid",)
+# The types whose plant is given as A, B, C and E.
 MATRIX = ("discrete", "continuous")
+# The types that are made of joints.
 JOINTS = SEA + RIGID
+# The test of each ``Parameter.limit``, by the words that a refusal uses for it.
 _LIMITS = {
     "positive": lambda value: value > 0,
     "zero or positive": lambda value: value >= 0,
@@ -34,11 +39,17 @@ class Parameter:
     """One parameter.
 
     Attributes:
-        models: The model types that it is limited to, if any.
-        live: Whether it can change at run time.
-        urdf: True if it needs ``model.urdf``, and False if that replaces it.
-        most_entries: How long a list it may be, if that is limited.
-        units: For a joint that turns and for one that slides, if it can be fitted.
+        name: Dotted, as in ``model.stiffness``.
+        kind: The function of ``values`` that reads a value.
+        description: What the reference and ``ros2 param describe`` say.
+        default: None if the parameter has none.
+        limit: The range of each number, as a key of ``_LIMITS``, or "" for any number.
+        choices: The only values that are allowed, if there is such a list.
+        models: The model types that have the parameter. Empty for all types.
+        live: Whether the value can change at run time.
+        urdf: True if the parameter needs ``model.urdf``, and False if a URDF replaces it.
+        most_entries: The longest list that is allowed, if that is limited.
+        units: For a revolute joint and for a prismatic one, if the value can be fitted.
     """
 
     name: str
@@ -54,7 +65,7 @@ class Parameter:
     units: tuple[str, ...] = ()
 
     def applies_to(self, kind: str, has_urdf: bool) -> bool:
-        """Whether a model of this type has it."""
+        """Whether a model of this type, with or without a URDF, has this parameter."""
         return kind in self.models and self.urdf in (None, has_urdf)
 
     def read(self, given: Any) -> Any:
@@ -68,7 +79,8 @@ class Parameter:
                 f"{self.name} has {len(value)} entries, and the limit is {self.most_entries}. "
                 "Share them out among several observers."
             )
-        for item in value if isinstance(value, list) else [value]:
+        items = value if isinstance(value, list) else [value]
+        for item in items:
             if self.limit and not _LIMITS[self.limit](item):
                 raise MbesoError(f"{self.name} is {item:g}. Give a value that is {self.limit}.")
             if self.choices and item not in self.choices:

@@ -9,6 +9,7 @@ from typing import Any
 
 from mbeso_ros.errors import MbesoError, shortened
 
+# The words for true and false that are accepted, in lower case.
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -17,8 +18,7 @@ def number(value: Any) -> float:
     try:
         if isinstance(value, bool):
             raise ValueError
-        text = value.replace("\u2212", "-") if isinstance(value, str) else value
-        result = float(re.sub(r"(?i)\.(?=nan|inf)", "", text) if isinstance(text, str) else text)
+        result = float(_for_python(value) if isinstance(value, str) else value)
     except (TypeError, ValueError):
         raise MbesoError(
             f"{shortened(repr(value))} is not a number. Write one like 0.25 or 1e-3, with a point "
@@ -27,6 +27,12 @@ def number(value: Any) -> float:
     if not math.isfinite(result):
         raise MbesoError(f"{result} is a NaN or an infinity. Give a finite number.")
     return result
+
+
+def _for_python(typed: str) -> str:
+    """Respell a typographic minus, and YAML's ``.nan`` and ``.inf``, as ``float`` reads them."""
+    with_ascii_minus = typed.replace("\u2212", "-")
+    return re.sub(r"(?i)\.(?=nan|inf)", "", with_ascii_minus)
 
 
 def numbers(value: Any) -> float | list[float]:
@@ -86,10 +92,7 @@ def _items(value: str, separator: str) -> list[str]:
 def matrix(value: Any) -> list[float] | list[list[float]]:
     """Rows, or a flat row-major list whose shape the other matrices settle."""
     if isinstance(value, str):
-        body = re.sub(r"\]\s*(?:,\s*)?\[", ";", value.strip())
-        rows = [row for row in re.split("[;]" if "[[" in value else "[;\n]", body) if row.strip()]
-        cells = [re.findall(r"[^\s,\[\]]+", row) for row in rows]
-        value = cells if len(cells) > 1 or "[[" in value else [c for row in cells for c in row]
+        value = _matrix_cells(value)
     if not isinstance(value, list):
         return [number(value)]
     if not any(isinstance(row, list) for row in value):
@@ -102,4 +105,17 @@ def matrix(value: Any) -> list[float] | list[list[float]]:
     return [[number(item) for item in row] for row in value]
 
 
+def _matrix_cells(typed: str) -> list[str] | list[list[str]]:
+    """Split ``[[1, 2], [3, 4]]``, ``1 2; 3 4`` or lines into rows. One plain row stays flat."""
+    is_nested = "[[" in typed
+    with_semicolons = re.sub(r"\]\s*(?:,\s*)?\[", ";", typed.strip())
+    row_separator = ";" if is_nested else "[;\n]"
+    rows = [row for row in re.split(row_separator, with_semicolons) if row.strip()]
+    cells = [re.findall(r"[^\s,\[\]]+", row) for row in rows]
+    if is_nested or len(cells) > 1:
+        return cells
+    return cells[0] if cells else []
+
+
+# Any of the readers above: it returns a value's plain form, or raises MbesoError.
 Kind = Callable[[Any], Any]

@@ -8,7 +8,9 @@ from mbeso_ros.parameter import JOINTS, Parameter
 from mbeso_ros.values import number, numbers, text
 
 _key = partial(Parameter, models=JOINTS, urdf=True)
+# The limit of a key that may be zero.
 _UNSIGNED = "zero or positive"
+# This part of the parameter table.
 CONTROL = [
     _key("control.frame", text, "The link of `wrench.frames` whose wrench a controller gets."),
     _key(

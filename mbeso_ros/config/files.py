@@ -19,13 +19,19 @@ from mbeso_ros.config.yaml_tree import read_tree
 from mbeso_ros.errors import MbesoError, listing, shortened, suggestion
 from mbeso_ros.models.robots.source import relative_to
 
+# The default name of the observer's node, by which a file's section may be keyed.
 OBSERVER = "mbeso_observer"
+# The default name of the simulated plant's node.
 PLANT = "mbeso_plant"
+# The default name of the guard's node.
 GUARD = "mbeso_guard"
+# The parameters whose paths are relative to the parameter file.
 URDF_KEYS = ("model.urdf", "simulation.model.urdf")
+# The key that ROS puts between a node's name and its parameters.
 _MARK = "ros__parameters"
-# A section's name is a misspelling of a node's if they have this share of their letters in common.
-_ALIKE = 0.8
+# A section's name counts as a misspelling of a node's from this similarity on [difflib's ratio, 0
+# to 1]. Lower values would warn of other nodes' sections.
+_MISSPELLING_SIMILARITY = 0.8
 
 
 def load_settings(path: str | Path, node: str = OBSERVER) -> Settings:
@@ -54,18 +60,25 @@ def read_parameters(path: str | Path, *nodes: str) -> dict[str, Any]:
 def misspelt_sections(keys: Iterable[str], path: str | Path, node: str) -> list[str]:
     """Return a warning for each section that is nearly, but not quite, named after a node."""
     names = [node.rpartition("/")[2], OBSERVER, PLANT]
-    return [
-        f"The section '{key}' of {path} is ignored. If it is for '{near[0]}', correct its name."
-        for key in keys
-        if (name := key.rpartition("/")[2]) not in names
-        and not re.fullmatch(rf"({OBSERVER}|{PLANT})(_\w+|\d+)", name)
-        and (near := get_close_matches(shortened(name).lower(), names, 1, _ALIKE))
-    ]
+    warnings = []
+    for key in keys:
+        name = key.rpartition("/")[2]
+        is_another_instance = re.fullmatch(rf"({OBSERVER}|{PLANT})(_\w+|\d+)", name)
+        if name in names or is_another_instance:
+            continue
+        near = get_close_matches(shortened(name).lower(), names, 1, _MISSPELLING_SIMILARITY)
+        if near:
+            warnings.append(
+                f"The section '{key}' of {path} is ignored. If it is for '{near[0]}', correct "
+                "its name."
+            )
+    return warnings
 
 
 def _for_nodes(
     sections: dict[str, dict[str, Any]], path: str | Path, nodes: Sequence[str]
 ) -> dict[str, Any]:
+    """Merge the sections that apply to these nodes, and resolve the paths of URDFs."""
     values: dict[str, Any] = {}
     matched: set[str] = set()
     for node in nodes:
@@ -76,11 +89,15 @@ def _for_nodes(
                 raise MbesoError(f"{path} configures {listing(named)}. Choose one with --node.")
             keys = [key for key in sections if _matches(key, f"/{node}")]
         # As in ROS, a section that names the node wins over a wildcard.
-        for key in sorted(set(keys) - matched, key=lambda key: ("*" not in key, keys.index(key))):
+        fresh = [key for key in keys if key not in matched]
+        wildcards = [key for key in fresh if "*" in key]
+        exact = [key for key in fresh if "*" not in key]
+        for key in wildcards + exact:
             values.update(sections[key])
         matched.update(keys)
     if not matched or "model.type" not in values:
-        _explain_keys(path, {k: v for k, v in sections.items() if k not in matched}, nodes[-1])
+        unmatched = {key: section for key, section in sections.items() if key not in matched}
+        _explain_keys(path, unmatched, nodes[-1])
     for name in URDF_KEYS:
         if isinstance(values.get(name), str) and not is_unset(values[name].strip()):
             values[name] = relative_to(values[name].strip(), path)
@@ -99,7 +116,8 @@ def read_sections(path: str | Path) -> dict[str, dict[str, Any]]:
                 f"below it, '{_MARK}:', but {found}.{hint}"
             )
         at = keys.index(_MARK)
-        section = sections.setdefault("/" + "/".join(key.strip("/") for key in keys[:at]), {})
+        node_key = "/" + "/".join(key.strip("/") for key in keys[:at])
+        section = sections.setdefault(node_key, {})
         name = ".".join(keys[at + 1 :])
         if name in section:
             raise MbesoError(f"{path} sets {name} twice. Keep one.")
@@ -109,6 +127,7 @@ def read_sections(path: str | Path) -> dict[str, dict[str, Any]]:
 
 
 def _explain_keys(path: str | Path, others: dict[str, dict[str, Any]], node: str) -> None:
+    """Refuse a file whose model stands in a section for some other node."""
     meant = [key for key, values in others.items() if "model.type" in values]
     meant = meant or [key for key in others if suggestion(key, [node]) and PLANT not in key]
     if meant:
@@ -119,6 +138,7 @@ def _explain_keys(path: str | Path, others: dict[str, dict[str, Any]], node: str
 
 
 def _matches(key: str, node: str) -> bool:
+    """Whether a section applies to a node. ``*`` is one part of a name, and ``**`` any number."""
     if not node.startswith("/"):
         return key.rsplit("/", 1)[1] in (node, "*", "**")
     key = re.sub(r"(/\*\*)+", "/**", key)
@@ -130,6 +150,7 @@ def _matches(key: str, node: str) -> bool:
 def _leaves(
     node: yaml.Node | None, keys: tuple[str, ...], path: str | Path
 ) -> list[tuple[tuple[str, ...], Any]]:
+    """Return each value below a YAML node, with the keys that lead to it. ``<<`` is merged."""
     if not isinstance(node, yaml.MappingNode):
         return [(keys, _plain(node))]
     own = []
@@ -144,12 +165,16 @@ def _leaves(
         else:
             for source in value.value if isinstance(value, yaml.SequenceNode) else [value]:
                 merged += _leaves(source, keys, path)
+    # Among merged mappings the first wins, and the mapping's own keys win over all of them.
+    first_merged = dict(reversed(merged))
+    own_names = {".".join(name) for name, _ in own}
+    inherited = [leaf for leaf in first_merged.items() if ".".join(leaf[0]) not in own_names]
     # A key that stands twice among the mapping's own is kept twice, to be refused.
-    names = {".".join(name) for name, _ in own}
-    return [each for each in dict(merged[::-1]).items() if ".".join(each[0]) not in names] + own
+    return inherited + own
 
 
 def _plain(node: yaml.Node | None, *, in_list: bool = False) -> Any:
+    """Return a YAML value as text, a list or None. In a list, the word ``null`` is a name."""
     if isinstance(node, yaml.SequenceNode):
         return [_plain(item, in_list=True) for item in node.value]
     if isinstance(node, yaml.ScalarNode):

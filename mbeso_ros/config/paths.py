@@ -6,17 +6,27 @@ import re
 
 from mbeso_ros.errors import MbesoError, suggestion
 
+# The type whose signals may be written ``<joint>/<field>``.
 JOINT_STATE = "sensor_msgs/msg/JointState"
+# The type whose signals may be written as plain indices.
 FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"
+# The default type of a floating base's IMU.
 IMU = "sensor_msgs/msg/Imu"
+# The paths of that type's six signals: three in rad/s, and then three in m/s^2.
 IMU_SIGNALS = [
     f"{of}.{axis}" for of in ("angular_velocity", "linear_acceleration") for axis in "xyz"
 ]
+# The type of ros2_control, whose signals may be written ``<joint>/<interface>``.
 DYNAMIC_JOINT_STATE = "control_msgs/msg/DynamicJointState"
+# What a parameter file may write in place of a full type.
 _SHORT_NAMES = {"joint_state": JOINT_STATE, "float64_multi_array": FLOAT_ARRAY}
+# ``<package>/msg/<Name>``, in which ``msg/`` may be left out.
 _TYPE = re.compile(r"([a-z]\w*)/(?:msg/)?([A-Z]\w*)", re.ASCII)
+# One step of a path: ``field`` or ``field[element]``.
 _STEP = r"([A-Za-z]\w*)(?:\[([^\[\]]+)\])?"
+# A whole path: steps that are joined by dots.
 _PATH = re.compile(rf"{_STEP}(\.{_STEP})*", re.ASCII)
+# An index into an array. Nine digits are more than any message needs.
 _INDEX = re.compile(r"\d{1,9}", re.ASCII)
 
 # A field, and the index or the name of its element if it is an array.
@@ -42,7 +52,8 @@ def is_path(signal: str) -> bool:
 
 def is_heading(kind: str, signal: str) -> bool:
     """Whether a signal is in no form but that of a CSV file's heading."""
-    return kind == JOINT_STATE and "/" not in signal and not ("[" in signal and is_path(signal))
+    is_indexed_path = "[" in signal and is_path(signal)
+    return kind == JOINT_STATE and "/" not in signal and not is_indexed_path
 
 
 def signal_path(kind: str, signal: str) -> list[Step] | None:
@@ -57,9 +68,14 @@ def signal_path(kind: str, signal: str) -> list[Step] | None:
         return [("interface_values", joint), ("values", field)]
     if kind == JOINT_STATE and joint and field:
         return [(field, joint)]
-    return [("data", int(signal))] if kind == FLOAT_ARRAY and _INDEX.fullmatch(signal) else None
+    if kind == FLOAT_ARRAY and _INDEX.fullmatch(signal):
+        return [("data", int(signal))]
+    return None
 
 
 def _element(text: str) -> int | str | None:
+    """Return what stands in a step's brackets: an index, a name, or None for nothing."""
     text = text.strip()
-    return int(text) if _INDEX.fullmatch(text) else text.strip("'\"") or None
+    if _INDEX.fullmatch(text):
+        return int(text)
+    return text.strip("'\"") or None

@@ -3,6 +3,7 @@
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.parameter import Parameter
 
+# The top of the page.
 _INTRODUCTION = """# Parameters
 
 `make docs` generates this page. A default stands in brackets. Most numbers may be a list, with one
@@ -10,13 +11,16 @@ value per joint or signal. Only keys marked *live* can change while the observer
 that does not apply to the model is refused, and so is one outside the range that
 `ros2 param describe` gives.
 """
+# The start of the simulator's copies of the model's keys. One row stands for them all.
 _TRUTH = "simulation.model."
 
 
 def reference() -> str:
     """Return the reference as Markdown."""
     sections: dict[str, list[str]] = {}
-    for each in (each for name, each in PARAMETERS.items() if not name.startswith(_TRUTH)):
+    for each in PARAMETERS.values():
+        if each.name.startswith(_TRUTH):
+            continue
         section = each.name.split(".")[0] if "." in each.name else "General"
         sections.setdefault(section, []).append(_row(each))
     sections["simulation"].append(
@@ -27,7 +31,10 @@ def reference() -> str:
 
 
 def _row(parameter: Parameter) -> str:
-    default = f" [`{parameter.default}`]".lower().replace("'", "") * (parameter.default is not None)
+    """Return one parameter's entry in the list."""
+    default = ""
+    if parameter.default is not None:
+        default = f" [`{parameter.default}`]".lower().replace("'", "")
     notes = [
         parameter.description,
         f"One of `{'`, `'.join(parameter.choices)}`." if parameter.choices else "",

@@ -12,11 +12,18 @@ from mbeso_ros.core.arrays import Array, one_each
 from mbeso_ros.errors import MbesoError, listing, shortened, suggestion
 from mbeso_ros.models.robots.source import is_topic, read_urdf
 
+# The two ways to give the observer's bandwidth. A configuration uses one of them.
 SPEEDS = ("observer.bandwidth", "observer.eigenvalue")
+# The starts of the names of parameters that need a floating base.
 _OF_FLOATING = (
-    *("imu.", "contact.feet", "model.trunk_inertial", "deviation.base"),
-    *("simulation.base", "simulation.imu_"),
+    "imu.",
+    "contact.feet",
+    "model.trunk_inertial",
+    "deviation.base",
+    "simulation.base",
+    "simulation.imu_",
 )
+# The parameters and sections that ROS gives every node.
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 # The text of a URDF, by its address and xacro's arguments.
 Urdfs = dict[tuple[str, ...], str]
@@ -60,24 +67,7 @@ class Settings:
                 self.given[name] = PARAMETERS[name].read(value)
             else:
                 self.given.pop(name, None)
-        kind = self.given.get("model.type")
-        for name in list(self.given):
-            models = PARAMETERS[name].models
-            if kind and models and kind not in models:
-                if self._is_default(name):
-                    del self.given[name]
-                    continue
-                keys = [each.name for each in PARAMETERS.values() if kind in each.models]
-                raise MbesoError(
-                    f"{name} does not apply to model.type '{kind}', whose keys are "
-                    f"{listing(key[6:] for key in keys if key.startswith('model.'))}. "
-                    "Remove it or change the type."
-                )
-            self._check_against_urdf(name)
-            if name.startswith(_OF_FLOATING) and not (self.is_floating or self._is_default(name)):
-                raise MbesoError(
-                    f"{name} needs a moving base. Set model.base: floating, or remove it."
-                )
+        self._check_against_model()
 
     def __getitem__(self, name: str) -> Any:
         return self.given.get(name, PARAMETERS[name].default)
@@ -101,7 +91,7 @@ class Settings:
         return Settings({**self.for_ros, **values}, self._urdfs, self.warnings, self.given)
 
     def differences(self, other: Settings) -> list[str]:
-        """Return the parameters that have another value there."""
+        """Return the names of the parameters whose values differ in the other settings."""
         ours = self.given
         theirs = other.given
         renewed = (name for name in {**ours, **theirs} if ours.get(name) is not theirs.get(name))
@@ -118,10 +108,12 @@ class Settings:
     def retuned(self, values: Mapping[str, Any]) -> Settings:
         """Return ``changed``, but a new bandwidth or eigenvalue supersedes the other of the two."""
         other = self.changed(values)
-        speeds = [
+        newly_set = [
             name for name in other.differences(self) if name in SPEEDS and name in other.given
         ]
-        return other.changed(dict.fromkeys({*SPEEDS} - {*speeds})) if len(speeds) == 1 else other
+        if len(newly_set) != 1:
+            return other
+        return other.changed({name: None for name in SPEEDS if name not in newly_set})
 
     @property
     def is_floating(self) -> bool:
@@ -130,12 +122,12 @@ class Settings:
 
     @property
     def has_deviations(self) -> bool:
-        """Whether estimates come with deviations. A floating base always has them."""
+        """Whether estimates come with standard deviations. A floating base always has them."""
         return self.is_floating or self["deviation.floor"] is not None
 
     @property
     def detects(self) -> bool:
-        """Whether contacts are looked for."""
+        """Whether contact detection is on."""
         return bool(self["contact.feet"]) or self["contact.threshold"] is not None
 
     @property
@@ -156,7 +148,7 @@ class Settings:
 
     @property
     def description_topic(self) -> str | None:
-        """The topic that the URDF comes from, if it does."""
+        """The topic that the URDF comes from, or None if it comes from a file."""
         address: str | None = self["model.urdf"]
         return address if address and is_topic(address) else None
 
@@ -176,12 +168,32 @@ class Settings:
         return (self["model.urdf"], *(self["model.xacro_arguments"] or ()))
 
     def _is_default(self, name: str) -> bool:
-        """A default is accepted where it does not apply, as ``ros2 param dump`` writes them all."""
+        """Whether a value is the default, or a list of nothing else.
+
+        A default is accepted where it does not apply, as ``ros2 param dump`` writes them all.
+        """
         value = self[name]
         default = PARAMETERS[name].default
         return value == default or (isinstance(value, list) and value.count(default) == len(value))
 
+    def _check_against_model(self) -> None:
+        """Refuse values that this kind of model does not use, unless they are the defaults."""
+        kind = self.given.get("model.type")
+        for name in list(self.given):
+            models = PARAMETERS[name].models
+            if kind and models and kind not in models:
+                if not self._is_default(name):
+                    raise _of_another_model(name, kind)
+                del self.given[name]
+                continue
+            self._check_against_urdf(name)
+            if name.startswith(_OF_FLOATING) and not (self.is_floating or self._is_default(name)):
+                raise MbesoError(
+                    f"{name} needs a moving base. Set model.base: floating, or remove it."
+                )
+
     def _check_against_urdf(self, name: str) -> None:
+        """Refuse a value that needs a URDF where there is none, or that a URDF replaces."""
         has_urdf = "model.urdf" in self.given
         if PARAMETERS[name].urdf in (None, has_urdf) or self._is_default(name):
             return
@@ -191,11 +203,25 @@ class Settings:
 
 
 def is_unset(value: Any) -> bool:
-    """``ros2 param dump`` writes an unset parameter as null, which ROS reads back as text."""
+    """Whether a value stands for no value.
+
+    ``ros2 param dump`` writes an unset parameter as null, which ROS reads back as text.
+    """
     return value is None or (isinstance(value, (str, list)) and value in ("", "null", "~", []))
 
 
+def _of_another_model(name: str, kind: str) -> MbesoError:
+    """Return the error for a parameter that this type of model does not have."""
+    names = [each.name for each in PARAMETERS.values() if kind in each.models]
+    keys = [each.removeprefix("model.") for each in names if each.startswith("model.")]
+    return MbesoError(
+        f"{name} does not apply to model.type '{kind}', whose keys are {listing(keys)}. "
+        "Remove it or change the type."
+    )
+
+
 def _unknown(name: str) -> MbesoError:
+    """Return the error for a name that is not in the table, with the likeliest correction."""
     inside = [key[len(name) + 1 :] for key in PARAMETERS if key.startswith(f"{name}.")]
     if inside:
         return MbesoError(f"{name} is a section, not a value. Its keys are {listing(inside)}.")

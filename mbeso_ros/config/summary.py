@@ -13,7 +13,7 @@ from mbeso_ros.models.robots.noise import wrench_noise
 
 
 def short_summary(config: Config) -> str:
-    """One line for a node's log."""
+    """Return one line about the model and the observer, for a node's log."""
     design = config.design
     signals = config.measurement.signals
     exactness = f"exact, delay {max(design.delay)}" if design.delay else "no steady-state error"
@@ -29,7 +29,7 @@ def short_summary(config: Config) -> str:
 
 
 def full_summary(config: Config) -> dict[str, Any]:
-    """Everything, as plain values. Lists run over ``measurements`` or ``disturbances``."""
+    """Return the design as plain values. Lists run over ``measurements`` or ``disturbances``."""
     design = config.design
     model = config.model
     signals = config.measurement.signals
@@ -50,12 +50,13 @@ def full_summary(config: Config) -> dict[str, Any]:
         "disturbance_gain": design.disturbance_gain.tolist(),
         "invariant_zeros": [[zero.real, zero.imag] for zero in design.invariant_zeros.tolist()],
         "exact": design.exact,
-        "delay": design.delay and list(design.delay),
+        "delay": list(design.delay) if design.delay else design.delay,
         "lag": design.lag.tolist(),
         "settling_time": design.settling_time().tolist(),
         "error_bound": design.error_bound(1.0).tolist(),
         "overshoot": design.overshoot.tolist(),
         "undershoot": design.undershoot.tolist(),
+        # Adding zero turns -0.0 into 0.0.
         "cross_talk": (design.cross_talk + 0.0).tolist(),
         "noise": noise.tolist() if known_noise else None,
         "noise_gain": model.disturbance_noise(design, unit_noise).tolist(),

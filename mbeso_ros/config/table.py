@@ -11,19 +11,23 @@ from mbeso_ros.models.mechanism import SENSOR_SIGNALS
 from mbeso_ros.parameter import JOINTS, MATRIX, SEA, Parameter
 from mbeso_ros.values import Kind, boolean, integer, integers, matrix, number, numbers, text, texts
 
+# The choices of ``model.sensors``. The first two are its default.
 SENSORS = tuple(SENSOR_SIGNALS)
-# Design and memory grow with the square of the joints.
+# The most joints of one observer [count]. The design's time and memory grow with their square.
 MOST_JOINTS = 512
 
 
 def _optional(name: str, description: str, models: tuple[str, ...] = ()) -> Parameter:
+    """Return a parameter of numbers that are zero by default, and never negative."""
     return Parameter(name, numbers, description, 0.0, "zero or positive", models=models)
 
 
 def _of_robot(name: str, kind: Kind, description: str, *more: Any, live: bool = False) -> Parameter:
+    """Return a parameter that needs ``model.urdf``. ``more`` is its default, and then its limit."""
     return replace(Parameter(name, kind, description, *more), models=JOINTS, live=live, urdf=True)
 
 
+# The links of a whole robot.
 _ROBOT = [
     Parameter(
         "model.urdf",
@@ -58,6 +62,7 @@ _ROBOT = [
     ),
 ]
 
+# Contact detection. All of these can change while the observer runs.
 _CONTACT = [
     Parameter(
         "contact.threshold",
@@ -98,6 +103,7 @@ _CONTACT = [
     ),
 ]
 
+# The IMU of a floating base.
 _IMU = [
     _of_robot("imu.frame", text, "The link in whose axes the IMU of a floating base reads."),
     _of_robot("imu.topic", text, "Where it comes from. It may be the measurement's topic.", "imu"),
@@ -134,6 +140,7 @@ _IMU = [
     ),
 ]
 
+# The model of each estimate's standard deviation.
 _DEVIATION = [
     Parameter(
         "deviation.floor",
@@ -204,6 +211,7 @@ _DEVIATION = [
     ),
 ]
 
+# The physical parameters. The simulator has a copy of each, under ``simulation``.
 _PHYSICS = [
     *terms.PARAMETERS,
     *_ROBOT,
@@ -213,6 +221,7 @@ _PHYSICS = [
     Parameter("model.E", matrix, "Disturbance matrix, n by q.", models=MATRIX),
 ]
 
+# Every parameter, in the order of the reference and of the files that are written.
 _TABLE = [
     Parameter(
         "sample_time", number, "Seconds between measurements.", limit="positive, from 1e-7 to 1e7"
@@ -532,4 +541,5 @@ _TABLE = [
         for each in _PHYSICS
     ),
 ]
+# The same, by dotted name.
 PARAMETERS = {parameter.name: parameter for parameter in _TABLE}

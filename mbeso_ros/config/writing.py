@@ -17,9 +17,13 @@ from mbeso_ros.models.robots.source import from_file
 def parameter_file(
     settings: Settings, heading: list[str], remarks: Mapping[str, str], path: Path | None = None
 ) -> str:
-    """Return the text. Each value has its description above it, and its remark if it has one.
+    """Return the text of a parameter file.
 
-    With the file's ``path``, a URDF's is written relative to that.
+    Args:
+        settings: The values. Each is written below its description.
+        heading: The lines of the comment at the top.
+        remarks: By parameter, a further comment to follow its description.
+        path: Where the file will be, if known. A URDF's path is then written relative to it.
     """
     if path:
         named = settings.given.keys() & URDF_KEYS
@@ -30,9 +34,9 @@ def parameter_file(
     for name, parameter in PARAMETERS.items():
         if name not in settings.given or name == "config_file":
             continue
-        start, _, key = name.partition(".") if "." in name else ("", "", name)
-        if start != section:
-            section = start
+        own_section, key = name.split(".", 1) if "." in name else ("", name)
+        if own_section != section:
+            section = own_section
             lines.append(f"    {section}:")
         indent = " " * (6 if section else 4)
         comments = [parameter.description, *remarks.get(name, "").splitlines()]
@@ -47,13 +51,17 @@ def parameter_file(
 
 
 def _rows(values: list[float], width: int, indent: str) -> str:
+    """Return a flat YAML list, broken into lines of ``width`` values."""
     rows = (_text(values[start : start + width])[1:-1] for start in range(0, len(values), width))
     return f"[\n{indent}  " + f",\n{indent}  ".join(rows) + "]"
 
 
 def _text(value: Any) -> str:
+    """Return a value as YAML on one line."""
     if isinstance(value, list):
         return f"[{', '.join(map(_text, value))}]"
     text = json.dumps(value, ensure_ascii=False)
-    # YAML 1.1 takes 1e-05 for a string.
-    return text.replace("e", ".0e") if isinstance(value, float) and "." not in text else text
+    if isinstance(value, float) and "." not in text:
+        # YAML 1.1 takes 1e-05 for a string.
+        return text.replace("e", ".0e")
+    return text

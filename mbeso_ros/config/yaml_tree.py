@@ -11,12 +11,17 @@ import yaml
 from mbeso_ros.errors import MbesoError, shortened
 from mbeso_ros.text import text_encoding
 
-# Bytes, levels of nesting, and values once every alias is written out.
+# The largest parameter file that is read [bytes]. A larger one is most likely some other file.
 MOST_BYTES = 8_000_000
+# The deepest nesting [levels]. It keeps the recursive readers far from Python's limit.
 MOST_DEPTH = 32
+# The most values once every alias is written out [count], since nested aliases multiply.
 MOST_VALUES = 500_000
-# A key costs this many times the memory of a list's entry.
+# What a mapping's key adds to that count [values], for it takes more memory than a list's entry.
 _KEY_WEIGHT = 10
+# This much of an anchored text counts as one more value [characters], for an alias repeats it.
+_CHARACTERS_PER_VALUE = 100
+# libyaml's loader where it is installed, which is the faster one.
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -46,7 +51,15 @@ def read_tree(path: str | Path) -> yaml.Node | None:
 
 
 class _Level:
-    """A mapping or a list that is being read, with its size and depth if aliases were expanded."""
+    """A mapping or a list that is being read.
+
+    Attributes:
+        anchor: The name by which an alias can repeat this level, if it has one.
+        total_before: The file's count of values when this level began.
+        key: A mapping's latest key, for messages.
+        entries: How many have been read. In a mapping, keys and values alternate.
+        depth: The deepest nesting below this level, with aliases written out.
+    """
 
     def __init__(self, anchor: str | None, *, is_mapping: bool, total: int) -> None:
         self.anchor = anchor
@@ -58,7 +71,10 @@ class _Level:
 
 
 def _events(content: str) -> Iterator[yaml.Event]:
-    """libyaml looks far ahead, and may meet its own limit on nesting before it reports ours."""
+    """Yield the parser's events, so that too deep a nesting always meets our own limit.
+
+    libyaml looks far ahead, and may reach its own limit before it has reported the levels.
+    """
     try:
         yield from yaml.parse(content, Loader=_LOADER)
     except yaml.YAMLError as error:
@@ -68,8 +84,12 @@ def _events(content: str) -> Iterator[yaml.Event]:
 
 
 def _check_limits(content: str, path: str | os.PathLike[str]) -> None:
-    """Walk the parser's events, which needs no recursion and expands no alias."""
+    """Refuse a file that is too deep or too large once its aliases are written out.
+
+    This walks the parser's events, which needs no recursion and expands no alias.
+    """
     levels: list[_Level] = []
+    # The size and the depth of what each anchor stands for.
     anchors: dict[str | None, tuple[int, int]] = {}
     total = 0
 
@@ -92,18 +112,20 @@ def _check_limits(content: str, path: str | os.PathLike[str]) -> None:
                 raise refuse(f"holds *{event.anchor} within &{event.anchor}. Remove that alias.")
             size, depth = anchors.get(event.anchor, (1, 0))
         elif isinstance(event, yaml.ScalarEvent):
-            size += len(event.value) // 100 if event.anchor else 0
+            if event.anchor:
+                size += len(event.value) // _CHARACTERS_PER_VALUE
             anchors[event.anchor] = (size, 0)
         else:
             continue
         if levels and not isinstance(event, yaml.CollectionStartEvent):
             level = levels[-1]
-            if level.is_mapping and not level.entries % 2:
+            is_key = level.is_mapping and level.entries % 2 == 0
+            if is_key:
                 level.key = getattr(event, "value", "?")
-                size = size + _KEY_WEIGHT
-            level.entries = level.entries + 1
+                size += _KEY_WEIGHT
+            level.entries += 1
             level.depth = max(level.depth, depth)
-            total = total + size
+            total += size
         if len(levels) + depth > MOST_DEPTH:
             raise refuse(f"is nested deeper than the limit of {MOST_DEPTH} levels. Flatten it.")
         if total > MOST_VALUES:
