@@ -13,11 +13,20 @@ from functools import partial
 
 from mbeso_ros.config.config import FIELDS
 
+# The type of a header, a force and a torque.
 WRENCH = "geometry_msgs/msg/WrenchStamped"
+# The type of a header and a position.
 POINT = "geometry_msgs/msg/PointStamped"
+# The type of one flag.
 BOOL = "std_msgs/msg/Bool"
+# The type of one text, such as a URDF.
 STRING = "std_msgs/msg/String"
+# The length of the encapsulation header that starts every message [bytes]. CDR counts alignment
+# from its end.
 _PREAMBLE = 4
+# The encapsulation header of what we send: plain CDR, little-endian, with no options.
+_LITTLE_ENDIAN = b"\0\1\0\0"
+# A header's stamp: signed seconds, and unsigned nanoseconds.
 _STAMP = struct.Struct("<iI")
 
 
@@ -39,7 +48,13 @@ class Layout:
 
 
 class Cursor:
-    """Walks through a message, and notes the bytes that decide where the rest stands."""
+    """Walks through a message, and notes the bytes that decide where the rest stands.
+
+    Attributes:
+        order: The byte order, as ``struct`` spells it.
+        at: The offset of the next byte.
+        fixed: The byte ranges that another message must share to have this layout.
+    """
 
     def __init__(self, raw: bytes) -> None:
         if raw[:2] not in (b"\0\0", b"\0\1"):
@@ -50,38 +65,50 @@ class Cursor:
         self.fixed = [(0, 2)]
 
     def take(self, size: int, alignment: int = 1, *, fixed: bool = True) -> int:
-        start = self.at + -(self.at - _PREAMBLE) % alignment
+        """Step over padding and then ``size`` bytes, and return the offset of those bytes.
+
+        They are ``fixed`` if the layout depends on them, as on a length or a joint's name.
+        """
+        padding = -(self.at - _PREAMBLE) % alignment
+        start = self.at + padding
         self.at = start + size
         if self.at > len(self.raw):
             raise ValueError("cut short")
         if fixed:
-            joined = self.fixed[-1][1] == start
-            self.fixed.append((self.fixed.pop()[0] if joined else start, self.at))
+            last_start, last_end = self.fixed[-1]
+            if last_end == start:
+                self.fixed[-1] = (last_start, self.at)
+            else:
+                self.fixed.append((start, self.at))
         return start
 
     def count(self) -> int:
+        """Read an unsigned 32-bit number, such as the length of an array or a string."""
         return int(struct.unpack_from(f"{self.order}I", self.raw, self.take(4, 4))[0])
 
     def string(self, *, fixed: bool = True) -> str:
+        """Read a string, without its closing zero."""
         start = self.take(self.count(), fixed=fixed)
         return self.raw[start : self.at].rstrip(b"\0").decode(errors="replace")
 
     def doubles(self) -> tuple[int, int]:
+        """Step over an array of float64, and return its offset and its length."""
         count = self.count()
         return self.take(8 * count, 8 if count else 1, fixed=False), count
 
 
 def find_layout(raw: bytes, *, is_array: bool) -> Layout:
-    """Walk through a message. Raises ValueError if it is not one."""
+    """Return the layout of a Float64MultiArray or else a JointState, or raise ValueError."""
     cursor = Cursor(raw)
     if is_array:
-        for _ in range(cursor.count()):
-            cursor.string()
-            cursor.take(8, 4, fixed=False)
-        cursor.count()
+        dimensions = cursor.count()
+        for _ in range(dimensions):
+            cursor.string()  # label
+            cursor.take(8, 4, fixed=False)  # size and stride
+        cursor.count()  # data_offset
         return Layout(cursor.order, [], [cursor.doubles()], cursor.fixed)
     cursor.take(_STAMP.size, fixed=False)
-    cursor.string()
+    cursor.string()  # frame_id
     names = [cursor.string() for _ in range(cursor.count())]
     return Layout(cursor.order, names, [cursor.doubles() for _ in FIELDS], cursor.fixed)
 
@@ -93,7 +120,7 @@ def read_string(raw: bytes) -> str:
 
 def pack_bool(value: bool) -> bytes:
     """Return a Bool, padded to whole words as middlewares send it."""
-    return b"\0\1\0\0" + bytes([value, 0, 0, 0])
+    return _LITTLE_ENDIAN + bytes([value, 0, 0, 0])
 
 
 def read_stamp(raw: bytes) -> int:
@@ -118,18 +145,27 @@ class Template:
         self, names: Sequence[str] | None, lengths: Sequence[int], frame: str = ""
     ) -> None:
         """Lay out a JointState or, without ``names``, a Float64MultiArray."""
-        data = bytearray(b"\0\1\0\0" + bytes(8))
+        # Eight zeros: a JointState's stamp, or an array's count of dimensions and its data_offset.
+        data = bytearray(_LITTLE_ENDIAN + bytes(8))
 
         def append(count: int, body: bytes = b"", alignment: int = 1) -> int:
-            data.extend(bytes(-len(data) % 4) + struct.pack("<I", count))
-            data.extend(bytes(-(len(data) - _PREAMBLE) % alignment) + body)
-            return len(data) - len(body)
+            """Append a length and a body, each after its padding. Return the body's offset."""
+            data.extend(bytes(-len(data) % 4))
+            data.extend(struct.pack("<I", count))
+            data.extend(bytes(-(len(data) - _PREAMBLE) % alignment))
+            start = len(data)
+            data.extend(body)
+            return start
+
+        def append_string(text: str) -> None:
+            body = text.encode() + b"\0"
+            append(len(body), body)
 
         if names is not None:
-            append(len(frame.encode()) + 1, frame.encode() + b"\0")
+            append_string(frame)
             append(len(names))
             for name in names:
-                append(len(name.encode()) + 1, name.encode() + b"\0")
+                append_string(name)
         starts = [append(count, bytes(8 * count), 8 if count else 1) for count in lengths]
         self._data = data
         self._stamped = names is not None
@@ -154,10 +190,12 @@ class WrenchTemplate:
     def __init__(self, frame: str, count: int = 6) -> None:
         name = frame.encode() + b"\0"
         # After the stamp: the name with its length, and padding up to the first double.
-        middle = struct.pack("<I", len(name)) + name + bytes(-(_STAMP.size + 4 + len(name)) % 8)
-        self._middle = middle
-        self._pack = struct.Struct(f"<4siI{len(middle)}s{count}d").pack
+        frame_id = struct.pack("<I", len(name)) + name
+        padding = bytes(-(_STAMP.size + len(frame_id)) % 8)
+        self._middle = frame_id + padding
+        self._pack = struct.Struct(f"<4siI{len(self._middle)}s{count}d").pack
 
     def pack(self, stamp: int, wrench: Sequence[float]) -> bytes:
         """Return the message, stamped in nanoseconds, with the force and then the torque."""
-        return self._pack(b"\0\1\0\0", *divmod(stamp, 1_000_000_000), self._middle, *wrench)
+        seconds, nanoseconds = divmod(stamp, 1_000_000_000)
+        return self._pack(_LITTLE_ENDIAN, seconds, nanoseconds, self._middle, *wrench)

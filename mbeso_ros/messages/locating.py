@@ -11,11 +11,17 @@ from mbeso_ros.config.paths import Step
 from mbeso_ros.errors import listing, suggestion
 from mbeso_ros.messages.schema import CODES, MOST_DEPTH, NAME_FIELDS, Field, Numbers, Schema
 
+# The most paths that an error message lists [count], so that it stays readable.
 _MOST_PATHS = 60
 
 
 class Missing(NamedTuple):
-    """Why a message lacks a signal. It is ``spoilt`` if it ought to hold it."""
+    """Why a message lacks a signal.
+
+    Attributes:
+        reason: The cause, as a clause of an error message.
+        spoilt: True if the message is malformed, and False if it is merely about other names.
+    """
 
     reason: str
     spoilt: bool
@@ -38,12 +44,17 @@ def path_fault(schema: Schema, kind: str, path: Sequence[Step]) -> str:
             fields = schema.get(field.kind, ())
             continue
         break
+    if not fault:
+        return ""
     paths = list(islice(_paths(schema, kind, 0), 10 * _MOST_PATHS))
-    return fault and f"{fault} The numbers in {kind} are: {listing(paths, _MOST_PATHS)}."
+    return f"{fault} The numbers in {kind} are: {listing(paths, _MOST_PATHS)}."
 
 
 def _paths(schema: Schema, kind: str, depth: int) -> Iterator[str]:
-    for field in schema.get(kind, ()) if depth < MOST_DEPTH else ():
+    """Yield the path of each number in a type, except for those in its header."""
+    if depth >= MOST_DEPTH:
+        return
+    for field in schema.get(kind, ()):
         step = field.name + ("" if field.length is None else "[i]")
         if field.kind in CODES:
             yield step
@@ -75,13 +86,18 @@ def locate(message: dict[str, Any], path: Sequence[Step]) -> Numbers | Missing:
 def _index(
     name: str, array: Any, length: int, element: int | str, scopes: list[dict[str, Any]]
 ) -> int | Missing:
+    """Return the index of an array's element, which is given by index or by name.
+
+    A name is looked up in the elements' own ``name`` fields or, if they have none, in the lists of
+    names of the enclosing structures (``scopes``), from the innermost outwards.
+    """
     if isinstance(element, int):
         if element < length:
             return element
         return Missing(f"its {name} array has {length} elements", spoilt=True)
-    own = [each.get("name") for each in array] if isinstance(array, list) else []
-    if own and isinstance(own[0], str):
-        lists = [own]
+    own_names = [each.get("name") for each in array] if isinstance(array, list) else []
+    if own_names and isinstance(own_names[0], str):
+        lists = [own_names]
     else:
         nearest_first = (scope.get(key) for scope in reversed(scopes) for key in NAME_FIELDS)
         lists = [each for each in nearest_first if isinstance(each, list)]
@@ -92,7 +108,8 @@ def _index(
             return names.index(element)
         if element in names:
             # A shorter array cannot be matched to the names, even where it reaches this one.
-            return Missing(f"its {name} array has {length} values for {len(names)} names", True)
+            reason = f"its {name} array has {length} values for {len(names)} names"
+            return Missing(reason, spoilt=True)
     known = [each for each in (lists[0] if lists else []) if isinstance(each, str)]
     reason = f"the names for its {name} array are: {listing(known)}.{suggestion(element, known)}"
     return Missing(reason, spoilt=False)

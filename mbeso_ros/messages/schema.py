@@ -13,16 +13,31 @@ from mbeso_ros.messages.cdr import Cursor
 
 # The ``struct`` code of each primitive type, under its names in .msg and in IDL.
 CODES = {
-    **dict.fromkeys(("bool", "boolean", "byte", "octet", "char", "uint8"), "B"),
-    **dict(zip(("int8", "int16", "int32", "int64"), "bhiq", strict=True)),
-    **dict(zip(("uint16", "uint32", "uint64"), "HIQ", strict=True)),
-    **dict(zip(("float32", "float", "float64", "double"), "ffdd", strict=True)),
+    "bool": "B",
+    "boolean": "B",
+    "byte": "B",
+    "octet": "B",
+    "char": "B",
+    "int8": "b",
+    "uint8": "B",
+    "int16": "h",
+    "uint16": "H",
+    "int32": "i",
+    "uint32": "I",
+    "int64": "q",
+    "uint64": "Q",
+    "float32": "f",
+    "float": "f",
+    "float64": "d",
+    "double": "d",
 }
 # The fields whose text names the elements of an array.
 NAME_FIELDS = ("name", "joint_names", "interface_names", "names")
-# Levels of nesting, and structures and strings in one message.
+# The deepest nesting of types [levels]. It ends the walk through a type that contains itself.
 MOST_DEPTH = 32
+# The most structures and strings in one message [count], so that a corrupt length cannot stall us.
 _MOST_PARTS = 100_000
+# A field's type as rosidl spells it: ``T``, ``T[3]``, ``sequence<T>`` or ``sequence<T, 3>``.
 _FIELD_TYPE = re.compile(r"(sequence<)?([\w/]+)(?:<\d+>)?(?:, *\d+)?>?(?:\[(\d+)\])?")
 
 
@@ -63,17 +78,23 @@ def installed_schema(kind: str) -> Schema:
     schema: dict[str, list[Field]] = {}
     pending = [kind]
     while pending:
-        schema[current := pending.pop()] = []
+        current = pending.pop()
+        schema[current] = []
         for name, text in installed_class(current).get_fields_and_field_types().items():
             match = _FIELD_TYPE.fullmatch(text)
             if match is None:
                 raise MbesoError(f"{current} has a field of type {text}, which cannot be read.")
-            variable, inner, length = match.groups()
-            inner = inner.replace("/", "/msg/") if inner.count("/") == 1 else inner
-            schema[current].append(
-                Field(name, inner, 0 if variable else int(length) if length else None)
-            )
-            pending += [inner] if "/" in inner and inner not in schema else []
+            sequence, inner, fixed_length = match.groups()
+            if inner.count("/") == 1:
+                inner = inner.replace("/", "/msg/")
+            length = None
+            if sequence:
+                length = 0
+            elif fixed_length:
+                length = int(fixed_length)
+            schema[current].append(Field(name, inner, length))
+            if "/" in inner and inner not in schema:
+                pending.append(inner)
     return schema
 
 
@@ -103,9 +124,10 @@ def walk(raw: bytes, schema: Schema, kind: str) -> tuple[dict[str, Any], Cursor]
         if code := CODES.get(field.kind):
             size = struct.calcsize(f"<{code}")
             count = 1 if length is None else length
-            return Numbers(
-                cursor.take(size * count, size if count else 1, fixed=False), code, length
-            )
+            # An empty array is not padded.
+            alignment = size if count else 1
+            offset = cursor.take(size * count, alignment, fixed=False)
+            return Numbers(offset, code, length)
         if length is None:
             return value(field.name, field.kind, depth)
         return [value(field.name, field.kind, depth) for _ in range(length)]

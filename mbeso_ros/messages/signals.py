@@ -7,7 +7,7 @@ import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from mbeso_ros.config.config import FIELDS, Source
 from mbeso_ros.config.paths import Step, signal_path
@@ -17,22 +17,49 @@ from mbeso_ros.messages.locating import locate, path_fault
 from mbeso_ros.messages.readings import Reading
 from mbeso_ros.messages.schema import Numbers, Schema, walk
 
+# The most layouts that are remembered [count]. It bounds memory if a publisher's keeps changing.
 _MAX_LAYOUTS = 64
+# No further joint names are collected for error messages beyond this many [count].
 _MAX_NAMES = 1000
-
-# The byte order, the byte ranges that decide the layout, the stamp, and each signal that a message
-# is about. A signal that it lacks is None.
-_Places = tuple[str, list[tuple[int, int]], Sequence[Numbers], dict[int, "Numbers | None"]]
+# Where a JointState has its seconds and its nanoseconds: after the four bytes of CDR's header.
 _STAMP = (Numbers(4, "i", None), Numbers(8, "I", None))
+
+
+class _Places(NamedTuple):
+    """Where one message has what a source needs.
+
+    Attributes:
+        order: The byte order, as ``struct`` spells it.
+        fixed: The byte ranges that decide the layout.
+        stamp: The seconds and the nanoseconds, or nothing if the message has no stamp.
+        signals: By number, each signal that the message is about. None if it lacks the value.
+    """
+
+    order: str
+    fixed: list[tuple[int, int]]
+    stamp: Sequence[Numbers]
+    signals: dict[int, Numbers | None]
 
 
 @dataclass(frozen=True, slots=True)
 class _Plan:
+    """How to read every message of one layout with a single ``struct`` call.
+
+    Attributes:
+        unpack: Gives a message's items: the bytes that decide its layout, its stamp and signals.
+        fixed: Picks the bytes that decide the layout from the items.
+        expected: What ``fixed`` gives for a message of this layout.
+        values: Picks the signals from the items.
+        stamp: The index of the seconds among the items, or 0 if there is no stamp.
+        held: The numbers of the signals that such a message is about.
+        partial: The same, or None if those are all of the source's.
+    """
+
     unpack: Callable[[bytes], tuple[Any, ...]]
     fixed: Callable[[tuple[Any, ...]], Any]
     expected: Any
     values: Callable[[tuple[Any, ...]], Sequence[float]]
-    stamp: int  # the place of the seconds among the items, or 0 if there is no stamp
+    stamp: int
     held: list[int]
     partial: list[int] | None
 
@@ -43,7 +70,7 @@ class Picker:
     A signal whose joint is there but whose array is too short reads as NaN.
 
     Attributes:
-        messages: How many it has seen.
+        messages: How many messages have arrived.
         names: The joint names that have arrived.
     """
 
@@ -94,7 +121,8 @@ class Picker:
         if not plan.held:
             return None
         at = plan.stamp
-        return at and items[at] * 1_000_000_000 + items[at + 1], plan.values(items), plan.partial
+        stamp = items[at] * 1_000_000_000 + items[at + 1] if at else 0
+        return stamp, plan.values(items), plan.partial
 
     def problem(self) -> str:
         """Say why some signal has never been read, or nothing if all have."""
@@ -110,35 +138,34 @@ class Picker:
             fault = f"the joints that arrive are: {listing(self.names)}"
             used = {signal.rpartition("/")[0] for signal in source.signals}
             fault += f".{suggestion(joint, self.names.keys() - used)}"
+        if not fault.endswith((".", "?")):
+            fault += "."
         return (
             f"'{source.topic}' has not carried {listing(source.signals[i] for i in missing)}: "
-            f"{fault}{'' if fault[-1] in '.?' else '.'} Check {source.key}.signals."
+            f"{fault} Check {source.key}.signals."
         )
 
     def _learn(self, raw: bytes) -> _Plan:
-        order, same, stamp, numbers = (self._follow_paths if self._paths else self._by_name)(raw)
-        fields = {start: f"{end - start}s" for start, end in same}
-        fields.update(each[:2] for each in (*stamp, *numbers.values()) if each)
-        pattern = order
-        end = 0
-        place = {}
-        for number, start in enumerate(sorted(fields)):
-            pattern += f"{start - end}x{fields[start]}"
-            end = start + struct.calcsize(f"<{fields[start]}")
-            place[start] = number
-        unpack = struct.Struct(pattern).unpack_from
-        fixed = itemgetter(*(place[start] for start, _ in same))
-        values = _getter([n and place[n.offset] for n in numbers.values()])
-        held = list(numbers)
-        whole_numbers = any(each and each.code not in "fd" for each in numbers.values())
+        """Work out and remember the plan for a message of a new layout."""
+        places = self._follow_paths(raw) if self._paths else self._by_name(raw)
+        signals = places.signals.values()
+        codes = {start: f"{end - start}s" for start, end in places.fixed}
+        codes.update({each.offset: each.code for each in (*places.stamp, *signals) if each})
+        unpack = _struct_for(places.order, codes).unpack_from
+        item_at = {offset: index for index, offset in enumerate(sorted(codes))}
+
+        fixed = itemgetter(*(item_at[start] for start, _ in places.fixed))
+        values = _getter([item_at[each.offset] if each else None for each in signals])
+        has_integers = any(each.code not in "fd" for each in signals if each)
+        held = list(places.signals)
         plan = _Plan(
-            unpack,
-            fixed,
-            fixed(unpack(raw)),
-            (lambda items: tuple(map(float, values(items)))) if whole_numbers else values,
-            place[stamp[0].offset] if stamp else 0,
-            held,
-            None if len(held) == len(self.source.signals) else held,
+            unpack=unpack,
+            fixed=fixed,
+            expected=fixed(unpack(raw)),
+            values=(lambda items: tuple(map(float, values(items)))) if has_integers else values,
+            stamp=item_at[places.stamp[0].offset] if places.stamp else 0,
+            held=held,
+            partial=None if len(held) == len(self.source.signals) else held,
         )
         if sum(map(len, self._plans.values())) >= _MAX_LAYOUTS:
             self._plans.clear()
@@ -146,14 +173,17 @@ class Picker:
         return plan
 
     def _by_name(self, raw: bytes) -> _Places:
+        """Find the signals in a JointState or a Float64MultiArray, which need no schema."""
         layout = find_layout(raw, is_array=self.source.is_array)
         if len(self.names) < _MAX_NAMES:
             self.names.update(dict.fromkeys(layout.names))
         offsets = self._offsets(layout)
         numbers = {i: Numbers(at, "d", None) if at else None for i, at in offsets.items()}
-        return layout.order, layout.fixed, () if self.source.is_array else _STAMP, numbers
+        stamp = () if self.source.is_array else _STAMP
+        return _Places(layout.order, layout.fixed, stamp, numbers)
 
     def _follow_paths(self, raw: bytes) -> _Places:
+        """Find the signals in a message of any type, by their paths through its schema."""
         message, cursor = walk(raw, self._schema, self.source.kind)
         numbers: dict[int, Numbers | None] = {}
         for i, path in enumerate(self._paths):
@@ -165,8 +195,9 @@ class Picker:
             self._faults[i] = found.reason
             if found.spoilt:
                 numbers[i] = None
-        stamp = [locate(message, path) for path in self._stamp_paths]
-        return cursor.order, cursor.fixed, [e for e in stamp if isinstance(e, Numbers)], numbers
+        located = [locate(message, path) for path in self._stamp_paths]
+        stamp = [each for each in located if isinstance(each, Numbers)]
+        return _Places(cursor.order, cursor.fixed, stamp, numbers)
 
     def _offsets(self, layout: Layout) -> dict[int, int]:
         """Return the byte offset of each signal that the message is about; 0 if it lacks it."""
@@ -176,12 +207,12 @@ class Picker:
         for i, signal in enumerate(source.signals):
             joint, _, field = signal.rpartition("/")
             if source.is_array:
-                (start, count) = layout.arrays[0]
+                start, count = layout.arrays[0]
                 at = int(signal)
                 usable = count == len(source.signals) if source.whole_array else at < count
                 fault = f"its arrays have {count} elements, for {len(source.signals)} input(s)"
             elif joint in places:
-                (start, count) = layout.arrays[FIELDS.index(field)]
+                start, count = layout.arrays[FIELDS.index(field)]
                 at = places[joint]
                 # A shorter array cannot be matched to the names, even where it reaches this one.
                 usable = count == len(layout.names)
@@ -196,6 +227,16 @@ class Picker:
         return offsets
 
 
+def _struct_for(order: str, codes: dict[int, str]) -> struct.Struct:
+    """Return the struct that reads an item of each code at its byte offset, and skips the rest."""
+    pattern = order
+    end = 0
+    for start, code in sorted(codes.items()):
+        pattern += f"{start - end}x{code}"
+        end = start + struct.calcsize(f"<{code}")
+    return struct.Struct(pattern)
+
+
 def _getter(places: list[int | None]) -> Callable[[tuple[Any, ...]], Sequence[float]]:
     """Return what picks the items at these places, and NaN for a place of None."""
     known = [each for each in places if each is not None]
@@ -203,12 +244,15 @@ def _getter(places: list[int | None]) -> Callable[[tuple[Any, ...]], Sequence[fl
         return lambda items: tuple(math.nan if each is None else items[each] for each in places)
     if len(known) > 1:
         return itemgetter(*known)
+    # With a single index, itemgetter would return the item and not a sequence.
     return itemgetter(slice(known[0], known[0] + 1) if known else slice(0))
 
 
 def calibration(source: Source) -> Callable[[Sequence[float]], Sequence[float]] | None:
-    """Return what applies a source's scale and offset, or None if they change nothing."""
+    """Return the function ``scale * reading + offset``, or None if that changes nothing."""
     pairs = list(zip(source.scale.tolist(), source.offset.tolist(), strict=True))
     if all(pair == (1, 0) for pair in pairs):
         return None
-    return lambda readings: [a * r + b for r, (a, b) in zip(readings, pairs, strict=True)]
+    return lambda readings: [
+        scale * reading + offset for reading, (scale, offset) in zip(readings, pairs, strict=True)
+    ]

@@ -10,10 +10,12 @@ from mbeso_ros.messages.signals import Picker
 
 
 class Decoder:
-    """Sources may share a topic. Whoever fetches messages needs to know only ``topics``.
+    """Turns each message into a reading for every source on its topic.
+
+    Sources may share a topic. Whoever fetches messages needs to know only ``topics``.
 
     Args:
-        sources: The configuration's.
+        sources: The configuration's sources.
         resolve: Gives a topic's absolute name.
 
     Attributes:
@@ -35,9 +37,9 @@ class Decoder:
         }
 
     def decode(self, topic: str, raw: bytes) -> Message:
-        """Return what a serialised message holds."""
+        """Return a reading for each source, or None where the message holds nothing for it."""
         found = []
         # A comprehension is a call of its own before Python 3.12.
         for pick in self._picks[topic]:
-            found.append(pick and pick(raw))
+            found.append(pick(raw) if pick else None)
         return found
