@@ -3,26 +3,34 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
 from mbeso_ros.config.config import Config, resolve_topic
+from mbeso_ros.config.control import Control
 from mbeso_ros.config.files import OBSERVER
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.simulation.scripts import Script
 
+# The name of the controller that moves the robot.
 ADMITTANCE = "admittance_controller"
+# The name of the controller that, on Humble, writes our wrench into the mock sensor.
 FORWARD = "mbeso_forward_controller"
+# The name of the mock force-torque sensor, which the admittance controller requires.
 SENSOR = "mbeso_sensor"
+# The topic on which the simulated plant takes its joints' target positions.
 TARGETS = "mbeso_plant/targets"
+# The interfaces of a force-torque sensor, in the order of a wrench.
 AXES = [f"{part}.{axis}" for part in ("force", "torque") for axis in "xyz"]
-# The controller takes its damping as a ratio to the critical one, which needs some stiffness.
+# Stands in for a stiffness of zero [N/m or N m/rad]. The controller takes its damping as a ratio to
+# the critical damping, which needs some stiffness.
 _NO_STIFFNESS = 1e-6
-# In 1/s. It stills the motion that a spare joint can make without moving the hand.
-_SPARE_DAMPING = 2.0
-# In Hz.
-_FASTEST = 250
+# Damps the null-space motion of a redundant arm, which does not move the hand [1/s].
+_NULL_SPACE_DAMPING = 2.0
+# The cap on the controller manager's update rate for a simulated robot [Hz].
+_MAX_UPDATE_RATE = 250
 
 
 def observer_parameters(distribution: str) -> dict[str, Any]:
@@ -33,7 +41,7 @@ def observer_parameters(distribution: str) -> dict[str, Any]:
 
 
 def controller_parameters(config: Config, distribution: str) -> dict[str, dict[str, Any]]:
-    """Return those of each controller, in the order in which they are to start."""
+    """Return each controller's parameters, in the order in which the controllers are to start."""
     control = config.control
     model = config.model
     if not (control and isinstance(model, RobotModel)):
@@ -48,22 +56,8 @@ def controller_parameters(config: Config, distribution: str) -> dict[str, dict[s
             f"The admittance controller moves all joints from '{urdf.root}' to '{frame}'. Put them "
             "all in model.joints."
         )
-    spare = 0.0
-    if len(joints) > 6 or (3 < len(joints) < 6 and not control.has_torque):
-        spare = min(
-            _SPARE_DAMPING, *(d / m for d, m in zip(control.damping, control.mass, strict=True))
-        )
-    axes = []
-    for mass, damping, stiffness in zip(
-        control.mass, control.damping, control.stiffness, strict=True
-    ):
-        held = max(stiffness, _NO_STIFFNESS)
-        axes += [(mass, held, (damping - spare * mass) / (2 * math.sqrt(mass * held)))] * 3
-    if not control.has_torque and len(joints) < 6:
-        # The hand must be free to turn as these few joints make it.
-        axes[3:] = [(control.mass[1], 0.0, 0.0)] * 3
-    masses, stiffnesses, ratios = map(list, zip(*axes, strict=True))
-    found: dict[str, Any] = {
+
+    admittance: dict[str, Any] = {
         "type": "admittance_controller/AdmittanceController",
         "joints": joints,
         "command_interfaces": ["position"],
@@ -81,27 +75,62 @@ def controller_parameters(config: Config, distribution: str) -> dict[str, dict[s
         "gravity_compensation": {"frame": {"id": frame}, "CoG": {"pos": [0.0] * 3, "force": 0.0}},
         "control": {"frame": {"id": urdf.root}},
         "fixed_world_frame": {"frame": {"id": urdf.root}},
-        "admittance": {
-            "selected_axes": [True] * 3 + [control.has_torque] * 3,
-            "mass": masses,
-            "stiffness": stiffnesses,
-            "damping_ratio": ratios,
-            "joint_damping": spare,
-        },
+        "admittance": _admittance(control, len(joints)),
     }
     if distribution != "humble":
-        return {ADMITTANCE: found}
+        return {ADMITTANCE: admittance}
     forward = {
         "type": "forward_command_controller/MultiInterfaceForwardCommandController",
         "joint": SENSOR,
         "interface_names": AXES,
     }
-    return {FORWARD: forward, ADMITTANCE: found | {"robot_description": config.settings.urdf()}}
+    return {
+        FORWARD: forward,
+        ADMITTANCE: admittance | {"robot_description": config.settings.urdf()},
+    }
+
+
+def _admittance(control: Control, joint_count: int) -> dict[str, Any]:
+    """Return ``m x'' + d x' + k x = wrench`` for six axes, in the form that the controller takes.
+
+    The controller's joint damping r [1/s] adds ``r m`` to each axis's damping. So the damping
+    ratio that gives d in all is ``(d - r m) / (2 sqrt(m k))``.
+    """
+    is_free_to_turn = not control.has_torque and joint_count < 6
+    is_redundant = joint_count > 6 or (is_free_to_turn and joint_count > 3)
+    joint_damping = 0.0
+    if is_redundant:
+        decay_rates = [d / m for d, m in zip(control.damping, control.mass, strict=True)]
+        joint_damping = min(_NULL_SPACE_DAMPING, *decay_rates)
+
+    # Each of these is a pair: for translation, and for rotation.
+    stiffnesses = [max(each, _NO_STIFFNESS) for each in control.stiffness]
+    ratios = [
+        (damping - joint_damping * mass) / (2 * math.sqrt(mass * stiffness))
+        for mass, damping, stiffness in zip(control.mass, control.damping, stiffnesses, strict=True)
+    ]
+    if is_free_to_turn:
+        # The hand must be free to turn as these few joints make it.
+        stiffnesses[1] = 0.0
+        ratios[1] = 0.0
+    return {
+        "selected_axes": _six_axes([True, control.has_torque]),
+        "mass": _six_axes(control.mass),
+        "stiffness": _six_axes(stiffnesses),
+        "damping_ratio": _six_axes(ratios),
+        "joint_damping": joint_damping,
+    }
+
+
+def _six_axes(pair: Sequence[float]) -> list[float]:
+    """Return a value for each of ``AXES``, from one for translation and one for rotation."""
+    linear, angular = pair
+    return [linear, linear, linear, angular, angular, angular]
 
 
 def manager_parameters(config: Config) -> dict[str, Any]:
-    """Return those of the controller manager for a simulated robot."""
-    return {"update_rate": max(round(min(_FASTEST, 1 / config.sample_time)), 1)}
+    """Return the controller manager's parameters for a simulated robot."""
+    return {"update_rate": max(round(min(_MAX_UPDATE_RATE, 1 / config.sample_time)), 1)}
 
 
 def simulated_description(config: Config, namespace: str = "") -> str:
@@ -133,6 +162,7 @@ def simulated_description(config: Config, namespace: str = "") -> str:
 
 
 def _system(robot: Element, name: str, plugin: str, parameters: dict[str, str]) -> Element:
+    """Add a ``<ros2_control>`` system with this hardware plugin to a URDF, and return it."""
     system = SubElement(robot, "ros2_control", name=name, type="system")
     hardware = SubElement(system, "hardware")
     SubElement(hardware, "plugin").text = plugin
