@@ -10,6 +10,8 @@ from std_msgs.msg import String
 
 from mbeso_ros.config.config import checked_topic
 from mbeso_ros.config.settings import Settings
+from mbeso_ros.diagnostics.findings import Finding
+from mbeso_ros.diagnostics.kinds import Condition
 from mbeso_ros.models.robots.linkage import import_pinocchio
 
 
@@ -17,7 +19,8 @@ class Description:
     """Calls back whenever the text on the topic changes.
 
     Attributes:
-        waiting: What to tell the user until it comes.
+        finding: What to report until the URDF comes.
+        waiting: The text of that finding.
     """
 
     def __init__(self, node: Any, settings: Settings, callback: Callable[[str], None]) -> None:
@@ -26,11 +29,10 @@ class Description:
         self._callback = callback
         self._text: str | None = None
         topic = node.resolve_topic_name(checked_topic(settings, "model.urdf"))
-        self.waiting = (
-            f"Waiting for the URDF on {topic}. Start robot_state_publisher, or set model.urdf to "
-            "a file."
-        )
-        # The first gets what was latched long ago. The second hears a publisher that latches none.
+        self.finding = Finding(Condition.WAITING_FOR_URDF, topic=topic)
+        self.waiting = self.finding.text
+        # A transient-local subscription gets a URDF that was latched long ago. A volatile one is
+        # needed too, for a publisher that does not latch.
         self._subscriptions = [
             node.create_subscription(
                 String, topic, self._take, QoSProfile(depth=1, durability=each)

@@ -17,8 +17,9 @@ from mbeso_ros.config.files import OBSERVER
 from mbeso_ros.config.settings import SPEEDS
 from mbeso_ros.config.summary import short_summary
 from mbeso_ros.config.table import PARAMETERS
-from mbeso_ros.diagnostics.findings import ERROR, OK, WARN
+from mbeso_ros.diagnostics.findings import Finding
 from mbeso_ros.diagnostics.health import Report
+from mbeso_ros.diagnostics.kinds import Condition
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.nodes import ACTIVE, topics
 from mbeso_ros.nodes.controller import leave_shared_memory
@@ -29,17 +30,21 @@ from mbeso_ros.nodes.parameters import declare_settings, plain
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.nodes.realtime import RealTime
 
+# The period of /diagnostics and of the validity heartbeat [s].
+# A shorter one shows faults sooner, and takes more time from the samples.
 _REPORT_SECONDS = 0.5
-_OVERLOADED = (
-    "The node is overloaded, and gives up its real-time priority for a part of the time. Lower the "
-    "rate of its messages."
-)
 
 
 class ObserverNode(LifecycleNode):
-    """Estimates while it is active. Parameters changed while it is not apply when it next is."""
+    """Estimates while active. A parameter changed while inactive applies at the next activation.
 
-    finished = executor_turn = False
+    Attributes:
+        finished: Tells ``run_node`` to stop. The observer runs until it gets a signal.
+        executor_turn: Set by ``WaitLoop`` while the executor must see only the services.
+    """
+
+    finished = False
+    executor_turn = False
 
     def __init__(self, **options: Any) -> None:
         self._feed: Feed | None = None
@@ -49,6 +54,8 @@ class ObserverNode(LifecycleNode):
         self.realtime = RealTime(self.settings)
         self._config: Config | None = None
         self._failure: MbesoError | None = None
+        # Setting observer.bandwidth unsets observer.eigenvalue, and the reverse. These are the
+        # names that have been unset so, and that ROS still shows with their old values.
         self._superseded: list[str] = []
         self._starting = True
         self._description: Description | None = None
@@ -103,7 +110,7 @@ class ObserverNode(LifecycleNode):
         self._stop_feed()
 
     def _attempt(self, action: Callable[[], object]) -> Any:
-        # rclpy swallows an exception from a transition, and its message with it.
+        """Run a transition and keep its error, which rclpy would swallow with its message."""
         try:
             action()
         except MbesoError as error:
@@ -117,9 +124,10 @@ class ObserverNode(LifecycleNode):
     def _configure(self) -> None:
         self.settings = self.settings.with_urdf(None)
         if not self.settings.description_topic:
-            self._configured()
+            self._current_config()
 
-    def _configured(self) -> Config:
+    def _current_config(self) -> Config:
+        """Return the model and the design for the settings, built anew if those have changed."""
         if self._config is None or self._config.settings is not self.settings:
             config = Config(self.settings)
             self._log_design(config)
@@ -146,7 +154,7 @@ class ObserverNode(LifecycleNode):
             feed.destroy()
 
     def _start_feed(self) -> None:
-        config = self._configured()
+        config = self._current_config()
         self._feed = Feed(self, config, self._outputs)
         if self.executor is not None:
             self.executor.wake()
@@ -160,8 +168,9 @@ class ObserverNode(LifecycleNode):
     def _on_trigger(self, action: Callable[[Feed], str], _request: Any, response: Any) -> Any:
         try:
             if self._feed is None:
-                waiting = self._description and self._description.waiting
-                raise MbesoError(waiting or "The node is not active.")
+                if self._description:
+                    raise MbesoError(self._description.waiting)
+                raise MbesoError("The node is not active.")
             response.message = action(self._feed)
             response.success = True
         except MbesoError as error:
@@ -175,7 +184,8 @@ class ObserverNode(LifecycleNode):
             raise MbesoError(f"There is no estimate to weigh by. {feed.health.why_no_estimate()}")
         load = feed.stream.weigh(feed.take_waiting)
         values = [Parameter(name, value=value) for name, value in load.parameters.items()]
-        if not (answer := self.set_parameters_atomically(values)).successful:
+        answer = self.set_parameters_atomically(values)
+        if not answer.successful:
             raise MbesoError(answer.reason)
         center = ", ".join(f"{each:.3f}" for each in load.center)
         return (
@@ -201,35 +211,45 @@ class ObserverNode(LifecycleNode):
             self.settings.require_live(settings)
         if self._feed:
             before = self._feed.stream.config
-            self._feed.retune(config := before.retuned(settings))
+            config = before.retuned(settings)
+            self._feed.retune(config)
             if config.design is not before.design:
                 self._log_design(config)
-            # One that shares its design with another payload's is not used for a new start.
+            # A retuned config may keep an earlier payload's design, so a new start builds anew.
             self._config = None
         self.settings = settings
         self._superseded += [name for name in SPEEDS if name in changed and name not in changes]
 
-    def _report(self) -> None:
-        # A parameter cannot be set from within another's callback, so it is cleared here.
+    def _clear_superseded(self) -> None:
+        """Unset ROS's copies. A parameter cannot be set from within another's callback."""
         while self._superseded:
             name = self._superseded.pop()
             if self.settings[name] is None:
                 self.set_parameters([Parameter(name, value="")])
+
+    def _why_idle(self) -> Finding:
+        """Return why there is no feed."""
+        if self._failure:
+            kind = Condition.URDF_REFUSED if self._description else Condition.TRANSITION_FAILED
+            return Finding(kind, reason=str(self._failure))
+        if self._description:
+            return self._description.finding
+        return Finding(Condition.NOT_ACTIVE)
+
+    def _report(self) -> None:
+        self._clear_superseded()
         self._outputs.heartbeat()
         if self._feed is None:
-            idle = "Not active. Configure and activate the node."
-            cause = str(self._failure or (self._description.waiting if self._description else idle))
-            level = ERROR if self._failure and self._description else WARN
-            self._diagnostics.publish(Report(level, [(level, cause)], {}), "")
+            self._diagnostics.publish(Report.from_findings([self._why_idle()], {}), "")
             return
         self._feed.catch_up()
         clock = self.get_clock()
-        missing = clock.ros_time_is_active and not clock.now().nanoseconds
-        report = self._feed.health.report(time.monotonic_ns(), clock_missing=missing)
-        causes = [(OK, each) for each in self.realtime.refusals]
-        causes += [(WARN, _OVERLOADED)] * self.realtime.was_overloaded()
-        causes += self._feed.outlet.causes() if self._feed.outlet else []
-        report = report.extended(causes, self.realtime.figures())
+        clock_missing = clock.ros_time_is_active and clock.now().nanoseconds == 0
+        report = self._feed.health.report(time.monotonic_ns(), clock_missing=clock_missing)
+        node_findings = self.realtime.findings()
+        if self._feed.outlet:
+            node_findings += self._feed.outlet.take_findings()
+        report = report.extended(node_findings, self.realtime.figures())
         self._diagnostics.publish(report, ", ".join(self._feed.stream.config.model.joints))
         self._diagnostics.log(report)
 

@@ -14,22 +14,27 @@ from contextlib import suppress
 from pathlib import Path
 
 from mbeso_ros.config.settings import Settings
-from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.diagnostics.findings import Finding
+from mbeso_ros.diagnostics.kinds import Condition
+from mbeso_ros.errors import MbesoError
 from mbeso_ros.nodes import overload_guard
 
+# The flags MCL_CURRENT | MCL_FUTURE of mlockall: lock the present pages, and all later ones.
 _MCL_CURRENT_AND_FUTURE = 3
-_CAP_IPC_LOCK = 14
-# Under a finite limit, memory is locked only if it may grow so many times. Beyond it, malloc fails.
+# The bit of CAP_IPC_LOCK in Linux's mask of capabilities. It lifts the limit on locked memory.
+_CAP_IPC_LOCK = 1 << 14
+# Under a finite limit, memory is locked only if the process may grow by this factor, because malloc
+# fails at the limit.
 _HEADROOM = 2
+# How long an overload is reported [s]. It spans several reports, so the warning does not flicker.
 _WARNING_SECONDS = 2
-_LIMITS = "Add the line '{}' to /etc/security/limits.conf, and log in again."
 
 
 class RealTime:
-    """What ``realtime`` asks for. Threads that start later inherit it.
+    """Applies the parameters under ``realtime``. Threads that start later inherit the effects.
 
     Attributes:
-        refusals: What was asked for and is not in effect, with the cure.
+        refusals: What was asked for, and is not permitted.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -39,12 +44,12 @@ class RealTime:
         self._guard: subprocess.Popen[bytes] | None = None
         self._locked = False
         self._overloaded_until = 0.0
-        self.refusals: list[str] = []
+        self.refusals: list[Finding] = []
         if (self._priority or self._cpus or self._lock) and sys.platform != "linux":
             raise MbesoError("The keys under realtime need Linux. Remove them.")
 
     def apply(self) -> None:
-        """Do what is permitted. Call it when start-up is over, which must not hog a processor."""
+        """Do what is permitted. Call this after start-up, which must not hog a processor."""
         if self._priority:
             self._raise_priority()
         if self._cpus:
@@ -53,19 +58,26 @@ class RealTime:
             self._lock_memory()
 
     def close(self) -> None:
-        """End the guard."""
+        """End the overload guard."""
         if self._guard:
             with self._guard:
                 self._guard.kill()
 
+    def findings(self) -> list[Finding]:
+        """Return the refusals, and a recent overload."""
+        found = list(self.refusals)
+        if self.was_overloaded():
+            found.append(Finding(Condition.OVERLOADED))
+        return found
+
     def was_overloaded(self) -> bool:
-        """Whether the guard has had to suspend the priority lately."""
+        """Whether the overload guard has had to suspend the priority lately."""
         if self._guard and self._guard.stdout and self._guard.stdout.read():
             self._overloaded_until = time.monotonic() + _WARNING_SECONDS
         return time.monotonic() < self._overloaded_until
 
     def figures(self) -> dict[str, float | str]:
-        """Return what is in effect, as the kernel has it."""
+        """Return what is in effect, as the kernel reports it."""
         if sys.platform != "linux":
             return {}
         return {
@@ -78,10 +90,8 @@ class RealTime:
         try:
             overload_guard.set_priority(os.getpid(), self._priority)
         except PermissionError:
-            self.refusals.append(
-                f"realtime.priority {self._priority} is not permitted, so scheduling is ordinary. "
-                + _LIMITS.format(f"{_user()} - rtprio 99")
-            )
+            refusal = Finding(Condition.PRIORITY_REFUSED, priority=self._priority, user=_user())
+            self.refusals.append(refusal)
             return
         command = [sys.executable, "-I", "-S", overload_guard.__file__, str(self._priority)]
         self._guard = subprocess.Popen(
@@ -100,26 +110,31 @@ class RealTime:
             for thread in overload_guard.threads(os.getpid()):
                 with suppress(ProcessLookupError):
                     os.sched_setaffinity(thread, self._cpus)
-        if missing := sorted(set(self._cpus) - os.sched_getaffinity(0)):
-            self.refusals.append(
-                f"realtime.cpus: this process may not run on {listing(missing)}. Choose from "
-                f"{listing(sorted(available), 64)}."
+        if refused := set(self._cpus) - os.sched_getaffinity(0):
+            refusal = Finding(
+                Condition.CPUS_REFUSED,
+                refused_cpus=tuple(sorted(refused)),
+                available_cpus=tuple(sorted(available)),
             )
+            self.refusals.append(refusal)
 
     def _lock_memory(self) -> None:
-        status = dict(re.findall(r"(\w+):\s*(\w+)", Path("/proc/self/status").read_text()))
-        limit = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0]
-        has_room = (
-            limit == resource.RLIM_INFINITY
-            or limit > _HEADROOM * 1024 * int(status["VmSize"])
-            or int(status["CapEff"], 16) >> _CAP_IPC_LOCK & 1
-        )
-        self._locked = bool(has_room) and ctypes.CDLL(None).mlockall(_MCL_CURRENT_AND_FUTURE) == 0
+        self._locked = _may_lock() and ctypes.CDLL(None).mlockall(_MCL_CURRENT_AND_FUTURE) == 0
         if not self._locked:
-            self.refusals.append(
-                "realtime.lock_memory is not permitted, so memory is not locked. "
-                + _LIMITS.format(f"{_user()} - memlock unlimited")
-            )
+            self.refusals.append(Finding(Condition.MEMORY_LOCK_REFUSED, user=_user()))
+
+
+def _may_lock() -> bool:
+    """Whether this process may lock its memory, and still has room to grow."""
+    status = dict(re.findall(r"(\w+):\s*(\w+)", Path("/proc/self/status").read_text()))
+    limit_bytes, _ = resource.getrlimit(resource.RLIMIT_MEMLOCK)
+    if limit_bytes == resource.RLIM_INFINITY:
+        return True
+    size_bytes = 1024 * int(status["VmSize"])
+    if limit_bytes > _HEADROOM * size_bytes:
+        return True
+    capabilities = int(status["CapEff"], 16)
+    return bool(capabilities & _CAP_IPC_LOCK)
 
 
 def _user() -> str:

@@ -56,7 +56,7 @@ def run_node(make_node: Callable[[], Any], stopped: Callable[[], bool]) -> None:
             stack.callback(realtime.close)
             realtime.apply()
             for refusal in realtime.refusals:
-                node.get_logger().warning(refusal)
+                node.get_logger().warning(refusal.text)
         loop = WaitLoop(node, executor) if isinstance(executor, SingleThreadedExecutor) else None
         while not (stopped() or node.finished):
             if loop:

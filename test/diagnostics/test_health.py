@@ -1,4 +1,6 @@
-from mbeso_ros.diagnostics.findings import ERROR, OK, WARN
+from mbeso_ros.diagnostics.findings import ERROR, OK, WARN, Finding
+from mbeso_ros.diagnostics.health import Report
+from mbeso_ros.diagnostics.kinds import Condition
 from support.streams import EPOCH, Rig, T, joint_state, sea_run
 
 Y, U, _ = sea_run(1000)
@@ -49,3 +51,42 @@ def test_the_level_follows_the_stream():
     report = health.report(EPOCH + 1000 * T)
     assert report.level == WARN and "3 lost" in report.message
     assert "have stopped" in health.report(EPOCH + 1400 * T).message
+
+
+def test_a_report_carries_its_findings_in_the_order_of_its_causes():
+    report = judge(clock_missing=True)
+    assert [finding.kind for finding in report.findings] == [
+        Condition.CLOCK_MISSING,
+        Condition.MEASUREMENT_MISSING,
+        Condition.INPUT_MISSING,
+    ]
+    assert report.causes == [(finding.level, finding.text) for finding in report.findings]
+
+
+def test_silence_at_the_start_is_only_waiting():
+    report = Rig().health(EPOCH).report(EPOCH + 500 * T, clock_missing=True)
+    assert report.findings == (Finding(Condition.WAITING_FOR_MEASUREMENTS),)
+
+
+def test_lost_samples_and_missed_deadlines_are_counted_in_their_findings():
+    rig = Rig(realtime__deadline=0.001)
+    health = rig.health(EPOCH)
+    rig.play(Y[:500], U[:500])
+    rig.play(Y[503:], U[503:], first=503)
+    for latency in (T // 2, 2 * T, 3 * T):
+        health.note_latency(latency)
+    assert health.report(EPOCH + 1000 * T).findings == (
+        Finding(Condition.IRREGULAR_SAMPLES, counters=(("lost", 3),)),
+        Finding(Condition.DEADLINE_MISSED, count=2),
+    )
+
+
+def test_an_extended_report_takes_the_worst_level():
+    report = Report.from_findings([Finding(Condition.TARED)], {"estimates": 1})
+    assert report.level == OK
+    assert report.message.startswith("Estimating. A tare")
+    extended = report.extended([Finding(Condition.GUARD_MISSING)], {"realtime_priority": 0})
+    assert extended.level == ERROR
+    assert extended.message.startswith("A tare")
+    assert len(extended.findings) == 2
+    assert extended.figures == {"estimates": 1, "realtime_priority": 0}

@@ -1,0 +1,123 @@
+"""The kinds of finding, and how serious each kind is.
+
+A finding is either an episode that the pipeline has recorded (``Kind``), or a condition that holds
+when a report is made (``Condition``).
+"""
+
+from __future__ import annotations
+
+from enum import Enum
+
+from mbeso_ros.alignment.episodes import Kind
+
+# The level of a remark that needs no action. The values are those of ROS's DiagnosticStatus.
+OK = 0
+# The level of a finding that makes the estimates worse, or delays them.
+WARN = 1
+# The level of a finding that leaves no usable estimates.
+ERROR = 2
+
+
+class Condition(str, Enum):
+    """What holds for the measurements, the model or the node when a report is made."""
+
+    # Why there are no estimates.
+    WAITING_FOR_MEASUREMENTS = "waiting_for_measurements"
+    NO_READING = "no_reading"
+    MEASUREMENT_MISSING = "measurement_missing"
+    UNPAIRED_STAMPS = "unpaired_stamps"
+    RATE_REFUSED = "rate_refused"
+    MEASUREMENTS_STOPPED = "measurements_stopped"
+    SIGNALS_STOPPED = "signals_stopped"
+    MEASUREMENTS_UNUSABLE = "measurements_unusable"
+
+    # What affects the estimates that there are.
+    INPUT_MISSING = "input_missing"
+    IMU_NEVER_READ = "imu_never_read"
+    UNCOMMANDED_JOINTS = "uncommanded_joints"
+    TARED = "tared"
+    IRREGULAR_SAMPLES = "irregular_samples"
+    RATE_DIFFERS = "rate_differs"
+    RATE_FAR_OFF = "rate_far_off"
+    UNOBSERVABLE_WRENCH = "unobservable_wrench"
+    SINGULAR_LIMB = "singular_limb"
+
+    # The node's lifecycle.
+    NOT_ACTIVE = "not_active"
+    TRANSITION_FAILED = "transition_failed"
+    WAITING_FOR_URDF = "waiting_for_urdf"
+    URDF_REFUSED = "urdf_refused"
+
+    # The node's timing.
+    CLOCK_MISSING = "clock_missing"
+    DEADLINE_MISSED = "deadline_missed"
+    OVERLOADED = "overloaded"
+    PRIORITY_REFUSED = "priority_refused"
+    CPUS_REFUSED = "cpus_refused"
+    MEMORY_LOCK_REFUSED = "memory_lock_refused"
+
+    # Why a controller gets zeros.
+    ESTIMATES_TOO_OLD = "estimates_too_old"
+    GUARD_MISSING = "guard_missing"
+
+
+# The level of each kind of finding.
+LEVELS: dict[Kind | Condition, int] = {
+    Kind.DIVERGING: WARN,
+    Kind.RESTARTING: WARN,
+    Kind.RESENT: OK,
+    Kind.BURSTS: OK,
+    Kind.FROZEN: ERROR,
+    Kind.OTHER_CLOCK: WARN,
+    Kind.SECOND_PUBLISHER: WARN,
+    Kind.SPIKE: WARN,
+    Kind.JUMP: WARN,
+    Kind.STALE: OK,
+    Kind.STOPPED: WARN,
+    Kind.MISSING_COMMAND: WARN,
+    Kind.ZERO_COMMAND: WARN,
+    Kind.STOPPED_COMMAND: WARN,
+    Kind.SINGULAR: WARN,
+    Kind.BRAKED: WARN,
+    Kind.IMU_MISSING: ERROR,
+    Kind.IMU_CLOCK: WARN,
+    Kind.IMU_FROZEN: ERROR,
+    Kind.IMU_SATURATED: ERROR,
+    Kind.IMU_IN_G: ERROR,
+    Kind.IMU_NO_GRAVITY: ERROR,
+    Kind.IMU_SCALE: ERROR,
+    Kind.IMU_IN_DEGREES: ERROR,
+    Kind.IMU_TURNED: ERROR,
+    Kind.NEW_POSE: WARN,
+    Kind.NEW_SPEED: WARN,
+    Kind.NEW_LOAD: WARN,
+    Condition.WAITING_FOR_MEASUREMENTS: WARN,
+    Condition.NO_READING: ERROR,
+    Condition.MEASUREMENT_MISSING: ERROR,
+    Condition.UNPAIRED_STAMPS: ERROR,
+    Condition.RATE_REFUSED: ERROR,
+    Condition.MEASUREMENTS_STOPPED: ERROR,
+    Condition.SIGNALS_STOPPED: ERROR,
+    Condition.MEASUREMENTS_UNUSABLE: ERROR,
+    Condition.INPUT_MISSING: WARN,
+    Condition.IMU_NEVER_READ: WARN,
+    Condition.UNCOMMANDED_JOINTS: WARN,
+    Condition.TARED: OK,
+    Condition.IRREGULAR_SAMPLES: WARN,
+    Condition.RATE_DIFFERS: OK,
+    Condition.RATE_FAR_OFF: WARN,
+    Condition.UNOBSERVABLE_WRENCH: OK,
+    Condition.SINGULAR_LIMB: WARN,
+    Condition.NOT_ACTIVE: WARN,
+    Condition.TRANSITION_FAILED: WARN,
+    Condition.WAITING_FOR_URDF: WARN,
+    Condition.URDF_REFUSED: ERROR,
+    Condition.CLOCK_MISSING: WARN,
+    Condition.DEADLINE_MISSED: WARN,
+    Condition.OVERLOADED: WARN,
+    Condition.PRIORITY_REFUSED: OK,
+    Condition.CPUS_REFUSED: OK,
+    Condition.MEMORY_LOCK_REFUSED: OK,
+    Condition.ESTIMATES_TOO_OLD: WARN,
+    Condition.GUARD_MISSING: ERROR,
+}
