@@ -1,4 +1,4 @@
-"""``guard_node``: it sends a controller zeros while the observer is silent."""
+"""``guard_node``, which sends a controller zeros while the observer is silent."""
 
 from __future__ import annotations
 
@@ -15,41 +15,52 @@ from mbeso_ros.nodes.controller import PULSE, PULSES, ControllerTopic, leave_sha
 from mbeso_ros.nodes.parameters import declare_settings
 from mbeso_ros.nodes.realtime import RealTime
 
+# The highest priority of SCHED_FIFO on Linux.
+_HIGHEST_PRIORITY = 99
+# The longest period of the check for pulses [s], so that a long timeout is not overrun by much.
+_LONGEST_CHECK_SECONDS = 0.1
+# The shortest time between two warnings [s]. An observer that stutters must not flood the log.
+_WARNING_SECONDS = 5.0
+
 
 class GuardNode(Node):
-    """It needs no model, and keeps the time of this computer whatever the stamps are."""
+    """The guard needs no model, and times the pulses by this computer's clock, not by stamps."""
 
     finished = False
 
     def __init__(self, **options: Any) -> None:
         super().__init__(GUARD, **options)
-        self.settings = settings = declare_settings(self, like_observer=True)
+        settings = declare_settings(self, like_observer=True)
+        self.settings = settings
         settings.required("control.topic")
         leave_shared_memory(self, settings)
-        # An observer that hangs with real-time priority must not keep this from running.
-        priority = min(settings["realtime.priority"] + bool(settings["realtime.priority"]), 99)
+        priority = settings["realtime.priority"]
+        if priority:
+            # An observer that hangs with real-time priority must not keep the guard from running.
+            priority = min(priority + 1, _HIGHEST_PRIORITY)
         self.realtime = RealTime(settings.changed({"realtime.priority": priority}))
         self._topic = ControllerTopic(self, settings)
         self._timeout = settings.control_timeout
-        self._heard = float("-inf")
+        self._pulsed_at = float("-inf")
         self._is_zeroing = True
         topics.subscription(self, BOOL, f"{OBSERVER}/{PULSE}", 1, self._on_pulse)
-        topics.steady_timer(self, min(self._timeout / PULSES, 0.1), self._look)
+        period = min(self._timeout / PULSES, _LONGEST_CHECK_SECONDS)
+        topics.steady_timer(self, period, self._check_pulse)
 
     def close(self) -> None:
         """Leave the controller with zero."""
         self._topic.stop(self.get_clock().now().nanoseconds)
 
     def _on_pulse(self, _raw: bytes, _info: topics.Info) -> None:
-        self._heard = time.monotonic()
+        self._pulsed_at = time.monotonic()
 
-    def _look(self) -> None:
+    def _check_pulse(self) -> None:
         was_zeroing = self._is_zeroing
-        self._is_zeroing = time.monotonic() - self._heard > self._timeout
+        self._is_zeroing = time.monotonic() - self._pulsed_at > self._timeout
         if self._is_zeroing:
             self._topic.send(self.get_clock().now().nanoseconds, NO_WRENCH)
             if not was_zeroing:
                 self.get_logger().warning(
                     "The observer is silent, so the controller gets zero.",
-                    throttle_duration_sec=5.0,
+                    throttle_duration_sec=_WARNING_SECONDS,
                 )

@@ -10,12 +10,15 @@ from mbeso_ros.alignment.timing.arrivals import ArrivalClock
 from mbeso_ros.config.config import Config
 from mbeso_ros.nodes import topics
 
-# Serialised messages, each after its wall time of arrival in nanoseconds.
+# Pairs of a wall time of arrival [ns] and a serialised message.
 Taken = list[tuple[int, bytes]]
 
 
 class Inbox:
-    """The middleware's times of arrival are used once one of them has preceded its take.
+    """Subscribes to the topics, and gives each message its time of arrival.
+
+    Some middlewares give 0 as that time, or the time of the take. So their times are used only
+    once one has been earlier than its take. Until then, an ``ArrivalClock`` estimates them.
 
     Args:
         node: To subscribe with.
@@ -25,7 +28,7 @@ class Inbox:
 
     Attributes:
         subscriptions: One for each topic.
-        knows_arrivals: Whether the middleware has shown that it records them.
+        knows_arrivals: Whether the middleware has shown that it records times of arrival.
     """
 
     def __init__(
@@ -58,22 +61,25 @@ class Inbox:
         messages = topics.take_with_info(self.subscriptions[which], self._depth)
         if any(0 < info["received_timestamp"] < start for _, info in messages):
             self.knows_arrivals = True
-        return self._timed(which, messages, start if len(messages) < self._depth else None)
+        emptied_at = start if len(messages) < self._depth else None
+        return self._timed(which, messages, emptied_at)
 
     def _callback(self, which: int) -> Callable[[bytes, topics.Info], None]:
         def on_message(raw: bytes, info: topics.Info) -> None:
             if self.knows_arrivals:
-                self._deliver(which, [(info["received_timestamp"] or time.time_ns(), raw)])
+                arrival = info["received_timestamp"] or time.time_ns()
+                self._deliver(which, [(arrival, raw)])
             else:
                 self._deliver(which, self._timed(which, [(raw, info)]))
 
         return on_message
 
     def _timed(
-        self, which: int, messages: list[tuple[bytes, topics.Info]], emptied: int | None = None
+        self, which: int, messages: list[tuple[bytes, topics.Info]], emptied_at: int | None = None
     ) -> Taken:
+        """Add the times of arrival. ``emptied_at`` is when a take began that left nothing [ns]."""
         if self.knows_arrivals:
             return [(info["received_timestamp"], raw) for raw, info in messages]
         sent = [info["source_timestamp"] for _, info in messages]
-        arrivals = self._clock.arrivals(which, sent, emptied, time.time_ns())
+        arrivals = self._clock.arrivals(which, sent, emptied_at, time.time_ns())
         return [(arrival, raw) for arrival, (raw, _) in zip(arrivals, messages, strict=True)]

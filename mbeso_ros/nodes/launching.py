@@ -19,25 +19,27 @@ def common_arguments(*, config: str | None = None, sim_time: bool = True) -> lis
     arguments = [
         DeclareLaunchArgument("config", default_value=config, description="The parameter file."),
         DeclareLaunchArgument("namespace", default_value="", description="Of the nodes."),
-        DeclareLaunchArgument(
-            "use_sim_time", default_value="", description="true or false. Empty: as in the file."
-        ),
     ]
-    return arguments if sim_time else arguments[:2]
+    if sim_time:
+        description = "true or false. Empty: as in the file."
+        arguments.append(
+            DeclareLaunchArgument("use_sim_time", default_value="", description=description)
+        )
+    return arguments
 
 
 def path_argument(context: Any, name: str) -> Path:
-    """Return a launch argument as an absolute path. No shell has expanded a ``~`` in it."""
+    """Return a launch argument as an absolute path. A ``~`` is expanded here, as no shell has."""
     return Path(context.launch_configurations[name]).expanduser().absolute()
 
 
 def launched_settings(context: Any) -> Settings:
     """Return what the observer will read, with the URDF of the argument ``urdf`` if it is given."""
     arguments = context.launch_configurations
-    name = "/".join(["", *filter(None, [arguments["namespace"].strip("/")]), OBSERVER])
-    return with_urdf_option(
-        load_settings(path_argument(context, "config"), name), arguments.get("urdf")
-    )
+    namespace = arguments["namespace"].strip("/")
+    name = f"/{namespace}/{OBSERVER}" if namespace else f"/{OBSERVER}"
+    settings = load_settings(path_argument(context, "config"), name)
+    return with_urdf_option(settings, arguments.get("urdf"))
 
 
 def state_publisher(context: Any, settings: Settings, description: str) -> Any:
@@ -53,7 +55,7 @@ def state_publisher(context: Any, settings: Settings, description: str) -> Any:
 
 
 def _sim_time(context: Any) -> dict[str, Any]:
-    """Return that parameter, if the launch sets it."""
+    """Return ``use_sim_time`` as a node's parameter, if the launch sets it."""
     given = context.launch_configurations.get("use_sim_time")
     return {"use_sim_time": boolean(given)} if given else {}
 

@@ -14,19 +14,32 @@ from pathlib import Path
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.nodes.processes import running
 
-# Each of these can name other machines.
+# The environment variables that are removed, because each can name other machines.
 _REACHING_OUT = (
-    *("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_SUPER_CLIENT", "ROS_LOCALHOST_ONLY"),
-    *("CYCLONEDDS_URI", "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"),
-    *("ZENOH_SESSION_CONFIG_URI", "ZENOH_ROUTER_CONFIG_URI", "ZENOH_CONFIG_OVERRIDE"),
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_SUPER_CLIENT",
+    "ROS_LOCALHOST_ONLY",
+    "CYCLONEDDS_URI",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "ZENOH_SESSION_CONFIG_URI",
+    "ZENOH_ROUTER_CONFIG_URI",
+    "ZENOH_CONFIG_OVERRIDE",
 )
+# The lowest ROS_DOMAIN_ID that is used. Robots usually have lower ones.
+_FIRST_DOMAIN = 20
+# How many domains are used. The ports of those above 101 collide with Linux's ephemeral ports.
+_DOMAINS = 80
+# The path of zenoh's router within a prefix of a ROS installation.
 _ROUTER = "lib/rmw_zenoh_cpp/rmw_zenohd"
+# The longest wait for the router to accept a connection [s]. It allows for a busy machine.
 _ROUTER_SECONDS = 30
 
 
 def stay_on_loopback() -> None:
     """Confine this process and its children to loopback and to a domain of their own."""
-    os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
+    os.environ["ROS_DOMAIN_ID"] = str(_FIRST_DOMAIN + os.getpid() % _DOMAINS)
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     for name in _REACHING_OUT:
         os.environ.pop(name, None)
@@ -39,7 +52,7 @@ def stay_on_loopback() -> None:
 
 
 def uses_zenoh() -> bool:
-    """Whether that is the chosen middleware."""
+    """Whether zenoh is the chosen middleware."""
     return "zenoh" in os.environ.get("RMW_IMPLEMENTATION", "")
 
 
@@ -56,7 +69,8 @@ def zenoh_override(*, listen: int, connect: int | None = None) -> str:
 def _private_router() -> int:
     """Start a router that lasts as long as this process, and return its port."""
     prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-    program = next((path for each in prefixes if (path := Path(each, _ROUTER)).is_file()), None)
+    candidates = [Path(prefix, _ROUTER) for prefix in prefixes]
+    program = next((path for path in candidates if path.is_file()), None)
     if program is None:
         raise MbesoError(
             "RMW_IMPLEMENTATION asks for zenoh, but its router, rmw_zenohd, is not installed. "

@@ -17,17 +17,25 @@ from mbeso_ros.messages.outputs import JOINTS, VALID, link_topics
 from mbeso_ros.nodes import topics
 from mbeso_ros.nodes.parameters import declare_settings
 
-# In seconds: between pictures, and how long one stays if no other comes.
+# The time between pictures [s]. 25 a second look smooth.
 _PERIOD = 0.04
+# How long a marker stays if no other comes [s], so that a dead observer's arrows vanish.
 _LIFETIME = 0.3
-# In m per N and per N m. A robot that walks carries its own weight, and gets a fifth of that.
-_PER_FORCE = 0.01
-_PER_TORQUE = 0.1
-_WALKING = 0.2
-# In m.
-_SHAFT = 0.012
-_BALL = 0.09
-_LONGEST = 1.5
+# How long a message of validity counts [s]. The observer repeats it twice a second.
+_VALID_SECONDS = 2.0
+# The length of a force's arrow [m/N]. A push by hand is then some tenths of a metre.
+_LENGTH_PER_FORCE = 0.01
+# The length of a torque's arrow [m/(N m)]. A force and its torque at a lever of 0.1 m look alike.
+_LENGTH_PER_TORQUE = 0.1
+# The factor on both lengths for a robot with feet, whose forces include its own weight.
+_LEGGED_SCALE = 0.2
+# The diameter of an arrow's shaft [m]. The head is twice as wide, and no shorter arrow is drawn.
+_SHAFT_DIAMETER = 0.012
+# The diameter of the ball that marks a contact [m]. It must stand out from the link.
+_BALL_DIAMETER = 0.09
+# The greatest length of an arrow [m], so that an impact does not fill the view.
+_LONGEST_ARROW = 1.5
+# The red, green and blue of each kind of marker, from 0 to 1.
 _COLOURS = {
     "force": (0.9, 0.5, 0.0),
     "torque": (0.2, 0.5, 0.9),
@@ -37,80 +45,105 @@ _COLOURS = {
 
 
 class MarkersNode(Node):
-    """Its markers follow their links, so RViz needs no transform at an estimate's own stamp."""
+    """The markers follow their links, so RViz needs no transform at an estimate's own stamp."""
 
     finished = False
 
     def __init__(self, **options: Any) -> None:
         super().__init__("mbeso_markers", **options)
-        self.settings = settings = declare_settings(self, like_observer=True)
-        self._scale = _WALKING if settings["contact.feet"] else 1.0
-        self._newest: dict[str, tuple[Any, float]] = {}
-        self._wrenches = link_topics("wrench", "wrench.frames", settings)
-        feet = link_topics("contact", "contact.feet", settings)
-        self._feet = dict(zip(feet, settings["contact.feet"] or [], strict=True))
-        kinds = {JOINTS: JointState, VALID: Bool, **dict.fromkeys(feet, Bool)}
-        self._sources = {
-            topic: self.create_subscription(
-                kinds.get(topic, WrenchStamped),
-                OBSERVER + topic[1:],
-                print,
-                topics.LATCHED if topic in kinds else 1,
-            )
-            for topic in [*kinds, *self._wrenches]
-        }
+        settings = declare_settings(self, like_observer=True)
+        self.settings = settings
+        self._scale = _LEGGED_SCALE if settings["contact.feet"] else 1.0
+        # By topic: the newest message, and when that was taken [s].
+        self._newest: dict[str, Any] = {}
+        self._taken_at: dict[str, float] = {}
+        self._wrench_topics = link_topics("wrench", "wrench.frames", settings)
+        foot_topics = link_topics("contact", "contact.feet", settings)
+        self._foot_links = dict(zip(foot_topics, settings["contact.feet"] or [], strict=True))
+        self._sources: dict[str, Any] = {}
+        self._subscribe(JOINTS, JointState, topics.LATCHED)
+        for topic in [VALID, *foot_topics]:
+            self._subscribe(topic, Bool, topics.LATCHED)
+        for topic in self._wrench_topics:
+            self._subscribe(topic, WrenchStamped, 1)
         self._publisher = self.create_publisher(MarkerArray, "~/markers", 1)
         topics.steady_timer(self, _PERIOD, self._draw)
 
     @property
     def subscriptions(self) -> Any:
-        """An executor sees none: the timer takes the newest message of each."""
+        """An executor sees no subscriptions: the timer takes the newest message of each."""
         return iter(())
+
+    def _subscribe(self, topic: str, kind: Any, qos: Any) -> None:
+        """Subscribe to one of the observer's private topics. The callback is never called."""
+        name = OBSERVER + topic.removeprefix("~")
+        self._sources[topic] = self.create_subscription(kind, name, print, qos)
 
     def _draw(self) -> None:
         now = time.monotonic()
-        markers = []
         for topic, source in self._sources.items():
             if taken := source.handle.take_message(source.msg_type, False):
-                self._newest[topic] = (taken[0], now)
-        for each in filter(None, (self._recent(topic, now, _LIFETIME) for topic in self._wrenches)):
-            for part, scale in (("force", _PER_FORCE), ("torque", _PER_TORQUE)):
-                markers += _arrow(
-                    part, each.header.frame_id, getattr(each.wrench, part), scale * self._scale
-                )
-        if (valid := self._recent(VALID, now, 2.0)) and valid.data:
-            touched = self._newest[JOINTS][0].header.frame_id if JOINTS in self._newest else ""
-            markers += [_ball("contact", link) for link in touched.split()]
-            down = (t for t in self._feet if t in self._newest and self._newest[t][0].data)
-            markers += [_ball("foot", self._feet[topic]) for topic in down]
-        self._publisher.publish(MarkerArray(markers=[Marker(action=Marker.DELETEALL), *markers]))
+                self._newest[topic] = taken[0]
+                self._taken_at[topic] = now
+        markers = [Marker(action=Marker.DELETEALL), *self._arrows(now), *self._balls(now)]
+        self._publisher.publish(MarkerArray(markers=markers))
+
+    def _arrows(self, now: float) -> list[Any]:
+        """Return the arrows of the force and the torque on each link."""
+        arrows = []
+        for topic in self._wrench_topics:
+            if message := self._recent(topic, now, _LIFETIME):
+                link = message.header.frame_id
+                wrench = message.wrench
+                arrows += _arrow("force", link, wrench.force, _LENGTH_PER_FORCE * self._scale)
+                arrows += _arrow("torque", link, wrench.torque, _LENGTH_PER_TORQUE * self._scale)
+        return arrows
+
+    def _balls(self, now: float) -> list[Any]:
+        """Return a ball for each touched link, and for each foot on the ground."""
+        valid = self._recent(VALID, now, _VALID_SECONDS)
+        if valid is None or not valid.data:
+            return []
+        balls = []
+        if JOINTS in self._newest:
+            touched_links = self._newest[JOINTS].header.frame_id.split()
+            balls += [_ball("contact", link) for link in touched_links]
+        for topic, link in self._foot_links.items():
+            if topic in self._newest and self._newest[topic].data:
+                balls.append(_ball("foot", link))
+        return balls
 
     def _recent(self, topic: str, now: float, seconds: float) -> Any:
-        message, then = self._newest.get(topic, (None, now))
-        return message if now - then < seconds else None
+        """Return a topic's newest message, or None if there is none from the last ``seconds``."""
+        if topic in self._newest and now - self._taken_at[topic] < seconds:
+            return self._newest[topic]
+        return None
 
 
 def _marker(meaning: str, link: str, **fields: Any) -> Any:
     red, green, blue = _COLOURS[meaning]
     colour = ColorRGBA(r=red, g=green, b=blue, a=0.8)
     lifetime = Duration(seconds=_LIFETIME).to_msg()
-    made = Marker(
+    marker = Marker(
         ns=f"{meaning}/{link}", color=colour, lifetime=lifetime, frame_locked=True, **fields
     )
-    made.header.frame_id = link
-    return made
+    marker.header.frame_id = link
+    return marker
 
 
 def _ball(meaning: str, link: str) -> Any:
-    return _marker(meaning, link, type=Marker.SPHERE, scale=Vector3(x=_BALL, y=_BALL, z=_BALL))
+    size = Vector3(x=_BALL_DIAMETER, y=_BALL_DIAMETER, z=_BALL_DIAMETER)
+    return _marker(meaning, link, type=Marker.SPHERE, scale=size)
 
 
-def _arrow(meaning: str, link: str, vector: Any, scale: float) -> list[Any]:
-    """Return none if it would be shorter than its head."""
-    size = (vector.x**2 + vector.y**2 + vector.z**2) ** 0.5
-    if not size * scale > _SHAFT:
+def _arrow(meaning: str, link: str, vector: Any, length_per_unit: float) -> list[Any]:
+    """Return one arrow or, if the arrow would be too short to see, none."""
+    magnitude = (vector.x**2 + vector.y**2 + vector.z**2) ** 0.5
+    # This is false for a NaN too.
+    is_visible = magnitude * length_per_unit > _SHAFT_DIAMETER
+    if not is_visible:
         return []
-    scale = min(scale, _LONGEST / size)
+    scale = min(length_per_unit, _LONGEST_ARROW / magnitude)
     tip = Point(x=scale * vector.x, y=scale * vector.y, z=scale * vector.z)
-    widths = Vector3(x=_SHAFT, y=2 * _SHAFT, z=0.0)
+    widths = Vector3(x=_SHAFT_DIAMETER, y=2 * _SHAFT_DIAMETER, z=0.0)
     return [_marker(meaning, link, type=Marker.ARROW, points=[Point(), tip], scale=widths)]

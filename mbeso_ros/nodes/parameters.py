@@ -1,4 +1,4 @@
-"""Between a node's ROS parameters and the table."""
+"""Reading a node's ROS parameters into ``Settings``, and declaring them from the table."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.robots.source import relative_to
 
+# The parameters that act only as the process starts, and so are declared read-only.
 _READ_ONCE = (
     "config_file",
     "autostart",
@@ -33,6 +34,7 @@ _READ_ONCE = (
     "realtime.cpus",
     "realtime.lock_memory",
 )
+# A dump of a node's parameters has all of these, and a hand-written file hardly ever has.
 _IN_EVERY_DUMP = {"autostart", "executor", "sample_time", "model.type", "input.max_wait"}
 
 
@@ -48,53 +50,84 @@ def declare_settings(node: Any, *, like_observer: bool = False) -> Settings:
     With ``like_observer``, the file's section for the observer of the same namespace counts too.
     """
     # rclpy has no public view of the overrides, and a misspelt one must not go unnoticed.
-    overrides = node._parameter_overrides
-    given = {name: plain(parameter) for name, parameter in overrides.items()}
+    given = {name: plain(parameter) for name, parameter in node._parameter_overrides.items()}
     namespace = node.get_namespace().rstrip("/")
-    names = [f"{namespace}/{name}" for name in [OBSERVER] * like_observer + [node.get_name()]]
-    # A dump of the parameters names the file that they came from, which may be gone.
-    is_dump = given.keys() >= _IN_EVERY_DUMP and not os.path.exists(str(given.get("config_file")))
-    files = [] if is_dump or is_unset(given.get("config_file")) else [given["config_file"]]
-    if not files and "model.type" not in given:
-        files = _params_files()
-    values: dict[str, Any] = {}
+    own_section = f"{namespace}/{node.get_name()}"
+    sections = [f"{namespace}/{OBSERVER}", own_section] if like_observer else [own_section]
+
+    files = _files_to_read(given)
+    from_files: dict[str, Any] = {}
     for path in files:
-        values.update(read_parameters(str(path), *names))
+        from_files.update(read_parameters(str(path), *sections))
+    # A bandwidth or an eigenvalue that ROS was given replaces either of them in the files.
     if given.keys() & SPEEDS:
-        values = {name: value for name, value in values.items() if name not in SPEEDS}
+        from_files = {name: value for name, value in from_files.items() if name not in SPEEDS}
     located = {name: _located(name, given[name]) for name in URDF_KEYS if name in given}
-    warnings = []
-    for path in dict.fromkeys([*files, *_params_files()]):
-        with suppress(MbesoError):
-            warnings += misspelt_sections(read_sections(path), path, names[-1])
-    settings = Settings({**values, **given, **located}, warnings=warnings)
+    warnings = _section_warnings([*files, *_params_files()], own_section)
+    settings = Settings({**from_files, **given, **located}, warnings=warnings)
 
     for name in settings.for_ros.keys() - given.keys():
-        value = values[name]
-        with suppress(yaml.YAMLError):
-            value = yaml.safe_load(str(value))
-        overrides[name] = Parameter(name, value=value)
-        if name == "use_sim_time":
-            if not isinstance(value, bool):
-                raise MbesoError(f"use_sim_time is {value!r}. Write true or false.")
-            node.set_parameters([overrides[name]])
-    for name, each in PARAMETERS.items():
+        _pass_to_ros(node, name, from_files[name])
+    _declare_table(node, settings)
+    return settings
+
+
+def _files_to_read(given: dict[str, Any]) -> list[Any]:
+    """Return the parameter files that the node must read itself."""
+    config_file = given.get("config_file")
+    # A dump of the parameters names the file that they came from, which may be gone.
+    is_dump = given.keys() >= _IN_EVERY_DUMP and not os.path.exists(str(config_file))
+    if not is_dump and not is_unset(config_file):
+        return [config_file]
+    if "model.type" not in given:
+        return _params_files()
+    return []
+
+
+def _section_warnings(files: list[Any], section: str) -> list[str]:
+    """Return a warning for each section of the files that seems to misspell this one."""
+    warnings = []
+    for path in dict.fromkeys(files):
+        with suppress(MbesoError):
+            warnings += misspelt_sections(read_sections(path), path, section)
+    return warnings
+
+
+def _pass_to_ros(node: Any, name: str, value: Any) -> None:
+    """Give rclpy one of its own parameters, from a file that the node has read itself."""
+    with suppress(yaml.YAMLError):
+        value = yaml.safe_load(str(value))
+    parameter = Parameter(name, value=value)
+    node._parameter_overrides[name] = parameter
+    # rclpy has declared this one already, so the override alone would come too late.
+    if name == "use_sim_time":
+        if not isinstance(value, bool):
+            raise MbesoError(f"use_sim_time is {value!r}. Write true or false.")
+        node.set_parameters([parameter])
+
+
+def _declare_table(node: Any, settings: Settings) -> None:
+    """Declare every parameter of the table, with its value and its description."""
+    for name, entry in PARAMETERS.items():
         # Dynamic typing lets 80 stand for 80.0, and a scalar for a list.
         descriptor = ParameterDescriptor(
-            description=each.description,
-            additional_constraints=each.limit or ", ".join(each.choices),
+            description=entry.description,
+            additional_constraints=entry.limit or ", ".join(entry.choices),
             dynamic_typing=True,
             read_only=name in _READ_ONCE,
         )
         value = settings[name]
-        nested = isinstance(value, list) and isinstance(value[0], list)
-        node.declare_parameter(name, str(value) if nested else value, descriptor, True)
-    return settings
+        # ROS has no nested lists, so a matrix is declared as text.
+        is_matrix = isinstance(value, list) and isinstance(value[0], list)
+        declared = str(value) if is_matrix else value
+        node.declare_parameter(name, declared, descriptor, ignore_override=True)
 
 
 def explain_arguments(error: Exception) -> MbesoError:
     """Say what to do when ROS itself rejects the command line or a parameter file."""
-    reason = " ".join(str(error).split()).split(", at ")[0]
+    one_line = " ".join(str(error).split())
+    # The rest is a position in rcl's source code.
+    reason, _, _ = one_line.partition(", at ")
     files = _params_files()
     if not files:
         return MbesoError(f"ROS rejected the command line: {reason}")
@@ -113,9 +146,11 @@ def _located(name: str, address: Any) -> Any:
     """
     for path in reversed(_params_files()):
         with suppress(MbesoError):
-            named = any(each.get(name) == address for each in read_sections(path).values())
-            if named and os.path.exists(found := relative_to(address, path)):
-                return found
+            is_named = any(each.get(name) == address for each in read_sections(path).values())
+            if is_named:
+                found = relative_to(address, path)
+                if os.path.exists(found):
+                    return found
     return address
 
 

@@ -11,13 +11,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mbeso_ros.config.config import SOURCES, Config, resolve_topic
+from mbeso_ros.config.config import Config, resolve_topic
 from mbeso_ros.config.files import OBSERVER, load_settings
+from mbeso_ros.config.settings import Settings
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.messages.outputs import OUTPUTS
 
-# Messages that each queue holds, so that a player may run well ahead of the observer.
+# The least length of each queue [messages], so that a player may run well ahead of the observer.
 _DEPTH = 50_000
+# How long the player waits at its end for the last messages to be acknowledged [ms].
+_ACKNOWLEDGE_MS = 10_000
 
 
 class Playback:
@@ -25,7 +28,7 @@ class Playback:
 
     Attributes:
         qos: The player's profiles, by topic.
-        record_qos: The recorder's. Its own would keep ten messages, and lose the rest of a burst.
+        record_qos: The recorder's profiles. Its default keeps ten messages, and loses bursts.
     """
 
     def __init__(self, *, bag: Path, config: Path, namespace: str, record: Path | None) -> None:
@@ -38,19 +41,16 @@ class Playback:
         prefix = f"/{namespace.strip('/')}".rstrip("/")
         self._node = f"{prefix}/{OBSERVER}"
         settings = load_settings(config, self._node)
-        if description := settings.description_topic:
-            # The model is not known until the bag plays, but a whole robot has every source.
-            topics = [
-                *(settings[f"{key}.topic"] for key in SOURCES[: 2 + settings.is_floating]),
-                description,
-            ]
-        else:
-            topics = [each.topic for each in Config(settings).sources if each.signals]
         depth = max(settings["measurement.queue_size"], _DEPTH)
-        self.qos = {resolve_topic(topic, self._node): _kept(depth) for topic in topics}
-        outputs = {resolve_topic(t, self._node): k for k in OUTPUTS for t in k.topics(settings)}
+        played = [resolve_topic(topic, self._node) for topic in _read_topics(settings)]
+        self.qos = {topic: _lossless_qos(depth) for topic in played}
+        outputs = {
+            resolve_topic(topic, self._node): kind
+            for kind in OUTPUTS
+            for topic in kind.topics(settings)
+        }
         self._estimates = [topic for topic, kind in outputs.items() if not kind.latched]
-        self.record_qos = {topic: _kept(depth) for topic in outputs}
+        self.record_qos = {topic: _lossless_qos(depth) for topic in outputs}
 
     def observer_parameters(self) -> dict[str, Any]:
         """Return what the observer needs beyond its file."""
@@ -66,32 +66,42 @@ class Playback:
 
     def play_command(self, qos_file: Path, rate: str, delay: str) -> list[str]:
         """Return the player's command line. The bag comes first: ``--clock`` would swallow it."""
-        if not _number("rate", rate):
+        if _number("rate", rate) == 0:
             raise MbesoError("rate is 0. Give a speed above 0, such as 1.0.")
-        return [
-            *("ros2", "bag", "play", str(self._bag), "--clock", "--rate", rate),
-            # The player refuses a delay of zero.
-            *(("--delay", delay) if _number("delay", delay) else ()),
-            *("--wait-for-all-acked", "10000"),
-            *("--qos-profile-overrides-path", str(qos_file), "--disable-keyboard-controls"),
-            *("--topics", *self.qos),
-        ]
+        command = ["ros2", "bag", "play", str(self._bag), "--clock", "--rate", rate]
+        # The player refuses a delay of zero.
+        if _number("delay", delay) > 0:
+            command += ["--delay", delay]
+        command += ["--wait-for-all-acked", str(_ACKNOWLEDGE_MS)]
+        command += ["--qos-profile-overrides-path", str(qos_file), "--disable-keyboard-controls"]
+        command += ["--topics", *self.qos]
+        return command
 
     def record_command(self, qos_file: Path) -> list[str]:
-        """Return the recorder's. A list of topics is spelt differently by distribution."""
+        """Return the recorder's command line. Only ``--regex`` is alike in all distributions."""
         names = "|".join(topic.removeprefix(f"{self._node}/") for topic in self.record_qos)
-        return [
-            *("ros2", "bag", "record", "--output", str(self.record)),
-            *("--qos-profile-overrides-path", str(qos_file)),
-            *("--regex", f"^{self._node}/({names})$"),
-        ]
+        command = ["ros2", "bag", "record", "--output", str(self.record)]
+        command += ["--qos-profile-overrides-path", str(qos_file)]
+        command += ["--regex", f"^{self._node}/({names})$"]
+        return command
 
     def drain_command(self) -> list[str]:
-        """Return that of a process that ends when the observer has caught up."""
+        """Return the command line of a process that ends when the observer has caught up."""
         return [sys.executable, "-m", "mbeso_ros.nodes.drain", self._node]
 
 
-def _kept(depth: int) -> dict[str, Any]:
+def _read_topics(settings: Settings) -> list[str]:
+    """Return the topics that the observer subscribes to."""
+    if not settings.description_topic:
+        return [source.topic for source in Config(settings).sources if source.signals]
+    # The model is not known until the bag plays, but a whole robot has every source.
+    topics = [settings["measurement.topic"], settings["input.topic"]]
+    if settings.is_floating:
+        topics.append(settings["imu.topic"])
+    return [*topics, settings.description_topic]
+
+
+def _lossless_qos(depth: int) -> dict[str, Any]:
     return {
         "reliability": "reliable",
         "durability": "transient_local",

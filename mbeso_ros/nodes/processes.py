@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+# How long a child gets to shut down before it is killed [s]. A stuck node survives SIGTERM.
 _STOP_SECONDS = 10
 
 
@@ -24,9 +25,11 @@ def running(
 ) -> Iterator[subprocess.Popen[Any]]:
     """Run a child that can import this package, with further environment ``variables``.
 
-    It is ended on the way out.
+    The child is ended when the context is left.
     """
-    paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    paths = [str(Path(__file__).parents[2])]
+    if inherited := os.environ.get("PYTHONPATH"):
+        paths.append(inherited)
     environment = {**os.environ, **(variables or {}), "PYTHONPATH": os.pathsep.join(paths)}
     with subprocess.Popen(command, env=environment, **options) as process:
         try:

@@ -17,7 +17,8 @@ from mbeso_ros.errors import MbesoError
 from mbeso_ros.nodes.parameters import explain_arguments
 from mbeso_ros.nodes.wait_loop import WaitLoop
 
-_SLICE = 0.2
+# How long the events executor spins between checks for a stop [s]. It bounds the delay of Ctrl-C.
+_SLICE_SECONDS = 0.2
 
 
 def make_executor(choice: str) -> Any:
@@ -35,7 +36,10 @@ def make_executor(choice: str) -> Any:
 
 
 def run_node(make_node: Callable[[], Any], stopped: Callable[[], bool]) -> None:
-    """Spin a node that has ``settings`` and ``finished`` until either it or ``stopped`` says so."""
+    """Spin a node until its ``finished`` is set, or ``stopped`` returns true.
+
+    The node must have ``settings`` and ``finished``, and may have ``close`` and ``realtime``.
+    """
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -45,7 +49,8 @@ def run_node(make_node: Callable[[], Any], stopped: Callable[[], bool]) -> None:
         node = make_node()
         closing = stack.enter_context(ExitStack())
         # Also after a crash, a controller must be left with zero.
-        closing.callback(getattr(node, "close", list))
+        if hasattr(node, "close"):
+            closing.callback(node.close)
         executor = make_executor(node.settings["executor"])
         executor.add_node(node)
         node.get_logger().info(f"Spinning with {type(executor).__name__}.")
@@ -63,7 +68,7 @@ def run_node(make_node: Callable[[], Any], stopped: Callable[[], bool]) -> None:
                 loop.spin_some()
             else:
                 # Some builds of EventsExecutor run nothing in an unbounded spin().
-                executor.spin_until_future_complete(Future(), timeout_sec=_SLICE)
+                executor.spin_until_future_complete(Future(), timeout_sec=_SLICE_SECONDS)
         closing.close()
         executor.shutdown()
         node.destroy_node()

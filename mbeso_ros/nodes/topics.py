@@ -15,15 +15,18 @@ from mbeso_ros.messages.schema import installed_class
 
 # A message's ``source_timestamp`` and ``received_timestamp``, in nanoseconds. Either may be 0.
 Info = Mapping[str, int]
+# The info for a message that an executor has passed without any.
 _NO_INFO = {"source_timestamp": 0, "received_timestamp": 0}
 # The attribute of a subscription's callback that asks for the info.
 TAKES_INFO = "takes_info"
+# The QoS policies that a user may change, by the parameters under qos_overrides.
 _POLICIES = ("HISTORY", "DEPTH", "RELIABILITY", "DURABILITY")
+# The profile of a topic whose last message is kept for subscribers that join later.
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def publisher(node: Any, kind: str, topic: str, depth: int) -> Any:
-    """A reliable publisher, which both kinds of subscriber connect to."""
+    """A reliable publisher, which both reliable and best-effort subscribers connect to."""
     return _create(node.create_publisher, installed_class(kind), topic, qos_profile=depth)
 
 
@@ -35,20 +38,26 @@ def latched_publisher(node: Any, kind: str, topic: str) -> Any:
 def subscription(
     node: Any, kind: str, topic: str, depth: int, callback: Callable[[bytes, Info], None]
 ) -> Any:
-    """A best-effort subscription, which both kinds of publisher connect to.
+    """A best-effort subscription, which connects to reliable and best-effort publishers.
 
     ``callback`` gets the serialised message and the middleware's times for it.
     """
 
     def with_info(*given: Any) -> None:
-        # Some versions of EventsExecutor pass the message and its info as one tuple, and Humble's
-        # executor passes no info.
-        if len(given) == 1:
-            given = (given[0], _NO_INFO) if isinstance(given[0], bytes) else given[0]
-        callback(*given)
+        if len(given) == 2:
+            raw, info = given
+        elif isinstance(given[0], bytes):
+            # Humble's executor passes no info.
+            raw = given[0]
+            info = _NO_INFO
+        else:
+            # Some versions of EventsExecutor pass the message and its info as one tuple.
+            raw, info = given[0]
+        callback(raw, info)
 
     # rclpy passes the info only to a callback that cannot be called without it.
-    vars(with_info).update({"__signature__": signature(lambda raw, info: None), TAKES_INFO: True})
+    vars(with_info)["__signature__"] = signature(lambda raw, info: None)
+    setattr(with_info, TAKES_INFO, True)
     return _create(
         node.create_subscription,
         installed_class(kind),
@@ -60,7 +69,7 @@ def subscription(
 
 
 def take_with_info(source: Any, most: int) -> list[tuple[bytes, Info]]:
-    """Take what waits in a raw subscription's queue, as an executor would."""
+    """Take up to ``most`` messages from a raw subscription's queue, as an executor would."""
     taken: list[tuple[bytes, Info]] = []
     take = source.handle.take_message
     kind = source.msg_type

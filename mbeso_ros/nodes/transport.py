@@ -12,13 +12,19 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-# Kilted has renamed the first to the second, and warns of the first.
+# The variable that names Fast DDS's XML profile up to Jazzy. Kilted warns if it is set.
 _OLD_PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE"
+# The variable that names the profile from Kilted on.
 _PROFILE = "FASTDDS_DEFAULT_PROFILES_FILE"
+# The variable that can confine discovery to this computer.
 _RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
+# The variable that does so on Humble.
 _HUMBLES_RANGE = "ROS_LOCALHOST_ONLY"
+# The variable that chooses Fast DDS's transports without a profile.
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
+# The variable that names other computers to discover. Our loopback profile would cut them off.
 _PEERS = "ROS_STATIC_PEERS"
+# What a node logs if it serves a controller, and could not leave shared memory.
 WARNING = (
     "Fast DDS may use shared memory, so this node can stall the controller if it hangs or dies. "
     f"Give control.topic from the start, and unset {_PEERS} and the variables of Fast DDS, or let "
@@ -32,7 +38,10 @@ def shares_memory(middleware: str, variables: Mapping[str, str]) -> bool:
         return False
     if _is_confined(variables):
         return True
-    for path in filter(None, map(variables.get, (_PROFILE, _OLD_PROFILE))):
+    for name in (_PROFILE, _OLD_PROFILE):
+        path = variables.get(name)
+        if not path:
+            continue
         with suppress(OSError):
             text = Path(path).read_text(errors="replace")
             if re.search(r"<useBuiltinTransports>\s*false", text):
@@ -42,28 +51,38 @@ def shares_memory(middleware: str, variables: Mapping[str, str]) -> bool:
 
 def on_udp(variables: Mapping[str, str]) -> dict[str, str] | None:
     """Return the same environment with UDP alone, or None if that would overrule the user's."""
-    found = dict(variables)
     is_confined = _is_confined(variables)
-    has_own = found.get(_PROFILE) or found.get(_OLD_PROFILE) or (is_confined and found.get(_PEERS))
-    if has_own or found.get(_TRANSPORTS, "DEFAULT") not in ("DEFAULT", "UDPv4"):
+    has_profile = variables.get(_PROFILE) or variables.get(_OLD_PROFILE)
+    has_peers = is_confined and variables.get(_PEERS)
+    has_transports = variables.get(_TRANSPORTS, "DEFAULT") not in ("DEFAULT", "UDPv4")
+    if has_profile or has_peers or has_transports:
         return None
-    profile = str(Path(__file__).with_name("udp_loopback.xml" if is_confined else "udp.xml"))
-    distribution = found.get("ROS_DISTRO")
-    if distribution:
-        found[_OLD_PROFILE if distribution in ("humble", "iron", "jazzy") else _PROFILE] = profile
-    else:
-        found[_OLD_PROFILE] = found[_PROFILE] = profile
+
+    environment = dict(variables)
+    profile = Path(__file__).with_name("udp_loopback.xml" if is_confined else "udp.xml")
+    for name in _profile_variables(variables.get("ROS_DISTRO")):
+        environment[name] = str(profile)
     if is_confined:
-        found[_RANGE] = "SYSTEM_DEFAULT"
-        found.pop(_HUMBLES_RANGE, None)
-    return found
+        # ROS's own confinement would add shared memory again. The profile keeps to loopback.
+        environment[_RANGE] = "SYSTEM_DEFAULT"
+        environment.pop(_HUMBLES_RANGE, None)
+    return environment
 
 
 class Restart(Exception):
     """Asks for the process to begin again. A middleware reads its environment only once."""
 
-    def __init__(self, variables: dict[str, str]) -> None:
-        self.variables = variables
+    def __init__(self, environment: dict[str, str]) -> None:
+        self.environment = environment
+
+
+def _profile_variables(distribution: str | None) -> list[str]:
+    """Return the variable that a distribution reads its profile from or, if unknown, both."""
+    if not distribution:
+        return [_OLD_PROFILE, _PROFILE]
+    if distribution in ("humble", "iron", "jazzy"):
+        return [_OLD_PROFILE]
+    return [_PROFILE]
 
 
 def _is_confined(variables: Mapping[str, str]) -> bool:

@@ -16,9 +16,11 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 
 from mbeso_ros.nodes.topics import TAKES_INFO
 
-# The executor gets its turn after this many nanoseconds, and runs at most so many callbacks in it.
+# The time between the executor's turns [ns]. A service call may wait this long.
 _SLICE = 50_000_000
+# The most callbacks in one turn, so that a flood of service calls cannot hold up the samples.
 _MOST_CALLBACKS = 100
+# The wait set's room for subscriptions, and for timers. No node of ours shows it so many.
 _MOST_ENTITIES = 16
 
 
@@ -40,8 +42,9 @@ class WaitLoop:
         self._node.executor_turn = True
         with suppress(TimeoutException):
             for _ in range(_MOST_CALLBACKS):
-                task = self._executor.wait_for_ready_callbacks(timeout_sec=0)[0]
+                task, _, _ = self._executor.wait_for_ready_callbacks(timeout_sec=0)
                 task()
+                # This raises what the callback has raised.
                 task.result()
         self._node.executor_turn = False
 
@@ -51,22 +54,32 @@ class WaitLoop:
         subscriptions = list(node.subscriptions)
         timers = list(node.timers)
         wait_set.clear_entities()
-        for each in subscriptions:
-            wait_set.add_subscription(each.handle)
-        for each in timers:
-            wait_set.add_timer(each.handle)
+        for subscription in subscriptions:
+            wait_set.add_subscription(subscription.handle)
+        for timer in timers:
+            wait_set.add_timer(timer.handle)
         wait_set.wait(timeout)
-        # A callback may destroy or hide any other entity.
-        for index, each in enumerate(timers):
+        # A callback may destroy or hide any other entity, so each is looked up again.
+        for index, timer in enumerate(timers):
             if (
                 wait_set.is_ready("timer", index)
-                and each in node.timers
-                and each.handle.is_timer_ready()
+                and timer in node.timers
+                and timer.handle.is_timer_ready()
             ):
-                each.handle.call_timer()
-                each.callback()
-        for index, each in enumerate(subscriptions):
-            if wait_set.is_ready("subscription", index) and each in node.subscriptions:
-                taken = each.handle.take_message(each.msg_type, each.raw)
-                if taken is not None:
-                    each.callback(*taken[: 1 + hasattr(each.callback, TAKES_INFO)])
+                timer.handle.call_timer()
+                timer.callback()
+        for index, subscription in enumerate(subscriptions):
+            if wait_set.is_ready("subscription", index) and subscription in node.subscriptions:
+                _deliver(subscription)
+
+
+def _deliver(subscription: Any) -> None:
+    """Take one message, if there is one, and pass it to the subscription's callback."""
+    taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    if taken is None:
+        return
+    message, info = taken
+    if hasattr(subscription.callback, TAKES_INFO):
+        subscription.callback(message, info)
+    else:
+        subscription.callback(message)
