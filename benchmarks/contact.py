@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.common import row
 from benchmarks.momentum import link_torques
-from benchmarks.robots import arm, our_link_torques, results_of
+from benchmarks.robots import arm, our_link_torques, estimates_of
 from benchmarks.truth import BAXTER_POSE, Motion, Robot, waving
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
@@ -71,4 +71,4 @@ def detection_time() -> None:
 
 
 def _flags(config: Config, motion: Motion) -> np.ndarray:
-    return np.array([each.contact.touched for each in results_of(config, motion.Y, motion.U)])
+    return np.array([each.touched for each in estimates_of(config, motion.Y, motion.U).contacts])

@@ -9,6 +9,7 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
+from mbeso_ros.messages.estimates import Estimates, joined
 
 from benchmarks.common import actuator, alternate, compare, row, seconds
 from benchmarks.load import drive
@@ -26,8 +27,7 @@ from benchmarks.truth import (
 from mbeso_ros import RobotObserver
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
-from mbeso_ros.stream.records import Result
-from mbeso_ros.stream.stream import Stream
+from mbeso_ros.pipeline.pipeline import LARGE_BLOCK, Pipeline
 
 _SETTLED = 500
 
@@ -54,21 +54,21 @@ def arm() -> Iterator[Robot]:
 
 
 def _stream(config: Config, rows: Iterable[tuple[list, list]], emit: object) -> None:
-    stream = Stream(config, emit)
+    stream = Pipeline(config, emit, block_size=LARGE_BLOCK)
     for k, (y, u) in enumerate(rows, 1):
         stamp = round(k * config.sample_time * 1e9)
         stream.take([(stamp, y, None), (stamp, u, None)], stamp, stamp)
     stream.finish()
 
 
-def results_of(config: Config, Y: np.ndarray, U: np.ndarray) -> list[Result]:
-    results: list[Result] = []
-    _stream(config, zip(Y.tolist(), U.tolist(), strict=True), results.append)
-    return results
+def estimates_of(config: Config, Y: np.ndarray, U: np.ndarray) -> Estimates:
+    blocks: list[Estimates] = []
+    _stream(config, zip(Y.tolist(), U.tolist(), strict=True), blocks.append)
+    return joined(blocks)
 
 
 def our_link_torques(config: Config, motion: Motion) -> np.ndarray:
-    return np.array([each.disturbance[::2] for each in results_of(config, motion.Y, motion.U)])
+    return estimates_of(config, motion.Y, motion.U).disturbance[:, ::2]
 
 
 def against_momentum_observers() -> None:
@@ -109,9 +109,9 @@ def an_hour() -> None:
     period = list(zip(motion.Y[-2000:].tolist(), motion.U[-2000:].tolist(), strict=True))
     peaks = np.zeros(61)
 
-    def note(result: Result) -> None:
-        minute = result.stamp // (60 * 10**9)
-        peaks[minute] = max(peaks[minute], np.abs(result.disturbance).max())
+    def note(estimates: Estimates) -> None:
+        minutes = np.array(estimates.stamps) // (60 * 10**9)
+        np.maximum.at(peaks, minutes, np.abs(estimates.disturbance).max(1))
 
     _stream(config, islice(cycle(period), 3_600_000 - 1), note)
     row("peak false torque", f"minute 2: {peaks[1]:.3g} N m", f"minute 60: {peaks[59]:.3g} N m")
@@ -187,7 +187,7 @@ def a_new_payload() -> None:
     observer.run(motion.times, motion.Y, motion.U)
     # The node answers samples at each of these breaks.
     breaks = [time.perf_counter()]
-    observer._stream.weigh(lambda: breaks.append(time.perf_counter()))
+    observer._pipeline.weigh(lambda: breaks.append(time.perf_counter()))
     parts = np.diff([*breaks, time.perf_counter()]) * 1e3
     row("weighing 10 s", f"{parts.sum():.1f} ms", f"in parts of up to {parts.max():.2f} ms")
     observer.reset()

@@ -7,6 +7,12 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from mbeso_ros.stream.contact.detector import Detector
+from mbeso_ros.stream.deviations import Deviations
+from mbeso_ros.stream.estimator import LinearEstimator
+from mbeso_ros.stream.robot_estimator import RobotEstimator
+from mbeso_ros.stream.wrenches import Wrenches
+
 from mbeso_ros.alignment.screening.outliers import OutlierScreen
 from mbeso_ros.alignment.screening.repeats import RepeatScreen
 from mbeso_ros.messages.outputs import Disturbance, State, Wrench
@@ -14,12 +20,6 @@ from mbeso_ros.messages.signals import Picker
 from mbeso_ros.nodes.feed import Feed
 from mbeso_ros.nodes.inbox import Inbox
 from mbeso_ros.nodes.main import observer
-from mbeso_ros.stream.contact.detector import Detector
-from mbeso_ros.stream.deviations import Deviations
-from mbeso_ros.stream.estimator import LinearEstimator
-from mbeso_ros.stream.robot_estimator import RobotEstimator
-from mbeso_ros.stream.stream import Stream
-from mbeso_ros.stream.wrenches import Wrenches
 
 # The node is timed from one estimate to another, after these many seconds of samples.
 START, END = 2, 6

@@ -28,11 +28,11 @@ from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign, design_observer
+from mbeso_ros.core.plant import Plant
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.kinds import build_model
 from mbeso_ros.models.model import Model, sampled
-from mbeso_ros.core.plant import Plant
 from mbeso_ros.models.robots.kinematics import BASE
 from mbeso_ros.models.robots.model import RobotModel, unit_masses
 from mbeso_ros.models.robots.noise import floating_noise
@@ -204,7 +204,7 @@ class Config:
 
     @property
     def observed_bodies(self) -> list[int]:
-        """For each output of a whole robot's observer, its body. A floating base's six come last."""
+        """The body of each output of a robot's observer. A floating base's six come last."""
         assert isinstance(self.model, RobotModel)
         bodies = self.model.sensed_bodies
         return [*bodies, *range(len(bodies), len(bodies) + BASE)] if self.base else bodies
@@ -329,7 +329,9 @@ def _fixed_base_wrenches(settings: Settings, model: Model) -> FixedBaseWrenches 
     force_only = settings["wrench.force_only"] or []
     if not (isinstance(model, RobotModel) and (frames or force_only)):
         return None
-    return FixedBaseWrenches(model.linkage, frames, force_only, settings["wrench.singular_threshold"])
+    return FixedBaseWrenches(
+        model.linkage, frames, force_only, settings["wrench.singular_threshold"]
+    )
 
 
 def _source(settings: Settings, key: str, defaults: list[str]) -> Source:

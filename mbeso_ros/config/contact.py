@@ -36,7 +36,7 @@ class ContactRule:
 
     Attributes:
         bodies: The place of each among the model's disturbances.
-        shafts: A row for each shaft that has Coulomb friction, which gives its angle from the joints'.
+        shafts: For each shaft with Coulomb friction, a row that gives its angle from the joints'.
         friction: Of each of those shafts.
         slow: The speed below which each of them may be stuck.
         coupled: The groups of joints whose motions cause errors in each other's estimates.

@@ -82,7 +82,11 @@ def part_weights(key: str, limbs: Array) -> Array:
 
 
 def error_model(
-    settings: Settings, model: JointModel, design: ObserverDesign, noise: Array, estimate_noise: Array
+    settings: Settings,
+    model: JointModel,
+    design: ObserverDesign,
+    noise: Array,
+    estimate_noise: Array,
 ) -> ErrorModel:
     """Return the model for this design, with the noise that it adds to that of the fitted one.
 

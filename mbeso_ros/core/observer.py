@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from math import isfinite
-from struct import Struct
 from typing import Any, TypeVar
 
 import numpy as np

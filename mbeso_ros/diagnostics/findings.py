@@ -117,7 +117,7 @@ def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, 
             sample_time=config.sample_time,
         )
 
-    solver = config.base.solver if config.base else config.wrench
+    solver = config.base.problem if config.base else config.wrench
     if solver:
         for number, warning in enumerate(solver.warnings):
             finding = Finding(Condition.UNOBSERVABLE_WRENCH, lasting=True, reason=warning)

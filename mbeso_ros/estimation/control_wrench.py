@@ -51,7 +51,11 @@ class ControlWrench:
         return found
 
     def _next(
-        self, last: Sequence[float], wrench: list[float], deviation: Sequence[float], interval: float
+        self,
+        last: Sequence[float],
+        wrench: list[float],
+        deviation: Sequence[float],
+        interval: float,
     ) -> Sequence[float]:
         control = self._control
         force = self._beyond_dead_band(wrench[:3], deviation[:3], control.dead_band[0])

@@ -84,7 +84,7 @@ class Estimation:
 
     Args:
         config: The parameters.
-        before: The one that it replaces, from which it takes the observer if the design is the same.
+        before: The one that it replaces. Its observer is shared if the design is the same.
         observes: If not, a robot on a fixed base only gets its readings made continuous.
     """
 
@@ -97,7 +97,7 @@ class Estimation:
         self.observes = observes or not is_robot or config.base is not None
         has_same_design = before is not None and before.config.design is config.design
         tracker = before.estimator.tracker if before and has_same_design else None
-        self.estimator = Estimator(config, tracker, observes=self.observes)
+        self.estimator: Estimator = Estimator(config, tracker, observes=self.observes)
 
         self.tare = Tare(config)
         self._brakes = None

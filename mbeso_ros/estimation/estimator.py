@@ -297,7 +297,9 @@ class Estimator:
         raw = np.array([sample.readings])
         is_undone = False
         if sample.jumps:
-            state.zeros, is_undone = self._encoders.rehomed(raw, state.zeros, sample.jumps, expected)
+            state.zeros, is_undone = self._encoders.rehomed(
+                raw, state.zeros, sample.jumps, expected
+            )
         readings = self._encoders.nearest(raw, state.zeros, expected)
         if not sample.stale and not state.samples % self._innovation_every:
             innovations = np.abs(readings - expected)[0, self._used_sensors]

@@ -72,9 +72,10 @@ class Features(NamedTuple):
 
 @dataclass(slots=True)
 class FeatureState:
-    """The shafts' last angles and the joints' overspeed, each as one row; and the lag filter."""
+    """The shafts' last motion and the joints' overspeed, each as one row; and the lag filter."""
 
     shaft_angles: Array
+    shaft_speeds: Array
     overspeed: Array
     stages: Array
 
@@ -91,6 +92,7 @@ class FeatureModel:
         assert isinstance(model, JointModel) and config.errors
         mechanism = model.mechanism
         self._errors = config.errors
+        self._slow_squares = config.errors.slow**2
         self._joints = len(model.joints)
         self._links = mechanism.links
 
@@ -116,6 +118,7 @@ class FeatureModel:
         """Return the state before the first update, which is a restart."""
         return FeatureState(
             shaft_angles=np.zeros((1, self._to_shafts.shape[1])),
+            shaft_speeds=np.zeros((1, self._to_shafts.shape[1])),
             overspeed=np.zeros((1, self._joints)),
             stages=np.zeros((ORDER, FILTERED_SIGNALS * self._joints)),
         )
@@ -146,11 +149,14 @@ class FeatureModel:
         shaft_angles = readings.dot(self._to_shafts)
         shaft_steps = shaft_angles - delayed(shaft_angles, state.shaft_angles)
         shaft_speeds = shaft_steps / np.array(spans)[:, None]
+        # A shaft that has turned round since the last update has been at rest too.
+        is_slow = shaft_speeds * delayed(shaft_speeds, state.shaft_speeds) <= self._slow_squares
         state.shaft_angles = shaft_angles[-1:]
+        state.shaft_speeds = shaft_speeds[-1:]
         v = shaft_speeds[:, :joints] / errors.top_speed
         load = efforts if self._to_springs is None else readings.dot(self._to_springs)
         slowness = SLOW_SPEED**2 / (SLOW_SPEED**2 + v * v)
-        stuck = (np.abs(shaft_speeds) <= errors.slow).dot(self._friction_shares)
+        stuck = is_slow.dot(self._friction_shares)
         held = zeros if presliding is None else presliding[:, :joints] * stuck
 
         signals = np.concatenate((v, load, slowness, stuck, held), 1)

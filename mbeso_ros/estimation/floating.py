@@ -12,7 +12,6 @@ whole external force and torque on the robot, about the IMU and in its axes.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -22,7 +21,7 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.blocks import run_filter
 from mbeso_ros.estimation.coordinates import Signals, Transformed
-from mbeso_ros.estimation.momentum import Momentum
+from mbeso_ros.estimation.momentum import Momentum, MomentumState, Motion
 from mbeso_ros.models.robots.kinematics import BASE
 
 # The time constant of each of the fast torque's two filters [s]. A touchdown then shows within
@@ -79,6 +78,16 @@ class FloatingMomentum(Momentum):
             earlier = interval
         history = run_filter(steps, rows, inputs.swapaxes(0, 1))
         return history[:, FAST_TORQUE], (history[-1], earlier)
+
+    def velocity(self, motion: Motion) -> Array:
+        """The momentum holds the base's motion too, so the speeds come from positions alone."""
+        return motion.speed
+
+    def _filter_momentum(
+        self, state: MomentumState, steps: list[Array], mean_momentum: Array, known: Array
+    ) -> tuple[Array, Array]:
+        """No velocity is taken from the momentum, so it is left as it is."""
+        return mean_momentum, state.momentum_filter
 
     def _add_links(
         self,

@@ -73,7 +73,8 @@ class MomentumState(NamedTuple):
 
     Attributes:
         z: At its last sample, as one row.
-        filters: The velocity filter's state: the columns of the momentum, and then the speed's.
+        speed_filter: The state of the velocity filter that gives q'.
+        momentum_filter: The same for p.
         sliders: The stop operators' state.
         motion: Of the block.
         earlier_motion: Of the block before, for the acceleration.
@@ -83,7 +84,8 @@ class MomentumState(NamedTuple):
     """
 
     z: Array
-    filters: Array
+    speed_filter: Array
+    momentum_filter: Array
     sliders: Sliders
     motion: Motion
     earlier_motion: Motion
@@ -118,7 +120,8 @@ class Momentum(Coordinates):
         z = np.zeros((1, len(self._outputs)))
         state = MomentumState(
             z=z,
-            filters=np.zeros((2, 2 * self._bodies)),
+            speed_filter=np.zeros((2, self._bodies)),
+            momentum_filter=np.zeros((2, self._bodies)),
             sliders=before_gap.state.sliders if before_gap else {},
             motion=at_rest,
             earlier_motion=at_rest,
@@ -133,7 +136,6 @@ class Momentum(Coordinates):
     def advance(self, last: Transformed, signals: Signals, *, afresh: bool = False) -> Transformed:
         state: MomentumState = last.state
         model = self._model
-        bodies = self._bodies
         # An interval that is no guide to the velocity is taken unfiltered, and so is the next.
         is_too_short = min(signals.intervals) < self._shortest
         is_unsettled = afresh or (last.is_unsettled and is_too_short)
@@ -148,7 +150,7 @@ class Momentum(Coordinates):
         time_constant = 0.0 if is_unfiltered else model.smoothing
         steps = [velocity_step(interval, time_constant) for interval in signals.intervals]
         speed_steps = [step[:, :-1] for step in steps]
-        speeds = run_filter(speed_steps, state.filters[:, bodies:], mean_speed[:, None])
+        speeds = run_filter(speed_steps, state.speed_filter, mean_speed[:, None])
         speed = speeds[:, AT_SAMPLE]
 
         known = np.concatenate((signals.efforts, midpoint, mean_speed), 1).dot(self._linear_torque)
@@ -166,14 +168,13 @@ class Momentum(Coordinates):
         mean_momentum, known = self._add_links(known, midpoint, mean_speed, signals, coriolis_share)
 
         z = accumulated(h * mean_momentum, state.z)
-        momentum_inputs = np.array((mean_momentum, known))[..., :bodies].swapaxes(0, 1)
-        momenta = run_filter(steps, state.filters[:, :bodies], momentum_inputs)
+        momentum, momentum_filter = self._filter_momentum(state, steps, mean_momentum, known)
 
-        motion = Motion(position, momenta[:, AT_SAMPLE], speed)
-        filters = np.concatenate((momenta[-1, STATE], speeds[-1, STATE]), 1)
+        motion = Motion(position, momentum, speed)
         state = MomentumState(
             z[-1:],
-            filters,
+            speeds[-1, STATE],
+            momentum_filter,
             sliders,
             motion,
             motion if afresh else state.motion,
@@ -217,6 +218,14 @@ class Momentum(Coordinates):
             reach = min(ahead / state.interval, LONGEST_EXTRAPOLATION)
             velocity = velocity + (velocity - self.velocity(earlier)) * reach / 2
         return np.asarray(velocity.dot(self._model.sensing.T))
+
+    def _filter_momentum(
+        self, state: MomentumState, steps: list[Array], mean_momentum: Array, known: Array
+    ) -> tuple[Array, Array]:
+        """Return p at each sample, and the filter's next state."""
+        inputs = np.array((mean_momentum, known)).swapaxes(0, 1)
+        momenta = run_filter(steps, state.momentum_filter, inputs)
+        return momenta[:, AT_SAMPLE], momenta[-1, STATE]
 
     def _friction_speed(self, state: MomentumState, speed: Array) -> Array:
         """Return the filtered speed at the start of each interval, or else at its middle."""

@@ -69,7 +69,9 @@ class PayloadEstimator:
         window = config.settings["weighing.window"]
         self._length = min(round(window / SAMPLE_PERIOD), MOST_SAMPLES)
 
-    def update(self, state: PayloadState, estimates: Estimates, verdicts: Sequence[Verdict]) -> None:
+    def update(
+        self, state: PayloadState, estimates: Estimates, verdicts: Sequence[Verdict]
+    ) -> None:
         """Remember a block."""
         for row, interval in enumerate(estimates.intervals):
             state.waited += interval
@@ -106,7 +108,11 @@ class PayloadEstimator:
         return best_load(equations, FEWEST_EQUATIONS, payload.link, moving_mass, meanwhile)
 
     def _equations(
-        self, kept: list[_Kept], model: RobotModel, payload: Payload, meanwhile: Callable[[], object]
+        self,
+        kept: list[_Kept],
+        model: RobotModel,
+        payload: Payload,
+        meanwhile: Callable[[], object],
     ) -> Equations:
         config = self._config
         links = model.mechanism.links
@@ -140,7 +146,10 @@ class PayloadEstimator:
         if config.errors:
             deviations = np.array([each.deviation for each in kept])[:, links]
         return Equations(
-            *(_averaged(each) for each in (regressors, torques, deviations, poses)),
+            regressors=_averaged(regressors),
+            torques=_averaged(torques),
+            deviations=_averaged(deviations),
+            poses=_averaged(poses),
             seconds=SAMPLES_PER_EQUATION * float(intervals.mean()),
         )
 

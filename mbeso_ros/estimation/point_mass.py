@@ -98,14 +98,14 @@ class _Fit(NamedTuple):
         deviation: Of the mass [kg].
         error: The RMS torque that is left [N m or N].
         explained: The RMS torque of the load [N m or N].
-        count: Of the equations.
+        equations: How many there are.
     """
 
     values: Array
     deviation: float
     error: float
     explained: float
-    count: int
+    equations: int
 
 
 def best_load(
@@ -130,8 +130,8 @@ def best_load(
         fits.append(_fit(equations, count))
     least_error = min(fit.error for fit in fits) + EXACT_SHARE * fits[0].explained
     best = [fit for fit in fits if fit.error <= AS_GOOD_FACTOR * least_error][-1]
-    allowed_error = UNEXPLAINED_SIGMAS * _rms(equations.deviations[: best.count])
-    return _checked(best, allowed_error, link, moving_mass, best.count * equations.seconds)
+    allowed_error = UNEXPLAINED_SIGMAS * _rms(equations.deviations[: best.equations])
+    return _checked(best, allowed_error, link, moving_mass, best.equations * equations.seconds)
 
 
 def _fit(equations: Equations, count: int) -> _Fit:
@@ -171,14 +171,17 @@ def _second_moments(mass: float, center: Array) -> Array:
     """Return xx, xy, yy, xz, yz and zz of a point mass, about its link's origin [kg m^2]."""
     furthest = CENTER_SIGMAS * CENTER_DEVIATION
     x, y, z = np.clip(center, -furthest, furthest).tolist()
-    return mass * np.array([y * y + z * z, -x * y, x * x + z * z, -x * z, -y * z, x * x + y * y])
+    moments = np.array([y * y + z * z, -x * y, x * x + z * z, -x * z, -y * z, x * x + y * y])
+    return np.asarray(mass * moments)
 
 
 def _rms(values: Array) -> float:
     return float(np.sqrt((values**2).mean()))
 
 
-def _checked(fit: _Fit, allowed_error: float, link: str, moving_mass: float, seconds: float) -> Load:
+def _checked(
+    fit: _Fit, allowed_error: float, link: str, moving_mass: float, seconds: float
+) -> Load:
     mass = float(fit.values[0])
     slight = SLIGHT_SHARE * moving_mass
     is_near_zero = abs(mass) < max(slight, ZERO_SIGMAS * fit.deviation)

@@ -18,7 +18,8 @@ from mbeso_ros.core.observer import UncheckedObserver
 from mbeso_ros.core.uneven import UnevenObserver
 from mbeso_ros.core.warm_start import WarmFit, WarmStart
 
-# A gap is bridged by prediction alone up to this many lost samples, or two time constants if longer.
+# A gap is bridged by prediction alone up to this many lost samples, or for two time constants if
+# that is longer.
 SHORT_GAP = 5
 # The cheaper even observer takes over again after this many even intervals in a row.
 EVEN_INTERVALS = 32
@@ -114,7 +115,9 @@ class Tracker:
         state.output = outputs[-1]
         return values
 
-    def step(self, state: TrackerState, holds: Sequence[HeldInput], y: Array, is_even: bool) -> None:
+    def step(
+        self, state: TrackerState, holds: Sequence[HeldInput], y: Array, is_even: bool
+    ) -> None:
         """Take ``predict`` and ``correct``, for an output that is all new."""
         if len(holds) == 1 and not state.warm:
             # Fast paths, which each take both in one product.

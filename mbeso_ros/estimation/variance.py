@@ -113,7 +113,9 @@ class VarianceModel:
                 uncertainty = Uncertainty(*(held(new, rows, count, old) for new, old in pairs))
         else:
             assert before
-            uncertainty = before if count == 1 else Uncertainty(*(repeated(x, count) for x in before))
+            uncertainty = (
+                before if count == 1 else Uncertainty(*(repeated(x, count) for x in before))
+            )
         if state.was_inflated or any(estimates.settling) or any(braked):
             return self._inflated(state, uncertainty, rows, estimates, braked)
         return uncertainty, rows
@@ -156,7 +158,7 @@ class VarianceModel:
         estimates: Estimates,
         braked: Sequence[bool],
     ) -> tuple[Uncertainty, list[int]]:
-        """Raise the deviation while the estimate settles, and while it is only the brakes' torque."""
+        """Raise the deviation while the estimate settles, or is only the brakes' torque."""
         is_settling = np.array(estimates.settling)[:, None]
         is_braked = np.array(braked)[:, None]
         deviation = uncertainty.deviation * np.where(is_settling, SETTLING_FACTOR, 1.0)

@@ -226,7 +226,7 @@ class WrenchEstimator:
         return attitudes
 
     def _torques(self, estimates: Estimates) -> Array:
-        """Return tau as a column for each sample, and beside it the fast torques if there are feet."""
+        """Return tau as a column for each sample, with the fast torques beside it for feet."""
         on_links = estimates.disturbance[:, self._links]
         if estimates.base_disturbance is None:
             return on_links[:, :, None]

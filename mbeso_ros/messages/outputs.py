@@ -1,11 +1,10 @@
-"""The fields of the estimates as topics and as columns. A new output is one class in ``OUTPUTS``."""
+"""The estimates as topics and as columns. A new output is one class in ``OUTPUTS``."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Sequence
-from operator import add
 from typing import Any, ClassVar
 
 import numpy as np

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.losses import Losses
 from mbeso_ros.models.mechanism import SENSOR_SIGNALS, SPRING_SENSORS, Mechanism
-from mbeso_ros.models.terms.term import Place
 from mbeso_ros.models.model import Model, Values, require_distinct
+from mbeso_ros.models.terms.term import Place
 
 # A state holds a position and a velocity for each body in turn.
 POSITIONS = slice(0, None, 2)
 VELOCITIES = slice(1, None, 2)
 
-# Coulomb friction reaches its full size no sooner than at this many deviations of the speed's noise.
+# Coulomb friction is whole no sooner than at this many deviations of the speed's noise.
 NOISE_DEVIATIONS = 4
 
 

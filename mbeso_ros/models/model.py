@@ -130,7 +130,7 @@ class Model(ABC):
 
     @property
     def link_friction(self) -> tuple[Array, Array]:
-        """Each shaft's angle from the joints', and the Coulomb friction by which it holds the links.
+        """Each shaft's angle from the joints', and its Coulomb friction on the links.
 
         The joints' own shafts come first.
         """

@@ -61,7 +61,7 @@ class Feed:
         for picker in decoder.pickers:
             if picker.source.needs_schema:
                 picker.define(installed_schema(picker.source.kind))
-        # A wrench that is too old is replaced by zero, and the next one's rate limit must know that.
+        # A wrench that is too old is replaced by zero, which the next one's rate limit must know.
         block_size = 1 if config.control else _LARGEST_BLOCK
         self.pipeline = Pipeline(config, self._publish, block_size=block_size)
         self.topics = list(decoder.topics)

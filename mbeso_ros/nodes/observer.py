@@ -182,7 +182,7 @@ class ObserverNode(LifecycleNode):
         feed.catch_up()
         if not feed.estimating:
             raise MbesoError(f"There is no estimate to weigh by. {feed.health.why_no_estimate()}")
-        load = feed.stream.weigh(feed.take_waiting)
+        load = feed.pipeline.weigh(feed.take_waiting)
         values = [Parameter(name, value=value) for name, value in load.parameters.items()]
         answer = self.set_parameters_atomically(values)
         if not answer.successful:
@@ -210,7 +210,7 @@ class ObserverNode(LifecycleNode):
         if self._feed or self._description:
             self.settings.require_live(settings)
         if self._feed:
-            before = self._feed.stream.config
+            before = self._feed.pipeline.config
             config = before.retuned(settings)
             self._feed.retune(config)
             if config.design is not before.design:
@@ -250,7 +250,7 @@ class ObserverNode(LifecycleNode):
         if self._feed.outlet:
             node_findings += self._feed.outlet.take_findings()
         report = report.extended(node_findings, self.realtime.figures())
-        self._diagnostics.publish(report, ", ".join(self._feed.stream.config.model.joints))
+        self._diagnostics.publish(report, ", ".join(self._feed.pipeline.config.model.joints))
         self._diagnostics.log(report)
 
 
@@ -264,7 +264,7 @@ def _change_state(callback: Callable[[Any, Any], Any], request: Any, response: A
 
 
 def _reset(feed: Feed) -> str:
-    feed.stream.reset()
+    feed.pipeline.reset()
     if feed.outlet:
         feed.outlet.reset()
     return "Restarting."
@@ -274,13 +274,13 @@ def _tare(feed: Feed) -> str:
     feed.catch_up()
     if not feed.estimating:
         raise MbesoError(f"There is no estimate to tare. {feed.health.why_no_estimate()}")
-    offset = feed.stream.tare.measure()
-    feed.stream.set_tare(offset)
-    pairs = zip(feed.stream.config.model.disturbance_names, offset, strict=True)
+    offset = feed.pipeline.measure_tare()
+    feed.pipeline.set_tare(offset)
+    pairs = zip(feed.pipeline.config.model.disturbance_names, offset, strict=True)
     return f"Now taken as zero: {listing(f'{name} {size:.4g}' for name, size in pairs)}."
 
 
 def _clear_tare(feed: Feed) -> str:
-    had_one = feed.stream.tare.offset is not None
-    feed.stream.set_tare(None)
+    had_one = feed.pipeline.tare is not None
+    feed.pipeline.set_tare(None)
     return "The tare is undone." if had_one else "There was no tare."

@@ -13,6 +13,7 @@ from mbeso_ros.config.files import PLANT
 from mbeso_ros.config.paths import JOINT_STATE
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.messages.estimates import Estimates
 from mbeso_ros.messages.outputs import Disturbance, State, Wrench
 from mbeso_ros.messages.signals import Picker
 from mbeso_ros.models.efforts import decoded
@@ -22,7 +23,6 @@ from mbeso_ros.nodes.parameters import declare_settings
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.simulation.driver import Driver
 from mbeso_ros.simulation.simulator import Simulator
-from mbeso_ros.messages.estimates import Estimates
 
 # A subscriber learns of a publisher a little after the publisher has counted it.
 _SETTLE_SECONDS = 0.5

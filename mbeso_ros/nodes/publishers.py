@@ -10,10 +10,10 @@ from rclpy.qos import DurabilityPolicy
 
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.messages.cdr import pack_bool
+from mbeso_ros.messages.estimates import Estimates
 from mbeso_ros.messages.outputs import OUTPUTS, VALID, Contacts, Messages, Output, Said, flag
 from mbeso_ros.models.model import Model
 from mbeso_ros.nodes import topics
-from mbeso_ros.messages.estimates import Estimates
 
 # A subscriber that has been seen is taken to stay for so many samples, since asking is slow.
 _STILL_WANTED = 256

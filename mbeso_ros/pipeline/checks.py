@@ -111,9 +111,9 @@ def readings(name: str, given: Any, source: Source) -> tuple[float, ...]:
 def rows(name: str, given: Any, source: Source, length: int) -> list[tuple[float, ...]]:
     """Return a copy of so many rows."""
     table = [None] * length if given is None and not source.signals else given
-    is_plain = type(table) is np.ndarray and table.dtype.char == "d"
-    if is_plain and table.shape == (length, len(source.signals)):
-        return list(map(tuple, table.tolist()))
+    shape = (length, len(source.signals))
+    if type(given) is np.ndarray and given.dtype.char == "d" and given.shape == shape:
+        return list(map(tuple, given.tolist()))
     # A data frame would give its headings.
     table = np.asarray(table) if hasattr(table, "__array__") else table
     if not np.iterable(table) or len(table := list(table)) != length:

@@ -16,12 +16,12 @@ from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.diagnostics.health import Health, Report
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.estimation.point_mass import Load
+from mbeso_ros.messages.estimates import Estimates, joined
 from mbeso_ros.messages.readings import TIME_OFFSET
 from mbeso_ros.pipeline.checks import Clock, imu_reading, imu_rows, readings, rows
 from mbeso_ros.pipeline.estimate import Fields, RobotEstimate
-from mbeso_ros.messages.estimates import Estimates, joined
 from mbeso_ros.pipeline.pipeline import LARGE_BLOCK, Pipeline
-from mbeso_ros.estimation.point_mass import Load
 
 # They measure the way through ROS, which a call does not take.
 _OF_THE_NODE = ("latency", "deadline")

@@ -15,7 +15,6 @@ from typing import Any
 
 from mbeso_ros.alignment.aligned import AlignedSample
 from mbeso_ros.alignment.aligner import Aligner
-from mbeso_ros.alignment.episodes import Kind
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.diagnostics.status import Status

@@ -16,13 +16,13 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.diagnostics.findings import Finding, findings
 from mbeso_ros.diagnostics.status import Status
 from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.messages.estimates import Estimates
 from mbeso_ros.messages.readings import Receiver
+from mbeso_ros.pipeline.pipeline import LARGE_BLOCK, Pipeline
 from mbeso_ros.recordings.bag import Bag
+from mbeso_ros.recordings.batch import Batch
 from mbeso_ros.recordings.csv_files.source import CsvFile
 from mbeso_ros.recordings.storage import Progress
-from mbeso_ros.recordings.batch import Batch
-from mbeso_ros.messages.estimates import Estimates
-from mbeso_ros.pipeline.pipeline import LARGE_BLOCK, Pipeline
 
 
 class Recording(Protocol):

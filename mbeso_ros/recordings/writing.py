@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 from mbeso_ros.config.config import Config, resolve_topic
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.messages.outputs import stored_outputs
-from mbeso_ros.recordings.rosbag2_files import rosbag2_writer
 from mbeso_ros.recordings.batch import Batch
+from mbeso_ros.recordings.rosbag2_files import rosbag2_writer
 
 if TYPE_CHECKING:
     from rosbags.interfaces import Qos

@@ -13,12 +13,11 @@ from mbeso_ros.config.paths import IMU_SIGNALS
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.joints import POSITIONS, VELOCITIES
-from mbeso_ros.models.terms.term import Sliders
 from mbeso_ros.models.robots.floating import GRAVITY
 from mbeso_ros.models.robots.kinematics import BASE, turned
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.wrench import component_names
-from mbeso_ros.models.terms.term import Place
+from mbeso_ros.models.terms.term import Place, Sliders
 from mbeso_ros.simulation.scripts import Script
 
 # In seconds, and in radians of the fastest resonance.

@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from mbeso_ros.stream.stream import Stream
+from mbeso_ros.pipeline.pipeline import Pipeline
 from support.streams import EPOCH, Rig, T, sea_config, sea_run
 
 Y, U, F = sea_run()
@@ -99,7 +99,7 @@ def test_an_invalid_input_is_counted_and_the_last_one_held():
 def test_controllers_that_each_send_one_joint_time_out_separately():
     seen = []
     config = sea_config(model__joints=["a", "b"], input__timeout=0.01, input__offset=0.5)
-    stream = Stream(config, lambda result: seen.append(list(result.input)))
+    stream = Pipeline(config, lambda result: seen.extend(result.input.tolist()))
     for k in range(40):
         now = EPOCH + k * T
         stream.take([(now, [0.0] * 4, None), None], now, now)
@@ -111,7 +111,7 @@ def test_controllers_that_each_send_one_joint_time_out_separately():
 
 @pytest.mark.parametrize("stamp", [0, EPOCH])
 def test_inputs_and_half_samples_that_nothing_consumes_take_bounded_memory(stamp):
-    stream, sizes = Stream(sea_config(measurement__queue_size=100), print), []
+    stream, sizes = Pipeline(sea_config(measurement__queue_size=100), print), []
     tracemalloc.start()
     for k in range(40_000):
         stream.take([None, (stamp and stamp + k * T, [float(k)], None)], k, k)

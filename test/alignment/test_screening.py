@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from mbeso_ros.diagnostics.findings import ERROR
 from mbeso_ros.messages.outputs import State
 from mbeso_ros.messages.signals import Picker
-from mbeso_ros.stream.batch import Batch
 from support.drivers import PLANTS, Run, jittered, nanoseconds, sampled, stamped_on_arrival
 from support.streams import EPOCH, Rig, T
 
@@ -86,11 +85,11 @@ def test_after_a_new_zero_positions_follow_the_encoder_and_the_spring_stays_as_i
     rig = run.play()
     config, last = rig.stream.config, rig.results[-1]
     outputs = State(config.model, config.settings, {})
-    row = outputs.table(Batch([last]))[0]
+    row = outputs.table(last.block)[0]
     np.testing.assert_allclose(row[[0, 2]], run.Y[-1], atol=1e-6)
     assert row[4] == pytest.approx(410 * (clean.position[1] - clean.position[0]), abs=1e-3)
     picker = Picker(replace(config.measurement, signals=["knee/position", "knee/effort"]))
-    assert picker.pick(outputs.messages(1, last)[0][1])[1] == (row[0], row[4])
+    assert picker.pick(outputs.messages(1, last.block, 0)[0][1])[1] == (row[0], row[4])
 
 
 def test_a_new_zero_stays_in_diagnostics_until_a_reset_adopts_it():

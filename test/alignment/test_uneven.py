@@ -9,7 +9,7 @@ import pytest
 
 from mbeso_ros.config.config import Config, load_config
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.stream.stream import Stream
+from mbeso_ros.pipeline.pipeline import Pipeline
 from support.drivers import PLANTS, PUSH, jittered, nanoseconds, sampled, stamped_on_arrival
 from support.streams import EPOCH, ROOT, Rig, T
 
@@ -189,7 +189,7 @@ def test_a_discrete_model_keeps_to_its_own_rate():
 
 def test_memory_does_not_grow_with_the_number_of_different_intervals():
     config = sampled("sea", 0.001, seconds=0.01).config(measurement__timing="stamps")
-    stream, sizes = Stream(config, lambda result: None), []
+    stream, sizes = Pipeline(config, lambda result: None), []
     stamps = nanoseconds(np.cumsum(np.random.default_rng(0).uniform(1e-4, 19e-4, 12_000))).tolist()
     tracemalloc.start()
     for k, stamp in enumerate(stamps):

@@ -40,7 +40,7 @@ def test_run_step_and_update_predict_agree(rate):
 def test_follow_is_predict_then_update():
     design, _, Y, U, _ = sea_run()
     observer = UncheckedObserver(design)
-    found = [observer.update(Y[0]).values, *map(observer.follow, U[:-1], Y[1:])]
+    found = [observer.update(Y[0]).values, *observer.follow(U[:-1], Y[1:])]
     np.testing.assert_allclose(found, Observer(design).run(Y, U).values, atol=1e-9)
 
 

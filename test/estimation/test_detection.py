@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.stream.contact.motion import remainder
+from mbeso_ros.estimation.lag import remainder
 from support.sticky import FRICTION, events, played, sticky_config, sticky_run, valid
 from support.streams import Rig, sea_run
 
@@ -167,13 +167,13 @@ def test_a_tare_zeroes_a_load_clears_the_flag_and_can_be_undone():
     def tare(rig, k):
         if k == 20:
             with pytest.raises(MbesoError, match="still settling"):
-                rig.stream.tare.measure()
+                rig.stream.measure_tare()
         if k in (800, 1100):
-            rig.stream.tare.set(rig.stream.tare.measure())
+            rig.stream.set_tare(rig.stream.measure_tare())
         if k == 1500:
-            assert rig.stream.tare.offset == pytest.approx([1.0], abs=0.005)
-            rig.stream.tare.set(None)
+            assert rig.stream.tare == pytest.approx([1.0], abs=0.005)
+            rig.stream.set_tare(None)
 
     rig = played(*sticky_run(2, ((0, 9, 1.0),), swing=0.8, friction=0.0), tare, **SMOOTH)
     assert rig.torques[[700, 900, 1400, 1600], 0] == pytest.approx([1, 0, 0, 1], abs=0.06)
-    assert events(rig)[1:, 0] == pytest.approx([1.501]) and rig.stream.tare.offset is None
+    assert events(rig)[1:, 0] == pytest.approx([1.501]) and rig.stream.tare is None

@@ -13,7 +13,7 @@ from benchmarks.legs import parameters
 from benchmarks.truth import BAXTER_POSE, baxter, waving
 from mbeso_ros import MbesoError, RobotObserver
 from mbeso_ros.config.config import Config
-from mbeso_ros.stream.stream import Stream
+from mbeso_ros.pipeline.pipeline import Pipeline
 from support.streams import SEA_VALUES
 
 LOADED = {"simulation.model.payload_mass": 2.0, "simulation.model.payload_frame": "hand"}
@@ -38,7 +38,7 @@ def test_a_load_picked_up_in_motion_is_weighed_and_is_no_contact_afterwards():
 
 def test_samples_that_come_while_a_load_is_weighed_are_answered_and_change_nothing():
     (times, Y, U), results = picking_up(), []
-    stream, rows = Stream(Config(GUIDED), results.append), iter(range(len(times)))
+    stream, rows = Pipeline(Config(GUIDED), results.append), iter(range(len(times)))
 
     def take(count=1):
         for k in islice(rows, count):

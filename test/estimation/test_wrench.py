@@ -112,12 +112,13 @@ def test_a_stretched_arm_is_reported_and_gives_no_huge_force():
 @given(st.integers(1, 8), st.integers(0, 20), st.integers(0, 10**6), st.floats(0, 1))
 def test_no_pose_multiplies_an_error_beyond_the_threshold(count, shape, seed, size):
     config = config_of(chain(count, seed=shape), wrench__frames=[f"link{count - 1}"])
-    solver, linkage, random = config.wrench, config.model.linkage, np.random.default_rng(seed)
-    stack, f = solver.stack(size * random.uniform(-3, 3, count)), random.normal(size=count)
-    lever = max(np.linalg.norm(solver.stack(q)[:3], axis=0).max() for q in linkage.poses)
-    wrench, seen = solver.solve(stack, f)
+    problem, linkage, random = config.wrench, config.model.linkage, np.random.default_rng(seed)
+    pose, f = size * random.uniform(-3, 3, count), random.normal(size=count)
+    jacobians = problem.kinematics.along(linkage.poses)[0]
+    lever = np.linalg.norm(jacobians[:, :3], axis=1).max()
+    wrench, stack = problem.gain(pose) @ f, problem.kinematics.jacobians(pose)
     assert np.linalg.norm(wrench * np.repeat([lever, 1], 3)) <= 2**0.5 * np.linalg.norm(f) / 0.02
-    if seen is None and count >= 6:
+    if count >= 6 and not problem.poses_that_hide(stack[None, problem.solved]):
         np.testing.assert_allclose(wrench, np.linalg.lstsq(stack.T, f, rcond=None)[0], atol=1e-7)
 
 

@@ -110,7 +110,7 @@ def test_a_retune_is_applied_whole_or_not_at_all():
     )
     observer.set_payload(2.0, np.zeros(3), "hand")
     observer.set_bandwidth(np.float64(60))
-    assert observer._stream.config.settings["model.payload_mass"] == 2
+    assert observer._pipeline.config.settings["model.payload_mass"] == 2
     for each in (observer, twin):
         each.reset()
     loaded, bare = ([each.step(*row) for row in rows[:190]][-1] for each in (observer, twin))

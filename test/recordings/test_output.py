@@ -8,8 +8,8 @@ import pytest
 
 from mbeso_ros.recordings.digest import Digest
 from mbeso_ros.staging import staged
-from mbeso_ros.stream.batch import Batch
-from mbeso_ros.stream.records import Result
+from mbeso_ros.recordings.batch import Batch
+from mbeso_ros.messages.estimates import Estimates
 from support.bags import joint_messages, open_bag, read_csv, write_bag, write_config
 from support.streams import EPOCH, Rig, T, sea_config, sea_run
 
@@ -90,10 +90,12 @@ def test_the_plots_data_stays_small_and_keeps_a_single_spike():
     digest, rest, spike = Digest(sea_config()), [0.0, 0.0], [1.0, 1.0]
     tracemalloc.start()
     for first in range(0, 200_000, 2000):
-        rows = (
-            (EPOCH + k * T, spike if k == 123_456 else rest) for k in range(first, first + 2000)
-        )
-        digest(Batch([Result(t, t, x, x, x, None, x, x[:1], 0.001, 1) for t, x in rows]))
+        samples = np.arange(first, first + 2000)
+        x = np.where(samples[:, None] == 123_456, spike, rest)
+        stamps = (EPOCH + samples * T).tolist()
+        timing = (stamps, stamps, [1] * 2000, [0.001] * 2000, [0.001] * 2000)
+        flags = [[False] * 2000] * 3
+        digest(Batch(Estimates(*timing, *flags, x, x[:, :1], x, x.copy, x)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     times, curves = digest.curves()

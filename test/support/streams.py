@@ -1,8 +1,9 @@
-"""Configurations, simulated runs and messages for the stream. rosbags or ROS serialises."""
+"""Configurations, simulated runs and messages for the pipeline. rosbags or ROS serialises."""
 
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from mbeso_ros.config.settings import Settings
 from mbeso_ros.diagnostics.findings import findings
 from mbeso_ros.diagnostics.health import Health
 from mbeso_ros.messages.sources import Decoder
-from mbeso_ros.stream.stream import Stream
+from mbeso_ros.pipeline.pipeline import Pipeline
 from support.plants import SEA, sea_plant, simulate
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -83,12 +84,32 @@ def float_array(data, labels=()):
     return bytes(typestore().serialize_cdr(made, made.__msgtype__))
 
 
+def rows_of(estimates):
+    """Return each sample of a block by itself, with lists for its arrays."""
+    columns = {
+        "stamp": estimates.stamps,
+        "arrival": estimates.arrivals,
+        "contact": estimates.contacts,
+        "velocity": estimates.velocity(),
+    }
+    for name in ("position", "disturbance", "input", "shift", "deviation", "settling", "singular"):
+        columns[name] = getattr(estimates, name)
+    for name in ("wrench", "wrench_deviation"):
+        columns[name] = getattr(estimates, name)
+    rows = [SimpleNamespace(block=estimates) for _ in estimates.stamps]
+    for name, column in columns.items():
+        entries = column.tolist() if isinstance(column, np.ndarray) else column
+        for number, row in enumerate(rows):
+            setattr(row, name, None if entries is None else entries[number])
+    return rows
+
+
 class Rig:
-    """A stream, and what it has answered."""
+    """A pipeline, and what it has answered."""
 
     def __init__(self, config=None, **changes):
         self.stamps, self.values, self.results = [], [], []
-        self.stream = Stream(config or sea_config(**changes), self._keep)
+        self.stream = Pipeline(config or sea_config(**changes), self._keep)
         self.decoder = Decoder(self.stream.config.sources, str)
 
     def measurement(self, stamp, arrival, clock, readings, held=None, command=None):
@@ -112,15 +133,14 @@ class Rig:
     def health(self, now):
         return Health(self.stream, now, self.decoder.pickers)
 
-    def _keep(self, result):
-        self.stamps.append(result.stamp)
-        state = (
-            np.ravel([result.position, result.velocity], "F")
-            if result.velocity
-            else result.position
-        )
-        self.values.append(np.concatenate([state, result.disturbance]))
-        self.results.append(result)
+    def _keep(self, estimates):
+        for result in rows_of(estimates):
+            self.stamps.append(result.stamp)
+            state = result.position
+            if result.velocity:
+                state = np.ravel([result.position, result.velocity], "F")
+            self.values.append(np.concatenate([state, result.disturbance]))
+            self.results.append(result)
 
     @property
     def status(self):

@@ -141,7 +141,9 @@ class FeetContacts:
     ) -> None:
         state.age += span
         share = min(span / min(state.age, UP_TIME_CONSTANT), 1)
-        state.specific_force = state.specific_force + share * (specific_force - state.specific_force)
+        state.specific_force = state.specific_force + share * (
+            specific_force - state.specific_force
+        )
         state.up = state.specific_force / (math.hypot(*state.specific_force) + 1e-300)
 
         load_variances = covariances[self._feet, 0].dot(state.up).dot(state.up).tolist()

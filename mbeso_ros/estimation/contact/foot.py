@@ -6,7 +6,7 @@ and shows how large the errors of each are.
 
 A foot comes down when its fast load passes the touchdown threshold, and either that is beyond its
 noise or the observer's load has risen too. It lifts off when its load falls below the lift-off
-threshold. For that the fast load counts only where it differs from the other by more than its noise.
+threshold. There the fast load counts only if it differs from the other by more than its noise.
 """
 
 from __future__ import annotations

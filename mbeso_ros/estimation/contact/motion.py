@@ -74,7 +74,7 @@ class RecentMotion:
         return MotionState(speeds, friction, None, of_shafts, of_shafts)
 
     def update(self, state: MotionState, estimates: Estimates) -> tuple[Array, Array] | None:
-        """Return the speeds and the friction for each sample, or None if ``state`` still has them."""
+        """Return each sample's speeds and friction, or None if ``state`` still has them."""
         rule = self._rule
         rows, spans, state.waited = due_rows(state.waited, estimates.filter_intervals, self._period)
         if not rows:

@@ -9,12 +9,11 @@ import numpy as np
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.deviation import OVERSPEED
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.deviations.replay import ValidationReplay
-from mbeso_ros.models.joints import JointModel
-from mbeso_ros.models.terms.term import Place
 from mbeso_ros.estimation.blocks import DUE_SHARE
 from mbeso_ros.estimation.features import FeatureModel, squared_distances
-from mbeso_ros.models.terms.term import Sliders
+from mbeso_ros.identification.deviations.replay import ValidationReplay
+from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.terms.term import Place, Sliders
 
 # The fitted motion is stored as at most this many poses...
 MOST_POSES = 32

@@ -17,8 +17,8 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.data.segments import Segment
 from mbeso_ros.identification.problem.motion import BodyMotion
 from mbeso_ros.identification.problem.unknowns import Unknowns
-from mbeso_ros.models.robots.kinematics import BASE
 from mbeso_ros.models.robots.inertials import PER_BODY, moved
+from mbeso_ros.models.robots.kinematics import BASE
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.tilt import tilted
 

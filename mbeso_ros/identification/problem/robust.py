@@ -12,6 +12,7 @@ from scipy.ndimage import binary_dilation, binary_opening, binary_propagation
 from scipy.signal import sosfilt
 
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.estimation.brakes import NO_EFFORT
 from mbeso_ros.identification.data.filters import (
     OBSERVER_ORDER,
     REFERENCE_BANDWIDTH,
@@ -24,7 +25,6 @@ from mbeso_ros.identification.problem.fit import Fit
 from mbeso_ros.identification.problem.normal_equations import NormalEquations, Products
 from mbeso_ros.identification.problem.problem import Linearisation, Problem
 from mbeso_ros.models.robots.model import RobotModel
-from mbeso_ros.estimation.brakes import NO_EFFORT
 
 # The limit is this many standard deviations of the usual error...
 LIMIT_DEVIATIONS = 6.0

@@ -5,9 +5,8 @@ Vectors have the base's linear and angular part, in the IMU's axes, and then the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 

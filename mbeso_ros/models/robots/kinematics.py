@@ -49,9 +49,7 @@ class Kinematics:
         # Asking for a frame's Jacobian renews its placement, which these refer to.
         self._placements = [self._data.oMf[frame] for frame in frames]
 
-    def along(
-        self, poses: Array, attitudes: Sequence[Sequence[float]] = ()
-    ) -> tuple[Array, Array]:
+    def along(self, poses: Array, attitudes: Sequence[Sequence[float]] = ()) -> tuple[Array, Array]:
         """Return the Jacobians and the links' rotations in each pose.
 
         Args:

@@ -77,7 +77,9 @@ class RobotModel(JointModel):
         sensors = self.mechanism.sensors
         link_first = sensors[0] == "link_position" or sensors[1] == "motor_position"
         bodies = np.arange(len(self.names))
-        order: list[int] = (bodies if link_first else bodies.reshape(-1, 2)[:, ::-1].ravel()).tolist()
+        order: list[int] = (
+            bodies if link_first else bodies.reshape(-1, 2)[:, ::-1].ravel()
+        ).tolist()
         return order
 
     def mass(self, pose: Array) -> Array:

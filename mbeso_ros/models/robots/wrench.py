@@ -1,7 +1,7 @@
 """Which wrenches a robot's joints can see, and what to do about those that a pose hides.
 
 The external torques are ``tau = J^T w``, where ``w`` has a force and a torque for each link and
-``J`` has the links' Jacobians, one below the other. ``estimation/wrenches.py`` solves this for ``w``.
+``J`` has the links' Jacobians, one below the other. ``estimation/wrenches.py`` solves for ``w``.
 """
 
 from __future__ import annotations

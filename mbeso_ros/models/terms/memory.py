@@ -132,7 +132,9 @@ class LoadHysteresis(Hysteresis):
 
 
 def _ladder(lowest: float, highest: float) -> Array:
-    return np.asarray(lowest * WIDTH_FACTOR ** np.arange(np.log(highest / lowest) / np.log(WIDTH_FACTOR)))
+    return np.asarray(
+        lowest * WIDTH_FACTOR ** np.arange(np.log(highest / lowest) / np.log(WIDTH_FACTOR))
+    )
 
 
 def _sliders(angle: Array, width: Array, first: Array, restarts: Array) -> Array:

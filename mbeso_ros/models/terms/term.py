@@ -43,8 +43,8 @@ class Motion:
     """What the axes of one place do. The last index of each array runs over them.
 
     Attributes:
-        direction: The share of Coulomb friction that acts, from -1 to 1. A term that grows with it can
-            hold a joint at rest.
+        direction: The share of Coulomb friction that acts, from -1 to 1. A term that grows with it
+            can hold a joint at rest.
         effort: Of each joint's motor.
         link: The angle of each joint's link.
         restarts: In a recording, the rows that nothing leads up to.
