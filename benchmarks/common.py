@@ -19,7 +19,7 @@ from mbeso_ros.config.writing import parameter_file
 from mbeso_ros.nodes.processes import running
 
 ROUNDS = 5
-ROOT, RELEASE = Path(__file__).parents[1], "b7fdb9a"
+ROOT, RELEASE = Path(__file__).parents[1], "d5464cb"
 
 
 def actuator(joints: int = 1, **changes: Any) -> Config:

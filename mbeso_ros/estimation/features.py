@@ -41,6 +41,8 @@ from mbeso_ros.models.terms.term import Place
 ELASTIC_UPDATE_SHARE = 0.5
 # ... and no more often than this [s].
 SHORTEST_ELASTIC_PERIOD = 0.008
+# For the lag filter, the time between two updates is rounded to this share of the least.
+RESOLUTION_SHARE = 1 / 8
 # A joint is half-way to slow at this share of its top speed.
 SLOW_SPEED = 0.1
 # The time constant with which an overspeed fades [s]. Motion that is too fast also accelerates too
@@ -100,7 +102,7 @@ class FeatureModel:
         self.period = UPDATE_SHARE * float(lags.min())
         if mechanism.elastic:
             self.period = max(ELASTIC_UPDATE_SHARE * float(lags.min()), SHORTEST_ELASTIC_PERIOD)
-        self._lag_filter = LagFilter(float(lags.max()), self.period)
+        self._lag_filter = LagFilter(float(lags.max()), RESOLUTION_SHARE * self.period)
 
         # Matrices from a row of readings.
         self._to_pose = (mechanism.axes[Place.LINK] @ model.from_sensors).T

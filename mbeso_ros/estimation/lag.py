@@ -27,9 +27,7 @@ IMPULSE_PEAK = 6 / math.e**2
 # Over this share of a lag, an estimate rises by less than 1% of a step. What explains an error of
 # the estimate need not be worked out more often.
 UPDATE_SHARE = 1 / 8
-# Intervals are rounded to this share of the usual one, so that few matrices are ever built.
-INTERVAL_RESOLUTION = 1 / 32
-# At most this many of those matrices are kept.
+# At most this many of the filter's matrices are kept, one for each rounded interval.
 MOST_STEPS = 256
 
 
@@ -44,14 +42,14 @@ class LagFilter:
 
     Args:
         lags: One for each column, or one for all [s].
-        usual_interval: Between two samples [s].
+        resolution: Intervals are rounded to multiples of this, so that few matrices are built [s].
     """
 
-    def __init__(self, lags: Array | float, usual_interval: float) -> None:
+    def __init__(self, lags: Array | float, resolution: float) -> None:
         time_constants = np.ravel(lags) / ORDER
-        is_uniform = np.ptp(time_constants) < 1e-9 * usual_interval
+        is_uniform = np.ptp(time_constants) < 1e-9 * resolution
         self._time_constants = time_constants[:1] if is_uniform else time_constants
-        self._resolution = INTERVAL_RESOLUTION * usual_interval
+        self._resolution = resolution
         self._step = lru_cache(maxsize=MOST_STEPS)(self._make_step)
 
     def apply(self, stages: Array, values: Array, intervals: Sequence[float]) -> Array:

@@ -40,6 +40,10 @@ SAMPLES_PER_EQUATION = 5
 FEWEST_EQUATIONS = 5
 # No more samples than this are kept, however long ``weighing.window`` is.
 MOST_SAMPLES = 1500
+# A lag may be shorter than the sample period, so its filter takes this many steps in each.
+SUBSTEPS = 8
+# Those steps are rounded to this time [s].
+RESOLUTION = 1e-5
 # The node answers new samples after each so many poses of the regressor, about every millisecond.
 POSES_PER_PART = 64
 
@@ -125,20 +129,13 @@ class PayloadEstimator:
         poses = poses[1:-1]
         kept = kept[1:-1]
 
-        lags = np.repeat(config.design.lag[links], len(parameters_of(payload_of(config.settings))))
-        lag_filter = LagFilter(lags, SAMPLE_PERIOD)
-        stages = np.zeros((ORDER, len(lags)))
-        filter_intervals = [math.inf, *intervals[1:-1, 0].tolist()]
         parts = []
         for first in range(0, len(poses), POSES_PER_PART):
             meanwhile()
             part = slice(first, first + POSES_PER_PART)
-            regressors = payload.regressors(poses[part], speeds[part], accelerations[part])
-            flat = regressors.reshape(len(regressors), -1)
-            history = lag_filter.apply(stages, flat, filter_intervals[part])
-            stages = history[-1]
-            parts.append(history[:, -1].reshape(regressors.shape))
-        regressors = np.concatenate(parts)
+            parts.append(payload.regressors(poses[part], speeds[part], accelerations[part]))
+        lags = config.design.lag[links]
+        regressors = _lagged(np.concatenate(parts), lags, intervals[1:-1, 0].tolist(), meanwhile)
 
         disturbances = np.array([each.disturbance[links] for each in kept])
         torques = regressors @ parameters_of(payload_of(config.settings)) - disturbances
@@ -152,6 +149,24 @@ class PayloadEstimator:
             poses=_averaged(poses),
             seconds=SAMPLES_PER_EQUATION * float(intervals.mean()),
         )
+
+
+def _lagged(
+    regressors: Array, lags: Array, intervals: list[float], meanwhile: Callable[[], object]
+) -> Array:
+    """Return the regressors as the estimates would show them, each joint's with its own lag."""
+    flat = regressors.reshape(len(regressors), -1)
+    lag_filter = LagFilter(np.repeat(lags, regressors.shape[2]), RESOLUTION)
+    shares = np.arange(1, SUBSTEPS + 1)[:, None] / SUBSTEPS
+    stages = np.repeat(flat[:1], ORDER, axis=0)
+    rows = [flat[0]]
+    for row, interval in enumerate(intervals):
+        if not row % POSES_PER_PART:
+            meanwhile()
+        straight_line = flat[row] + shares * (flat[row + 1] - flat[row])
+        stages = lag_filter.apply(stages, straight_line, [interval / SUBSTEPS] * SUBSTEPS)[-1]
+        rows.append(stages[-1])
+    return np.reshape(rows, regressors.shape)
 
 
 def _averaged(rows: Array) -> Array:

@@ -216,7 +216,8 @@ def _joint_waits(config: Config) -> dict[Cause, float]:
         Cause.RETUNE: usual,
         Cause.DETECTION_ON: usual,
         Cause.REHOMING: usual,
-        Cause.GAP: usual,
+        # The efforts that were lost act until the sample after the gap.
+        Cause.GAP: usual + config.sample_time,
         Cause.IMU: long,
         Cause.FIRST_EFFORT: long,
     }

@@ -39,6 +39,8 @@ from mbeso_ros.messages.estimates import Estimates
 from mbeso_ros.models.robots.kinematics import BASE, turned
 from mbeso_ros.models.robots.model import RobotModel
 
+# For the lag filter, an interval is rounded to this share of a sample time.
+RESOLUTION_SHARE = 1 / 32
 # Naming what a singular pose hides is only a diagnostic. It is done once in this many samples.
 NAMING_SAMPLES = 64
 # Without the IMU, each torque may be off by this share of the robot's weight, at its size.
@@ -110,7 +112,8 @@ class WrenchEstimator:
         lags = np.concatenate((lags[bodies:], lags[:bodies][self._links]))
         # The design counts its lag from the start of an interval over which a torque is held.
         lags = np.maximum(lags - config.sample_time / 2, 0)
-        self._lag_filter = LagFilter(np.tile(lags, self._components), config.sample_time)
+        resolution = RESOLUTION_SHARE * config.sample_time
+        self._lag_filter = LagFilter(np.tile(lags, self._components), resolution)
 
         self._weight = 0.0
         self._base_deviation = None

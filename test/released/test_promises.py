@@ -20,6 +20,7 @@ from mbeso_ros.cli.main import main
 from mbeso_ros.config.config import load_config
 from mbeso_ros.config.paths import message_type
 from mbeso_ros.config.table import PARAMETERS
+from support.released import assert_csv_kept
 from support.bags import open_bag, read_csv, write_config
 from support.streams import Rig
 
@@ -139,8 +140,7 @@ def replay_second(mbeso, name, *output):
 def test_a_file_of_the_second_release_gives_its_estimates_and_contacts(name, mbeso):
     replay_second(mbeso, name, "out.csv")
     now, then = Path("out.csv"), SECOND / f"{name}_estimates.csv"
-    assert now.read_text().splitlines()[0] == then.read_text().splitlines()[0]
-    np.testing.assert_allclose(read_csv(now), read_csv(then), rtol=0, atol=1e-6)
+    assert_csv_kept(now, then)
     assert read_csv(now)[:, -1].any()
 
 
@@ -158,7 +158,9 @@ def test_a_bag_of_the_second_release_is_written_alike_and_opens_whole(storage, m
     replay_second(mbeso, "elastic_arm", "out", "--storage", storage)
     stored = SECOND / f"estimates_{storage}"
     now, then = contents(Path("out")), contents(stored)
-    assert now[0] == then[0] and "contact_joints" in now[0]
+    # Compared apart from the assertion, since pytest takes minutes to show how such texts differ.
+    is_same = now[0] == then[0]
+    assert is_same and "contact_joints" in now[0]
     np.testing.assert_allclose(now[1], then[1], rtol=0, atol=1e-6)
     topic = "/mbeso_observer/state"
     signals = {"measurement__topic": topic, "input__topic": topic, "sample_time": 0.002}

@@ -20,11 +20,11 @@ import yaml
 import mbeso_ros
 from mbeso_ros.config.files import load_settings
 from support.bags import open_bag, read_csv, write_config
+from support.released import assert_csv_kept, assert_kept
 
 FILES = Path(__file__).parent / "version_3"
 INTERFACE = json.loads((FILES / "interface.json").read_text())
 PROGRAMS = runpy.run_path(str(FILES / "programs.py"))
-TOLERANCE = 1e-6
 REPLAYED = [
     "joint_identified",
     "joint_drive",
@@ -57,18 +57,6 @@ def headings(path):
     return path.read_text().partition("\n")[0].split(",")
 
 
-def assert_same(now, then, name):
-    """Numbers agree within the tolerance. Text, flags and counts are equal."""
-    now = np.asarray(now)
-    then = np.asarray(then)
-    assert now.shape == then.shape, name
-    if then.dtype.kind == "f":
-        np.testing.assert_allclose(now, then, rtol=0, atol=TOLERANCE, err_msg=name)
-    else:
-        assert now.dtype.kind == then.dtype.kind, name
-        np.testing.assert_array_equal(now, then, err_msg=name)
-
-
 def leaves(tree, prefix=""):
     """Yield each value of nested dictionaries, with its dotted name."""
     for key, value in tree.items():
@@ -94,13 +82,8 @@ def bag_contents(path):
 def test_replay_writes_the_same_csv(config, mbeso):
     replay(mbeso, config, "out.csv")
     stored = FILES / f"{config}_estimates.csv"
-    names = headings(stored)
-    assert headings(Path("out.csv")) == names
-    now = read_csv("out.csv")
-    then = read_csv(stored)
-    for column, name in enumerate(names):
-        assert_same(now[:, column], then[:, column], name)
-    assert now[:, names.index("contact")].any()
+    assert_csv_kept(Path("out.csv"), stored)
+    assert read_csv("out.csv")[:, headings(stored).index("contact")].any()
 
 
 @pytest.mark.parametrize("storage", BAGS)
@@ -110,7 +93,7 @@ def test_replay_writes_the_same_bag(storage, mbeso):
     then = bag_contents(FILES / f"estimates_{storage}")
     assert now.keys() == then.keys()
     for name, values in then.items():
-        assert_same(now[name], values, name)
+        assert_kept(now[name], values, name)
     assert any(now["/mbeso_observer/contact data"])
 
 
@@ -140,7 +123,7 @@ def test_stored_results_open_whole_as_a_recording(stored, config, joint, mbeso):
         input__signals=[f"{prefix}{joint}/effort"],
     )
     mbeso("replay", FILES / stored, "--config", "again.yaml", "--output", "out.csv")
-    assert_same(read_csv("out.csv")[:, 0], times, "time")
+    assert_kept(read_csv("out.csv")[:, 0], times, "time")
 
 
 @pytest.mark.parametrize("robot", ["joint", "arm", "quadruped"])
@@ -173,7 +156,7 @@ def test_a_program_gets_the_same_estimates(program, robot):
     with np.load(FILES / f"{program}.npz") as then:
         assert set(now) == set(then)
         for name, values in then.items():
-            assert_same(now[name], values, name)
+            assert_kept(now[name], values, name)
 
 
 @pytest.mark.parametrize("config", ["joint_identified", "arm_geared", "quadruped_identified"])
@@ -190,7 +173,7 @@ def test_run_gives_the_columns_that_replay_wrote(config):
     stored = FILES / f"{config}_estimates.csv"
     assert list(columns) == headings(stored)
     for name, values in zip(columns, read_csv(stored).T, strict=True):
-        assert_same(columns[name], values, name)
+        assert_kept(columns[name].astype(float), values, name)
 
 
 def test_the_nodes_and_the_launch_files_keep_their_names():
