@@ -10,7 +10,7 @@ order     ``Sequencer``                stamps that repeat, come late, jump or ar
 screen    ``OutlierScreen``,           readings that no motion explains,
           ``RepeatScreen``             and readings that are old
 time      ``ImuTrack``, ``InputWait``  how a floating base moved, the input before a sample,
-          and ``Timer``                and when the sample was taken
+          and ``SampleClock``                and when the sample was taken
 ========  ===========================  ===============================================
 
 Screening comes before timing, because a second publisher's message must not take a place on the
@@ -37,7 +37,7 @@ from mbeso_ros.alignment.timing.imu import ImuTrack
 from mbeso_ros.alignment.timing.inputs import Inputs
 from mbeso_ros.alignment.timing.order import Sequencer
 from mbeso_ros.alignment.timing.pacing import Pacer
-from mbeso_ros.alignment.timing.timer import Timer
+from mbeso_ros.alignment.timing.sample_clock import SampleClock
 from mbeso_ros.alignment.timing.waiting import InputWait
 from mbeso_ros.config.config import Config
 from mbeso_ros.messages.readings import Message
@@ -77,7 +77,7 @@ class Aligner:
         self._repeats = RepeatScreen(config)
         self._imu = ImuTrack(config) if config.base else None
         self._wait = InputWait(config, self._inputs)
-        self._timer = Timer(config, self._inputs)
+        self._timer = SampleClock(config, self._inputs)
         self._timer.rate.trusts_stamps |= rate_changes
         self._commands = CommandWatch(config, self._inputs)
 
@@ -241,20 +241,20 @@ class Aligner:
             return
         if self._imu:
             self._imu.fill(step)
-        holds = step.legs
+        holds = step.holds
         interval, effort = holds[0] if len(holds) == 1 else self._mean_hold(holds)
         aligned = AlignedSample(
             sample.time,
             sample.arrival,
-            sample.y,
+            sample.readings,
             holds,
             interval,
             effort,
-            step.even,
+            step.is_even,
             step.periods,
             step.start,
             sample.stale,
-            sample.jumped,
+            sample.jumps,
             step.imu,
             step.imu_is_good,
             self.missing_efforts if self._inputs.never_sent else (),
@@ -267,8 +267,8 @@ class Aligner:
         self._aligned += 1
         if sample.stale:
             self._stale += 1
-        if sample.jumped:
-            self._jumps.note(sample.time, sample.jumped)
+        if sample.jumps:
+            self._jumps.note(sample.time, sample.jumps)
         self._emit(aligned)
 
     def _mean_hold(self, holds: Sequence[Hold]) -> Hold:

@@ -66,8 +66,8 @@ class CommandWatch:
             _note(self.stopped, self._last_commanded, sample, found)
 
     def _moved(self, inputs: Sequence[int], then: Sample, now: Sample) -> list[int]:
-        old = then.y
-        new = now.y
+        old = then.readings
+        new = now.readings
         return [
             i
             for i in inputs

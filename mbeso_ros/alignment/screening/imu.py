@@ -99,11 +99,15 @@ class ImuWatch:
         if clipped:
             self.episodes["saturated"].note(sample.time, clipped)
         self._since_look.append(step.imu)
-        self._waited += step.legs[0][0] if len(step.legs) == 1 else sum(leg[0] for leg in step.legs)
+        self._waited += (
+            step.holds[0][0] if len(step.holds) == 1 else sum(leg[0] for leg in step.holds)
+        )
         if self._waited >= _LOOK or (step.restarts and not self._age):
             self._look(sample.time)
         return not (
-            self._fault or clipped or (self._is_frozen and self._has_frozen(sample.time, sample.y))
+            self._fault
+            or clipped
+            or (self._is_frozen and self._has_frozen(sample.time, sample.readings))
         )
 
     def _at_extreme(self, time: int, i: int, new: float, old: float) -> None:

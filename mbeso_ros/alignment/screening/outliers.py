@@ -14,9 +14,9 @@ from statistics import median
 from mbeso_ros.alignment.aligned import Jump, Start
 from mbeso_ros.alignment.episodes import Episode
 from mbeso_ros.alignment.records import Fault, Sample
-from mbeso_ros.alignment.screening.cadence import LONGEST_REPEAT
-from mbeso_ros.alignment.screening.envelope import FADE_EVERY, SETTLING_SAMPLES, Envelope, Miss
+from mbeso_ros.alignment.screening.extrapolation import FADE_EVERY, SETTLING_SAMPLES, Envelope, Miss
 from mbeso_ros.alignment.screening.jumps import measure_jump
+from mbeso_ros.alignment.screening.sample_hold import LONGEST_REPEAT
 from mbeso_ros.config.config import Config
 
 # Readings that show a force, and readings after which a jump that has not come back is lasting.
@@ -65,7 +65,7 @@ class OutlierScreen:
     def take(self, sample: Sample) -> Sequence[Sample]:
         """Take the next sample, and return those on which there is now a verdict."""
         envelope = self._envelope
-        y = sample.y
+        y = sample.readings
         points = envelope.points
         if sample.fault or sample.start or self._held or self._stuck or len(points) < 2:
             return self._take_unusual(sample)
@@ -96,7 +96,7 @@ class OutlierScreen:
         if self._held:
             return self._weigh_suspects(sample)
         if self._stuck and not sample.fault:
-            if any(sample.y[i] == value for i, value in self._stuck.items()):
+            if any(sample.readings[i] == value for i, value in self._stuck.items()):
                 sample.fault = Fault.REJECTED
                 self.spikes.note(sample.time, self._stuck)
             else:
@@ -109,14 +109,14 @@ class OutlierScreen:
     def _accept(self, sample: Sample) -> Sample:
         self._number += 1
         if not sample.fault:
-            self._envelope.points.append((sample.y, sample.time, self._number))
+            self._envelope.points.append((sample.readings, sample.time, self._number))
         if not self._number % FADE_EVERY:
             self._envelope.fade()
         return sample
 
     def _suspect_signals(self, sample: Sample, *, learn: bool) -> dict[int, Miss]:
         suspect = {}
-        for i in range(len(sample.y)):
+        for i in range(len(sample.readings)):
             miss = self._envelope.miss(i, sample, self._number + 1, learn=learn)
             if abs(miss.size) > miss.tolerance:
                 suspect[i] = miss
@@ -143,7 +143,7 @@ class OutlierScreen:
             sample.in_sequence = True
             return [*rejected, self._accept(sample)]
         signals = self._envelope.contradicts(sample)
-        if signals and not (self._held and sample.y == self._held[-1].y):
+        if signals and not (self._held and sample.readings == self._held[-1].readings):
             sample.foreign = True
             self.strangers.note(points[-1][1], signals)
         return (sample,)
@@ -167,21 +167,23 @@ class OutlierScreen:
             # sends until its hardware answers.
             first.start = Start.AFRESH
             return self._take_again(self._held)
-        self._stuck = {i: first.y[i] for i in self._first_misses if self._is_stuck(i, suspects)}
+        self._stuck = {
+            i: first.readings[i] for i in self._first_misses if self._is_stuck(i, suspects)
+        }
         if self._stuck:
             return self.release()
         changes = min(_count_changes(i, suspects) for i in self._first_misses)
         if changes < _FORCE_SAMPLES and len(self._held) < _MOST_HELD:
             return ()
-        first.jumped = {i: self._measure_jump(i, suspects) for i in self._first_misses}
-        self._envelope.shift({i: jump.size for i, jump in first.jumped.items()})
+        first.jumps = {i: self._measure_jump(i, suspects) for i in self._first_misses}
+        self._envelope.shift({i: jump.size for i, jump in first.jumps.items()})
         return [self._accept(first), *self._take_again(self._held[1:])]
 
     def _has_returned(self, sample: Sample) -> bool:
         envelope = self._envelope
         steps = len(self._held) + 1
         for i, first in self._first_misses.items():
-            if sample.y[i] == self._held[-1].y[i]:
+            if sample.readings[i] == self._held[-1].readings[i]:
                 return False  # a slow sensor's reading stood still, and the course came up to it
             # A ringing link passes near its old course too, but by then its motor has left its own.
             for k in {i, *self._coupled[i]} - (self._first_misses.keys() - {i}):
@@ -217,7 +219,9 @@ class OutlierScreen:
         slipped = increment and _SLIP[0] < size / increment < _SLIP[1]
         if slipped or abs(size) < _CLEARLY * tolerance:
             return False
-        course = [envelope.difference(i, each.y[i], suspects[0].y[i]) for each in suspects]
+        course = [
+            envelope.difference(i, each.readings[i], suspects[0].readings[i]) for each in suspects
+        ]
         # The medians keep a spike or a stranger among the suspects out of the verdict.
         course = [0.0, *(median(course[k - 1 : k + 2]) for k in range(1, len(course) - 1))]
         rises = [new - old for old, new in pairwise(course) if new != old]
@@ -229,20 +233,20 @@ class OutlierScreen:
         envelope = self._envelope
         size = self._first_misses[i].size
         last = envelope.points[-1][0][i]
-        first = suspects[0].y[i]
+        first = suspects[0].readings[i]
         before = [(envelope.difference(i, y[i], last), t, n) for y, t, n in envelope.points]
         level = envelope.difference(i, first, last)
         number = self._number
         after = []
         for sample in self._held:
-            rise = 0.0 if sample.fault else envelope.difference(i, sample.y[i], first)
+            rise = 0.0 if sample.fault else envelope.difference(i, sample.readings[i], first)
             # A spike or a stranger among the suspects is no part of the new course.
             if abs(rise) < abs(size) / 2:
                 number += 1
                 if not sample.fault:
                     after.append((level + rise, sample.time, number))
                     level = level + rise
-                    first = sample.y[i]
+                    first = sample.readings[i]
         return measure_jump(before, after)
 
     def _is_stuck(self, i: int, suspects: list[Sample]) -> bool:
@@ -251,7 +255,7 @@ class OutlierScreen:
         moving = (
             len({(b > a) - (b < a) for a, b in pairwise(recent)}) == 1 and recent[0] != recent[1]
         )
-        return moving and len({each.y[i] for each in suspects}) == 1
+        return moving and len({each.readings[i] for each in suspects}) == 1
 
     def _believe_first(self) -> list[Sample]:
         for i, miss in self._first_misses.items():
@@ -278,4 +282,4 @@ class OutlierScreen:
 
 
 def _count_changes(i: int, samples: list[Sample]) -> int:
-    return sum(old.y[i] != new.y[i] for old, new in pairwise(samples))
+    return sum(old.readings[i] != new.readings[i] for old, new in pairwise(samples))

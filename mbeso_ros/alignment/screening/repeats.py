@@ -16,7 +16,7 @@ from operator import eq
 from mbeso_ros.alignment.aligned import Start
 from mbeso_ros.alignment.episodes import Episode
 from mbeso_ros.alignment.records import Fault, Sample
-from mbeso_ros.alignment.screening.cadence import (
+from mbeso_ros.alignment.screening.sample_hold import (
     LONGEST_REPEAT,
     MOST_STALE,
     STEADY_CHANGES,
@@ -63,14 +63,14 @@ class RepeatScreen:
     def take(self, sample: Sample) -> Sequence[Sample]:
         """Take the next sample, and return those on which there is now a verdict."""
         history = self._history
-        if sample.fault or sample.start or sample.jumped or not history:
+        if sample.fault or sample.start or sample.jumps or not history:
             return self._take_unusual(sample)
         self._number += 1
-        if self._repeating or self._slow or any(map(eq, sample.y, history[-1].y)):
+        if self._repeating or self._slow or any(map(eq, sample.readings, history[-1].readings)):
             return self._examine(sample)
         if not self._number % _TICK_EVERY or len(history) < _TICK_EVERY:
             for i, signal in self._signals.items():
-                signal.exceeds_quantisation(abs(sample.y[i] - history[-1].y[i]))
+                signal.exceeds_quantisation(abs(sample.readings[i] - history[-1].readings[i]))
         history.append(sample)
         return (sample,)
 
@@ -90,9 +90,9 @@ class RepeatScreen:
                 return (sample,)
             self._held.append((sample, []))
             return () if len(self._held) < MOST_STALE else self.release()
-        if self._is_frozen or any(self._was_dead(i) for i in sample.jumped or ()):
+        if self._is_frozen or any(self._was_dead(i) for i in sample.jumps or ()):
             # The joint has moved unseen, so the step in the readings is no new zero.
-            sample.jumped = None
+            sample.jumps = None
             sample.start = max(sample.start or Start.AFTER_GAP, Start.AFTER_GAP)
         released = self.release()
         self._history.clear()
@@ -105,8 +105,8 @@ class RepeatScreen:
         return [*released, sample]
 
     def _examine(self, sample: Sample) -> Sequence[Sample]:
-        y = sample.y
-        last = self._history[-1].y
+        y = sample.readings
+        last = self._history[-1].readings
         if self._is_frozen:
             return self._freeze([sample]) if all(map(eq, y, last)) else self._take_unusual(sample)
         repeated = []
@@ -115,7 +115,7 @@ class RepeatScreen:
             if y[i] == last[i]:
                 repeated.append(i)
                 if not signal.run and len(self._history) > 1:
-                    signal.last_size = abs(last[i] - self._history[-2].y[i])
+                    signal.last_size = abs(last[i] - self._history[-2].readings[i])
                     fast = signal.exceeds_quantisation(signal.last_size)
                     signal.stopped_dead = fast and signal.is_steady(self._changes(i))
                 signal.run += 1
@@ -181,11 +181,11 @@ class RepeatScreen:
         """Return the last changes of a signal, oldest first."""
         firsts: list[tuple[float, int, int]] = []
         for age, sample in enumerate(reversed(self._history)):
-            if firsts and sample.y[i] == firsts[-1][0]:
+            if firsts and sample.readings[i] == firsts[-1][0]:
                 firsts.pop()
             elif len(firsts) > count:
                 break
-            firsts.append((sample.y[i], age, sample.time))
+            firsts.append((sample.readings[i], age, sample.time))
         return [Change(b[0] - a[0], a[1] - b[1], b[2] - a[2]) for a, b in pairwise(firsts[::-1])]
 
     def _learn_from(self, ended: list[int], sample: Sample, last: Sequence[float]) -> None:
@@ -194,7 +194,7 @@ class RepeatScreen:
         held_for = set()
         for i in ended:
             signal = signals[i]
-            fast = signal.exceeds_quantisation(abs(sample.y[i] - last[i]))
+            fast = signal.exceeds_quantisation(abs(sample.readings[i] - last[i]))
             if (
                 fast
                 and signal.run <= LONGEST_REPEAT

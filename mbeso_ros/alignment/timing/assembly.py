@@ -106,10 +106,10 @@ class Assembler:
         """Take the unscaled readings of the signals in ``held``, or of all."""
         samples = self._assemble(part, held) if self._in_use or held is not None else (part,)
         for sample in samples:
-            if not math.hypot(*sample.y) < LARGEST:
+            if not math.hypot(*sample.readings) < LARGEST:
                 sample.fault = Fault.INVALID
             elif self._calibrate:
-                sample.y = self._calibrate(sample.y)
+                sample.readings = self._calibrate(sample.readings)
         return samples
 
     def _assemble(self, part: Sample, held: Sequence[int] | None) -> list[Sample]:
@@ -117,7 +117,7 @@ class Assembler:
         indices = range(len(self._signals)) if held is None else held
         if not part.stamp:
             return self._take_unstamped(part, indices)
-        for i, value in zip(indices, part.y, strict=True):
+        for i, value in zip(indices, part.readings, strict=True):
             signal = self._signals[i]
             if signal.stamps and part.stamp < signal.stamps[-1] - self._timeout:
                 self._instants.clear()
@@ -141,10 +141,10 @@ class Assembler:
         return [i for i, stamp in enumerate(latest) if stamp < max(latest) - self._timeout]
 
     def _take_unstamped(self, part: Sample, indices: Sequence[int]) -> list[Sample]:
-        self._unstamped.update(zip(indices, part.y, strict=True))
+        self._unstamped.update(zip(indices, part.readings, strict=True))
         if len(self._unstamped) < len(self._signals):
             return []
-        part.y = [self._unstamped.pop(i) for i in range(len(self._signals))]
+        part.readings = [self._unstamped.pop(i) for i in range(len(self._signals))]
         return [part]
 
     def _choose_lead(self, candidate: int) -> None:

@@ -130,7 +130,7 @@ class ImuTrack:
         times = self._times
         end = self._time_of(step.sample)
         begin = end if step.restarts or self._last is None else min(self._last, end)
-        self._last = end if step.legs else self._last
+        self._last = end if step.holds else self._last
         after = bisect_right(times, end - 1)
         if 0 < after < len(times) and times[after] == end and times[after - 1] == begin:
             pairs = zip(self._values[after - 1], self._values[after], strict=True)

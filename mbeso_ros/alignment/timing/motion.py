@@ -66,7 +66,7 @@ class RecentMotion:
             stride: Readings this many apart are compared.
         """
         rows = self._latest(_NEAR * stride)
-        if len(rows) + 1 < _FEWEST_TO_COMPARE * stride or sample.stale or sample.jumped:
+        if len(rows) + 1 < _FEWEST_TO_COMPARE * stride or sample.stale or sample.jumps:
             return None
         samples = [*(row[0] for row in rows), sample]
         counted = np.diff([*(row[1] for row in rows), number])
@@ -84,7 +84,7 @@ class RecentMotion:
         return list(islice(self._rows, max(len(self._rows) - count, 0), None))
 
     def _choose(self, sample: Sample, slot: int, candidates: list[int], default: int) -> int:
-        if len(self._rows) <= _PARABOLA or sample.stale or sample.jumped:
+        if len(self._rows) <= _PARABOLA or sample.stale or sample.jumps:
             return default
         rows = self._latest(_NEAR)
         y = self._readings([*(row[0] for row in rows), sample])
@@ -112,7 +112,7 @@ class RecentMotion:
         return candidates[best] if _DECISIVE * noise * gains[1] / gains[0] < miss else default
 
     def _readings(self, samples: list[Sample]) -> Array:
-        y = np.array([each.y for each in samples])
+        y = np.array([each.readings for each in samples])
         if self._wrapping.size:
             periods = self._wrap[self._wrapping]
             wrapping = y[:, self._wrapping]

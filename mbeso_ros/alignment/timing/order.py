@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from mbeso_ros.alignment.aligned import Start
 from mbeso_ros.alignment.records import Fault, Sample
-from mbeso_ros.alignment.timing.clocks import OtherClock
 from mbeso_ros.alignment.timing.inputs import Inputs
+from mbeso_ros.alignment.timing.other_clock import OtherClock
 from mbeso_ros.config.config import Config
 
 # This many old stamps in rising order are no stragglers: the clock was set back.
@@ -146,7 +146,7 @@ class Sequencer:
         # A second publisher with fixed values may get in twice before the driver speaks again.
         if (
             last is not None
-            and sample.y == held.y != last.y
+            and sample.readings == held.readings != last.readings
             and sample.arrival - last.arrival <= self._timeout
             and len(self._held) < _MOST_HELD
         ):

@@ -14,7 +14,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from mbeso_ros.alignment.records import Sample
-from mbeso_ros.alignment.screening.cadence import LONGEST_REPEAT
+from mbeso_ros.alignment.screening.sample_hold import LONGEST_REPEAT
 from mbeso_ros.config.config import Config
 
 # Until this many samples have been seen, little is known of the noise.
@@ -93,7 +93,7 @@ class Envelope:
         (last, time, _) = self.points[-1]
         (before, earlier, _) = self.points[-2]
         ratio = (sample.time - time) / (time - earlier) if time > earlier else 0.0
-        for new, old, older, peak in zip(sample.y, last, before, self.peaks, strict=True):
+        for new, old, older, peak in zip(sample.readings, last, before, self.peaks, strict=True):
             if not -peak <= new - old - ratio * (old - older) <= peak:
                 return False
         return True
@@ -101,7 +101,7 @@ class Envelope:
     def miss(self, i: int, sample: Sample, number: int, *, learn: bool) -> Miss:
         """Compare a reading with its signal's course. With ``learn``, an ordinary miss is noted."""
         y, time, count = self.points[-1]
-        rise = self.difference(i, sample.y[i], y[i])
+        rise = self.difference(i, sample.readings[i], y[i])
         tolerance = _MARGIN * self.peaks[i]
         interval = max(sample.time - time, 1)
         if not rise:
@@ -150,7 +150,7 @@ class Envelope:
         return [
             i
             for i, scale in enumerate(self._scales)
-            if abs(self.difference(i, sample.y[i], y[i]))
+            if abs(self.difference(i, sample.readings[i], y[i]))
             > periods * (_MARGIN * self.peaks[i] + 2 * abs(self.last_increment(i)))
             + _LARGEST_FLOOR * scale
         ]

@@ -31,7 +31,7 @@ _MOST_REFITS = 1
 _RESTART_WINDOW = 30.0
 
 
-class Timer:
+class SampleClock:
     """Judges the rate, chooses the timing, and gives each usable sample its interval and input.
 
     Attributes:
@@ -194,7 +194,7 @@ class Timer:
             step.periods = max(1 + skipped + newly_lost, 0)
         elif self._by_stamps:
             self._mean_period += _MEAN_GAIN * (sample.time - last.time - self._mean_period)
-        self._stepped = None if step.legs else self._stepped or last
+        self._stepped = None if step.holds else self._stepped or last
         step.start = step.start or start
         return step
 
@@ -266,7 +266,7 @@ class Timer:
         assert self._regular is not None
         self._last = sample
         self._skipped = 0
-        if sample.jumped:
+        if sample.jumps:
             self._motion.clear()
         if not sample.stale:
             slot = self._number if self._by_stamps and sample.stamped else self._regular.grid.slot

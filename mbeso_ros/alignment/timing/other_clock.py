@@ -40,7 +40,7 @@ class OtherClock:
             return False
         if latest.stamp < own.stamp < sample.stamp:
             return False
-        self._has_moved |= sample.y != latest.y
+        self._has_moved |= sample.readings != latest.readings
         self._latest = sample
         return True
 
@@ -50,7 +50,9 @@ class OtherClock:
         A driver's readings move, or at least are not all zero. A stand-in publisher's are fixed.
         """
         self.episode.note(last.time)
-        if first.y == last.y and (self._has_moved or (any(claimed.y) and not any(last.y))):
+        if first.readings == last.readings and (
+            self._has_moved or (any(claimed.readings) and not any(last.readings))
+        ):
             takes_over = True
         else:
             takes_over = self._has_moved and claimed.arrival - last.arrival > self._timeout
