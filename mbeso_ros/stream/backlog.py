@@ -44,7 +44,7 @@ class Backlog:
 
     def take(self, step: Step, y: Sequence[float]) -> tuple[list[Step], Sequence[float]]:
         """Return the steps up to the latest whole pose, if there is a new one, and that pose."""
-        seconds = sum(leg[0] for leg in step.legs)
+        seconds = sum(leg[0] for leg in step.holds)
         self._now = self._now + seconds
         self.seconds = self.seconds + seconds
         readings = np.array(y)

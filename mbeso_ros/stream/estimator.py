@@ -68,7 +68,7 @@ class Estimator(ABC):
         if not same_plant:
             self._encoders.forget_zeros()
         y: list[float] = self._encoders.first(
-            step.sample.y, self._y if same_plant else None
+            step.sample.readings, self._y if same_plant else None
         ).tolist()
         return y
 
@@ -78,11 +78,11 @@ class Estimator(ABC):
         """Return them from the old zero and on the right turn, and whether the past was wrong."""
         encoders = self._encoders
         looks = not (self._steps % self._look_every or sample.stale)
-        if not (looks or sample.jumped or encoders.wraps or encoders.shift):
-            return sample.y, False
+        if not (looks or sample.jumps or encoders.wraps or encoders.shift):
+            return sample.readings, False
         expected = expectation()
-        undone = bool(sample.jumped and encoders.rehome(sample.jumped, sample.y, expected))
-        y = encoders.continued(sample.y, expected)
+        undone = bool(sample.jumps and encoders.rehome(sample.jumps, sample.readings, expected))
+        y = encoders.continued(sample.readings, expected)
         if looks:
             misses = np.abs(y - expected)[list(self._config.design.sensors)]
             self.innovation = max(self.innovation, float(misses.max()))
@@ -93,17 +93,17 @@ class Estimator(ABC):
     ) -> Result:
         """Return the answer to a step, with these readings, positions, velocities and torques."""
         sample = step.sample
-        legs = step.legs
+        legs = step.holds
         tracker = self._tracker
         seconds, u = legs[0] if len(legs) == 1 else (duration(legs), self._mean_input(legs))
         f = f or tracker.values[self._n :].tolist()
         shift = self._encoders.shift
         result = Result(sample.time, sample.arrival, x, v, f, shift, y, u, seconds, step.periods)
-        if step.start or sample.stale or sample.jumped or tracker.settling or not legs:
+        if step.start or sample.stale or sample.jumps or tracker.settling or not legs:
             result.restarted = step.restarts
             result.stale = bool(sample.stale) or not legs
             result.settling = tracker.settling
-            result.rehomed = bool(sample.jumped)
+            result.rehomed = bool(sample.jumps)
         if (losses := self._losses) is not None:
             result.held = losses.held
             result.wound = losses.wound() if losses.winds else ()
@@ -134,23 +134,25 @@ class LinearEstimator(Estimator):
 
     def take(self, step: Step) -> Result:
         sample = step.sample
-        legs = step.legs
+        legs = step.holds
         tracker = self._tracker
         encoders = self._encoders
         self._steps += 1
-        unusual = step.start or sample.stale or sample.jumped or encoders.wraps or tracker.settling
+        unusual = step.start or sample.stale or sample.jumps or encoders.wraps or tracker.settling
         usual = len(legs) == 1 and not unusual and self._steps % self._look_every
-        y = encoders.from_old_zero(sample.y) if encoders.shift else sample.y
+        y = encoders.from_old_zero(sample.readings) if encoders.shift else sample.readings
         if restarts := unusual and step.restarts:
             self._y = self._first_readings(step)
         if self._measured and legs:
             legs = self._with_torques(step, self._measured)
-        if usual and tracker.follow(legs[0][1], legs[0][0], y, step.even):
+        if usual and tracker.follow(legs[0][1], legs[0][0], y, step.is_even):
             self._y = y
         elif restarts:
             tracker.begin(self._y, legs[-1][1], same_plant=step.start is Start.AFTER_GAP)
         elif legs:
-            refit = tracker.predict(legs, even=step.even and not sample.stale) or bool(step.start)
+            refit = tracker.predict(legs, even=step.is_even and not sample.stale) or bool(
+                step.start
+            )
             self._y, undone = self._readings(sample, tracker.expected)
             tracker.correct(self._y, sample.stale, refit=refit or undone)
         values = tracker.values.tolist()
@@ -162,13 +164,13 @@ class LinearEstimator(Estimator):
     def _with_torques(self, step: Step, measured: MeasuredTorques) -> list[Hold]:
         """Return the legs with the known torques as further inputs. Old readings keep the last."""
         sample = step.sample
-        legs = step.legs
+        legs = step.holds
         self._unmeasured += duration(legs)
         if step.restarts:
             measured.start(self._y, legs[-1][1], same_plant=step.start is Start.AFTER_GAP)
             self._unmeasured = 0.0
-        elif not sample.jumped and (not sample.stale or self._unmeasured > self._config.timeout):
-            y = sample.y
+        elif not sample.jumps and (not sample.stale or self._unmeasured > self._config.timeout):
+            y = sample.readings
             encoders = self._encoders
             if encoders.wraps or encoders.shift:
                 y = encoders.continued(y, np.array(self._y)).tolist()

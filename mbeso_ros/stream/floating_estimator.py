@@ -58,7 +58,7 @@ class FloatingEstimator(RobotEstimator):
         return other
 
     def take(self, step: Step) -> Result:
-        legs = step.legs
+        legs = step.holds
         momentum = self._momentum
         base = self._base
         if legs:
@@ -68,7 +68,7 @@ class FloatingEstimator(RobotEstimator):
         momentum.news = None
         if news:
             seconds, afresh, z, known, base_z, base_known = news
-            even = step.even and abs(seconds - self._config.sample_time) < self._grain
+            even = step.is_even and abs(seconds - self._config.sample_time) < self._grain
             if result.restarted:
                 base.begin(base_z, base_known, same_plant=step.start is Start.AFTER_GAP)
             elif afresh or not base.follow(base_known, seconds, base_z, even):

@@ -33,10 +33,10 @@ class PoseEstimator(Estimator):
         self._steps += 1
         if step.restarts:
             self._before = self._y = self._first_readings(step)
-        elif step.legs:
-            seconds = duration(step.legs)
-            self._y = sample.y
-            if sample.jumped or encoders.wraps or encoders.shift:
+        elif step.holds:
+            seconds = duration(step.holds)
+            self._y = sample.readings
+            if sample.jumps or encoders.wraps or encoders.shift:
                 self._y = self._readings(sample, lambda: self._expected(last, seconds))[0]
             self._before = last
             self._seconds = max(seconds, self._config.sample_time)

@@ -62,15 +62,15 @@ class RobotEstimator(Estimator):
 
     def take(self, step: Step) -> Result:
         sample = step.sample
-        legs = step.legs
+        legs = step.holds
         encoders = self._encoders
         momentum = self._momentum
         self._steps += 1
-        unusual = step.start or sample.stale or sample.jumped or self._backlog or self._refit
+        unusual = step.start or sample.stale or sample.jumps or self._backlog or self._refit
         if unusual or len(legs) != 1:
             return self._take_unusual(step)
         (seconds, u) = legs[0]
-        y = sample.y
+        y = sample.readings
         tracker = self._tracker
         if seconds > self._longest_bridge:
             return self._take_unusual(step)
@@ -84,15 +84,15 @@ class RobotEstimator(Estimator):
         z, known = momentum.advance(y, u, seconds)
         if not math.hypot(*z) < _LARGEST_OUTPUT:
             return self._restart(step)
-        if not tracker.follow(known, seconds, z, step.even):
-            tracker.correct(z, (), refit=tracker.predict([(seconds, known)], even=step.even))
+        if not tracker.follow(known, seconds, z, step.is_even):
+            tracker.correct(z, (), refit=tracker.predict([(seconds, known)], even=step.is_even))
         return self._result(step, y, momentum.position, momentum.velocity)
 
     def _take_unusual(self, step: Step) -> Result:
         if step.restarts:
             self._begin(step)
-        elif step.legs:
-            ahead = duration(step.legs) + (self._backlog.seconds if self._backlog else 0.0)
+        elif step.holds:
+            ahead = duration(step.holds) + (self._backlog.seconds if self._backlog else 0.0)
             y, undone = self._readings(step.sample, lambda: self._expected(ahead))
             steps = [step]
             self._refit = self._refit or undone
@@ -121,7 +121,7 @@ class RobotEstimator(Estimator):
         self._momentum.losses.carry_on_from(
             self._momentum.losses if step.start is Start.AFTER_GAP else None
         )
-        z, known = self._momentum.start(self._y, step.legs[-1][1])
+        z, known = self._momentum.start(self._y, step.holds[-1][1])
         self._tracker.begin(z, known, same_plant=step.start is Start.AFTER_GAP)
         self._earlier = self._momentum.velocity
         self._backlog = None
@@ -129,10 +129,10 @@ class RobotEstimator(Estimator):
 
     def _advance(self, steps: Sequence[Step], y: Sequence[float]) -> bool:
         """Go through these steps, of which only the last has readings. False: z is spoilt."""
-        lengths = [duration(step.legs) for step in steps]
+        lengths = [duration(step.holds) for step in steps]
         drive = self._model.mechanism.drive
         refit = self._refit or max(lengths) > self._longest_bridge or any(s.start for s in steps)
-        mean = self._mean_input([leg for step in steps for leg in step.legs])
+        mean = self._mean_input([leg for step in steps for leg in step.holds])
         self._y = y
         self._earlier = self._momentum.velocity
         self._seconds = sum(lengths)
@@ -143,8 +143,8 @@ class RobotEstimator(Estimator):
         tracker = self._tracker
         for step in steps:
             last = step is steps[-1]
-            legs = [(seconds, (undriven + drive @ u).tolist()) for seconds, u in step.legs]
-            drifted = tracker.predict(legs, even=step.even and last)
+            legs = [(seconds, (undriven + drive @ u).tolist()) for seconds, u in step.holds]
+            drifted = tracker.predict(legs, even=step.is_even and last)
             tracker.correct(z, () if last else range(len(z)), refit=drifted or (refit and last))
         if refit:
             self._earlier = self._momentum.velocity

@@ -229,7 +229,7 @@ class Stream:
 
     def _answer(self, a: AlignedSample) -> None:
         sample = Sample(
-            a.stamp, a.arrival, 0, a.readings, None, a.stale, time=a.stamp, jumped=a.jumps
+            a.stamp, a.arrival, 0, a.readings, None, a.stale, time=a.stamp, jumps=a.jumps
         )
         step = Step(sample, a.holds, a.is_even, a.periods, a.start, a.imu, a.imu_is_good)
         self._result = result = self._estimator.take(step)
