@@ -1,34 +1,38 @@
 """From messages, in the order of their arrival, to aligned samples.
 
-A sample travels one way through these stages. A stage may hold a sample back until later messages
-show what it is.
+A sample travels one way through these stages. Each hands a sample straight to the next, and may
+first hold it back until later messages show what it is.
 
-========  ===========================  ===============================================
-pace      ``Pacer``                    states that are sent again, and stamps in bursts
-assemble  ``Assembler``                from readings to whole, scaled samples
-order     ``Sequencer``                stamps that repeat, come late, jump or are foreign
-screen    ``OutlierScreen``,           readings that no motion explains,
-          ``RepeatScreen``             and readings that are old
-time      ``ImuTrack``, ``InputWait``  how a floating base moved, the input before a sample,
-          and ``SampleClock``                and when the sample was taken
-========  ===========================  ===============================================
+===========  ==================  ====================================================
+pace         ``Pacer``           states that are sent again, and stamps in bursts
+assemble     ``Assembler``       from readings to whole, scaled samples
+order        ``Sequencer``       stamps that repeat, come late, jump or are foreign
+screen       ``OutlierScreen``   readings that no motion explains
+             ``RepeatScreen``    readings that are old
+synchronize  ``ImuTrack``        waits for the IMU of a floating base
+             ``InputWait``       waits for the input before a sample
+time         ``SampleClock``     when the sample was taken, and which input acted
+===========  ==================  ====================================================
 
 Screening comes before timing, because a second publisher's message must not take a place on the
 grid or count towards the rate.
+
+Code that is marked "Fast path" is a short cut for the usual sample. It can be skipped on a first
+reading, and ``test/alignment/test_fast_paths.py`` compares each with the general code.
 """
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from mbeso_ros.alignment.aligned import AlignedSample, Hold
 from mbeso_ros.alignment.episodes import Episode, Kind
 from mbeso_ros.alignment.records import Fault, Sample
-from mbeso_ros.alignment.screening.commands import LOOK_EVERY, CommandWatch
+from mbeso_ros.alignment.screening.commands import UPDATE_EVERY, CommandWatch
+from mbeso_ros.alignment.screening.history import History
 from mbeso_ros.alignment.screening.outliers import OutlierScreen
 from mbeso_ros.alignment.screening.repeats import RepeatScreen
 from mbeso_ros.alignment.status import AlignmentStatus, Counts
@@ -46,17 +50,20 @@ from mbeso_ros.messages.readings import Message
 class Stage(Protocol):
     """A stage that may hold samples back."""
 
-    def take(self, sample: Sample) -> Iterable[Sample]:
-        """Return the samples that are ready, now that this one has come."""
+    def take(self, sample: Sample) -> None:
+        """Take a sample, and pass on those that are ready now that it has come."""
 
-    def release(self, now: int | None) -> Iterable[Sample]:
-        """Return those that have waited long enough. None: nothing more will come."""
+    def release(self, now: int | None) -> None:
+        """Pass on those that have waited long enough. None for ``now``: nothing more will come."""
 
 
 class Aligner:
     """Give it messages in order of arrival; it calls ``emit`` once for each usable sample.
 
     Times are nanoseconds. ``arrival`` is on a clock that keeps running (wall time, or a bag's).
+
+    ``copy.deepcopy`` gives an independent aligner. If ``emit`` is a method of a Python object, that
+    object is copied with it.
 
     Args:
         config: The signals and their timing.
@@ -70,30 +77,25 @@ class Aligner:
         self._emit = emit
         self._input_count = len(config.input.signals)
         self._inputs = Inputs(config)
-        self._pacer = Pacer(config, self._take_paced)
-        self._assembler = Assembler(config)
-        self._sequencer = Sequencer(config, self._inputs)
-        self._outliers = OutlierScreen(config)
-        self._repeats = RepeatScreen(config)
-        self._imu = ImuTrack(config) if config.base else None
-        self._wait = InputWait(config, self._inputs)
-        self._timer = SampleClock(config, self._inputs)
-        self._timer.rate.trusts_stamps |= rate_changes
+        self._clock = SampleClock(config, self._inputs, rate_changes=rate_changes)
         self._commands = CommandWatch(config, self._inputs)
 
-        stages: list[Stage] = [self._sequencer]
-        can_screen = set(config.model.sensor_scales) != {None}
-        if config.settings["measurement.screening"] and can_screen:
-            stages += [self._outliers, self._repeats]
+        # The stages are built from the last to the first, since each is given the next.
+        self._wait = InputWait(config, self._inputs, self._align)
+        self._stages: list[Stage] = [self._wait]
+        self._imu = ImuTrack(config, self._wait.take) if config.base else None
         if self._imu:
-            stages.append(self._imu)
-        stages.append(self._wait)
-        # Each stage, with all that follows it.
-        self._stages: list[tuple[Stage, Callable[[Sample], None]]] = []
-        self._enter: Callable[[Sample], None] = self._align
-        for stage in reversed(stages):
-            self._stages.insert(0, (stage, self._enter))
-            self._enter = partial(_pass_through, stage, self._enter)
+            self._stages.insert(0, self._imu)
+        history = History()
+        self._repeats = RepeatScreen(config, history, self._stages[0].take)
+        self._outliers = OutlierScreen(config, history, self._repeats.take)
+        can_screen = any(scale is not None for scale in config.model.sensor_scales)
+        if config.settings["measurement.screening"] and can_screen:
+            self._stages = [self._outliers, self._repeats, *self._stages]
+        self._sequencer = Sequencer(config, self._inputs, self._stages[0].take)
+        self._stages.insert(0, self._sequencer)
+        self._assembler = Assembler(config)
+        self._pacer = Pacer(config, self._take_paced)
 
         self._faults: Counter[str] = Counter()
         self._measurements = 0
@@ -119,7 +121,7 @@ class Aligner:
 
     @property
     def _is_waiting(self) -> bool:
-        return bool(self._wait.samples or self._pacer.held or (self._imu and self._imu.samples))
+        return bool(self._wait.waiting or self._pacer.held or (self._imu and self._imu.waiting))
 
     def take(self, message: Message | None, arrival: int, clock: int) -> None:
         """Take a copy of what has arrived. ``clock`` is the node's time, for want of a stamp.
@@ -140,16 +142,15 @@ class Aligner:
         self._wait.now = now or 0
         if self._imu:
             self._imu.now = now or 0
-        for stage, following in self._stages:
-            for sample in stage.release(now):
-                following(sample)
+        for stage in self._stages:
+            stage.release(now)
 
     def finish(self) -> None:
         """Pass on all that is left: nothing more will come."""
         self.poll(None)
-        self._timer.finish()
+        self._clock.finish()
         if self._latest is not None:
-            self._commands.look(self._latest)
+            self._commands.update(self._latest)
 
     def reset(self) -> None:
         """Start afresh at the next sample."""
@@ -157,14 +158,14 @@ class Aligner:
 
     def status(self) -> AlignmentStatus:
         """Gather what each stage knows."""
-        rate = self._timer.rate
+        rate = self._clock.rate
         episodes = {
-            Kind.RESTARTING: self._timer.interruptions.episode,
+            Kind.RESTARTING: self._clock.interruptions.episode,
             Kind.RESENT: self._pacer.resent,
             Kind.BURSTS: self._pacer.spread,
             Kind.FROZEN: self._repeats.frozen,
             Kind.OTHER_CLOCK: self._sequencer.other_clock.episode,
-            Kind.SECOND_PUBLISHER: self._outliers.strangers,
+            Kind.SECOND_PUBLISHER: self._outliers.second_publisher,
             Kind.SPIKE: self._outliers.spikes,
             Kind.JUMP: self._jumps,
             Kind.STALE: self._repeats.stale,
@@ -178,8 +179,8 @@ class Aligner:
             counts=Counts(
                 measurements=self._measurements,
                 estimates=self._aligned,
-                lost=self._timer.lost,
-                restarts=self._timer.restarts,
+                lost=self._clock.lost,
+                restarts=self._clock.restarts,
                 inputs=self._inputs.received,
                 late_inputs=self._inputs.late,
                 invalid_inputs=self._inputs.invalid,
@@ -187,8 +188,8 @@ class Aligner:
                 rehomed=self._jumps.count,
                 **self._faults,
             ),
-            timing=self._timer.timing,
-            rate=self._timer.unexpected_rate,
+            timing=self._clock.timing,
+            rate=self._clock.unexpected_rate,
             rate_is_far=rate.is_usually_far,
             rate_error=rate.error,
             last_rate_error=rate.last_error,
@@ -201,6 +202,7 @@ class Aligner:
         )
 
     def _take_paced(self, message: Message, arrival: int, clock: int) -> None:
+        """Hand each part of a message to its stage: the input, the IMU, then the measurement."""
         measured = message[0]
         commanded = message[1]
         command = None
@@ -208,36 +210,36 @@ class Aligner:
         imu = self._imu
         wait.now = arrival
         if commanded:
-            command = tuple(commanded[1])
-            if wait.samples:
-                self._align_waiting()
-            self._inputs.receive(commanded[0], arrival, command, commanded[2])
-            if wait.samples:
-                self._align_waiting()
+            stamp, efforts, signals = commanded
+            command = tuple(efforts)
+            # A sample whose wait has run out goes first, and does not get this input.
+            if wait.waiting:
+                wait.release(arrival)
+            self._inputs.receive(stamp, arrival, command, signals)
+            if wait.waiting:
+                wait.release(arrival)
         if imu:
             imu.now = arrival
             if message[2]:
                 imu.receive(message[2], arrival, measured)
-                for sample in imu.release(arrival) if imu.samples else ():
-                    self._stages[-2][1](sample)
+                if imu.waiting:
+                    imu.release(arrival)
         if measured:
-            part = Sample(measured[0], arrival, clock, tuple(measured[1]), command)
-            for sample in self._assembler.take(part, measured[2]):
+            stamp, readings, signals = measured
+            part = Sample(stamp, arrival, clock, tuple(readings), command)
+            for sample in self._assembler.take(part, signals):
                 self._measurements += 1
                 if imu:
                     imu.mark(sample)
-                self._enter(sample)
-
-    def _align_waiting(self) -> None:
-        for sample in self._wait.release(self._wait.now):
-            self._align(sample)
+                self._sequencer.take(sample)
 
     def _align(self, sample: Sample) -> None:
-        step = self._timer.take(sample) if sample.in_sequence else None
+        """Time a sample that has passed all other stages, and emit it or count its fault."""
+        step = self._clock.take(sample) if sample.in_sequence else None
         if step is None:
             assert sample.fault is not None
             self._faults[sample.fault.value] += 1
-            self._pacer.is_awake |= self._timer.rate.is_crowded
+            self._wake_pacer_if_crowded()
             return
         if self._imu:
             self._imu.fill(step)
@@ -261,15 +263,19 @@ class Aligner:
             self._commands.are_absent,
         )
         self._latest = sample
-        if not self._aligned % LOOK_EVERY:
-            self._commands.look(sample)
-            self._pacer.is_awake |= self._timer.rate.is_crowded
+        if self._aligned % UPDATE_EVERY == 0:
+            self._commands.update(sample)
+            self._wake_pacer_if_crowded()
         self._aligned += 1
         if sample.stale:
             self._stale += 1
         if sample.jumps:
             self._jumps.note(sample.time, sample.jumps)
         self._emit(aligned)
+
+    def _wake_pacer_if_crowded(self) -> None:
+        if self._clock.rate.is_crowded:
+            self._pacer.is_awake = True
 
     def _mean_hold(self, holds: Sequence[Hold]) -> Hold:
         """Return the one hold interval that has the length and the impulse of these."""
@@ -279,8 +285,3 @@ class Aligner:
             for i in range(self._input_count)
         ]
         return interval, effort
-
-
-def _pass_through(stage: Stage, following: Callable[[Sample], None], sample: Sample) -> None:
-    for each in stage.take(sample):
-        following(each)

@@ -10,14 +10,14 @@ from mbeso_ros.alignment.records import Sample
 from mbeso_ros.alignment.timing.inputs import Inputs
 from mbeso_ros.config.config import Config
 
-# Samples from one look to the next.
-LOOK_EVERY = 16
-# A joint has moved when it is this far (rad or m) from where it was: more than an encoder flickers.
-_MOVED = 0.005
+# The watch is updated once in so many samples, since what it finds changes slowly.
+UPDATE_EVERY = 16
+# A joint has moved when it is this far from where it was: more than an encoder flickers [rad or m].
+_LEAST_MOTION = 0.005
 
 
 class CommandWatch:
-    """Looks at every ``LOOK_EVERY``-th sample. Its episodes hold inputs, not measurements.
+    """Compares the motion with the commands. Its episodes hold inputs, not measurements.
 
     Attributes:
         missing: Motion before an input's first command.
@@ -31,8 +31,9 @@ class CommandWatch:
         self._inputs = inputs
         self._is_optional = config.input.is_optional
         self._timeout = int(config.timeout * 1e9)
+        # By input, the sensors that it moves.
         self._sensors = [model.sensors_moved_by(i) for i in range(len(config.input.signals))]
-        self._thresholds = [_MOVED * (scale or 1.0) for scale in model.sensor_scales]
+        self._thresholds = [_LEAST_MOTION * (scale or 1.0) for scale in model.sensor_scales]
         self._wrap = config.wrap.tolist()
         self._first: Sample | None = None
         self._last_commanded: Sample | None = None
@@ -41,48 +42,46 @@ class CommandWatch:
         self.stopped = Episode()
         self.are_absent = False
 
-    def look(self, sample: Sample) -> None:
-        """Check one sample."""
+    def update(self, sample: Sample) -> None:
+        """Check one sample. Call it every ``UPDATE_EVERY`` samples."""
         inputs = self._inputs
-        first = self._first or sample
-        self._first = first
+        if self._first is None:
+            self._first = sample
         if self._is_optional and inputs.never_sent:
             return
         if inputs.always_zero or self.zero.count:
-            moved = self._moved(sorted(inputs.always_zero), first, sample)
-            for episode, found in (
-                (self.missing, [i for i in moved if i in inputs.never_sent]),
-                (self.zero, [i for i in moved if i not in inputs.never_sent]),
-            ):
-                if found:
-                    _note(episode, first, sample, found)
-            # Zeros that were followed by other values were real commands.
-            self.zero.signals &= inputs.always_zero
+            self._check_zeros(self._first, sample)
         is_silent = inputs.silent_for(sample.time) > self._timeout
         self.are_absent = is_silent or len(self.zero.signals) == len(self._sensors)
         if self._last_commanded is None or not is_silent:
             self._last_commanded = sample
-        elif found := self._moved(range(len(self._sensors)), self._last_commanded, sample):
-            _note(self.stopped, self._last_commanded, sample, found)
+        else:
+            moved = self._moved(range(len(self._sensors)), self._last_commanded, sample)
+            _note(self.stopped, self._last_commanded, sample, moved)
+
+    def _check_zeros(self, first: Sample, sample: Sample) -> None:
+        inputs = self._inputs
+        moved = self._moved(sorted(inputs.always_zero), first, sample)
+        _note(self.missing, first, sample, [i for i in moved if i in inputs.never_sent])
+        _note(self.zero, first, sample, [i for i in moved if i not in inputs.never_sent])
+        # Zeros that were followed by other values were real commands.
+        self.zero.signals &= inputs.always_zero
 
     def _moved(self, inputs: Sequence[int], then: Sample, now: Sample) -> list[int]:
-        old = then.readings
-        new = now.readings
-        return [
-            i
-            for i in inputs
-            if any(
-                self._distance(k, old[k], new[k]) > self._thresholds[k] for k in self._sensors[i]
-            )
-        ]
+        """Return those of some inputs whose joints have moved between two samples."""
+        return [i for i in inputs if any(self._has_moved(k, then, now) for k in self._sensors[i])]
 
-    def _distance(self, sensor: int, old: float, new: float) -> float:
-        """Return how far a reading has moved, the short way round if it wraps."""
-        wrap = self._wrap[sensor]
-        return abs(math.remainder(new - old, wrap) if wrap else new - old)
+    def _has_moved(self, sensor: int, then: Sample, now: Sample) -> bool:
+        travel = now.readings[sensor] - then.readings[sensor]
+        if self._wrap[sensor]:
+            travel = math.remainder(travel, self._wrap[sensor])
+        return bool(abs(travel) > self._thresholds[sensor])
 
 
 def _note(episode: Episode, since: Sample, now: Sample, inputs: list[int]) -> None:
+    """Add some inputs, if there are any, to an episode that began at ``since``."""
+    if not inputs:
+        return
     if not episode.count:
         episode.note(since.time)
     episode.note(now.time, inputs)

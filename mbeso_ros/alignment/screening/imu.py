@@ -6,39 +6,42 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
-import numpy as np
-
-from mbeso_ros.alignment.episodes import Episode
-from mbeso_ros.alignment.records import Step
+from mbeso_ros.alignment.episodes import Episode, Kind
+from mbeso_ros.alignment.records import Sample, Step
+from mbeso_ros.alignment.screening.gravity import GravityCheck
 from mbeso_ros.config.config import Config
-from mbeso_ros.core.arrays import Array
-from mbeso_ros.models.robots.floating import GRAVITY
 
-KINDS = ("frozen", "saturated", "in_g", "no_gravity", "scale", "in_degrees", "turned")
-# In nanoseconds, and in readings. A slow IMU repeats itself inside faster messages for less.
-_FROZEN = 40_000_000
-_FEWEST_REPEATS = 4
-# In rad or m. A robot that has moved less than this may have stood perfectly still.
-_MOVED = 0.002
-# No sensor's range is below this, in rad/s and m/s^2. So many equal readings there show its end.
-_LEAST_RANGES = (0.2,) * 3 + (10.5,) * 3
-_FLAT_TOP = 3
-# A reading that runs into its range's end comes by this many of its smallest steps at once.
-_ABRUPT = 4
-# In seconds: between looks, what means are taken over, and from when on a verdict is named.
-_LOOK = 0.02
-_MEMORY = 2.0
-_SURE = 0.4
-# The mean size of the acceleration lies between these shares of gravity, jumps included.
-_USUAL = (0.5, 2.5)
-# With a gyro that reads too much, gravity is smeared to less than this share of its plain mean.
-_SMEARED = 0.9
-# Without feet, gravity may lie this far from where the mounting puts it [rad].
-_UPSET = math.radians(60)
+_KINDS = (
+    Kind.IMU_FROZEN,
+    Kind.IMU_SATURATED,
+    Kind.IMU_IN_G,
+    Kind.IMU_NO_GRAVITY,
+    Kind.IMU_SCALE,
+    Kind.IMU_IN_DEGREES,
+    Kind.IMU_TURNED,
+)
+# A reading that stays the same for longer may be frozen [ns]. A slow IMU repeats itself inside
+# faster messages for less.
+_FROZEN_TIME = 40_000_000
+# It must also have been repeated this often, since slow messages span that time in one or two.
+_FROZEN_REPEATS = 4
+# A robot whose joints have moved less than this may have stood perfectly still [rad or m].
+_LEAST_MOTION = 0.002
+# No sensor's range is below this: the gyro's three [rad/s], then the accelerometer's [m/s^2].
+_LEAST_RANGES = (0.2, 0.2, 0.2, 10.5, 10.5, 10.5)
+# A reading at this share of a stated range is clipped, since scaling may have rounded it down.
+_CLIPPED_SHARE = 1 - 1e-3
+# So many equal readings at a signal's extreme show the end of its range.
+_FLAT_TOP_READINGS = 3
+# A reading runs into its range's end by more than this at once [its smallest steps]. A smooth
+# peak, whose quantised top is flat too, is reached in smaller steps.
+_ABRUPT_STEPS = 4
+# The time between the decimated updates of the gravity check, which needs only slow means [s].
+_UPDATE_INTERVAL = 0.02
 
 
 class ImuWatch:
-    """Nothing here rests on the IMU being right.
+    """Judges an IMU by its own readings. Nothing here rests on the IMU being right.
 
     Attributes:
         episodes: By kind of fault.
@@ -47,134 +50,117 @@ class ImuWatch:
     def __init__(self, config: Config) -> None:
         assert config.base
         body = config.base.body
-        self.episodes = {kind: Episode() for kind in KINDS}
+        self.episodes = {kind: Episode() for kind in _KINDS}
         self._has_feet = bool(config.base.feet)
-        self._up: Array | None = None
-        if not self._has_feet:
-            self._up = -body.linkage.gravity_vector @ body.imu[:3, :3]
-        limits = config.settings.each("imu.limit", len(_LEAST_RANGES), "signal") * (1 - 1e-3)
-        self._ends = [each or math.inf for each in limits.tolist()]
-        self._highest = list(map(min, _LEAST_RANGES, self._ends))
-        # By signal: its smallest step, and how many readings in a row have been equal.
-        self._ticks = [math.inf] * len(limits)
-        self._equal = [0] * len(limits)
         self._reading: Sequence[float] = ()
-        self._changed = 0
+
+        # Saturation, by signal: the end of the range, the largest size so far, the smallest step,
+        # and the equal readings in a row at that size, or None if it was reached smoothly.
+        limits = config.settings.each("imu.limit", len(_LEAST_RANGES), "signal") * _CLIPPED_SHARE
+        self._ranges = [limit or math.inf for limit in limits.tolist()]
+        self._extremes = list(map(min, _LEAST_RANGES, self._ranges))
+        self._smallest_steps = [math.inf] * len(limits)
+        self._flat_readings: list[int | None] = [0] * len(limits)
+        # The time and the signal of each clipped reading that no step has covered yet.
+        self._clipped: deque[tuple[int, int]] = deque()
+
+        # Freezing.
+        self._changed_at = 0
         self._repeats = 0
         self._has_changed = False
+        self._may_be_frozen = False
         self._frozen_pose: Sequence[float] | None = None
-        self._clipped: deque[tuple[int, int]] = deque()
-        self._is_frozen = False
-        self._fault = ""
-        self._age = self._waited = self._size = 0.0
-        self._since_look: list[Sequence[float]] = []
-        self._mean, self._steadied = np.zeros((2, 3))
-        self._is_turned = False
+
+        # Units and mounting, with the steps' readings since the last update and their length [s].
+        up = -body.linkage.gravity_vector @ body.imu[:3, :3]
+        self._gravity = GravityCheck(None if self._has_feet else up.tolist())
+        self._pending: list[Sequence[float]] = []
+        self._pending_seconds = 0.0
 
     def take_reading(self, time: int, reading: Sequence[float]) -> None:
-        """Look at one, scaled."""
+        """Note a scaled reading, at its time on the IMU's clock [ns]."""
         before = self._reading
         self._reading = reading
         if reading == before:
             self._repeats += 1
-            self._is_frozen = self._repeats >= _FEWEST_REPEATS and time - self._changed > _FROZEN
+            has_lasted = time - self._changed_at > _FROZEN_TIME
+            self._may_be_frozen = has_lasted and self._repeats >= _FROZEN_REPEATS
             return
-        self._changed = time
+        self._changed_at = time
         self._repeats = 0
         self._has_changed = bool(before)
-        self._is_frozen = False
+        self._may_be_frozen = False
         self._frozen_pose = None
-        for i, (new, old, highest) in enumerate(zip(reading, before, self._highest, strict=False)):
-            if not -highest < new < highest:
-                self._at_extreme(time, i, new, old)
-            elif 0 < abs(new - old) < self._ticks[i]:
-                self._ticks[i] = abs(new - old)
+        extremes = self._extremes
+        smallest_steps = self._smallest_steps
+        for i, old in enumerate(before):
+            new = reading[i]
+            if abs(new) >= extremes[i]:
+                self._note_extreme(time, i, new, old)
+            elif abs(new - old) < smallest_steps[i] and new != old:
+                smallest_steps[i] = abs(new - old)
 
     def judge(self, step: Step, until: int) -> bool:
-        """Return whether the IMU can be believed for a step, whose readings reach so far."""
+        """Return whether the IMU is usable for a step, whose readings reach to ``until``."""
         sample = step.sample
-        clipped = []
-        while self._clipped and self._clipped[0][0] <= until:
-            clipped.append(self._clipped.popleft()[1])
-        if clipped:
-            self.episodes["saturated"].note(sample.time, clipped)
-        self._since_look.append(step.imu)
-        self._waited += (
-            step.holds[0][0] if len(step.holds) == 1 else sum(leg[0] for leg in step.holds)
-        )
-        if self._waited >= _LOOK or (step.restarts and not self._age):
-            self._look(sample.time)
-        return not (
-            self._fault
-            or clipped
-            or (self._is_frozen and self._has_frozen(sample.time, sample.readings))
-        )
+        is_clipped = bool(self._clipped) and self._note_clipping(sample.time, until)
+        self._pending.append(step.imu)
+        seconds = 0.0
+        for length, _ in step.holds:
+            seconds += length
+        self._pending_seconds += seconds
+        gravity = self._gravity
+        if self._pending_seconds >= _UPDATE_INTERVAL or (not gravity.age and step.restarts):
+            self._update_gravity(sample.time)
+        if gravity.fault or is_clipped:
+            return False
+        return not (self._may_be_frozen and self._note_if_frozen(sample))
 
-    def _at_extreme(self, time: int, i: int, new: float, old: float) -> None:
+    def _note_extreme(self, time: int, i: int, new: float, old: float) -> None:
+        """Take a reading that is as large as any so far. A flat top shows the end of the range."""
+        flat_readings = self._flat_readings[i]
         if new != old:
-            self._equal[i] = 1 if abs(new - old) > _ABRUPT * self._ticks[i] else -(10**9)
-        else:
-            self._equal[i] += 1
-            if self._equal[i] >= _FLAT_TOP:
-                self._ends[i] = min(abs(new), self._ends[i])
-        self._highest[i] = min(abs(new), self._ends[i])
-        if abs(new) >= self._ends[i]:
+            is_abrupt = abs(new - old) > _ABRUPT_STEPS * self._smallest_steps[i]
+            self._flat_readings[i] = 1 if is_abrupt else None
+        elif flat_readings is not None:
+            self._flat_readings[i] = flat_readings + 1
+            if flat_readings + 1 >= _FLAT_TOP_READINGS:
+                self._ranges[i] = min(abs(new), self._ranges[i])
+        self._extremes[i] = min(abs(new), self._ranges[i])
+        if abs(new) >= self._ranges[i]:
             self._clipped.append((time, i))
 
-    def _has_frozen(self, time: int, pose: Sequence[float]) -> bool:
-        """An ideal IMU on a base that stands still repeats itself too."""
-        self._frozen_pose = self._frozen_pose or pose
-        turns = any(self._reading[:3])
-        has_moved = math.dist(pose, self._frozen_pose) > _MOVED
-        if (self._has_changed and turns) or (
-            self._has_feet and has_moved and (turns or self._has_changed)
-        ):
-            self.episodes["frozen"].note(time)
-            return True
-        return False
+    def _note_clipping(self, sample_time: int, until: int) -> bool:
+        """Report the readings that were clipped up to ``until``. Returns whether any were."""
+        signals = []
+        while self._clipped and self._clipped[0][0] <= until:
+            _, signal = self._clipped.popleft()
+            signals.append(signal)
+        if signals:
+            self.episodes[Kind.IMU_SATURATED].note(sample_time, signals)
+        return bool(signals)
 
-    def _look(self, time: int) -> None:
-        count = len(self._since_look)
-        means = [sum(each) / count for each in zip(*self._since_look, strict=True)]
-        rate = np.array(means[:3])
-        acceleration = np.array(means[3:])
-        seconds = self._waited
-        self._waited = 0.0
-        self._since_look = []
-        self._age += seconds + 1e-9
-        share = (seconds + 1e-9) / min(self._age, _MEMORY)
-        self._size += share * (math.hypot(*acceleration) - self._size)
-        self._mean += share * (acceleration - self._mean)
-        self._steadied = _rotated(self._steadied, -seconds * rate)
-        self._steadied += share * (acceleration - self._steadied)
-        mean = math.hypot(*self._mean)
-        size = self._size
-        if self._up is not None:
-            self._is_turned = _angle(self._mean, self._up) > _UPSET
-            # A robot that has been upright may fall over.
-            self._up = self._up if self._is_turned or self._age < _SURE else None
-        faults = {
-            "in_g": 0.8 < size < 1.5 and mean > 0.7 * size,
-            "no_gravity": mean < _USUAL[0] * GRAVITY > math.hypot(*self._steadied),
-            "scale": size > _USUAL[1] * GRAVITY,
-            "in_degrees": math.hypot(*self._steadied) < _SMEARED * mean,
-            "turned": self._is_turned,
-        }
-        self._fault = next((kind for kind, applies in faults.items() if applies), "")
-        if self._fault and self._age > _SURE:
-            self.episodes[self._fault].note(time)
+    def _note_if_frozen(self, sample: Sample) -> bool:
+        """Tell a frozen IMU from an ideal one on a base that stands still, which repeats too."""
+        self._frozen_pose = self._frozen_pose or sample.readings
+        reads_rotation = any(self._reading[:3])
+        legs_have_moved = (
+            self._has_feet and math.dist(sample.readings, self._frozen_pose) > _LEAST_MOTION
+        )
+        if legs_have_moved:
+            is_frozen = reads_rotation or self._has_changed
+        else:
+            is_frozen = reads_rotation and self._has_changed
+        if is_frozen:
+            self.episodes[Kind.IMU_FROZEN].note(sample.time)
+        return is_frozen
 
-
-def _angle(first: Array, second: Array) -> float:
-    sizes = math.hypot(*first) * math.hypot(*second)
-    return math.acos(max(-1.0, min(float(first @ second) / sizes, 1.0))) if sizes else 0.0
-
-
-def _rotated(vector: Array, turn: Array) -> Array:
-    """By Rodrigues's formula."""
-    angle = math.hypot(*turn) + 1e-300
-    (a, b, c) = (turn / angle).tolist()
-    (x, y, z) = vector.tolist()
-    crossed = np.array([b * z - c * y, c * x - a * z, a * y - b * x])
-    along = (a * x + b * y + c * z) * (1 - math.cos(angle)) / angle
-    return np.asarray(vector * math.cos(angle) + crossed * math.sin(angle) + turn * along)
+    def _update_gravity(self, time: int) -> None:
+        count = len(self._pending)
+        means = [sum(column) / count for column in zip(*self._pending, strict=True)]
+        gravity = self._gravity
+        gravity.update(means[:3], means[3:], self._pending_seconds)
+        self._pending = []
+        self._pending_seconds = 0.0
+        if gravity.fault and gravity.has_settled:
+            self.episodes[gravity.fault].note(time)

@@ -8,214 +8,294 @@ or, when several signals stopped together and nothing else moves, the driver has
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from operator import eq
 
 from mbeso_ros.alignment.aligned import Start
 from mbeso_ros.alignment.episodes import Episode
-from mbeso_ros.alignment.records import Fault, Sample
+from mbeso_ros.alignment.records import Deliver, Fault, Sample
+from mbeso_ros.alignment.screening.history import LONGEST_HISTORY, History
 from mbeso_ros.alignment.screening.sample_hold import (
     LONGEST_REPEAT,
     MOST_STALE,
     STEADY_CHANGES,
-    Cadence,
     Change,
+    SampleHoldDetector,
 )
 from mbeso_ros.config.config import Config
 
-# While nothing repeats, the size of the encoders' steps is looked at every so many samples.
-_TICK_EVERY = 16
-# The repeats for which a lone signal is held: a hard stop is reported this much later.
-_LONE_HOLD = 4
+# While nothing repeats, the encoders' steps are estimated from one sample in so many, to save time.
+_STEP_ESTIMATE_EVERY = 16
+# The repeats for which a lone signal is held: a hard stop is reported this much later [samples].
+_LONE_HOLD_SAMPLES = 4
 # A stopped reading that moves by this many times its last increment was frozen, and not at a stop.
-_WAKING = 4
-# In sample times. A longer interval may have lost a message.
-_GAP = 1.55
+_WAKING_FACTOR = 4
+# A longer interval may have lost a message [sample times]. Jitter alone seldom gives one.
+_GAP_PERIODS = 1.55
 
 
 class RepeatScreen:
     """Marks stale readings, and the samples of a frozen driver.
 
+    A sample without a fault is already the newest of the history when it gets here.
+
     Attributes:
         stale: The samples with an old reading.
         frozen: The samples that a frozen driver sent.
-        stopped: The samples in which a signal stayed where it had stopped dead.
+        stopped: The samples in which a signal stayed where it had stopped abruptly.
     """
 
-    def __init__(self, config: Config) -> None:
-        self._signals = {
-            i: Cadence(float(config.resolution[i]))
+    def __init__(self, config: Config, history: History, deliver: Deliver) -> None:
+        self._history = history
+        self._deliver = deliver
+        self._gap = _GAP_PERIODS * config.sample_time * 1e9
+        self._signals = range(len(config.model.sensor_scales))
+        # A signal whose unit is not known is not screened.
+        self._detectors = {
+            i: SampleHoldDetector(float(config.resolution[i]))
             for i, scale in enumerate(config.model.sensor_scales)
             if scale is not None
         }
-        self._history: deque[Sample] = deque(maxlen=(STEADY_CHANGES + 2) * LONGEST_REPEAT)
-        self._held: list[tuple[Sample, list[int]]] = []
+        self._has_unscreened = len(self._detectors) < len(self._signals)
+        # The history's count at which the readings last began anew.
+        self._mark = 0
         self._number = 0
-        self._repeating = self._is_frozen = False
+        # Each held sample, with the signals that it repeats.
+        self._held: list[tuple[Sample, list[int]]] = []
+        # The signals that the last sample repeated, and those that are known to be slow.
+        self._repeated: list[int] = []
         self._slow: list[int] = []
-        self._gap = _GAP * config.sample_time * 1e9
+        self._has_abrupt_stop = False
+        self._is_frozen = False
         self.stale = Episode()
         self.frozen = Episode()
         self.stopped = Episode()
 
-    def take(self, sample: Sample) -> Sequence[Sample]:
-        """Take the next sample, and return those on which there is now a verdict."""
-        history = self._history
-        if sample.fault or sample.start or sample.jumps or not history:
-            return self._take_unusual(sample)
-        self._number += 1
-        if self._repeating or self._slow or any(map(eq, sample.readings, history[-1].readings)):
-            return self._examine(sample)
-        if not self._number % _TICK_EVERY or len(history) < _TICK_EVERY:
-            for i, signal in self._signals.items():
-                signal.exceeds_quantisation(abs(sample.readings[i] - history[-1].readings[i]))
-        history.append(sample)
-        return (sample,)
-
-    def release(self, now: int | None = None) -> list[Sample]:
-        """Let go of the samples that are held. Time alone does not."""
-        if now is not None:
-            return []
-        held = self._held
-        self._held = []
-        for sample, repeated in held:
-            self._mark_stale(sample, [i for i in repeated if not self._signals[i].run])
-        return [sample for sample, _ in held]
-
-    def _take_unusual(self, sample: Sample) -> Sequence[Sample]:
+    def take(self, sample: Sample) -> None:
+        """Take the next sample, and pass on those on which there is now a verdict."""
+        earlier_samples = self._history.count - self._mark - 1
         if sample.fault and not sample.start:
-            if not self._held or not sample.in_sequence:
-                return (sample,)
-            self._held.append((sample, []))
-            return () if len(self._held) < MOST_STALE else self.release()
-        if self._is_frozen or any(self._was_dead(i) for i in sample.jumps or ()):
+            self._take_faulty(sample)
+            return
+        if sample.start or sample.jumps or earlier_samples == 0:
+            self._restart(sample)
+            return
+        self._number += 1
+        readings = sample.readings
+        last = self._history.samples[-2].readings
+        if not (self._repeated or self._slow or any(map(eq, readings, last))):
+            # Nothing repeats, so there is only the size of the encoders' steps to learn.
+            if self._number % _STEP_ESTIMATE_EVERY == 0 or earlier_samples < _STEP_ESTIMATE_EVERY:
+                for i, detector in self._detectors.items():
+                    detector.exceeds_quantisation(abs(readings[i] - last[i]))
+            self._deliver(sample)
+        elif earlier_samples > 1 and self._count_if_quantisation(readings, last):
+            self._deliver(sample)
+        elif not self._is_frozen:
+            self._examine(sample, earlier_samples)
+        elif all(map(eq, readings, last)):
+            self._deliver_frozen(sample)
+        else:
+            self._restart(sample)
+
+    def release(self, now: int | None) -> None:
+        """Pass on the held samples if nothing follows (``now`` is None). Time alone does not."""
+        if now is None:
+            self._release_held()
+
+    def _count_if_quantisation(self, readings: Sequence[float], last: Sequence[float]) -> bool:
+        """Fast path: count the repeats, if each that begins or ends does so with a small increment.
+
+        Returns whether they all do. ``_examine`` would then find nothing to mark or to hold.
+        """
+        if self._slow or self._has_abrupt_stop or self._has_unscreened:
+            return False
+        detectors = self._detectors
+        before = self._history.samples[-3].readings
+        repeated = list(compress(self._signals, map(eq, readings, last)))
+        ended = []
+        for i in self._repeated:
+            if readings[i] != last[i]:
+                if detectors[i].exceeds_quantisation(abs(readings[i] - last[i])):
+                    return False
+                ended.append(i)
+        for i in repeated:
+            detector = detectors[i]
+            if detector.repeats == 0 and detector.exceeds_quantisation(abs(last[i] - before[i])):
+                return False
+        for i in ended:
+            detectors[i].repeats = 0
+        for i in repeated:
+            detectors[i].repeats += 1
+        self._repeated = repeated
+        return True
+
+    def _take_faulty(self, sample: Sample) -> None:
+        """Pass on a sample that has a fault, but not ahead of the held ones."""
+        if not self._held or not sample.in_sequence:
+            self._deliver(sample)
+            return
+        self._held.append((sample, []))
+        if len(self._held) >= MOST_STALE:
+            self._release_held()
+
+    def _restart(self, sample: Sample) -> None:
+        """Pass on a sample whose readings cannot be compared with the ones before."""
+        if self._is_frozen or any(self._has_stayed_stopped(i) for i in sample.jumps or ()):
             # The joint has moved unseen, so the step in the readings is no new zero.
             sample.jumps = None
             sample.start = max(sample.start or Start.AFTER_GAP, Start.AFTER_GAP)
-        released = self.release()
-        self._history.clear()
-        self._repeating = self._is_frozen = False
-        for signal in self._signals.values():
-            signal.run = 0
-            signal.stopped_dead = False
-        if not sample.fault:
-            self._history.append(sample)
-        return [*released, sample]
+        self._release_held()
+        self._mark = self._history.count if sample.fault else self._history.count - 1
+        self._repeated = []
+        self._has_abrupt_stop = False
+        self._is_frozen = False
+        for detector in self._detectors.values():
+            detector.end_repeats()
+        self._deliver(sample)
 
-    def _examine(self, sample: Sample) -> Sequence[Sample]:
-        y = sample.readings
-        last = self._history[-1].readings
-        if self._is_frozen:
-            return self._freeze([sample]) if all(map(eq, y, last)) else self._take_unusual(sample)
+    def _examine(self, sample: Sample, earlier_samples: int) -> None:
+        """Follow each signal's repeats, and mark, hold or pass on the sample."""
+        readings = sample.readings
+        previous = self._history.samples[-2]
+        last = previous.readings
         repeated = []
         ended = []
-        for i, signal in self._signals.items():
-            if y[i] == last[i]:
+        for i, detector in self._detectors.items():
+            if readings[i] == last[i]:
                 repeated.append(i)
-                if not signal.run and len(self._history) > 1:
-                    signal.last_size = abs(last[i] - self._history[-2].readings[i])
-                    fast = signal.exceeds_quantisation(signal.last_size)
-                    signal.stopped_dead = fast and signal.is_steady(self._changes(i))
-                signal.run += 1
-            elif signal.run:
+                if detector.repeats == 0 and earlier_samples > 1:
+                    self._begin_repeats(i)
+                detector.repeats += 1
+            elif detector.repeats:
                 ended.append(i)
                 # A joint leaves a hard stop gently. A sensor that wakes up has a way to catch up.
-                if self._was_dead(i) and abs(y[i] - last[i]) > _WAKING * signal.last_size:
+                has_leapt = abs(readings[i] - last[i]) > _WAKING_FACTOR * detector.last_increment
+                if has_leapt and self._has_stayed_stopped(i):
                     sample.start = Start.AFTER_GAP
-                    return self._take_unusual(sample)
-        after_gap = sample.time - self._history[-1].time > self._gap
-        self._history.append(sample)
-        if after_gap and self._slow:
+                    self._restart(sample)
+                    return
+        if self._slow and sample.time - previous.time > self._gap:
             # A slow sensor may have been read for a message that is missing.
             sample.stale = sorted({*self._slow, *sample.stale})
         if ended:
-            self._learn_from(ended, sample, last)
-            self._slow = [i for i, signal in self._signals.items() if signal.allowance]
-        self._repeating = bool(repeated)
+            self._end_repeats(ended, readings, last)
+        self._repeated = repeated
         self._mark_stale(sample, repeated)
-        doubtful = [i for i in repeated if self._signals[i].stopped_dead and i not in sample.stale]
-        if doubtful and (verdict := self._doubt(sample, repeated, doubtful)) is not None:
-            return verdict
-        return [*self.release(), sample] if self._held else (sample,)
+        stopped = [i for i in repeated if self._detectors[i].stopped_abruptly]
+        self._has_abrupt_stop = bool(stopped)
+        unexplained = [i for i in stopped if i not in sample.stale]
+        if unexplained and self._hold_if_undecided(sample, unexplained):
+            return
+        self._release_held()
+        self._deliver(sample)
 
-    def _doubt(
-        self, sample: Sample, repeated: list[int], doubtful: list[int]
-    ) -> list[Sample] | None:
-        """Hold a sample in which signals stay stopped, or find it frozen. None: let it pass."""
-        signals = self._signals
-        run = min(signals[i].run for i in doubtful)
-        if run < _LONE_HOLD and all(signals[i].evidence < 0 for i in doubtful):
-            return None  # a logger that is not in step with its robot repeats a row now and then
-        together = len(repeated) == len(signals) and self._stopped_together(run)
-        if together or run <= _LONE_HOLD:
-            self._held.append((sample, repeated))
-            if run <= LONGEST_REPEAT:
-                return []
+    def _begin_repeats(self, i: int) -> None:
+        """See whether a signal whose reading has just repeated was in steady motion."""
+        detector = self._detectors[i]
+        samples = self._history.samples
+        detector.last_increment = abs(samples[-2].readings[i] - samples[-3].readings[i])
+        was_fast = detector.exceeds_quantisation(detector.last_increment)
+        detector.stopped_abruptly = was_fast and detector.is_steady(
+            self._changes(i, STEADY_CHANGES, skip=1)
+        )
+
+    def _end_repeats(
+        self, ended: list[int], readings: Sequence[float], last: Sequence[float]
+    ) -> None:
+        """See whether the readings that have stopped repeating were held by their sensors."""
+        hold_lengths = set()
+        for i in ended:
+            detector = self._detectors[i]
+            is_fast = detector.exceeds_quantisation(abs(readings[i] - last[i]))
+            may_be_held = is_fast and detector.repeats <= LONGEST_REPEAT
+            if may_be_held and detector.weigh(self._changes(i, 3), self._number):
+                hold_lengths.add(detector.repeats)
+        for i in ended:
+            detector = self._detectors[i]
+            # When a whole message repeats, all its readings are as stale as the one that showed it.
+            if detector.repeats in hold_lengths and len(ended) == len(self._detectors):
+                detector.hold_for(detector.repeats)
+            detector.end_repeats()
+        self._slow = [i for i, detector in self._detectors.items() if detector.stale_repeats]
+
+    def _hold_if_undecided(self, sample: Sample, stopped: list[int]) -> bool:
+        """Hold a sample in which signals stay stopped, or find it frozen. False: it may pass."""
+        detectors = self._detectors
+        repeats = min(detectors[i].repeats for i in stopped)
+        if repeats < _LONE_HOLD_SAMPLES and all(detectors[i].evidence < 0 for i in stopped):
+            return False  # a logger that is not in step with its robot repeats a row now and then
+        may_be_frozen = len(self._repeated) == len(detectors) and self._stopped_together(repeats)
+        if not may_be_frozen and repeats > _LONE_HOLD_SAMPLES:
+            lasting = [i for i in stopped if detectors[i].repeats > LONGEST_REPEAT]
+            if lasting:
+                self.stopped.note(sample.time, lasting)
+            return False
+        self._held.append((sample, self._repeated))
+        if repeats > LONGEST_REPEAT:
+            self._is_frozen = True
             held = self._held
             self._held = []
-            self._is_frozen = True
-            return self._freeze([each for each, _ in held])
-        if dead := [i for i in doubtful if signals[i].run > LONGEST_REPEAT]:
-            self.stopped.note(sample.time, dead)
-        return None
+            for each, _ in held:
+                self._deliver_frozen(each)
+        return True
 
-    def _was_dead(self, i: int) -> bool:
-        signal = self._signals[i]
-        return signal.stopped_dead and signal.run > max(LONGEST_REPEAT, signal.allowance)
+    def _release_held(self) -> None:
+        """Pass on the held samples. A repeat that has since proved to be a hold is marked stale."""
+        held = self._held
+        self._held = []
+        for sample, repeated in held:
+            self._mark_stale(sample, [i for i in repeated if self._detectors[i].repeats == 0])
+            self._deliver(sample)
+
+    def _deliver_frozen(self, sample: Sample) -> None:
+        sample.fault = sample.fault or Fault.FROZEN
+        self.frozen.note(sample.time, self._detectors)
+        self._deliver(sample)
+
+    def _has_stayed_stopped(self, i: int) -> bool:
+        """Whether a signal stopped abruptly, and has repeated for longer than any slow sensor."""
+        detector = self._detectors[i]
+        longest_hold = max(LONGEST_REPEAT, detector.stale_repeats)
+        return detector.stopped_abruptly and detector.repeats > longest_hold
 
     def _mark_stale(self, sample: Sample, repeated: list[int]) -> None:
-        signals = self._signals
-        if stale := [i for i in repeated if signals[i].run <= signals[i].allowance > 0]:
-            sample.stale = sorted({*stale, *sample.stale}) if sample.stale else stale
+        stale = []
+        for i in repeated:
+            detector = self._detectors[i]
+            if detector.stale_repeats and detector.repeats <= detector.stale_repeats:
+                stale.append(i)
+        if stale:
+            sample.stale = sorted({*stale, *sample.stale})
             self.stale.note(sample.time, stale)
 
-    def _freeze(self, samples: list[Sample]) -> list[Sample]:
-        for sample in samples:
-            sample.fault = sample.fault or Fault.FROZEN
-            self.frozen.note(sample.time, self._signals)
-        return samples
-
-    def _changes(self, i: int, count: int = STEADY_CHANGES) -> list[Change]:
-        """Return the last changes of a signal, oldest first."""
+    def _changes(self, i: int, count: int, skip: int = 0) -> list[Change]:
+        """Return a signal's last ``count`` changes, oldest first, up to ``skip`` samples ago."""
+        # Of each value, newest first: the value, and the age and the time of its first sample.
         firsts: list[tuple[float, int, int]] = []
-        for age, sample in enumerate(reversed(self._history)):
-            if firsts and sample.readings[i] == firsts[-1][0]:
+        for age, sample in enumerate(self._history.newest_first(self._mark, LONGEST_HISTORY, skip)):
+            value = sample.readings[i]
+            if firsts and value == firsts[-1][0]:
                 firsts.pop()
             elif len(firsts) > count:
                 break
-            firsts.append((sample.readings[i], age, sample.time))
-        return [Change(b[0] - a[0], a[1] - b[1], b[2] - a[2]) for a, b in pairwise(firsts[::-1])]
+            firsts.append((value, age, sample.time))
+        return [
+            Change(new - old, old_age - new_age, new_time - old_time)
+            for (old, old_age, old_time), (new, new_age, new_time) in pairwise(reversed(firsts))
+        ]
 
-    def _learn_from(self, ended: list[int], sample: Sample, last: Sequence[float]) -> None:
-        """See whether the readings that have stopped repeating were held."""
-        signals = self._signals
-        held_for = set()
-        for i in ended:
-            signal = signals[i]
-            fast = signal.exceeds_quantisation(abs(sample.readings[i] - last[i]))
-            if (
-                fast
-                and signal.run <= LONGEST_REPEAT
-                and signal.weigh(self._changes(i, 3), self._number)
-            ):
-                held_for.add(signal.run)
-        for i in ended:
-            signal = signals[i]
-            # When a whole message repeats, all its readings are as stale as the one that showed it.
-            if signal.run in held_for and len(ended) == len(signals):
-                signal.hold_for(signal.run)
-            signal.run = 0
-            signal.stopped_dead = False
-
-    def _stopped_together(self, run: int) -> bool:
+    def _stopped_together(self, repeats: int) -> bool:
         """Whether two signals, or one and the effort in its message, stopped at one sample."""
-        if sum(signal.run == run for signal in self._signals.values()) > 1:
+        counts = [detector.repeats for detector in self._detectors.values()]
+        if counts.count(repeats) > 1:
             return True
-        commands = [each.command for each in reversed(self._history)]
-        since = commands[: run + 1]
-        before = commands[run + 1 : run + 1 + LONGEST_REPEAT]
+        commands = [
+            each.command for each in self._history.newest_first(self._mark, LONGEST_HISTORY)
+        ]
+        since = commands[: repeats + 1]
+        before = commands[repeats + 1 : repeats + 1 + LONGEST_REPEAT]
         # An effort that changed just once may have been switched off by the stop.
-        was_changing = sum(old != new for old, new in pairwise(before)) > 1
-        return was_changing and since.count(since[0]) == len(since)
+        changes = [new for old, new in pairwise(before) if old != new]
+        return len(changes) > 1 and all(command == since[0] for command in since)

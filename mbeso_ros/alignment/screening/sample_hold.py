@@ -11,96 +11,128 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-# A sensor that is slower than the messages repeats its reading at most this often.
+# A sensor that is slower than the messages repeats its reading at most this often [samples].
 LONGEST_REPEAT = 20
-# The changes that show a joint to be moving steadily.
+# So many changes at about one speed show that a joint is moving steadily. Noise gives fewer.
 STEADY_CHANGES = 6
-
-# Below this many encoder steps from one reading to the next, quantisation explains a repeat.
-_TICKS = 4
-# Increments that differ by less than this share may differ only in how they were rounded.
-_ROUNDING = 0.06
-# Two speeds agree within this share. One repeat with no catching up halves the speed.
-_AGREEMENT = 0.3
-# At a fixed number of repeats, increments of this many different sizes are not encoder steps.
-_SIZES = 5
-# Evidence for and against is counted up to this. Short of it, it lapses after so many samples.
-_SURE = 8
-_LAPSE = 1000
-# So that a frozen driver is found within 50 samples, however slow its sensors are.
+# The most repeats in a row that count as stale [samples]. With ``LONGEST_REPEAT`` more, a frozen
+# driver is found within 50 samples, however slow its sensors are.
 MOST_STALE = 30
+
+# Below this increment, quantisation explains a repeat [encoder steps].
+_QUANTISATION_STEPS = 4
+# Increments that differ by less than this share may differ only in how they were rounded.
+_ROUNDING_SHARE = 0.06
+# Two speeds agree within this share. One repeat with no catching up halves the speed.
+_AGREEMENT_SHARE = 0.3
+# At a fixed number of repeats, increments of this many different sizes are not encoder steps.
+_DISTINCT_SIZES = 5
+# Evidence for and against is counted up to this, so that a verdict can still be reversed [votes].
+_MOST_EVIDENCE = 8
+# Less evidence than that may be chance, and lapses when it is this old [samples].
+_EVIDENCE_LIFETIME = 1000
 
 
 class Change(NamedTuple):
-    """From one reading to the next that differs: by how much, after how many samples and ns."""
+    """From one reading to the next that differs.
+
+    Attributes:
+        size: The difference, in the signal's unit.
+        samples: How many samples it took.
+        time: How long it took [ns].
+    """
 
     size: float
     samples: int
     time: int
 
 
-class Cadence:
-    """What the changes of one signal have shown.
+class SampleHoldDetector:
+    """What the changes of one signal have shown of a sample-and-hold in its sensor.
+
+    Args:
+        resolution: The encoder's step, or 0 if that is to be found from the readings.
 
     Attributes:
-        run: How often the present reading has been repeated.
-        allowance: Repeats up to this many in a row are stale.
-        stopped_dead: Whether the present repeats began in steady motion.
-        last_size: Of the increment before them.
+        repeats: How often the present reading has been repeated.
+        stale_repeats: Repeats up to this many in a row are stale.
+        stopped_abruptly: Whether the present repeats began in steady motion.
+        last_increment: If so, the size of the increment before them.
         evidence: Positive if the sensor is held, and negative if its repeats never catch up.
     """
 
     def __init__(self, resolution: float) -> None:
-        self.run = self.allowance = self.evidence = 0
-        self.stopped_dead = False
-        self.last_size = 0.0
+        self.repeats = 0
+        self.stale_repeats = 0
+        self.stopped_abruptly = False
+        self.last_increment = 0.0
+        self.evidence = 0
         # The encoder's step is no larger than this.
-        self._tick = resolution or math.inf
+        self._step = resolution or math.inf
         self._earlier_size = 0.0
-        self._last_evidence = self._last_change = self._streak_samples = 0
+        self._last_evidence_number = 0
+        self._last_change_number = 0
+        # Of the latest run of equally spaced changes: their spacing, and their distinct sizes.
+        self._spacing = 0
         self._sizes: list[float] = []
 
     def exceeds_quantisation(self, size: float) -> bool:
-        """Note an increment's size, and return whether it is several steps of the encoder."""
+        """Note an increment's size, and return whether it is several steps of the encoder.
+
+        Noting the same size again changes nothing.
+        """
         # Every increment is a multiple of the step, and so is the difference of two.
-        difference = abs(size - self._earlier_size)
-        if size and difference > _ROUNDING * max(size, self._earlier_size):
-            self._tick = min(self._tick, size, difference)
-            self._earlier_size = size
-        return size >= _TICKS * self._tick
+        earlier = self._earlier_size
+        if size and size != earlier:
+            difference = abs(size - earlier)
+            if difference > _ROUNDING_SHARE * size and difference > _ROUNDING_SHARE * earlier:
+                self._step = min(self._step, size, difference)
+                self._earlier_size = size
+        return size >= _QUANTISATION_STEPS * self._step
 
     def is_steady(self, changes: Sequence[Change]) -> bool:
         """Whether each of these changes came when a new reading was due, at about one speed."""
         return (
             len(changes) >= STEADY_CHANGES
-            and all(each.samples <= self.allowance + 1 for each in changes)
+            and all(change.samples <= self.stale_repeats + 1 for change in changes)
             and all(_same_speed(old, new) for old, new in pairwise(changes))
         )
 
     def weigh(self, changes: Sequence[Change], number: int) -> bool:
-        """Judge the change that ended a repeat, at sample ``number``. Returns whether it was held.
+        """Judge the change that ended a repeat. Returns whether the reading had been held.
 
         Args:
             changes: The last few, ending with that one, which is more than quantisation.
-            number: Counts the samples.
+            number: The count of the sample that brought it.
         """
-        if 0 < self.evidence < _SURE and number - self._last_evidence > _LAPSE:
-            self.evidence = self.allowance = 0
+        is_weak = 0 < self.evidence < _MOST_EVIDENCE
+        if is_weak and number - self._last_evidence_number > _EVIDENCE_LIFETIME:
+            self.evidence = 0
+            self.stale_repeats = 0
         vote = self._vote_on_speed(changes) or self._vote_on_sizes(changes[-1], number)
-        self.evidence = max(-_SURE, min(self.evidence + vote, _SURE))
-        if vote > 0 and self.evidence > 0:
+        self.evidence = max(-_MOST_EVIDENCE, min(self.evidence + vote, _MOST_EVIDENCE))
+        was_held = vote > 0 and self.evidence > 0
+        if was_held:
             self.hold_for(changes[-1].samples - 1)
-            self._last_evidence = number
+            self._last_evidence_number = number
         elif vote < 0 and self.evidence <= 0:
-            self.allowance = 0
-        return vote > 0 and self.evidence > 0
+            self.stale_repeats = 0
+        return was_held
 
     def hold_for(self, repeats: int) -> None:
         """Take so many repeats as stale from now on, and as many again in case one is missed."""
-        self.allowance = max(self.allowance, min(2 * repeats + 1, MOST_STALE))
+        self.stale_repeats = max(self.stale_repeats, min(2 * repeats + 1, MOST_STALE))
+
+    def end_repeats(self) -> None:
+        """Note that the reading has changed, or that its past no longer counts."""
+        self.repeats = 0
+        self.stopped_abruptly = False
 
     def _vote_on_speed(self, changes: Sequence[Change]) -> int:
-        """A reading that took twice as long as the last has moved twice as far, or it has not."""
+        """Judge a change that took twice as long as the last.
+
+        Returns 1 if it has moved twice as far, -1 if it has moved no further, and otherwise 0.
+        """
         if len(changes) < 3:
             return 0
         first, before, now = changes[-3:]
@@ -109,28 +141,29 @@ class Cadence:
         if _agree(now.size, before.size):
             return -1
         # Noise makes two changes agree by chance, so the first vote needs a steadier run-up.
-        return int(_same_speed(before, now) and (self.stopped_dead or self.evidence > 0))
+        is_credible = self.stopped_abruptly or self.evidence > 0
+        return 1 if is_credible and _same_speed(before, now) else 0
 
     def _vote_on_sizes(self, now: Change, number: int) -> int:
-        """The repeats keep their number while the increments grow or shrink with the speed."""
-        follows = number - self._last_change == now.samples == self._streak_samples
-        self._last_change = number
-        self._streak_samples = now.samples
-        if not follows:
+        """Return 1 if the repeats keep their number while the increments vary with the speed."""
+        is_consecutive = number - self._last_change_number == now.samples
+        if not (is_consecutive and now.samples == self._spacing):
             self._sizes = []
+        self._last_change_number = number
+        self._spacing = now.samples
         size = abs(now.size)
-        if any(abs(size - each) < _ROUNDING * size for each in self._sizes):
+        if any(abs(size - each) < _ROUNDING_SHARE * size for each in self._sizes):
             return 0
-        self._sizes = [*self._sizes[-_SIZES:], size]
-        return int(len(self._sizes) >= _SIZES)
+        self._sizes = [*self._sizes[-_DISTINCT_SIZES:], size]
+        return 1 if len(self._sizes) >= _DISTINCT_SIZES else 0
 
 
 def _same_speed(old: Change, new: Change) -> bool:
-    """By the count of samples or by their stamps, since either may say when they were taken."""
-    return _agree(new.size / new.samples, old.size / old.samples) or _agree(
-        new.size / max(new.time, 1), old.size / max(old.time, 1)
-    )
+    """Compare by the count of samples and by their stamps, since either may be the true timing."""
+    if _agree(new.size / new.samples, old.size / old.samples):
+        return True
+    return _agree(new.size / max(new.time, 1), old.size / max(old.time, 1))
 
 
 def _agree(value: float, expected: float) -> bool:
-    return abs(value - expected) < _AGREEMENT * abs(expected)
+    return abs(value - expected) < _AGREEMENT_SHARE * abs(expected)

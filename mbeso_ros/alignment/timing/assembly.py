@@ -2,88 +2,65 @@
 
 The signal whose rate is nearest to ``1/sample_time`` leads: each of its readings is an instant.
 Every other signal gives its reading of that instant, a value interpolated to it or, if its sensor
-is slower and has nothing new, its last reading, marked as stale.
+is slower and has nothing new, its last reading, marked as stale. Times are nanoseconds.
 """
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 
 from mbeso_ros.alignment.records import Fault, Sample
+from mbeso_ros.alignment.timing.channel import CUBIC_POINTS, Channel
 from mbeso_ros.config.config import Config
 from mbeso_ros.messages.readings import LARGEST
 from mbeso_ros.messages.signals import calibration
 
-# Readings kept per signal, and so how far one driver's messages may trail another's.
-_KEPT = 64
-# Stamps closer than this many periods mean one instant, by measurement.timing. Drivers that
-# one loop reads stamp one after the other, and interpolating between them would wind the spring.
+# The readings that are kept per signal, and so how far one driver may lag another [messages].
+_KEPT_READINGS = 64
+# Stamps closer than this mean one instant, by measurement.timing [periods]. Drivers that one loop
+# reads stamp one after the other, and interpolating between them would show a false spring torque.
 _SAME_INSTANT = {"regular": 0.5, "auto": 0.25, "stamps": 0.0}
-# A period is "longer" than another from this ratio on, half-way to a missed reading.
-_LONGER = 1.5
-# The lead passes only to a signal whose rate fits this much better, so jitter cannot move it.
-_BETTER_FIT = 0.2
-# A cubic through four readings follows smooth motion to well below an encoder's step.
-_POINTS = 4
-# One increment this many times the others is a glitch or a new zero, which must not be smeared.
-_DISCONTINUITY = 10
+# A period counts as longer than another from this ratio on, which is half-way to a missed reading.
+_LONGER_RATIO = 1.5
+# The lead passes only to a signal whose |ln(period / sample_time)| is this much smaller, so that
+# jitter cannot move it.
+_LEAD_HYSTERESIS = 0.2
 
 
 class _Signal:
-    """The recent readings of one signal, in the order of their stamps."""
+    """The recent readings of one signal, and their period.
+
+    Attributes:
+        channel: The unscaled readings.
+        wrap: The period of a reading that wraps around, or 0.
+        period: The median interval between readings, once there are two.
+        used_until: The stamp of the latest reading that a sample has had as a new one.
+    """
 
     def __init__(self, wrap: float) -> None:
-        self._wrap = wrap
-        self.stamps: list[int] = []
-        self.values: list[float] = []
+        self.channel: Channel[float] = Channel(2 * _KEPT_READINGS, batch=_KEPT_READINGS)
+        self.wrap = wrap
         self.period: float | None = None
-        self.used = 0
+        self.used_until = 0
         self._count = 0
 
     def add(self, stamp: int, value: float) -> bool:
-        """Keep a reading. Returns whether ``period`` was measured anew."""
-        stamps = self.stamps
-        if stamps and stamp <= stamps[-1]:
-            later = bisect_left(stamps, stamp)
-            del stamps[later:], self.values[later:]
-            self.used = min(self.used, stamp - 1)
-        stamps.append(stamp)
-        self.values.append(value)
-        if len(stamps) > 2 * _KEPT:
-            del stamps[:_KEPT], self.values[:_KEPT]
+        """Keep a reading in place of any later ones. Returns whether ``period`` was measured."""
+        channel = self.channel
+        if channel.stamps and stamp <= channel.stamps[-1]:
+            channel.keep_first(channel.count_before(stamp))
+            self.used_until = min(self.used_until, stamp - 1)
+        channel.append(stamp, value)
         self._count += 1
-        if len(stamps) < 2 or (self._count > 2 * _POINTS and self._count % _KEPT):
+        is_due = self._count <= 2 * CUBIC_POINTS or self._count % _KEPT_READINGS == 0
+        if len(channel.stamps) < 2 or not is_due:
             return False
-        self.period = median(b - a for a, b in pairwise(stamps))
+        self.period = median(new - old for old, new in pairwise(channel.stamps))
         return True
-
-    def interpolate(self, stamp: int, after: int) -> float:
-        """Return the value at ``stamp``, which lies just before the reading of index ``after``."""
-        end = min(max(after + 1, _POINTS), len(self.stamps))
-        points = slice(max(end - _POINTS, 0), end)
-        offsets = [each - stamp for each in self.stamps[points]]
-        values = self.values[points]
-        nearest = min(zip(map(abs, offsets), values, strict=True))[1]
-        rises = [each - nearest for each in values]
-        if not math.isfinite(sum(rises)):
-            return nearest
-        if self._wrap:
-            rises = [math.remainder(each, self._wrap) for each in rises]
-        increments = sorted(abs(b - a) for a, b in pairwise(rises))
-        if len(rises) == _POINTS and increments[-1] > _DISCONTINUITY * increments[0]:
-            # Where the joint merely turns round, the slopes still change evenly.
-            a, b, c, d = rises
-            if abs(d - 3 * c + 3 * b - a) > increments[-1] / 2:
-                return nearest
-        return nearest + sum(
-            rise * math.prod(other / (other - offset) for other in offsets if other != offset)
-            for offset, rise in zip(offsets, rises, strict=True)
-        )
 
 
 class Assembler:
@@ -94,17 +71,23 @@ class Assembler:
         self._timeout = int(config.timeout * 1e9)
         self._same_instant = _SAME_INSTANT[config.settings["measurement.timing"]]
         self._allows_stale = config.model.continuous is not None
-        self._signals = [_Signal(each) for each in config.per_measurement("measurement.wrap")]
-        self._lead = 0
-        self._instants: deque[Sample] = deque(maxlen=_KEPT)
-        self._unstamped: dict[int, float] = {}
-        # Whether any message has lacked a signal. Until then whole samples pass straight through.
-        self._in_use = False
         self._calibrate = calibration(config.measurement)
+        self._signals = [_Signal(wrap) for wrap in config.per_measurement("measurement.wrap")]
+        self._lead = 0
+        # The stamps of the leading signal for which other signals are still awaited.
+        self._instants: deque[int] = deque(maxlen=_KEPT_READINGS)
+        self._unstamped: dict[int, float] = {}
+        self._has_seen_parts = False
 
-    def take(self, part: Sample, held: Sequence[int] | None) -> Sequence[Sample]:
-        """Take the unscaled readings of the signals in ``held``, or of all."""
-        samples = self._assemble(part, held) if self._in_use or held is not None else (part,)
+    def take(self, part: Sample, signals: Sequence[int] | None) -> Sequence[Sample]:
+        """Take the unscaled readings of some ``signals``, or of all if that is None."""
+        samples: Sequence[Sample]
+        if signals is None and not self._has_seen_parts:
+            # Fast path: until a message lacks a signal, each message is a whole sample.
+            samples = (part,)
+        else:
+            self._has_seen_parts = True
+            samples = self._assemble(part, signals)
         for sample in samples:
             if not math.hypot(*sample.readings) < LARGEST:
                 sample.fault = Fault.INVALID
@@ -112,100 +95,108 @@ class Assembler:
                 sample.readings = self._calibrate(sample.readings)
         return samples
 
-    def _assemble(self, part: Sample, held: Sequence[int] | None) -> list[Sample]:
-        self._in_use = True
-        indices = range(len(self._signals)) if held is None else held
+    def missing(self) -> list[int]:
+        """Return the signals that have fallen silent while others go on."""
+        channels = [signal.channel for signal in self._signals]
+        latest = [channel.stamps[-1] if channel.stamps else 0 for channel in channels]
+        return [i for i, stamp in enumerate(latest) if stamp < max(latest) - self._timeout]
+
+    def _assemble(self, part: Sample, signals: Sequence[int] | None) -> list[Sample]:
+        indices = range(len(self._signals)) if signals is None else signals
         if not part.stamp:
             return self._take_unstamped(part, indices)
         for i, value in zip(indices, part.readings, strict=True):
             signal = self._signals[i]
-            if signal.stamps and part.stamp < signal.stamps[-1] - self._timeout:
+            stamps = signal.channel.stamps
+            if stamps and part.stamp < stamps[-1] - self._timeout:
                 self._instants.clear()
             if signal.add(part.stamp, value):
-                self._choose_lead(i)
-        if held is None:
-            whole = [each for each in self._complete(part) if each.stamp < part.stamp]
+                self._offer_lead(i)
+        if signals is None:
+            earlier = [each for each in self._complete(part) if each.stamp < part.stamp]
             self._instants.clear()
             for signal in self._signals:
-                signal.used = part.stamp
-            return [*whole, part]
-        if self._lead in held:
-            while self._instants and self._instants[-1].stamp >= part.stamp:
+                signal.used_until = part.stamp
+            return [*earlier, part]
+        if self._lead in signals:
+            while self._instants and self._instants[-1] >= part.stamp:
                 self._instants.pop()
-            self._instants.append(part)
+            self._instants.append(part.stamp)
         return self._complete(part)
 
-    def missing(self) -> list[int]:
-        """Return the signals that have fallen silent while others go on."""
-        latest = [each.stamps[-1] if each.stamps else 0 for each in self._signals]
-        return [i for i, stamp in enumerate(latest) if stamp < max(latest) - self._timeout]
-
     def _take_unstamped(self, part: Sample, indices: Sequence[int]) -> list[Sample]:
+        """Without stamps, a sample is whole when each signal has been read once more."""
         self._unstamped.update(zip(indices, part.readings, strict=True))
         if len(self._unstamped) < len(self._signals):
             return []
         part.readings = [self._unstamped.pop(i) for i in range(len(self._signals))]
         return [part]
 
-    def _choose_lead(self, candidate: int) -> None:
-        def misfit(i: int) -> float:
-            period = self._signals[i].period
-            return abs(math.log(period / self._period)) if period else math.inf
-
-        if (
-            self._signals[self._lead].period
-            and misfit(candidate) < misfit(self._lead) - _BETTER_FIT
-        ):
+    def _offer_lead(self, candidate: int) -> None:
+        """Let a signal lead if its rate is clearly nearer to ``1/sample_time``."""
+        if not self._signals[self._lead].period:
+            return
+        if self._rate_error(candidate) < self._rate_error(self._lead) - _LEAD_HYSTERESIS:
             self._lead = candidate
             self._instants.clear()
 
+    def _rate_error(self, i: int) -> float:
+        period = self._signals[i].period
+        return abs(math.log(period / self._period)) if period else math.inf
+
     def _complete(self, latest: Sample) -> list[Sample]:
-        """Return the instants for which every signal has now had its say."""
+        """Return the samples of the instants for which no signal is awaited any longer."""
         samples = []
         while self._instants:
-            stamp = self._instants[0].stamp
-            if any(self._is_awaited(each, stamp) for each in self._signals):
+            stamp = self._instants[0]
+            if any(self._is_awaited(signal, stamp) for signal in self._signals):
                 break
             self._instants.popleft()
-            readings = [self._reading(each, stamp) for each in self._signals]
-            found = [each for each in readings if each is not None]
-            if len(found) == len(readings):
-                y = [value for value, _ in found]
+            results = [self._reading(signal, stamp) for signal in self._signals]
+            found = [each for each in results if each is not None]
+            if len(found) == len(results):
+                readings = [value for value, _ in found]
                 stale = [i for i, (_, is_stale) in enumerate(found) if is_stale]
-                samples.append(Sample(stamp, latest.arrival, latest.clock, y, None, stale))
+                samples.append(Sample(stamp, latest.arrival, latest.clock, readings, stale=stale))
         return samples
 
     def _tolerance(self, signal: _Signal) -> int:
+        """Return how far a signal's stamp may lie from an instant, and still mean that instant."""
         return int(self._same_instant * min(self._period, signal.period or self._period))
 
     def _is_slow(self, signal: _Signal) -> bool:
-        lead = self._signals[self._lead].period
-        return bool(self._allows_stale and lead and (signal.period or 0) >= _LONGER * lead)
+        lead_period = self._signals[self._lead].period
+        if not (self._allows_stale and lead_period and signal.period):
+            return False
+        return signal.period >= _LONGER_RATIO * lead_period
 
     def _is_awaited(self, signal: _Signal, stamp: int) -> bool:
-        if signal.stamps and signal.stamps[-1] >= stamp - self._tolerance(signal):
+        stamps = signal.channel.stamps
+        if stamps and stamps[-1] >= stamp - self._tolerance(signal):
             return False
         if not self._is_slow(signal) or not signal.period:
             return True
-        return signal.stamps[-1] + signal.period < stamp + self._period / 2
+        # A slow sensor is awaited only if its next reading is due by this instant.
+        return stamps[-1] + signal.period < stamp + self._period / 2
 
     def _reading(self, signal: _Signal, stamp: int) -> tuple[float, bool] | None:
         """Return a signal's value at an instant and whether it is stale, or None if it was lost."""
-        stamps = signal.stamps
-        after = bisect_left(stamps, stamp)
-        near = [i for i in (after - 1, after) if 0 <= i < len(stamps)]
-        nearest = min(near, key=lambda i: abs(stamps[i] - stamp))
+        channel = signal.channel
+        stamps = channel.stamps
+        after = channel.count_before(stamp)
+        neighbours = [i for i in (after - 1, after) if 0 <= i < len(stamps)]
+        nearest = min(neighbours, key=lambda i: abs(stamps[i] - stamp))
         if abs(stamps[nearest] - stamp) <= self._tolerance(signal):
-            signal.used = stamps[nearest]
-            return signal.values[nearest], False
-        if not after:
+            signal.used_until = stamps[nearest]
+            return channel.values[nearest], False
+        if after == 0:
             return None
+        before = stamps[after - 1]
         if self._is_slow(signal):
-            before = stamps[after - 1]
-            if signal.used >= before or stamp - before > _LONGER * self._period:
-                return signal.values[after - 1], True
-            signal.used = before
-            return signal.interpolate(stamp, after - 1), False
-        if stamps[after] - stamps[after - 1] > _LONGER * max(signal.period or 0, self._period):
+            if signal.used_until >= before or stamp - before > _LONGER_RATIO * self._period:
+                return channel.values[after - 1], True
+            signal.used_until = before
+            return channel.interpolate_cubic(stamp, after - 1, signal.wrap), False
+        if stamps[after] - before > _LONGER_RATIO * max(signal.period or 0, self._period):
             return None
-        return signal.interpolate(stamp, after), False
+        return channel.interpolate_cubic(stamp, after, signal.wrap), False

@@ -3,184 +3,174 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
+from operator import add
+from typing import Literal
 
 from mbeso_ros.alignment.episodes import Episode, Kind
-from mbeso_ros.alignment.records import Sample, Step
+from mbeso_ros.alignment.records import Deliver, Sample, Step
 from mbeso_ros.alignment.screening.imu import ImuWatch
+from mbeso_ros.alignment.timing.channel import OTHER_CLOCK_DISTANCE, Channel
+from mbeso_ros.alignment.timing.synchronizer import Synchronizer
 from mbeso_ros.config.config import Config
 from mbeso_ros.messages.readings import LARGEST, Reading
 from mbeso_ros.messages.signals import calibration
 from mbeso_ros.models.robots.floating import GRAVITY
 
-# A stamp this far from the measurements' comes from another clock.
-_FOREIGN = 2_000_000_000
-# Over a longer gap than this, or than so many samples, the IMU is missing.
+# Over a longer gap between readings the IMU is missing [ns]. One at 100 Hz may lose two in a row.
 _LONGEST_GAP = 30_000_000
-_GAP_SAMPLES = 3.5
+# The same limit where the samples are slow [sample times]. The longer of the two applies.
+_LONGEST_GAP_PERIODS = 3.5
+
+# What places the readings in time.
+_Clock = Literal["stamp", "count", "arrival"]
 
 
-class ImuTrack:
-    """A stage that holds each sample until the IMU has been read at or after its instant.
+class ImuTrack(Synchronizer):
+    """The stage that holds each sample until the IMU has been read at or after its instant.
 
-    Readings are joined by straight lines. They are placed by their stamps, by their number if they
+    Readings are joined by straight lines. They are placed by their stamps, by their count if they
     come in the samples' own unstamped messages, and otherwise by their arrival.
-
-    Attributes:
-        samples: Those that wait.
-        watch: Judges the readings.
-        missing: The samples that had none near them.
-        by_arrival: The readings whose stamps are on another clock than the samples'.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, deliver: Deliver) -> None:
         assert config.imu and config.base
         settings = config.settings
-        self._period = round(config.sample_time * 1e9)
-        self._calibrate = calibration(config.imu)
-        self.watch = ImuWatch(config)
         self._delay: int = round(settings["imu.delay"] * 1e9)
-        self._max_wait = int(settings["imu.max_wait"] * 1e9) + max(self._delay, 0)
-        self._longest_gap = max(_LONGEST_GAP, _GAP_SAMPLES * self._period)
-        self._capacity: int = settings["measurement.queue_size"] + 1000
+        max_wait = int(settings["imu.max_wait"] * 1e9) + max(self._delay, 0)
+        capacity = settings["measurement.queue_size"] + 1000
+        super().__init__(deliver, max_wait, capacity)
+        self._period = round(config.sample_time * 1e9)
+        self._longest_gap = max(_LONGEST_GAP, _LONGEST_GAP_PERIODS * self._period)
+        self._calibrate = calibration(config.imu)
         self._at_rest = (0.0, 0.0, 0.0, *(GRAVITY * config.base.body.imu[2, :3]).tolist())
-        self._times: list[int] = []
-        self._values: list[Sequence[float]] = []
-        self._partial = [math.nan] * len(self._at_rest)
-        self._clock = ""
-        self._count = 0
+        self._watch = ImuWatch(config)
+
+        self._channel: Channel[Sequence[float]] = Channel(2 * capacity, batch=capacity)
+        # The latest value of each signal, where messages carry only some of them.
+        self._merged = [math.nan] * len(self._at_rest)
+        self._clock: _Clock | None = None
+        self._counted_time = 0
+        # The stamp of the latest sample, or -1 before the first.
         self._sample_stamp = -1
-        self._last: int | None = None
+        # Where the last step ended, on the readings' clock.
+        self._filled_until: int | None = None
         self._is_silent = False
-        self.samples: deque[Sample] = deque()
-        self.missing = Episode()
-        self.by_arrival = Episode()
-        self.now = 0
+        # The samples that had no reading near them, and the readings on another clock than theirs.
+        self._missing = Episode()
+        self._other_clock = Episode()
 
     @property
     def episodes(self) -> dict[Kind, Episode]:
         """All faults of the IMU, by kind."""
-        found = {"missing": self.missing, "clock": self.by_arrival, **self.watch.episodes}
-        return {Kind(f"imu_{kind}"): each for kind, each in found.items()}
+        return {
+            Kind.IMU_MISSING: self._missing,
+            Kind.IMU_CLOCK: self._other_clock,
+            **self._watch.episodes,
+        }
 
-    def receive(self, reading: Reading, arrival: int, sample: Reading | None) -> None:
+    def receive(self, reading: Reading, arrival: int, measured: Reading | None) -> None:
         """Take a reading, and the measurement that came in the same message, if any."""
-        stamp, values, held = reading
-        if held is not None:
-            for i, value in zip(held, values, strict=True):
-                self._partial[i] = value
-            values = self._partial
-        ours = sample[0] if sample else self._sample_stamp
-        if sample and not ours:
-            self._count += self._period
-            clock = "count"
-            time = self._count
-        elif stamp and (ours < 0 or abs(stamp - ours) < _FOREIGN or self._follows(stamp)):
-            clock = "stamp"
-            time = stamp
-        else:
-            clock = "arrival"
-            time = arrival
-            if stamp and ours:
-                self.by_arrival.note(ours)
+        stamp, values, signals = reading
+        if signals is not None:
+            for i, value in zip(signals, values, strict=True):
+                self._merged[i] = value
+            values = self._merged
+        clock, time = self._place(stamp, arrival, measured)
         if not math.hypot(*values) < LARGEST:
             return
-        times = self._times
+        times = self._channel.stamps
         if clock != self._clock or (times and time < times[-1] - self._longest_gap):
-            del times[:], self._values[:]
+            self._channel.keep_first(0)
             self._clock = clock
-            self._last = None
+            self._filled_until = None
         if times and time <= times[-1]:
             return
         scaled = tuple(self._calibrate(values) if self._calibrate else values)
-        times.append(time)
-        self._values.append(scaled)
+        self._channel.append(time, scaled)
         self._is_silent = False
-        self.watch.take_reading(time, scaled)
-        if len(times) > 2 * self._capacity:
-            del times[: self._capacity], self._values[: self._capacity]
+        self._watch.take_reading(time, scaled)
 
     def mark(self, sample: Sample) -> None:
         """Note a sample as it arrives."""
         self._sample_stamp = sample.stamp
-        sample.imu_at = self._count
-
-    def take(self, sample: Sample) -> Iterable[Sample]:
-        """Return the samples that can go on."""
-        if sample.in_sequence and (self.samples or self._is_awaited(sample)):
-            self.samples.append(sample)
-            return self.release(self.now)
-        return (sample,)
-
-    def release(self, now: int | None) -> Iterator[Sample]:
-        """Yield the samples that need wait no longer. None for ``now``: nothing follows."""
-        samples = self.samples
-        while samples:
-            if self._is_awaited(samples[0]):
-                patient = now is not None and now - samples[0].arrival < self._max_wait
-                if patient and len(samples) < self._capacity:
-                    return
-                self._is_silent = True
-            yield samples.popleft()
+        sample.imu_at = self._counted_time
 
     def fill(self, step: Step) -> None:
-        """Give a step the mean since the one before."""
-        times = self._times
+        """Give a step the mean reading since the step before, and say whether it is usable."""
         end = self._time_of(step.sample)
-        begin = end if step.restarts or self._last is None else min(self._last, end)
-        self._last = end if step.holds else self._last
-        after = bisect_right(times, end - 1)
-        if 0 < after < len(times) and times[after] == end and times[after - 1] == begin:
-            pairs = zip(self._values[after - 1], self._values[after], strict=True)
-            step.imu = [(old + new) / 2 for old, new in pairs]
-            gap = 0.0
-        elif not times:
-            step.imu = self._at_rest
-            gap = math.inf
-        else:
-            near = times[max(after - 1, 0) : after + 1]
-            step.imu = self._mean(begin, end, after)
-            gap = max(*near, end) - min(*near, end)
-        if gap > self._longest_gap:
-            self.missing.note(step.sample.time)
-        step.imu_is_good = self.watch.judge(step, end) and gap <= self._longest_gap
+        begin = self._filled_until
+        if begin is None or begin > end or step.restarts:
+            begin = end
+        if step.holds:
+            self._filled_until = end
+        mean = self._mean_if_exact(begin, end)
+        is_missing = False
+        if mean is None:
+            mean = self._channel.mean(begin, end) if self._channel.stamps else self._at_rest
+            is_missing = self._is_missing(begin, end)
+        if is_missing:
+            self._missing.note(step.sample.time)
+        step.imu = mean
+        step.imu_is_good = self._watch.judge(step, end) and not is_missing
 
-    def _follows(self, stamp: int) -> bool:
+    def _mean_if_exact(self, begin: int, end: int) -> Sequence[float] | None:
+        """Fast path: the mean over an interval whose ends are two consecutive readings."""
+        times = self._channel.stamps
+        after = len(times) - 1
+        if after > 0 and times[after] != end:
+            after = self._channel.count_before(end)
+        if not 0 < after < len(times) or times[after] != end or times[after - 1] != begin:
+            return None
+        values = self._channel.values
+        return [total / 2 for total in map(add, values[after - 1], values[after])]
+
+    def _is_missing(self, begin: int, end: int) -> bool:
+        """Whether a step ends in a long gap of the readings, which the samples do not share."""
+        if not self._channel.stamps:
+            return True
+        after = self._channel.count_before(end)
+        neighbours = self._channel.stamps[max(after - 1, 0) : after + 1]
+        if neighbours == [begin, end]:
+            return False
+        return max(*neighbours, end) - min(*neighbours, end) > self._longest_gap
+
+    def _place(self, stamp: int, arrival: int, measured: Reading | None) -> tuple[_Clock, int]:
+        """Return the clock that a reading is placed by, and its time on that clock."""
+        sample_stamp = measured[0] if measured else self._sample_stamp
+        if measured and not sample_stamp:
+            self._counted_time += self._period
+            return "count", self._counted_time
+        if not stamp:
+            return "arrival", arrival
+        is_near = sample_stamp < 0 or abs(stamp - sample_stamp) < OTHER_CLOCK_DISTANCE
+        if is_near or self._continues_alone(stamp):
+            return "stamp", stamp
+        if sample_stamp:
+            self._other_clock.note(sample_stamp)
+        return "arrival", arrival
+
+    def _continues_alone(self, stamp: int) -> bool:
         """Whether the IMU goes on by its stamps, while the measurements have paused."""
-        recent = self._clock == "stamp" and len(self._times) > 2 and self._last is not None
-        return recent and 0 < stamp - self._times[-1] < _FOREIGN and not self.missing.count
+        times = self._channel.stamps
+        was_in_use = self._clock == "stamp" and len(times) > 2 and self._filled_until is not None
+        if not was_in_use or self._missing.count:
+            return False
+        return 0 < stamp - times[-1] < OTHER_CLOCK_DISTANCE
 
     def _time_of(self, sample: Sample) -> int:
+        """Return when a sample was taken, on the readings' clock."""
         if self._clock == "stamp":
             return sample.time + self._delay
-        return (sample.imu_at if self._clock == "count" else sample.arrival) + self._delay
+        if self._clock == "count":
+            return sample.imu_at + self._delay
+        return sample.arrival + self._delay
 
-    def _is_awaited(self, sample: Sample) -> bool:
-        return not (self._is_silent or (self._times and self._times[-1] >= self._time_of(sample)))
+    def _lacks_data(self, sample: Sample, followers: int) -> bool:
+        if self._is_silent:
+            return False
+        times = self._channel.stamps
+        return not times or times[-1] < self._time_of(sample)
 
-    def _mean(self, begin: int, end: int, after: int) -> Sequence[float]:
-        times = self._times
-        first = bisect_right(self._times, begin)
-        time = begin
-        before = self._at(begin, first)
-        if begin == end:
-            return before
-        total = [0.0] * len(before)
-        for i in range(first, max(after, first) + 1):
-            then, value = (times[i], self._values[i]) if i < after else (end, self._at(end, i))
-            share = (then - time) / (2 * (end - begin))
-            total = [t + share * (a + b) for t, a, b in zip(total, before, value, strict=True)]
-            time = then
-            before = value
-        return total
-
-    def _at(self, time: int, after: int) -> Sequence[float]:
-        """Return the reading at a time that lies before that of index ``after``, or on it."""
-        times = self._times
-        values = self._values
-        if not 0 < after < len(times):
-            return values[min(after, len(times) - 1)]
-        share = (time - times[after - 1]) / (times[after] - times[after - 1])
-        return [a + share * (b - a) for a, b in zip(values[after - 1], values[after], strict=True)]
+    def _give_up(self) -> None:
+        self._is_silent = True

@@ -5,38 +5,45 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from mbeso_ros.alignment.aligned import Start
-from mbeso_ros.alignment.records import Fault, Sample
+from mbeso_ros.alignment.records import Deliver, Fault, Sample
 from mbeso_ros.alignment.timing.inputs import Inputs
 from mbeso_ros.alignment.timing.other_clock import OtherClock
 from mbeso_ros.config.config import Config
 
-# This many old stamps in rising order are no stragglers: the clock was set back.
-_SET_BACK = 10
-# A stamp has jumped forward if the ones that follow it are older by more than this many periods.
-_JUMP = 1.5
+# So many old stamps in rising order are more than a network reorders: the clock was set back.
+_SET_BACK_SAMPLES = 10
+# A stamp has jumped forward if the ones that follow it are older by more than this [sample times].
+# Two neighbours that merely swapped places are one sample time apart.
+_JUMP_PERIODS = 1.5
+# The most samples that are held while a jump of the stamps is unexplained. It bounds the memory.
 _MOST_HELD = 1000
 
 
 class Sequencer:
     """A stamp that jumps is held back until the next ones show whether time jumped with it.
 
+    Times are nanoseconds.
+
     Attributes:
         other_clock: What has been seen of a second clock on the topic.
     """
 
-    def __init__(self, config: Config, inputs: Inputs) -> None:
+    def __init__(self, config: Config, inputs: Inputs, deliver: Deliver) -> None:
         self._inputs = inputs
-        self._was_zero = False
+        self._deliver = deliver
         self._period = config.sample_time * 1e9
         self._timeout = int(config.timeout * 1e9)
         self.other_clock = OtherClock(self._timeout)
+        # The first accepted sample since the last start, and the latest.
         self._first: Sample | None = None
         self._last: Sample | None = None
         self._stamp_before_last = 0
         self._stamped = True
+        self._stamp_was_zero = False
         self._held: list[Sample] = []
-        self._behind: list[int] = []
-        self._start: Start | None = None
+        # The latest stamps that were older than the last accepted one, as long as they rise.
+        self._late_stamps: list[int] = []
+        self._requested_start: Start | None = None
 
     @property
     def undecided(self) -> bool:
@@ -50,27 +57,56 @@ class Sequencer:
 
     def reset(self) -> None:
         """Start afresh at the next sample."""
-        self._start = Start.AFRESH
+        self._requested_start = Start.AFRESH
 
-    def take(self, sample: Sample) -> Sequence[Sample]:
-        """Take the next sample in order of arrival, and return those whose place is now known."""
+    def take(self, sample: Sample) -> None:
+        """Take the next sample in order of arrival, and pass on those whose place is now known."""
+        last = self._last
+        stamp = sample.stamp
+        is_pending = self._held or self._requested_start or self._late_stamps
+        if is_pending or not (
+            last and stamp and self._stamped and 0 < stamp - last.stamp <= self._timeout
+        ):
+            self._take_general(sample)
+            return
+        # Fast path: the stamp carries on from the last one, and nothing is pending.
+        sample.time = stamp
+        self._stamp_before_last = last.stamp
+        self._last = sample
+        self._stamp_was_zero = False
+        self._inputs.latest_measurement = stamp
+        self._deliver(sample)
+
+    def release(self, now: int | None) -> None:
+        """Stop waiting for what would explain a held stamp. None for ``now``: nothing follows."""
+        held = self._held
+        if self.undecided and (now is None or now - held[0].arrival > self._timeout):
+            ready = self._confirm_held(stamped=False)
+        elif now is not None:
+            return
+        elif len(held) > 1:
+            ready = self._confirm_held(stamped=bool(held[-1].stamp))
+        else:
+            ready = self._drop_held()
+        for sample in ready:
+            self._deliver(sample)
+
+    def _take_general(self, sample: Sample) -> None:
+        """Do what ``take`` does, for any sample."""
         ready = self._order(sample)
         if not sample.foreign:
             # One stamp of zero may be a simulator's first. Only a second shows that there are none.
-            stamp = sample.stamp
-            self._inputs.latest_measurement = stamp if stamp or self._was_zero else None
-            self._was_zero = not stamp
-        return ready
+            is_known = sample.stamp != 0 or self._stamp_was_zero
+            self._inputs.latest_measurement = sample.stamp if is_known else None
+            self._stamp_was_zero = sample.stamp == 0
+        for each in ready:
+            self._deliver(each)
 
     def _order(self, sample: Sample) -> Sequence[Sample]:
+        """Return the samples whose place is known, now that this one has come."""
         last = self._last
         if last and self._stamped and 0 < sample.stamp - last.stamp <= self._timeout:
-            if self._held or self._start or self._behind:
-                return [*self._drop_held(), self._accept(sample)]
-            sample.time = sample.stamp
-            self._stamp_before_last = last.stamp
-            self._last = sample
-            return (sample,)
+            return [*self._drop_held(), self._accept(sample)]
         if last and self._is_far(sample, last) and self.other_clock.claims(sample, last):
             dropped = self._drop_held()
             if self.other_clock.should_take_over(sample, self._first or last, last):
@@ -80,54 +116,53 @@ class Sequencer:
             return self._settle_held(sample)
         return self._place(sample)
 
-    def release(self, now: int | None) -> Sequence[Sample]:
-        """Stop waiting for what would explain a held stamp. None: nothing follows."""
-        held = self._held
-        if held and self._last is None and (now is None or now - held[0].arrival > self._timeout):
-            return self._confirm_held(stamped=False)
-        if now is not None:
-            return ()
-        if len(held) > 1:
-            return self._confirm_held(stamped=bool(held[-1].stamp))
-        return self._drop_held()
-
     def _is_far(self, sample: Sample, last: Sample) -> bool:
+        """Whether a stamp is beyond the timeout from the last, or only one of them has a stamp."""
         if self._stamped != bool(sample.stamp):
             return True
         return self._stamped and abs(sample.stamp - last.stamp) > self._timeout
 
     def _place(self, sample: Sample) -> Sequence[Sample]:
+        """Accept, drop or hold a sample, when no other is held."""
         last = self._last
-        timeout = self._timeout
-        if last is None and sample.stamp:
-            return (self._begin(sample, stamped=True),)
-        if last is not None and not self._is_far(sample, last):
+        if last is None:
+            if sample.stamp:
+                return (self._begin(sample, stamped=True),)
+        elif not self._is_far(sample, last):
             if self._stamped:
                 return (self._place_stamped(sample, last),)
-            ticked = sample.clock - last.clock
-            paused = min(ticked, sample.arrival - last.arrival) > timeout
-            start = Start.AFRESH if ticked < -timeout else Start.AFTER_GAP if paused else None
-            return (self._accept(sample, start),)
-        ahead = last is not None and self._stamped and sample.stamp > last.stamp
-        if last is not None and ahead and sample.arrival - last.arrival > timeout / 2:
-            self.other_clock.see(last)
-            return (self._accept(sample, Start.AFTER_GAP),)
+            return (self._place_unstamped(sample, last),)
+        else:
+            is_ahead = self._stamped and sample.stamp > last.stamp
+            has_paused = sample.arrival - last.arrival > self._timeout / 2
+            if is_ahead and has_paused:
+                self.other_clock.see(last)
+                return (self._accept(sample, Start.AFTER_GAP),)
         self._held.append(sample)
         return ()
+
+    def _place_unstamped(self, sample: Sample, last: Sample) -> Sample:
+        elapsed = sample.clock - last.clock
+        if elapsed < -self._timeout:
+            return self._accept(sample, Start.AFRESH)
+        if min(elapsed, sample.arrival - last.arrival) > self._timeout:
+            return self._accept(sample, Start.AFTER_GAP)
+        return self._accept(sample)
 
     def _place_stamped(self, sample: Sample, last: Sample) -> Sample:
         if sample.stamp > last.stamp:
             return self._accept(sample)
         if sample.stamp == last.stamp:
             return _dropped(sample, Fault.DUPLICATE)
-        rising = not self._behind or sample.stamp > self._behind[-1]
-        self._behind = [*self._behind, sample.stamp] if rising else [sample.stamp]
+        if self._late_stamps and sample.stamp <= self._late_stamps[-1]:
+            self._late_stamps = []
+        self._late_stamps.append(sample.stamp)
         only_last_jumped = (
-            self._stamp_before_last < sample.stamp < last.stamp - _JUMP * self._period
+            self._stamp_before_last < sample.stamp < last.stamp - _JUMP_PERIODS * self._period
         )
-        if len(self._behind) > 1 and only_last_jumped:
+        if len(self._late_stamps) > 1 and only_last_jumped:
             return self._accept(sample)
-        if len(self._behind) >= _SET_BACK:
+        if len(self._late_stamps) >= _SET_BACK_SAMPLES:
             return self._begin(sample, stamped=True)
         return _dropped(sample, Fault.LATE)
 
@@ -136,17 +171,18 @@ class Sequencer:
         held = self._held[-1]
         last = self._last
         interval = sample.stamp - held.stamp
-        if held.stamp and not interval:
+        if held.stamp and interval == 0:
             return (_dropped(sample, Fault.DUPLICATE),)
-        ahead = last is not None and self._stamped and held.stamp > last.stamp
-        if interval < 0 or (interval > self._timeout and not ahead):
+        held_is_ahead = last is not None and self._stamped and held.stamp > last.stamp
+        if interval < 0 or (interval > self._timeout and not held_is_ahead):
             return [*self._drop_held(), *self._place(sample)]
         if last is not None and not self._is_far(sample, last) and held.stamp:
             return [*self._drop_held(), *self._place(sample)]
         # A second publisher with fixed values may get in twice before the driver speaks again.
         if (
             last is not None
-            and sample.readings == held.readings != last.readings
+            and sample.readings == held.readings
+            and sample.readings != last.readings
             and sample.arrival - last.arrival <= self._timeout
             and len(self._held) < _MOST_HELD
         ):
@@ -155,7 +191,8 @@ class Sequencer:
         return [*self._confirm_held(stamped=bool(sample.stamp)), *self._place(sample)]
 
     def _confirm_held(self, *, stamped: bool) -> list[Sample]:
-        (first, *rest) = self._held
+        """Accept the held samples: time has jumped with their stamps."""
+        first, *rest = self._held
         last = self._last
         self._held = []
         if last is not None and self._stamped and first.stamp > last.stamp:
@@ -163,7 +200,9 @@ class Sequencer:
             self._accept(first, Start.AFTER_GAP)
         else:
             self._begin(first, stamped=stamped)
-        return [first, *map(self._accept, rest)]
+        for sample in rest:
+            self._accept(sample)
+        return [first, *rest]
 
     def _drop_held(self) -> list[Sample]:
         held = self._held
@@ -182,23 +221,21 @@ class Sequencer:
         return self._accept(sample, Start.NEW_CLOCK)
 
     def _accept(self, sample: Sample, start: Start | None = None) -> Sample:
-        if start or self._start:
-            sample.start = max(filter(None, (start, self._start)))
-            self._start = None
+        starts = [each for each in (start, self._requested_start) if each is not None]
+        if starts:
+            sample.start = max(starts)
+            self._requested_start = None
             self._first = sample
-        if self._stamped:
-            sample.time = sample.stamp
-        else:
-            sample.time = sample.clock
-            sample.stamped = False
-        if self._behind:
-            self._behind = []
+        sample.stamped = self._stamped
+        sample.time = sample.stamp if self._stamped else sample.clock
+        self._late_stamps = []
         self._stamp_before_last = self._last.stamp if self._last else 0
         self._last = sample
         return sample
 
 
 def _dropped(sample: Sample, fault: Fault) -> Sample:
+    """Mark a sample as standing for no sampling instant, and return it."""
     sample.fault = sample.fault or fault
     sample.time = sample.stamp
     sample.in_sequence = False

@@ -40,7 +40,7 @@ class SampleClock:
         interruptions: Those that gaps and jumps of the clock cause again and again.
     """
 
-    def __init__(self, config: Config, inputs: Inputs) -> None:
+    def __init__(self, config: Config, inputs: Inputs, *, rate_changes: bool) -> None:
         self._config = config
         self._inputs = inputs
         self._nominal = config.sample_time * 1e9
@@ -51,6 +51,7 @@ class SampleClock:
         self.rate = RateMonitor(
             config.sample_time, self._tolerance, adaptable=adaptable, timing=timing
         )
+        self.rate.trusts_stamps |= rate_changes
         self.interruptions = RestartWatch(_RESTART_WINDOW)
         self._motion = RecentMotion(config)
         self._choice = TimingChoice(self._motion) if timing == "auto" and adaptable else None

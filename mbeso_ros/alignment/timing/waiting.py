@@ -2,61 +2,50 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Iterable, Iterator
-
-from mbeso_ros.alignment.records import Fault, Sample
+from mbeso_ros.alignment.records import Deliver, Fault, Sample
 from mbeso_ros.alignment.timing.inputs import Inputs
+from mbeso_ros.alignment.timing.synchronizer import Synchronizer
 from mbeso_ros.config.config import Config
 
 
-class InputWait:
-    """A queue whose first sample leaves when its input is there, or is no longer worth waiting for.
+class InputWait(Synchronizer):
+    """The stage in which samples wait for their input. Times are nanoseconds."""
 
-    Attributes:
-        samples: Those that wait.
-        now: The arrival of the latest message. The stream keeps it up to date.
-    """
-
-    def __init__(self, config: Config, inputs: Inputs) -> None:
+    def __init__(self, config: Config, inputs: Inputs, deliver: Deliver) -> None:
         self._inputs = inputs
         period = config.sample_time * 1e9
+        # A sample needs the inputs that are stamped up to this long before it.
         self._lead = int((0.5 + config.input_delay) * period)
-        # Effort that is reported late comes with the sample so many after this one.
-        self._later = max(-1 - config.input_delay, 0) if config.input.signals else 0
-        self._max_wait = int(config.settings["input.max_wait"] * 1e9)
-        if self._later:
-            self._max_wait += int(self._later * period + config.timeout * 1e9)
-        self._capacity: int = max(config.settings["measurement.queue_size"], self._later + 1)
-        self.samples: deque[Sample] = deque()
-        self.now = 0
+        # An effort that is reported late comes with the sample so many after the one that needs it.
+        self._report_lag = max(-1 - config.input_delay, 0) if config.input.signals else 0
+        max_wait = int(config.settings["input.max_wait"] * 1e9)
+        if self._report_lag:
+            max_wait += int(self._report_lag * period + config.timeout * 1e9)
+        capacity = max(config.settings["measurement.queue_size"], self._report_lag + 1)
+        super().__init__(deliver, max_wait, capacity)
 
-    def take(self, sample: Sample) -> Iterable[Sample]:
-        """Return the samples that can go on."""
+    def take(self, sample: Sample) -> None:
+        """Pass a sample on, or queue it. A rejected sample may take its effort back with it."""
         if sample.fault and sample.command and _discredits_command(sample):
             self._inputs.retract(sample.command)
         sample.inputs_until = sample.arrival
-        if sample.in_sequence and (self.samples or self._later or self._is_due(sample)):
-            self.samples.append(sample)
-            return self.release(self.now)
-        return (sample,)
+        Synchronizer.take(self, sample)
 
-    def release(self, now: int | None) -> Iterator[Sample]:
-        """Yield the samples that need wait no longer. None for ``now``: nothing follows."""
-        samples = self.samples
-        while samples:
-            if self._is_due(sample := samples[0]) or len(samples) <= self._later:
-                patient = now is not None and now - sample.arrival < self._max_wait
-                if patient and len(samples) < self._capacity:
-                    return
-                self._inputs.give_up()
-            sample.inputs_until = samples[min(self._later, len(samples) - 1)].arrival
-            yield samples.popleft()
-
-    def _is_due(self, sample: Sample) -> bool:
+    def _lacks_data(self, sample: Sample, followers: int) -> bool:
+        if followers < self._report_lag:
+            return True
         return sample.stamped and self._inputs.is_due(sample.time - self._lead)
+
+    def _give_up(self) -> None:
+        self._inputs.give_up()
+
+    def _pop(self) -> Sample:
+        reporter = self.waiting[min(self._report_lag, len(self.waiting) - 1)]
+        sample = self.waiting.popleft()
+        sample.inputs_until = reporter.arrival
+        return sample
 
 
 def _discredits_command(sample: Sample) -> bool:
-    """Whether the effort in a dropped sample's message is a stranger's, or was zeroed with it."""
+    """Whether a dropped sample's effort is a second publisher's, or was zeroed with the sample."""
     return sample.foreign or (sample.fault is Fault.REJECTED and not any(sample.command or ()))
