@@ -17,7 +17,7 @@ class Counts:
         lost: Samples that the stamps show to be missing.
         invalid: Samples with a NaN, an infinity or a short array. They are bridged like lost ones.
         duplicate: Samples dropped for repeating the last stamp.
-        late: Samples dropped for an older or a wild stamp.
+        late: Samples dropped for an older stamp, or one that is an outlier.
         wrong_rate: Samples left unanswered while the rate was wrong.
         restarts: Starts after the first.
         inputs: Input messages that were used.

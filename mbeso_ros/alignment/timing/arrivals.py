@@ -10,39 +10,72 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-# In sample times. Takes this far apart meet every phase of the samples, and find the least delay.
+# Takes this far apart meet every phase of the samples, and so find the least delay [sample times].
+# The golden ratio spreads those phases most evenly.
 PROBE_PERIODS = 6 + (5**0.5 - 1) / 2
-# The least delays of two topics from one clock differ by less than this.
+# The least delays of two topics from one clock differ by less than this [ns].
 _SAME_CLOCK = 300_000
-# The least delay is within this many sample times, divided by the probes, of the true one.
+# The least delay is within this, divided by the count of probes, of the true one [sample times].
 _PROBE_RESOLUTION = 4
+# With no more probes than this, the least delay may be mostly the wait for a take.
 _FEWEST_PROBES = 8
-# A least delay below a sample time plus this is transport and waiting, and no offset.
+# A least delay below a sample time plus this is transport and waiting, and no offset [ns].
 _LOCAL_DELAY = 2_000_000
-# The least delay is that of the last one or two spans of so many sample times, for clocks drift.
+# Clocks drift, so the least delay is that of the last one or two spans of this [sample times].
 _SPAN_PERIODS = 2000
-# If this many takes in a row bring only messages that seem this overdue, the clock was set back.
+# If this many takes in a row bring only overdue messages, the clock was set back. A stall that
+# holds up the publisher explains fewer.
 _SET_BACK_TAKES = 4
+# A message is overdue if its delay exceeds the least by more than scheduling explains [ns].
 _OVERDUE = 20_000_000
-# In sample times. An input from another clock is put this much later, since it answers a sample.
+# An input from another clock is put this much later, since it answers a sample [sample times].
 _INPUT_BIAS = 0.1
 
 
 class _Topic:
+    """The delays from sending to taking on one topic.
+
+    Attributes:
+        emptied: When the queue was last known to be empty.
+        span_start: When the present span began.
+        least: The least delay in the present span.
+        least_before: The same in the span before.
+        takes: The count of takes in the present span.
+        takes_before: The same in the span before.
+        overdue: The takes in a row whose newest message was overdue.
+        last: The arrival that the latest message was given.
+        exceeded: A delay that the latest message is known to have exceeded.
+    """
+
     def __init__(self, now: int) -> None:
-        self.emptied = self.span_start = now
-        self.least = self.least_before = math.inf
-        self.takes = self.takes_before = self.overdue = self.last = 0
-        # The delay that the latest message is known to have exceeded.
+        self.emptied = now
+        self.span_start = now
+        self.last = 0
         self.exceeded = -math.inf
+        self.forget_delays()
 
     @property
     def delay(self) -> float:
+        """The least delay of the last two spans."""
         return min(self.least, self.least_before)
+
+    def forget_delays(self) -> None:
+        """Begin to measure anew."""
+        self.least = math.inf
+        self.least_before = math.inf
+        self.takes = 0
+        self.takes_before = 0
+        self.overdue = 0
 
 
 class ArrivalClock:
-    """Serves so many topics, of which the first has the samples."""
+    """Estimates the arrivals on several topics, of which the first has the samples.
+
+    Args:
+        sample_time: The nominal period [s].
+        now: When the topics were subscribed to.
+        topics: How many there are.
+    """
 
     def __init__(self, sample_time: float, now: int, topics: int) -> None:
         self._period = sample_time * 1e9
@@ -59,9 +92,11 @@ class ArrivalClock:
         """
         topic = self._topics[which]
         found = []
-        if newest := max(sent, default=0):
+        offset = 0
+        newest = max(sent, default=0)
+        if newest:
             self._note(topic, newest, now)
-        offset = self._offset(which) if newest else 0
+            offset = self._offset(which)
         for each in sent:
             topic.last = min(max(each + offset, topic.last), now) if each else now
             found.append(topic.last)
@@ -72,9 +107,7 @@ class ArrivalClock:
         topic.exceeded = topic.emptied - sent
         topic.overdue = topic.overdue + 1 if topic.exceeded > topic.delay + _OVERDUE else 0
         if topic.overdue >= _SET_BACK_TAKES:
-            topic.least = math.inf
-            topic.least_before = math.inf
-            topic.takes = topic.takes_before = topic.overdue = 0
+            topic.forget_delays()
         if now - topic.span_start > _SPAN_PERIODS * self._period and topic.takes > _FEWEST_PROBES:
             topic.least_before = topic.least
             topic.least = math.inf
@@ -82,20 +115,22 @@ class ArrivalClock:
             topic.takes_before = topic.takes
             topic.takes = 0
         topic.least = min(topic.least, now - sent)
-        topic.takes = topic.takes + 1
+        topic.takes += 1
 
     def _offset(self, which: int) -> int:
+        """Return what to add to a topic's times of sending, to put them on this node's clock."""
         measured, *others = self._topics
-        # The samples' topic is compared with the quickest other, and each other with it.
-        commanded = (
-            self._topics[which] if which else min(others, key=lambda t: t.delay, default=_Topic(0))
-        )
-        early, late = (
-            (measured, commanded) if measured.delay <= commanded.delay else (commanded, measured)
-        )
+        # The samples' topic is compared with the least delayed other, and each other with it.
+        if which == 0:
+            other = min(others, key=lambda topic: topic.delay, default=_Topic(0))
+        else:
+            other = self._topics[which]
+        early, late = sorted((measured, other), key=lambda topic: topic.delay)
         delay = early.delay
         if late.delay < math.inf and self._has_own_clock(late, early.delay):
-            delay = self._topics[which].delay + bool(which) * _INPUT_BIAS * self._period
+            delay = self._topics[which].delay
+            if which != 0:
+                delay += _INPUT_BIAS * self._period
         for local in (early.delay, late.delay):
             if 0 <= local <= self._period + _LOCAL_DELAY:
                 return int(delay - local)

@@ -18,9 +18,9 @@ BURST_SHARE = 0.4
 # The longest burst that is recognised [messages]. It bounds what is held back at a start.
 LONGEST_BURST = 256
 
-# The stamps are true if the readings move this many times further between bursts than within them,
+# With true stamps, the readings move this many times further in a pause than within a burst.
 _TRAVEL_RATIO = 4
-# and do so after at least this share of the bursts.
+# The stamps count as true if at least this share of the pauses shows that. A joint may turn round.
 _TRUE_SHARE = 0.8
 # A signal moves steadily if its net travel is this share of its path. Noise has nearly none.
 _STEADY_SHARE = 0.8
@@ -88,6 +88,7 @@ class BurstGrid:
         self._begin(latest)
 
     def _begin(self, stamp: int) -> None:
+        """Begin the grid anew, with slot 0 at a stamp."""
         self._origin = stamp
         self._stamp = stamp
         self._elapsed = 0.0
@@ -110,6 +111,7 @@ class BurstGrid:
         return self._origin + round(self._elapsed)
 
     def _start_burst(self, stamp: int, readings: Sequence[float]) -> None:
+        """Correct the grid by the first message of a burst: for losses, period and drift."""
         delay = stamp - self._origin - self._elapsed
         burst = max(self._sizes) * self._period
         if abs(delay) > self._timeout + burst:
@@ -124,7 +126,8 @@ class BurstGrid:
             self._elapsed += lost * self._period
             delay -= lost * self._period
         elif self._starts and not self._overdue:
-            self._sizes.append(self._slot - self._starts[-1][0])
+            last_slot, _ = self._starts[-1]
+            self._sizes.append(self._slot - last_slot)
         self._overdue = 0
         self._starts.append((self._slot, stamp))
         if len(self._starts) > self._fewest_starts:
@@ -139,7 +142,8 @@ class BurstGrid:
         if len(self._readings) < 2 or {len(each) for each in self._readings} != {len(readings)}:
             return False
         before, last = self._readings
-        return math.dist(readings, last) > (1 + lost / 2) * math.dist(last, before) > 0
+        usual_travel = math.dist(last, before)
+        return usual_travel > 0 and math.dist(readings, last) > (1 + lost / 2) * usual_travel
 
     def _mean_period(self, elapsed: int, slots: int) -> float:
         """Return the nominal period, unless the arrivals' jitter cannot explain the difference."""

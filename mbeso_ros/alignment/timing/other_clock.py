@@ -5,7 +5,7 @@ from __future__ import annotations
 from mbeso_ros.alignment.episodes import Episode
 from mbeso_ros.alignment.records import Sample
 
-# A publisher at 1 Hz is still recognised as one. A clock that is silent for longer is forgotten.
+# A clock that is silent for longer is forgotten [ns]. A publisher at 1 Hz is still recognised.
 _MEMORY = 2_000_000_000
 
 
@@ -40,21 +40,23 @@ class OtherClock:
             return False
         if latest.stamp < own.stamp < sample.stamp:
             return False
-        self._has_moved |= sample.readings != latest.readings
+        if sample.readings != latest.readings:
+            self._has_moved = True
         self._latest = sample
         return True
 
     def should_take_over(self, claimed: Sample, first: Sample, last: Sample) -> bool:
         """Whether the other clock is the driver's, given the stream's own first and last samples.
 
-        A driver's readings move, or at least are not all zero. A stand-in publisher's are fixed.
+        A driver's readings move, or at least are not all zero. A second publisher's are fixed.
         """
         self.episode.note(last.time)
-        if first.readings == last.readings and (
-            self._has_moved or (any(claimed.readings) and not any(last.readings))
-        ):
-            takes_over = True
+        own_is_fixed = first.readings == last.readings
+        only_own_is_zero = any(claimed.readings) and not any(last.readings)
+        own_is_silent = claimed.arrival - last.arrival > self._timeout
+        if own_is_fixed:
+            takes_over = self._has_moved or only_own_is_zero
         else:
-            takes_over = self._has_moved and claimed.arrival - last.arrival > self._timeout
+            takes_over = self._has_moved and own_is_silent
         self.stamps = (claimed.stamp, last.stamp) if takes_over else (last.stamp, claimed.stamp)
         return takes_over

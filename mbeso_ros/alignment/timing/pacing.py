@@ -28,21 +28,24 @@ from mbeso_ros.alignment.timing.resends import RESEND_SPACING, ResendFilter, res
 from mbeso_ros.config.config import Config
 from mbeso_ros.messages.readings import Message, Reading
 
+# The index of the source whose messages are samples.
+_MEASUREMENT = 0
 # A stream shows either habit within its first so many samples, wherever in a burst it begins.
 _OPENING_SAMPLES = 3
-# The first window is short, since its messages are held back. It spans so many sample times
+# The first window is short, since its messages are held back [sample times].
 _FIRST_PERIODS = 4
-# and, if they come in bursts, so many pauses.
+# If the messages come in bursts, it also spans so many pauses, which enclose two whole bursts.
 _FIRST_PAUSES = 3
-# The same for later windows, which hold nothing back and so can wait for more evidence.
-_PERIODS = 16
-_PAUSES = 9
+# Later windows hold nothing back, and so can wait for more evidence [sample times].
+_LATER_PERIODS = 16
+# If the messages come in bursts, those span so many pauses, which enclose eight whole bursts.
+_LATER_PAUSES = 9
 # Held messages are let go after a silence of this long [ns], which no burst is taken to leave.
 _LONGEST_SILENCE = 600_000_000
 
 
 class _Arrival(NamedTuple):
-    """The arguments of ``Stream.take``."""
+    """The arguments of ``Aligner.take``."""
 
     message: Message
     arrival: int
@@ -88,17 +91,18 @@ class Pacer:
 
     def take(self, message: Message, arrival: int, clock: int) -> None:
         """Take a copy of the next message."""
-        message = [each and (each[0], tuple(each[1]), each[2]) for each in message]
+        message = [_copied(reading) for reading in message]
         source = _leading_source(message)
         reading = message[source]
-        if reading and reading[0] and (source or reading[2] is None):
+        is_sample = source == _MEASUREMENT
+        if reading and _can_be_paced(source, reading):
             self._note(source, reading[0], message)
-        elif reading and not source and not self._states:
+        elif reading and is_sample and not self._states:
             # Samples without stamps, or in several messages, are left as they come.
             self._sleep()
-        elif reading and not source:
+        elif reading and is_sample:
             self._is_opening = False
-        if self.held or (self._is_opening and not source and self._is_suspect()):
+        if self.held or (self._is_opening and is_sample and self._is_suspect()):
             self.held.append(_Arrival(message, arrival, clock))
         else:
             self._pass_on(message, arrival, clock)
@@ -112,16 +116,17 @@ class Pacer:
 
     def _note(self, source: int, stamp: int, message: Message) -> None:
         stamps = self._stamps[source]
-        if not source:
+        if source == _MEASUREMENT:
             self._states.append(_state(message))
-            self._pauses += bool(stamps) and stamp - stamps[-1] >= BURST_SPACING * self._period
+            if stamps and stamp - stamps[-1] >= BURST_SPACING * self._period:
+                self._pauses += 1
         stamps.append(stamp)
-        if len(stamps) > 2 * _PAUSES * LONGEST_BURST:
-            del stamps[: _PAUSES * LONGEST_BURST]
+        if len(stamps) > 2 * _LATER_PAUSES * LONGEST_BURST:
+            del stamps[: _LATER_PAUSES * LONGEST_BURST]
 
     def _is_suspect(self) -> bool:
         """Whether the latest sample came too soon after the one before."""
-        stamps = self._stamps[0]
+        stamps = self._stamps[_MEASUREMENT]
         if len(stamps) < 2:
             return False
         is_copy = self._states[-1] == self._states[-2]
@@ -130,16 +135,16 @@ class Pacer:
 
     def _is_complete(self) -> bool:
         """Whether the window is long enough for a verdict."""
-        stamps = self._stamps[0]
+        stamps = self._stamps[_MEASUREMENT]
         if len(stamps) < _OPENING_SAMPLES:
             return False
         if self._is_opening and not self.held:
             return True
-        periods = _FIRST_PERIODS if self.held else _PERIODS
-        pauses = _FIRST_PAUSES if self.held else _PAUSES
+        periods = _FIRST_PERIODS if self.held else _LATER_PERIODS
+        pauses = _FIRST_PAUSES if self.held else _LATER_PAUSES
         if stamps[-1] < stamps[-2] or len(stamps) > pauses * LONGEST_BURST + 1:
             return True
-        if len(self.held) > _PAUSES * LONGEST_BURST:
+        if len(self.held) > _LATER_PAUSES * LONGEST_BURST:
             return True
         if stamps[-1] - stamps[0] < periods * self._period:
             return False
@@ -150,15 +155,18 @@ class Pacer:
 
     def _judge(self) -> None:
         """Settle what the window shows, and pass on what was held back for it."""
-        stamps = self._stamps[0]
+        stamps = self._stamps[_MEASUREMENT]
         resends = resends_states(stamps, self._states, self._period)
         if self._is_opening and not self.held:
             resends = False
-        self._resends = self._resends if resends is None else resends
+        if resends is not None:
+            self._resends = resends
         if not self._resends:
             self._filter = None
         elif self._filter is None:
-            self._filter = ResendFilter(self._period, self._latest[0], self._latest_state)
+            self._filter = ResendFilter(
+                self._period, self._latest[_MEASUREMENT], self._latest_state
+            )
         if not self._resends and self._has_even_bursts():
             self._add_grids()
         else:
@@ -178,15 +186,18 @@ class Pacer:
         self.is_awake = bool(self._filter or self._grids)
 
     def _has_even_bursts(self) -> bool:
-        stamps = self._stamps[0]
-        if self._timing == "stamps" or not (starts := self._bursts_in(stamps)):
+        stamps = self._stamps[_MEASUREMENT]
+        starts = self._bursts_in(stamps)
+        if self._timing == "stamps" or not starts:
             return False
         period = (stamps[starts[-1]] - stamps[starts[0]]) / (starts[-1] - starts[0])
         if not self._grids and not 1 / RATE_FACTOR < self._period / period < RATE_FACTOR:
             return False
         if self._timing == "auto":
-            is_even = sampled_evenly(np.array([each[0] for each in self._states]), starts)
-            self._is_even = self._is_even if is_even is None else is_even
+            readings = np.array([state[_MEASUREMENT] for state in self._states])
+            is_even = sampled_evenly(readings, starts)
+            if is_even is not None:
+                self._is_even = is_even
         return self._is_even
 
     def _bursts_in(self, stamps: Sequence[int]) -> list[int]:
@@ -206,34 +217,48 @@ class Pacer:
     def _pass_on(self, message: Message, arrival: int, clock: int) -> None:
         source = _leading_source(message)
         reading = message[source]
-        if reading and reading[0] and (source or reading[2] is None):
+        if reading and _can_be_paced(source, reading):
+            stamp = reading[0]
             time = self._date(source, reading, message)
             if time is None:
-                self.resent.note(reading[0])
+                self.resent.note(stamp)
                 return
-            shift = time - reading[0]
-            if shift:
-                message = [each and (each[0] and each[0] + shift, *each[1:]) for each in message]
+            if time != stamp:
+                message = [_copied(each, shift=time - stamp) for each in message]
         self._deliver(message, arrival, clock)
 
     def _date(self, source: int, reading: Reading, message: Message) -> int | None:
         """Return the time that a message stands for, or None if it is to be left out."""
-        stamp = reading[0]
+        stamp, values, _ = reading
         self._latest[source] = stamp
-        if grid := self._grids.get(source):
-            time = grid.date(stamp, reading[1])
-            if not source:
+        if source in self._grids:
+            time = self._grids[source].date(stamp, values)
+            if source == _MEASUREMENT:
                 self.spread.note(time)
             return time
-        if source:
+        if source != _MEASUREMENT:
             return stamp
         self._latest_state = _state(message)
         return self._filter.date(stamp, self._latest_state) if self._filter else stamp
 
 
+def _copied(reading: Reading | None, shift: int = 0) -> Reading | None:
+    """Return a copy of a reading, with its stamp, if it has one, moved by ``shift``."""
+    if not reading:
+        return None
+    stamp, values, signals = reading
+    return (stamp + shift if stamp else 0, tuple(values), signals)
+
+
+def _can_be_paced(source: int, reading: Reading) -> bool:
+    """Whether a reading has a stamp and, if it is a measurement, holds all signals."""
+    stamp, _, signals = reading
+    return stamp != 0 and (source != _MEASUREMENT or signals is None)
+
+
 def _leading_source(message: Message) -> int:
     """Return the first source that a message has a reading of."""
-    return next((source for source, reading in enumerate(message) if reading), 0)
+    return next((source for source, reading in enumerate(message) if reading), _MEASUREMENT)
 
 
 def _state(message: Message) -> tuple[Sequence[float], ...]:

@@ -5,22 +5,24 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
+from itertools import pairwise
 from statistics import median
 
-# Arrivals from one correction to the next, and the corrections that the period is measured over.
+# The arrivals from one correction of the timer to the next: enough to show their spread.
 _WINDOW = 32
+# The period is the median of so many windows, so that a few stalls do not move it.
 _WINDOWS = 15
 # The timer's period stays within this factor of sample_time, whatever arrives.
 _PULL_RANGE = 1.5
-# In periods: when the timer looks again for a sample that was not there yet.
+# The waits after which the timer fires again for a sample that was not there yet [periods].
 _RETRIES = (0.1, 0.25)
 # A node that takes this share of a processor needs the rest to catch up after a stall, and so
-# does not look again.
+# does not retry.
 _HEAVY_LOAD = 0.75
-# In periods: so long after the newest sample, a tick has come too early for the next.
+# A tick that comes so long after the newest sample has come too early for the next [periods].
 _OVERDUE = 0.6
-# In periods: what a sample that comes after its tick is reckoned to lose.
-_COST_OF_A_MISS = 0.5
+# The latency that a sample is reckoned to gain if it comes after its tick [periods].
+_COST_OF_LATENESS = 0.5
 
 
 class PhaseLock:
@@ -32,7 +34,7 @@ class PhaseLock:
         cpu_time: Returns the CPU time that the node has used.
 
     Attributes:
-        period: That the timer should have.
+        period: The period that the timer should have.
     """
 
     def __init__(self, sample_time: float, now: int, cpu_time: Callable[[], int]) -> None:
@@ -43,7 +45,7 @@ class PhaseLock:
         self._arrivals: list[int] = []
         self._wake_ups: list[int] = []
         self._periods: deque[float] = deque(maxlen=_WINDOWS)
-        self._mark: tuple[int, int] | None = None
+        self._window_start: tuple[int, int] | None = None
         self._retries = 0
         self._cpu_time = cpu_time
         self._usage = deque([(now, cpu_time())], maxlen=_WINDOWS)
@@ -54,7 +56,7 @@ class PhaseLock:
 
         Args:
             now: When this tick began.
-            arrival: Of the newest sample that it found, if any.
+            arrival: The arrival of the newest sample that it found, if any.
             slots: The sampling instants so far, lost ones included.
             transit: How long after ``arrival`` a sample can be taken.
         """
@@ -72,7 +74,7 @@ class PhaseLock:
         if arrival is None or len(self._arrivals) < _WINDOW:
             return self._next_after(now) if retries else None
         self._measure_period(arrival, slots)
-        self._may_retry = bool(self._periods) and not self._measure_load(now)
+        self._may_retry = bool(self._periods) and not self._is_heavily_loaded(now)
         # A timer wakes up late, and so may be set that much earlier.
         wake_ups = sorted(self._wake_ups) or [0]
         lead = min(wake_ups[len(wake_ups) // 4], self.period // 4)
@@ -84,18 +86,22 @@ class PhaseLock:
     def _next_after(self, time: int) -> int:
         return self._anchor + ((time - self._anchor) // self.period + 1) * self.period
 
-    def _measure_load(self, now: int) -> bool:
-        (then, before) = self._usage[0]
+    def _is_heavily_loaded(self, now: int) -> bool:
+        """Note the CPU time, and return whether the node has lately used too much of it."""
+        then, before = self._usage[0]
         used = self._cpu_time()
         self._usage.append((now, used))
         return used - before > _HEAVY_LOAD * (now - then)
 
     def _measure_period(self, arrival: int, slots: int) -> None:
-        mark = self._mark
-        self._mark = (arrival, slots)
-        if mark is None or slots <= mark[1]:
+        window_start = self._window_start
+        self._window_start = (arrival, slots)
+        if window_start is None:
             return
-        period = (arrival - mark[0]) / (slots - mark[1])
+        first_arrival, first_slots = window_start
+        if slots <= first_slots:
+            return
+        period = (arrival - first_arrival) / (slots - first_slots)
         if abs(math.log(max(period, 1) / self._nominal)) < math.log(_PULL_RANGE):
             self._periods.append(period)
             self.period = max(round(median(self._periods)), 1)
@@ -105,9 +111,10 @@ class PhaseLock:
         period = self.period
         phases = sorted((each - latest) % period for each in self._arrivals)
         # The arrivals begin after the longest stretch of the period that has none.
-        gaps = [b - a for a, b in zip([phases[-1] - period, *phases], phases, strict=False)]
+        gaps = [new - old for old, new in pairwise([phases[-1] - period, *phases])]
         first = gaps.index(max(gaps))
         ordered = phases[first:] + [each + period for each in phases[:first]]
-        miss = _COST_OF_A_MISS * period / len(ordered)
-        best = min(range(len(ordered)), key=lambda k: ordered[k] - k * miss)
+        # A later tick delays every sample, but each arrival that it passes is one fewer late.
+        saving = _COST_OF_LATENESS * period / len(ordered)
+        best = min(range(len(ordered)), key=lambda k: ordered[k] - k * saving)
         return latest + ordered[best]

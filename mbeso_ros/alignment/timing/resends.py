@@ -10,8 +10,9 @@ RESEND_SPACING = 0.75
 
 # A driver that spends most of its time in longer pauses than this sends bursts [sample times].
 _LONGEST_PAUSE = 1.25
-# Two new states are between these many sample times apart, give or take a message.
+# Two new states are at least this far apart, even if the first was sent late [sample times].
 _SOONEST_STATE = 0.6
+# Two new states are at most this far apart, even if the second is sent late [sample times].
 _LATEST_STATE = 1.5
 # Up to this share of the new states may come sooner or later than that, because of jitter.
 _IRREGULAR_SHARE = 0.2
@@ -28,18 +29,24 @@ def resends_states(stamps: Sequence[int], states: Sequence[object], period: floa
     if not intervals or sum(intervals) >= RESEND_SPACING * period * len(intervals):
         return False
     # Copies under one stamp are duplicates, and a robot at rest repeats itself within a burst.
-    if 2 * sum(each > 0 for each in intervals) <= len(intervals) + 1:
+    rising = [interval for interval in intervals if interval > 0]
+    if 2 * len(rising) <= len(intervals) + 1:
         return False
-    if sum(each for each in intervals if each > _LONGEST_PAUSE * period) > sum(intervals) / 2:
+    pauses = [interval for interval in intervals if interval > _LONGEST_PAUSE * period]
+    if sum(pauses) > sum(intervals) / 2:
         return False
     changes = [index for index, (old, new) in enumerate(pairwise(states), 1) if new != old]
-    ages = [(stamps[new] - stamps[old]) / period for old, new in pairwise(changes)]
-    sent_once = sum(new - old == 1 for old, new in pairwise(changes))
-    allowed = _IRREGULAR_SHARE * len(ages)
-    if max(sent_once, sum(age < _SOONEST_STATE for age in ages)) > allowed:
+    # How long each state lasted [sample times].
+    durations = [(stamps[new] - stamps[old]) / period for old, new in pairwise(changes)]
+    sent_once = [old for old, new in pairwise(changes) if new - old == 1]
+    too_short = [duration for duration in durations if duration < _SOONEST_STATE]
+    too_long = [duration for duration in durations if duration > _LATEST_STATE]
+    allowed = _IRREGULAR_SHARE * len(durations)
+    if len(sent_once) > allowed or len(too_short) > allowed:
         return False
-    is_regular = sum(age > _LATEST_STATE for age in ages) <= allowed
-    return True if is_regular and len(ages) >= _FEWEST_STATES else None
+    if len(too_long) <= allowed and len(durations) >= _FEWEST_STATES:
+        return True
+    return None
 
 
 class ResendFilter:
@@ -47,7 +54,7 @@ class ResendFilter:
 
     Args:
         period: The sample time.
-        stamp: Of the last message that was passed on.
+        stamp: The stamp of the last message that was passed on.
         state: Its content.
     """
 

@@ -30,7 +30,8 @@ class RestartWatch:
         """Take a restart. The window is measured by ``arrival``, since ``time`` may have jumped."""
         self._recent.append((time, arrival))
         self._unreported = min(self._unreported + 1, _FEWEST_RESTARTS)
-        if len(self._recent) == _FEWEST_RESTARTS and arrival - self._recent[0][1] <= self._window:
+        _, first_arrival = self._recent[0]
+        if len(self._recent) == _FEWEST_RESTARTS and arrival - first_arrival <= self._window:
             for each, _ in list(self._recent)[-self._unreported :]:
                 self.episode.note(each)
             self._unreported = 0
