@@ -84,6 +84,7 @@ class ExtrapolationGate:
         ]
         self._scales = [scale or math.inf for scale in scales]
         self._peaks = list(self._lowest_peaks)
+        self._signals = range(len(scales))
         # The smallest change with which each reading has left a repeat.
         self._encoder_steps = [math.inf] * len(scales)
 
@@ -102,12 +103,15 @@ class ExtrapolationGate:
 
     def decay_peaks(self) -> None:
         """Let the peaks decay. Call it every ``DECAY_EVERY`` samples."""
-        pairs = zip(self._peaks, self._lowest_peaks, strict=True)
-        self._peaks = [max(_DECAY_FACTOR * peak, lowest) for peak, lowest in pairs]
+        for i, lowest in enumerate(self._lowest_peaks):
+            if self._peaks[i] > lowest:
+                self._peaks[i] = max(_DECAY_FACTOR * self._peaks[i], lowest)
 
     def raise_peak(self, i: int, size: float) -> None:
         """Note a residual of signal ``i`` that was no fault."""
-        self._peaks[i] = max(self._peaks[i], _HEADROOM * abs(size))
+        peak = _HEADROOM * abs(size)
+        if peak > self._peaks[i]:
+            self._peaks[i] = peak
 
     def difference(self, i: int, new: float, old: float) -> float:
         """Return ``new - old`` for signal ``i``, the short way round if it wraps."""
@@ -131,9 +135,9 @@ class ExtrapolationGate:
         readings = sample.readings
         last = self._samples[-1].readings
         before = self._samples[-2].readings
-        for i, peak in enumerate(self._peaks):
-            old = last[i]
-            if not -peak <= readings[i] - old - old + before[i] <= peak:
+        peaks = self._peaks
+        for i in self._signals:
+            if abs(readings[i] - last[i] - last[i] + before[i]) > peaks[i]:
                 return self._is_within_peaks_by_stamps(sample)
         return True
 
@@ -223,9 +227,10 @@ class ExtrapolationGate:
         before = self._samples[-2]
         last_interval = last.time - before.time
         ratio = (sample.time - last.time) / last_interval if last_interval > 0 else 0.0
-        rows = zip(sample.readings, last.readings, before.readings, self._peaks, strict=True)
-        for new, old, older, peak in rows:
-            if not -peak <= new - old - ratio * (old - older) <= peak:
+        for i in self._signals:
+            rise = sample.readings[i] - last.readings[i]
+            increment = last.readings[i] - before.readings[i]
+            if abs(rise - ratio * increment) > self._peaks[i]:
                 return False
         return True
 
@@ -235,7 +240,7 @@ class ExtrapolationGate:
         With evenly numbered samples, the residual of a moving signal that does not wrap is no
         larger than its second difference.
         """
-        signals = range(len(self._peaks))
+        signals = self._signals
         if self.depth < 2:
             return list(signals)
         last = self._samples[-1]

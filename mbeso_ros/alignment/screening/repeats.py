@@ -9,7 +9,7 @@ or, when several signals stopped together and nothing else moves, the driver has
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import compress, pairwise
+from itertools import pairwise
 from operator import eq
 
 from mbeso_ros.alignment.aligned import Start
@@ -113,17 +113,19 @@ class RepeatScreen:
             return False
         detectors = self._detectors
         before = self._history.samples[-3].readings
-        repeated = list(compress(self._signals, map(eq, readings, last)))
         ended = []
         for i in self._repeated:
             if readings[i] != last[i]:
                 if detectors[i].exceeds_quantisation(abs(readings[i] - last[i])):
                     return False
                 ended.append(i)
-        for i in repeated:
-            detector = detectors[i]
-            if detector.repeats == 0 and detector.exceeds_quantisation(abs(last[i] - before[i])):
-                return False
+        repeated = []
+        for i in self._signals:
+            if readings[i] == last[i]:
+                begins = last[i] != before[i]
+                if begins and detectors[i].exceeds_quantisation(abs(last[i] - before[i])):
+                    return False
+                repeated.append(i)
         for i in ended:
             detectors[i].repeats = 0
         for i in repeated:

@@ -20,7 +20,7 @@ STEADY_CHANGES = 6
 MOST_STALE = 30
 
 # Below this increment, quantisation explains a repeat [encoder steps].
-_QUANTISATION_STEPS = 4
+_QUANTISATION_STEPS = 4.0
 # Increments that differ by less than this share may differ only in how they were rounded.
 _ROUNDING_SHARE = 0.06
 # Two speeds agree within this share. One repeat with no catching up halves the speed.
@@ -86,7 +86,8 @@ class SampleHoldDetector:
         if size and size != earlier:
             difference = abs(size - earlier)
             if difference > _ROUNDING_SHARE * size and difference > _ROUNDING_SHARE * earlier:
-                self._step = min(self._step, size, difference)
+                if size < self._step or difference < self._step:
+                    self._step = min(size, difference)
                 self._earlier_size = size
         return size >= _QUANTISATION_STEPS * self._step
 

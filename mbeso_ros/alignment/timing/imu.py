@@ -123,7 +123,7 @@ class ImuTrack(Synchronizer):
         if not 0 < after < len(times) or times[after] != end or times[after - 1] != begin:
             return None
         values = self._channel.values
-        return [total / 2 for total in map(add, values[after - 1], values[after])]
+        return [0.5 * total for total in map(add, values[after - 1], values[after])]
 
     def _is_missing(self, begin: int, end: int) -> bool:
         """Whether a step ends in a long gap of the readings, which the samples do not share."""

@@ -82,6 +82,7 @@ class Inputs:
             or any(self._offset)
             or any(config.input_limit)
         )
+        self._acts_as_sent = not (self._needs_conversion or self._timeout)
         self._zero = (0.0,) * len(self._scale)
 
         capacity = 4 * config.settings["measurement.queue_size"] + 2000
@@ -206,6 +207,13 @@ class Inputs:
     def at(self, time: int) -> Sequence[float]:
         """Return the input that was last sent up to ``time``."""
         self._used_until = time
+        stamps = self._channel.stamps
+        if self._acts_as_sent and len(stamps) > 1:
+            # Fast path: the time is covered by one of the last two messages, which is used as is.
+            index = -1 if stamps[-1] <= time else -2
+            values, sent_at, _ = self._channel.values[index]
+            if stamps[index] <= time and sent_at is None:
+                return values
         return self._value(self._channel.count_until(time) - 1, time)
 
     def over(self, begin: int, end: int, margin: int, *, reported_after: bool) -> list[Hold]:
@@ -268,8 +276,8 @@ class Inputs:
             return False
         interval = stamp - self._channel.stamps[-1]
         usual = self._usual_interval
-        is_steady = usual / _STEADY_FACTOR < interval < usual * _STEADY_FACTOR
-        if not is_steady or interval >= OTHER_CLOCK_DISTANCE:
+        # An interval within a factor of 2 of the usual one is steady, and takes only integers.
+        if not usual < 2 * interval < 4 * usual or interval >= OTHER_CLOCK_DISTANCE:
             return False
         self._steady_intervals += 1
         self._usual_interval = usual + (interval - usual) // _INTERVAL_TIME_CONSTANT
@@ -299,8 +307,6 @@ class Inputs:
         values, sent_at, _ = self._channel.values[index]
         if self._needs_conversion:
             values = self._converted(values)
-        if not self._timeout and not sent_at:
-            return values
         oldest = time - self._timeout - int(self._period / 2) if self._timeout else _NEVER
         if sent_at:
             pairs = zip(values, sent_at, strict=True)

@@ -7,7 +7,7 @@ one is that on which the readings lie closer to a low polynomial.
 from __future__ import annotations
 
 from collections import deque
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -133,7 +133,8 @@ class RecentMotion:
 
     def _readings(self, samples: list[Sample]) -> Array:
         """Return unwrapped readings relative to the last [rad or m], shape (samples, signals)."""
-        readings = np.array([sample.readings for sample in samples])
+        values = chain.from_iterable([sample.readings for sample in samples])
+        readings = np.fromiter(values, dtype=float).reshape(len(samples), -1)
         if self._wrapping.size:
             wrapped = readings[:, self._wrapping]
             turns = np.round(np.diff(wrapped, axis=0, prepend=wrapped[:1]) / self._wraps)

@@ -29,7 +29,16 @@ class InputWait(Synchronizer):
         if sample.fault and sample.command and _discredits_command(sample):
             self._inputs.retract(sample.command)
         sample.inputs_until = sample.arrival
-        Synchronizer.take(self, sample)
+        if self._can_skip_queue(sample):
+            self._deliver(sample)
+        else:
+            super().take(sample)
+
+    def _can_skip_queue(self, sample: Sample) -> bool:
+        """Fast path: whether nothing waits, and the sample's input is there."""
+        if self.waiting or self._report_lag:
+            return False
+        return not self._inputs.is_due(sample.time - self._lead)
 
     def _lacks_data(self, sample: Sample, followers: int) -> bool:
         if followers < self._report_lag:
