@@ -15,6 +15,7 @@ from mbeso_ros.identification.diagnosis.hypothesis import (
     order_changes,
     sign_changes,
 )
+from mbeso_ros.identification.diagnosis.rough_fit import RoughFit, has_rough_fit
 from mbeso_ros.identification.diagnosis.trials import Bench, Trial
 from mbeso_ros.models.robots.model import RobotModel
 
@@ -24,6 +25,8 @@ DECISIVE = 2.5
 PROMISING = 1.3
 # ... and if it is among so many of the best.
 MOST_FINALISTS = 3
+# A hypothesis gets no first fit if a rough one multiplies the product of the errors by this.
+CLEARLY_WORSE = 1.5
 # At most this many changes are made, one after the other.
 MOST_CHANGES = 12
 # An effort that is this many times what the links need, or as much less, may be in another unit.
@@ -45,6 +48,8 @@ def best_hypothesis(
     current = bench.fitted(first, blocks)
     for _ in range(MOST_CHANGES):
         changes = _changes(first, "tilt" in blocks, may_have_sign_bit, may_rescale)
+        if has_rough_fit(first):
+            changes = _not_ruled_out(changes, first)
         winner = None
         for trial in _finalists(bench, changes, first):
             full = bench.fitted(trial, blocks)
@@ -57,6 +62,17 @@ def best_hypothesis(
         current = winner
         first = bench.screened(replace(winner.hypothesis, gravity=winner.gravity))
     return current
+
+
+def _not_ruled_out(hypotheses: Iterable[Hypothesis], first: Trial) -> Iterator[Hypothesis]:
+    """Yield all but those that a rough fit shows to be clearly worse than a trial's own."""
+    rough = RoughFit(first)
+    limit = rough.log_error(first.hypothesis) + math.log(CLEARLY_WORSE)
+    for hypothesis in hypotheses:
+        # A sign bit changes the efforts in a way that the rough fit does not know.
+        is_decoded_anew = hypothesis.has_sign_bit != first.hypothesis.has_sign_bit
+        if is_decoded_anew or not rough.log_error(hypothesis) > limit:
+            yield hypothesis
 
 
 def _finalists(bench: Bench, hypotheses: Iterable[Hypothesis], first: Trial) -> list[Trial]:
