@@ -26,7 +26,7 @@ from mbeso_ros.identification.fitting.stepwise import with_further_terms
 from mbeso_ros.identification.fitting.uncertainty import encoder_errors, with_all_free
 from mbeso_ros.identification.problem.equations import Balance
 from mbeso_ros.identification.problem.fit import SIGNIFICANT, Fit, Improvement, best_of
-from mbeso_ros.identification.problem.normal_equations import NormalEquations
+from mbeso_ros.identification.problem.normal_equations import FOLDS, NormalEquations
 from mbeso_ros.identification.problem.prior import prior_of, starting_values
 from mbeso_ros.identification.problem.problem import Linearisation, Problem
 from mbeso_ros.identification.problem.robust import braked_samples, leave_out_pushes
@@ -316,7 +316,7 @@ class ModelFit:
         optional[problem.unknowns["links"]] &= not self._links_are_guessed
         is_link = problem.unknowns.mask("links", "trunk")
         unfitted = fit.holding(optional, np.where(is_link, problem.nominal, 0.0)[optional])
-        of_prior = validation.squares_by_fold(np.tile(unfitted.values, (len(fit.by_fold()), 1)))
+        of_prior = validation.squares_by_fold(np.tile(unfitted.values, (FOLDS, 1)))
         of_prior = of_prior[validation.is_fitted]
         if Improvement.of(of_prior, fit.cross_validated(validation)).is_clear(WORSE_THAN_PRIOR):
             text = "No fitted value predicts held-out motion better, so all stay at their prior."

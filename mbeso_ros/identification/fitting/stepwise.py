@@ -32,7 +32,7 @@ from mbeso_ros.identification.problem.fit import (
 from mbeso_ros.identification.problem.normal_equations import FOLDS
 from mbeso_ros.identification.problem.prior import START_SHARE
 from mbeso_ros.identification.problem.problem import Linearisation, Problem
-from mbeso_ros.identification.problem.solver import Posterior, solve_scaled
+from mbeso_ros.identification.problem.solver import Posterior, solve_scaled, submatrix
 from mbeso_ros.models.terms.term import Place, Term
 
 # A steep term changes what the others see, so all are tried again after a change, this often.
@@ -50,8 +50,12 @@ CLEAR = 2.57
 # Friction at rest and an encoder's error show in some poses only, and so unevenly over the folds.
 # They need only divide the error by this factor, after one standard error has been taken off.
 LARGE_ERROR_RATIO = 1.15
-# A free stiffness divides the residuals, so a choice then takes this many more Gauss-Newton steps.
+# A free stiffness divides the residuals, so a choice then takes up to this many more Gauss-Newton
+# steps.
 FURTHER_STEPS = 2
+# A step is the last if it changes no equation's gain by more than this share. The next one would be
+# smaller by about the same share.
+SETTLED_GAIN_SHARE = 1e-4
 # A spring's terms are all curves of one measured angle, so a trade between them does this share of
 # the harm that a trade between other terms does.
 SPRING_TRADE_SHARE = 0.25
@@ -171,6 +175,7 @@ class _Selection:
         self._hessian = np.mean([hessian for _, hessian in self._folds], axis=0)
         self._further_steps = FURTHER_STEPS if (fit.free & prior.factors).any() else 0
         self._unfiltered: dict[Term, Array] = {}
+        self._outcomes: dict[frozenset[Choice], tuple[Array, Array]] = {}
         self._ranges = deflection_range(problem)
         spreads = problem.effort(fit.values)[problem.weight > 0].std(0)
         spreads = spreads[[each.axis for each in problem.equations]]
@@ -231,6 +236,12 @@ class _Selection:
 
     def _outcome(self, choices: set[Choice]) -> tuple[Array, Array]:
         """Return the cross-validated squares with these terms, and the folds' mean values."""
+        key = frozenset(choices)
+        if key not in self._outcomes:
+            self._outcomes[key] = self._cross_validated(choices)
+        return self._outcomes[key]
+
+    def _cross_validated(self, choices: set[Choice]) -> tuple[Array, Array]:
         is_off = (self._on_trial & ~self.mask(choices))[self._free]
         kept = np.flatnonzero(~is_off)
         fits = np.tile(self._values, (FOLDS, 1))
@@ -242,10 +253,11 @@ class _Selection:
                 if step:
                     gradient, hessian = self._derivatives(values, fold)
                 change = np.zeros(len(values))
-                change[self._free[kept]] = -solve_scaled(
-                    hessian[np.ix_(kept, kept)], gradient[kept]
-                )
+                change[self._free[kept]] = -solve_scaled(submatrix(hessian, kept), gradient[kept])
+                gains_before = self._data.gains(values)
                 values += limited(change, values, self._factors)
+                if np.abs(self._data.gains(values) / gains_before - 1).max() < SETTLED_GAIN_SHARE:
+                    break
         return self._linear.validation.squares_by_fold(fits), fits.mean(0)
 
     def _derivatives(self, values: Array, without_fold: int) -> tuple[Array, Array]:
@@ -254,7 +266,7 @@ class _Selection:
         prior_gradient, prior_hessian = self._prior
         prior_gradient = prior_gradient + prior_hessian @ (values - self._values)[self._free]
         free = self._free
-        return gradient[free] + prior_gradient, hessian[np.ix_(free, free)] + prior_hessian
+        return gradient[free] + prior_gradient, submatrix(hessian, free) + prior_hessian
 
     def _is_credible(self, term: Term, values: Array) -> Array:
         """Return, for each joint, whether a drive could have the term with these values."""

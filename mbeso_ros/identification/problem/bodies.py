@@ -12,14 +12,15 @@ relative error e of the mass costs e^2 / 2.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.robots.inertials import PER_BODY, from_pseudo_inertia, pseudo_inertia
 
-# The pseudo-inertia of one unit of each inertial parameter.
-BASIS = np.array([pseudo_inertia(each) for each in np.eye(PER_BODY)])
+# The pseudo-inertia of one unit of each inertial parameter, flattened to a row.
+FLAT_BASIS = np.array([pseudo_inertia(each).ravel() for each in np.eye(PER_BODY)])
 # The weight of what only keeps a value possible, against 1 for an error of one deviation.
 BARRIER = 0.02
 # A URDF's thin, light or empty link says little about the real one, which may carry a tool. So
@@ -51,37 +52,44 @@ class BodyPrior:
 
     def cost(self, values: Array) -> float:
         """Return it, but for the constant."""
-        bodies = pseudo_inertias(values[self.indices])
-        total = 0.0
-        for weight, padding in self._parts:
-            trace = (np.linalg.inv(self.mean + padding) * (bodies + padding)).sum()
-            total += weight * (trace - np.linalg.slogdet(bodies + padding)[1].sum())
-        return float(total)
+        bodies = self._with_and_without_padding(pseudo_inertias(values[self.indices]))
+        traces = (self._inverse_means * bodies).sum((1, 2, 3))
+        log_determinants = np.linalg.slogdet(bodies)[1].sum(1)
+        return float(self._weights @ (traces - log_determinants))
 
     def derivatives(self, values: Array) -> tuple[Array, Array]:
-        """Return the gradient and the Hessian of the cost, for each body."""
-        bodies = pseudo_inertias(values[self.indices])
-        count = len(bodies)
-        gradient = np.zeros((count, PER_BODY))
-        hessian = np.zeros((count, PER_BODY, PER_BODY))
-        for weight, padding in self._parts:
-            inverse = np.linalg.inv(bodies + padding)
-            difference = np.linalg.inv(self.mean + padding) - inverse
-            gradient += weight * difference.reshape(count, -1) @ BASIS.reshape(PER_BODY, -1).T
-            # Entry (i, j) of the Hessian is trace(X^-1 B_i X^-1 B_j).
-            turned = inverse[:, None] @ BASIS
-            transposed = turned.transpose(0, 3, 2, 1).reshape(count, -1, PER_BODY)
-            hessian += weight * turned.reshape(count, PER_BODY, -1) @ transposed
-        return gradient, hessian
+        """Return the gradient and the Hessian of the cost, for each body.
 
-    @property
-    def _parts(self) -> list[tuple[float, Array]]:
-        return [(self.weight, self.padding), (BARRIER, 0 * self.padding)]
+        With B_i the pseudo-inertia of parameter i, entry i of the gradient of d is
+        trace((X0^-1 - X^-1) B_i), and entry (i, j) of its Hessian is trace(X^-1 B_i X^-1 B_j).
+        """
+        bodies = self._with_and_without_padding(pseudo_inertias(values[self.indices]))
+        inverses = np.linalg.inv(bodies).reshape(2, -1, 16)
+        weighted = self._weights[:, None, None] * inverses
+        weighted_means = self._weights[:, None, None] * self._inverse_means.reshape(2, -1, 16)
+        gradient = (weighted_means - weighted).sum(0) @ FLAT_BASIS.T
+        # The sum over both parts of X^-1 (x) X^-1, the Kronecker product, for each body.
+        pairs = weighted.transpose(1, 2, 0) @ inverses.swapaxes(0, 1)
+        kronecker = pairs.reshape(-1, 4, 4, 4, 4).swapaxes(2, 3).reshape(-1, 16, 16)
+        return gradient, FLAT_BASIS @ kronecker @ FLAT_BASIS.T
+
+    @cached_property
+    def _weights(self) -> Array:
+        """Of the cost's two parts."""
+        return np.array([self.weight, BARRIER])
+
+    @cached_property
+    def _inverse_means(self) -> Array:
+        """X0^-1, by part and body."""
+        return np.asarray(np.linalg.inv(self._with_and_without_padding(self.mean)))
+
+    def _with_and_without_padding(self, bodies: Array) -> Array:
+        return np.array([bodies + self.padding, bodies])
 
 
 def pseudo_inertias(parameters: Array) -> Array:
     """Return a 4 by 4 matrix for each row of inertial parameters."""
-    return np.asarray(parameters @ BASIS.reshape(PER_BODY, -1)).reshape(-1, 4, 4)
+    return np.asarray(parameters @ FLAT_BASIS).reshape(-1, 4, 4)
 
 
 def body_prior(indices: Array, parameters: Array, weight: float) -> tuple[BodyPrior, Array]:

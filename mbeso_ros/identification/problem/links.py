@@ -22,6 +22,15 @@ from mbeso_ros.models.robots.inertials import PER_BODY, moved
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.tilt import tilted
 
+# Y is kept from one pass to the next if it takes no more memory than this [bytes]. That is enough
+# for two minutes of a seven-joint arm. A longer recording computes it anew in each pass.
+MOST_KEPT_BYTES = 64e6
+
+# q, q' and q'' by sample.
+State = tuple[Array, Array, Array]
+# The parts of Y that are not zero, by row and body. Each is by inertial parameter and sample.
+Blocks = dict[tuple[int, int], Array]
+
 
 class Links:
     """The rows are the trunk's, if it floats, and then the joints'.
@@ -31,10 +40,11 @@ class Links:
         unknowns: Its vector.
         gravity: From which the ``tilt`` counts, in the root link's axes [m/s^2].
         payload_link: The link that carries the unknown payload, if there is one.
+        samples: The number in all segments.
     """
 
     def __init__(
-        self, model: RobotModel, unknowns: Unknowns, gravity: Array, payload_link: str | None
+        self, model: RobotModel, unknowns: Unknowns, gravity: Array, payload_link: str | None, samples: int
     ) -> None:
         self._model = model
         self._unknowns = unknowns
@@ -50,6 +60,10 @@ class Links:
             trunk = list(range(BASE))
             limbs = ([BASE + joint for joint in chain] for chain in self._rows_of_body)
             self._rows_of_body = [trunk, *(trunk + each for each in limbs)]
+
+        entries = PER_BODY * sum(map(len, self._rows_of_body))
+        self._keeps_regressor = samples * entries * np.dtype(float).itemsize <= MOST_KEPT_BYTES
+        self._kept: dict[Segment, tuple[list[Array], Blocks]] = {}
 
         self._carrier = 0
         self._to_carrier = np.zeros((PER_BODY, 0))
@@ -71,6 +85,11 @@ class Links:
         parameters = values[self._indices] + self._known_load
         parameters[self._carrier] += self._to_carrier @ values[self._unknowns["payload"]]
         state = self.state(segment, motion, values)
+        if kept := self._kept_regressor(segment, state, values):
+            torques = np.zeros(state[-1].shape)
+            for (row, body), signals in kept.items():
+                torques[:, row] += parameters[body] @ signals
+            return torques
         if self._model.base:
             return self._model.base.inverse_dynamics(parameters, *state)
         return self._model.linkage.inverse_dynamics(parameters, self.gravity(values), *state)
@@ -83,22 +102,20 @@ class Links:
         if not (wanted[self._indices].any() or wanted[payload].any()):
             return
         state = self.state(segment, motion, values)
-        if self._model.base:
-            table = self._model.base.regressors(*state)
-        else:
-            table = self._model.linkage.regressors(*state, self.gravity(values))
-        table = table.reshape(len(table), table.shape[1], -1, PER_BODY)
-        for body, rows in enumerate(self._rows_of_body):
-            for row in rows:
-                signals = np.ascontiguousarray(table[:, row, body].T)
-                pairs = list(zip(self._indices[body].tolist(), signals, strict=True))
-                if body == self._carrier:
-                    pairs += zip(payload.tolist(), self._to_carrier.T @ signals, strict=True)
-                yield from ((row, index, signal) for index, signal in pairs if wanted[index])
+        blocks = self._kept_regressor(segment, state, values)
+        if blocks is None:
+            blocks = self._computed_regressor(state, values)
+            if self._keeps_regressor:
+                self._kept[segment] = ([self.gravity(values), *state], blocks)
+        for (row, body), signals in blocks.items():
+            pairs = list(zip(self._indices[body].tolist(), signals, strict=True))
+            if body == self._carrier:
+                pairs += zip(payload.tolist(), self._to_carrier.T @ signals, strict=True)
+            yield from ((row, index, signal) for index, signal in pairs if wanted[index])
 
     def state(
         self, segment: Segment, motion: BodyMotion, values: Array
-    ) -> tuple[Array, Array, Array]:
+    ) -> State:
         """Return q, q' and q'' by sample. A floating base comes first in the last two."""
         links = self._model.mechanism.links
         speeds = motion.speeds[:, links]
@@ -116,3 +133,23 @@ class Links:
             np.hstack([0 * turning, turning, speeds]),
             np.hstack([linear, change[:, :3] / period, accelerations]),
         )
+
+    def _computed_regressor(self, state: State, values: Array) -> Blocks:
+        if self._model.base:
+            table = self._model.base.regressors(*state)
+        else:
+            table = self._model.linkage.regressors(*state, self.gravity(values))
+        table = table.reshape(len(table), table.shape[1], -1, PER_BODY)
+        return {
+            (row, body): np.ascontiguousarray(table[:, row, body].T)
+            for body, rows in enumerate(self._rows_of_body)
+            for row in rows
+        }
+
+    def _kept_regressor(self, segment: Segment, state: State, values: Array) -> Blocks | None:
+        """Return the segment's latest Y, if that was computed for this gravity and this motion."""
+        if segment not in self._kept:
+            return None
+        arguments, blocks = self._kept[segment]
+        is_same = all(map(np.array_equal, arguments, [self.gravity(values), *state]))
+        return blocks if is_same else None

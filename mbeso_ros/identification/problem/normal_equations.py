@@ -16,11 +16,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
-from scipy.signal import sosfilt
 
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.identification.data.block_filter import BlockFilter
 
 # The number of cross-validation folds.
 FOLDS = 6
@@ -52,8 +53,8 @@ class Products:
     def add(self, table: Array, weight: Array, folds: Array, period: float) -> None:
         """Take [J r0]^T, weighted and filtered, with each sample's weight and fold."""
         self.seconds += float(weight @ weight) * period
-        for fold in np.unique(folds).tolist():
-            part = table[:, folds == fold].astype(float, copy=False)
+        for fold in np.flatnonzero(np.bincount(folds)).tolist():
+            part = table.compress(folds == fold, axis=1).astype(float, copy=False)
             self.by_fold[fold] += part @ part.T * period
 
 
@@ -73,22 +74,27 @@ class NormalEquations:
         self.seconds = np.array([each.seconds for each in equations])
         self.is_fitted = is_fitted & (self.seconds > SHORTEST_TIME)
         self._whole = [each.by_fold.sum(0) for each in equations]
+        # Each equation's a, for all unknowns.
+        self._gain_slopes = np.zeros((len(equations), len(origin)))
+        for slope, equation in zip(self._gain_slopes, equations, strict=True):
+            slope[equation.columns] = equation.gain
+
+    def gains(self, values: Array) -> Array:
+        """Return each equation's g, for one vector of values or for each row of several."""
+        return np.asarray(1 + (values - self.origin) @ self._gain_slopes.T)
 
     def errors(self, values: Array) -> Array:
         """Return the RMS residual of each equation."""
-        squares = []
-        for equation, products in zip(self.equations, self._whole, strict=True):
-            z, gain = self._step(equation, values)
-            squares.append(z @ products @ z / gain**2)
+        pairs = zip(self._steps(values), self._whole, strict=True)
+        squares = np.array([z @ products @ z for z, products in pairs]) / self.gains(values) ** 2
         return np.asarray(np.sqrt(np.maximum(squares, 0) / (self.seconds + 1e-300)))
 
     def squares_by_fold(self, fits: Array) -> Array:
         """Return the sum of squares by equation and fold. ``fits`` has values for each fold."""
         found = []
-        for equation in self.equations:
-            z, gain = self._step(equation, fits)
-            found.append((z[:, None] @ equation.by_fold @ z[:, :, None]).ravel() / gain**2)
-        return np.maximum(found, 0)
+        for z, equation in zip(self._steps(fits), self.equations, strict=True):
+            found.append((z[:, None] @ equation.by_fold @ z[:, :, None]).ravel())
+        return np.asarray(np.maximum(found, 0) / self.gains(fits).T ** 2)
 
     def column_sizes(self) -> Array:
         """Return the largest RMS derivative of any equation by each unknown."""
@@ -103,35 +109,57 @@ class NormalEquations:
     ) -> tuple[Array, Array]:
         """Return the gradient and the Gauss-Newton Hessian of sum(weight (r / g)^2) / 2.
 
-        The derivative of r / g is (J - r a^T / g) / g.
+        The derivative of r / g is (J - r b^T) / g, with b = a / g. So with c = weight / g^2,
+
+            gradient = sum c (J^T r - r^T r b)
+            Hessian  = sum c (J^T J - m b^T - b m^T),   where  m = J^T r - r^T r b / 2
         """
-        gradient = np.zeros(len(values))
-        hessian = np.zeros((len(values), len(values)))
-        for equation, products, weight in zip(self.equations, self._whole, weights, strict=True):
-            if not weight:
+        size = len(values)
+        gains = self.gains(values)
+        c = weights / gains**2
+        b = self._gain_slopes / gains[:, None]
+        # J^T r and r^T r of each equation, and the weighted sum of J^T J.
+        with_residual = np.zeros(b.shape)
+        squares = np.zeros((len(b), 1))
+        entries = np.zeros(size * size)
+        for e, z in enumerate(self._steps(values)):
+            if not weights[e]:
                 continue
+            equation = self.equations[e]
+            products = self._whole[e]
             if without_fold is not None:
                 products = products - equation.by_fold[without_fold]
-            z, gain = self._step(equation, values)
-            with_residual = products @ z
-            own_gradient = with_residual[:-1]
-            own_hessian = products[:-1, :-1]
-            if equation.gain.any():
-                a = equation.gain / gain
-                squares = z @ with_residual
-                cross = np.outer(own_gradient, a)
-                own_hessian = own_hessian - cross - cross.T + squares * np.outer(a, a)
-                own_gradient = own_gradient - squares * a
-            at = equation.columns
-            gradient[at] += weight / gain**2 * own_gradient
-            hessian[at[:, None], at] += weight / gain**2 * own_hessian
+            times_z = products @ z
+            with_residual[e, equation.columns] = times_z[:-1]
+            squares[e] = z @ times_z
+            entries[self._hessian_entries[e]] += (c[e] * products[:-1, :-1]).ravel()
+
+        gradient = c @ (with_residual - squares * b)
+        hessian = entries.reshape(size, size)
+        # Only a few unknowns change a gain.
+        of_gain = np.flatnonzero(b.any(0))
+        m = with_residual - squares * b / 2
+        cross = (c * m.T) @ b[:, of_gain]
+        hessian[:, of_gain] -= cross
+        hessian[of_gain] -= cross.T
         return gradient, hessian
 
-    def _step(self, equation: Products, values: Array) -> tuple[Array, Array]:
-        """Return z and g for one vector of values, or for each row of several."""
-        z = np.ones((*values.shape[:-1], len(equation.columns) + 1))
-        z[..., :-1] = (values - self.origin)[..., equation.columns]
-        return z, 1 + z[..., :-1] @ equation.gain
+    @cached_property
+    def _hessian_entries(self) -> list[Array]:
+        """Where each equation's J^T J stands in the flattened Hessian."""
+        size = len(self.origin)
+        return [(size * each.columns[:, None] + each.columns).ravel() for each in self.equations]
+
+    @cached_property
+    def _entries_of_z(self) -> list[Array]:
+        """Where each equation's z stands in that of all unknowns."""
+        return [np.append(each.columns, len(self.origin)) for each in self.equations]
+
+    def _steps(self, values: Array) -> list[Array]:
+        """Return each equation's z, for one vector of values or for each row of several."""
+        z = np.ones((*values.shape[:-1], len(self.origin) + 1))
+        z[..., :-1] = values - self.origin
+        return [z.take(at, axis=-1) for at in self._entries_of_z]
 
 
 class FilteredProducts:
@@ -144,14 +172,14 @@ class FilteredProducts:
     """
 
     def __init__(self, sections: Array, stride: int, period: float) -> None:
-        self._sections = sections
+        self._filter = BlockFilter(sections, stride)
         self._stride = stride
         self._period = period
         self._products: dict[int, Products] = {}
 
     def filtered(self, table: Array) -> Array:
         """Return the samples of a table that are summed."""
-        return np.asarray(sosfilt(self._sections, table)[:, :: self._stride])
+        return self._filter(table)
 
     def add(self, number: int, columns: Array, table: Array, weight: Array, folds: Array) -> Array:
         """Take a segment of one equation's weighted [J r0]^T, and return it filtered."""

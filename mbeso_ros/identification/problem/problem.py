@@ -142,7 +142,7 @@ class Problem:
         links = None
         if isinstance(model, RobotModel):
             gravity = model.linkage.gravity_vector if gravity is None else gravity
-            links = Links(model, self.unknowns, gravity, payload_link)
+            links = Links(model, self.unknowns, gravity, payload_link, len(self.weight))
         speeds = full_speeds(self.segments, model.mechanism, noise)
         self.residuals = Residuals(model, self.unknowns, links, speeds)
         self.nominal = self._nominal_values(effort_scale, known_stiffness)

@@ -88,6 +88,8 @@ class Residuals:
             wanted: A mask of the unknowns.
             is_free: For each joint, whether nothing supports its link.
         """
+        # The links' regressor comes first, because their torques are then a mere product.
+        of_links = list(self.links.regressor(segment, motion, values, wanted)) if self.links else []
         residual, terms = self._evaluate(segment, motion, values, wanted)
         rows: list[Slopes] = [{} for _ in range(self.count)]
         # Friction under load is computed from the effort. If its derivative were too, the fit
@@ -96,9 +98,8 @@ class Residuals:
         predicted = self.effort(segment, values) + by_joint.sum(2) * is_free
         for each in terms:
             self._add_term(rows, segment, each, predicted, wanted)
-        if self.links:
-            for row, index, signal in self.links.regressor(segment, motion, values, wanted):
-                rows[self._rows_of_links[row]][index] = signal
+        for row, index, signal in of_links:
+            rows[self._rows_of_links[row]][index] = signal
         self._add_efforts(rows, segment, values, wanted)
         self._add_geometry(rows, segment, motion, values, wanted)
         if self.senses_torque:

@@ -23,6 +23,8 @@ CLEARANCE = 1.25
 # A value of which nothing is known has this many times its present size for a deviation. That
 # pulls it nowhere, and only keeps a step along what the data do not show within reason.
 SCALE_FREE_DEVIATION = 2.0
+# This is added to a diagonal of ones, so that rounding cannot make a Hessian singular.
+RIDGE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,9 @@ class Prior:
         deviation = np.where(self.scale_free, SCALE_FREE_DEVIATION * np.abs(values), self.deviation)
         misses = self.relations @ values - self.targets
         gradient = (values - mean) / deviation**2 + misses @ self.relations
-        return gradient, np.diag(deviation**-2.0) + self.relations.T @ self.relations
+        hessian = self.relations.T @ self.relations
+        hessian[np.diag_indices(len(values))] += deviation**-2.0
+        return gradient, hessian
 
 
 class Posterior:
@@ -87,10 +91,12 @@ class Posterior:
         self, gradient: Array, hessian: Array, start: Array, prior: Prior, free: Array
     ) -> None:
         of_prior = prior.gaussian(start)
-        self._gradient = gradient + of_prior[0]
-        self._hessian = hessian + of_prior[1]
-        self._start = start
         self.free = np.flatnonzero(free)
+        self._start = start
+        # These two, and all steps, are by the free unknowns only.
+        self._gradient = (gradient + of_prior[0])[self.free]
+        self._hessian = submatrix(hessian + of_prior[1], self.free)
+        self._place_among_free = np.cumsum(free) - 1
         self._positive = np.flatnonzero(free & prior.positive)
         self._bodies = [each for each in prior.bodies.values() if free[each.indices].all()]
 
@@ -120,38 +126,44 @@ class Posterior:
     def covariance(self) -> Array:
         """Return that of all unknowns at ``start``. It is zero for those that are held."""
         hessian = self.derivatives(self._start, with_barrier=False)[1]
-        covariance = np.zeros(self._hessian.shape)
+        covariance = np.zeros((len(self._start), len(self._start)))
         covariance[np.ix_(self.free, self.free)] = solve_scaled(hessian, np.eye(len(hessian)))
         return covariance
 
     def derivatives(self, values: Array, *, with_barrier: bool = True) -> tuple[Array, Array]:
         """Return the gradient and the Hessian of the cost, by the free unknowns."""
-        gradient = self._gradient + self._hessian @ (values - self._start)
+        gradient = self._gradient + self._hessian @ (values - self._start)[self.free]
         hessian = self._hessian.copy()
         if with_barrier:
-            at = self._positive
-            gradient[at] -= BARRIER / values[at]
-            hessian[at, at] += BARRIER / values[at] ** 2
+            at = self._place_among_free[self._positive]
+            gradient[at] -= BARRIER / values[self._positive]
+            hessian[at, at] += BARRIER / values[self._positive] ** 2
         for bodies in self._bodies:
-            at = bodies.indices
+            at = self._place_among_free[bodies.indices]
             own_gradient, own_hessian = bodies.derivatives(values)
             gradient[at] += own_gradient
             hessian[at[:, :, None], at[:, None]] += own_hessian
-        return gradient[self.free], hessian[self.free][:, self.free]
+        return gradient, hessian
 
     def _is_possible(self, values: Array) -> bool:
         are_positive = bool((values[self._positive] > 0).all())
         return are_positive and all(each.is_possible(values) for each in self._bodies)
 
     def _cost(self, values: Array) -> float:
-        step = values - self._start
+        step = (values - self._start)[self.free]
         cost = step @ (self._gradient + self._hessian @ step / 2)
         cost -= BARRIER * np.log(values[self._positive]).sum()
         return float(cost + sum(each.cost(values) for each in self._bodies))
 
 
+def submatrix(matrix: Array, indices: Array) -> Array:
+    """Return these rows and columns. It is several times faster than indexing by ``np.ix_``."""
+    return matrix.take(indices, axis=0).take(indices, axis=1)
+
+
 def solve_scaled(hessian: Array, right: Array) -> Array:
     """Solve with the diagonal scaled to one, since the unknowns' units differ by many orders."""
     size = np.sqrt(hessian.diagonal())
-    scaled = hessian / np.outer(size, size) + 1e-14 * np.eye(len(size))
+    scaled = hessian / size / size[:, None]
+    np.fill_diagonal(scaled, 1 + RIDGE)
     return np.asarray((np.linalg.solve(scaled, (right.T / size).T).T / size).T)
