@@ -44,7 +44,7 @@ class Numbers:
         return None if text is None else float(text)
 
     def whole(self, cells: Sequence[str]) -> list[float] | None:
-        """Return the numbers of the usual row, whose cells are all plain, and otherwise None."""
+        """Return the numbers in these cells if all are plain, as is usual, and otherwise None."""
         if self.has_points and "_" not in "".join(cells):
             try:
                 return list(map(float, cells))

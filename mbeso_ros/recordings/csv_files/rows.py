@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice
 from typing import TextIO
 
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.recordings.csv_files.headings import time_rank
 
-# Characters in a line, and lines above the header.
+# A longer line is refused, so that a file of another kind cannot fill the memory [characters].
 LONGEST_LINE = 1_000_000
+# The header is looked for this far down [lines].
 _TITLE_LINES = 100
 _DELIMITERS = ",;\t|"
 _SPACES = " "
@@ -21,6 +23,8 @@ _ERROR_CELL = re.compile(r"#(#{2,}|N/A|NV|[^\s\d.,;#-][^\s,;]{1,14}[!?])\s*([,;\
 _WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?|\S+')
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:eE ]*")
 
+# The number of a line, and its text.
+Line = tuple[int, str]
 # The number of a row's first line, and its cells.
 Row = tuple[int, list[str]]
 
@@ -56,19 +60,38 @@ class Table:
                 self.line = number
         self._lines = chain(top[self.line :], lines)
 
-    def rows(self) -> Iterator[Row]:
-        """Yield the rows below the header that are neither blank nor comments."""
+    def next_lines(self, count: int) -> list[Line]:
+        """Return so many of the lines that have not been read yet, or all that are left."""
+        return list(islice(self._lines, count))
+
+    def plain_cells(self, lines: Sequence[Line], width: int) -> list[str] | None:
+        """Return all their cells in one list, if each line is a row of so many without quotes."""
+        texts = [text.rstrip("\r\n") for _, text in lines]
+        if self.delimiter == _SPACES:
+            texts = [_SPACES.join(text.split()) for text in texts]
+        if any(text.count(self.delimiter) != width - 1 for text in texts):
+            return None
+        whole = self.delimiter.join(texts)
+        has_quotes_or_comments = any(mark in whole for mark in '"#%')
+        return None if has_quotes_or_comments else whole.split(self.delimiter)
+
+    def rows(self, lines: Iterable[Line] | None = None) -> Iterator[Row]:
+        """Yield the rows that are neither blank nor comments, of these lines or of all the rest."""
         delimiter = None if self.delimiter == _SPACES else self.delimiter
-        for number, text in self._lines:
+        remaining = self._lines if lines is None else iter(lines)
+        for number, text in remaining:
             self.line = number
             if text[0] in "#%" and not _ERROR_CELL.match(text):
                 continue
-            cells = self._quoted(text) if '"' in text else text.rstrip("\r\n").split(delimiter)
+            if '"' in text:
+                cells = self._quoted(text, chain(remaining, self._lines))
+            else:
+                cells = text.rstrip("\r\n").split(delimiter)
             if cells and (cells[0].strip() or "".join(cells).strip()):
                 yield self.line, cells
 
-    def _numbered(self, file: TextIO) -> Iterator[tuple[int, str]]:
-        for number, text in enumerate(iter(lambda: file.readline(LONGEST_LINE + 1), ""), 1):
+    def _numbered(self, file: TextIO) -> Iterator[Line]:
+        for number, text in enumerate(iter(partial(file.readline, LONGEST_LINE + 1), ""), 1):
             if len(text) > LONGEST_LINE:
                 self.line = number
                 self.failed = True
@@ -78,12 +101,12 @@ class Table:
                 )
             yield number, text
 
-    def _quoted(self, text: str) -> list[str]:
+    def _quoted(self, text: str, following: Iterator[Line]) -> list[str]:
         """A quoted cell may go on over further lines, but must not swallow rows."""
 
         def continued() -> Iterator[str]:
             yield text.strip() if self.delimiter == _SPACES else text
-            for _, more in self._lines:
+            for _, more in following:
                 if sum(map(is_number, more.split(self.delimiter))) > 1:
                     break
                 yield more

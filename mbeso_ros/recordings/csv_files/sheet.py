@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
@@ -13,17 +14,48 @@ from typing import TextIO
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.recordings.csv_files.cells import Numbers
 from mbeso_ros.recordings.csv_files.headings import Headings
-from mbeso_ros.recordings.csv_files.rows import Row, Table, is_number
+from mbeso_ros.recordings.csv_files.rows import Line, Row, Table, is_number
 from mbeso_ros.recordings.csv_files.units import is_unit
 from mbeso_ros.text import text_encoding
 
-# The rows, and at most so many of their cells, that show how a file is written.
+# So many rows at the top show how a file is written.
 _SAMPLE_ROWS = 1000
+# A wide file gives fewer, so that they have no more cells than this.
 _SAMPLE_CELLS = 500_000
 # A number of cells that this share of them has is a habit of the file's writer, and no accident.
 _HABIT = 0.05
 # A cell has moved if it is this many times nearer to its neighbour's last value than to its own.
 _NEARER = 10
+# The rest of a file is read in blocks of about this many cells, which stay in the processor's cache.
+_BLOCK_CELLS = 5000
+
+
+@dataclass(frozen=True)
+class PlainRows:
+    """Consecutive rows of the usual length, in which every signal's cell is a plain number.
+
+    Attributes:
+        first_line: The number of the first one's line.
+        width: The number of cells in each.
+        cells: Those of all rows, one row after the other.
+        numbers: Each signal's column, by its number.
+    """
+
+    first_line: int
+    width: int
+    cells: list[str]
+    numbers: dict[int, list[float]]
+
+    def __len__(self) -> int:
+        return len(self.cells) // self.width
+
+    def row(self, number: int) -> list[str]:
+        """Return the cells of one row."""
+        return self.cells[number * self.width : (number + 1) * self.width]
+
+    def column(self, number: int) -> list[str]:
+        """Return the cells of one column."""
+        return self.cells[number :: self.width]
 
 
 class Sheet:
@@ -54,6 +86,9 @@ class Sheet:
         least = max(_HABIT * len(self.sample), 2)
         self._habits = {self._width, *(n for n, count in lengths.items() if count >= least)}
         self.spoilt: list[int] = []
+        self._previous_row: list[str] = []
+        # The line below a header that is repeated, which may name the units again.
+        self._units_line = 0
 
     @property
     def position(self) -> int:
@@ -67,11 +102,40 @@ class Sheet:
 
     def rows(self, last_column: int) -> Iterator[list[str] | None]:
         """Yield each row with a cell for each heading, or None if its cells may have moved."""
+        return self._checked(chain(self.sample, self._rest), last_column)
+
+    def blocks(
+        self, signals: Sequence[int], last_column: int
+    ) -> Iterator[PlainRows | list[str] | None]:
+        """Yield the same as ``rows``, but many rows at once where these columns are all numbers."""
+        yield from self._checked(self.sample, last_column)
+        while lines := self._table.next_lines(_BLOCK_CELLS // self._width + 1):
+            if block := self._as_plain(lines, signals):
+                self._previous_row = block.row(len(block) - 1)
+                yield block
+                self.line = 0
+            else:
+                yield from self._checked(self._table.rows(lines), last_column)
+
+    def _as_plain(self, lines: Sequence[Line], signals: Sequence[int]) -> PlainRows | None:
+        width = self._usual
+        cells = self._table.plain_cells(lines, width) if width >= self._width else None
+        if cells is None:
+            return None
+        beyond_headings = ("".join(cells[i::width]).strip() for i in range(self._width, width))
+        if any(beyond_headings):
+            return None
+        numbers = {}
+        for column in signals:
+            values = self.numbers.whole(cells[column::width])
+            if values is None:
+                return None
+            numbers[column] = values
+        return PlainRows(lines[0][0], width, cells, numbers)
+
+    def _checked(self, rows: Iterable[Row], last_column: int) -> Iterator[list[str] | None]:
         time = self.headings.time
-        before: list[str] = []
         heading = self.headings.cells[time]
-        units = None
-        rows: Iterator[Row] = chain(self.sample, self._rest)
         for self.line, cells in rows:
             length = len(cells)
             if length > self._width and "".join(cells[self._width :]).strip():
@@ -81,17 +145,17 @@ class Sheet:
                     "semicolons."
                 )
             if length > time and cells[time].strip() == heading:
-                units = self.line + 1
-            elif self.line == units and _names_units(cells):
+                self._units_line = self.line + 1
+            elif self.line == self._units_line and _names_units(cells):
                 self._require_same_units(cells)
             elif length != self._usual and (
-                length not in self._habits or self._has_moved(cells, before, last_column)
+                length not in self._habits or self._has_moved(cells, last_column)
             ):
                 self.spoilt.append(self.line)
                 yield None
             else:
-                before = cells + [""] * (self._width - length) if length < self._width else cells
-                yield before
+                self._previous_row = cells + [""] * (self._width - length)
+                yield self._previous_row
             self.line = 0
 
     def _require_same_units(self, cells: list[str]) -> None:
@@ -99,7 +163,8 @@ class Sheet:
         if any(cell.strip() and unit and cell.strip() != unit for cell, unit in pairs):
             raise MbesoError("the units change. Give the whole file the same ones, or split it.")
 
-    def _has_moved(self, cells: list[str], before: list[str], last_column: int) -> bool:
+    def _has_moved(self, cells: list[str], last_column: int) -> bool:
+        before = self._previous_row
         column = min(last_column, len(cells) - 1)
         other = column + (1 if len(cells) < self._usual else -1)
         with suppress(MbesoError, IndexError):

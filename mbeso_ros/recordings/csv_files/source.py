@@ -11,11 +11,12 @@ from mbeso_ros.config.paths import IMU_SIGNALS
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.messages.readings import TIME_OFFSET, Reading, Receiver
 from mbeso_ros.recordings.csv_files.headings import Headings
-from mbeso_ros.recordings.csv_files.sheet import Sheet, open_sheet
+from mbeso_ros.recordings.csv_files.sheet import PlainRows, Sheet, open_sheet
 from mbeso_ros.recordings.csv_files.times import RoundingWatch, Times
 from mbeso_ros.recordings.csv_files.units import conversion, is_si_multiple
 from mbeso_ros.recordings.storage import Progress
 
+# The progress is reported this often [rows].
 _PROGRESS_EVERY = 8192
 
 
@@ -63,15 +64,20 @@ class CsvFile:
             ]
             feeder = _Feeder(sheet, take, columns, sources[0].period)
             self.warnings += filter(None, [feeder.times.warning])
-            row: list[str] | None = []
-            for count, row in enumerate(sheet.rows(feeder.last_column), 1):
-                if row is None:
+            part: PlainRows | list[str] | None = []
+            unreported = 0
+            for part in sheet.blocks(feeder.signal_columns, feeder.last_column):
+                if isinstance(part, PlainRows):
+                    feeder.take_plain(part)
+                elif part is None:
                     take(None, 0, 0)
                 else:
-                    feeder.take(row)
-                if not count % _PROGRESS_EVERY:
+                    feeder.take(part)
+                unreported += len(part) if isinstance(part, PlainRows) else 1
+                if unreported >= _PROGRESS_EVERY:
+                    unreported = 0
                     progress(sheet.position, size)
-        if row is None:
+        if part is None:
             sheet.spoilt.pop()
             self.warnings.append(f"The last row of {self._path.name} is cut off, and was left out.")
         for lines, cause in (
@@ -145,6 +151,7 @@ class _Feeder:
         used = [self._time, *(at for each in sources for at in (*each.signals, *each.stamp))]
         sheet.use(used)
         self.last_column = max(used)
+        self.signal_columns = sorted({at for each in sources for at in each.signals})
         self._numbers = sheet.numbers
         self.times = Times(sheet.numbers, sheet.headings.units[self._time])
         self._seconds = Times(sheet.numbers)
@@ -163,7 +170,26 @@ class _Feeder:
                 self._take(None, 0, 0)
             return
         now += TIME_OFFSET
-        message = [self._reading(row, each, now) for each in self._sources]
+        self._pass_on([self._reading(row, each, now) for each in self._sources], now)
+
+    def take_plain(self, block: PlainRows) -> None:
+        """Do as ``take`` would with each row, but convert a column at a time."""
+        values = [_values_by_row(block, each) for each in self._sources]
+        has_stamps = bool(self._sources[0].stamp)
+        for number, cell in enumerate(block.column(self._time)):
+            self._sheet.line = block.first_line + number
+            now = self.times.read(cell)
+            if now is None:
+                self.take(block.row(number))
+                continue
+            now += TIME_OFFSET
+            message: list[Reading | None] = []
+            for source, rows in zip(self._sources, values, strict=True):
+                stamp = self._stamp(block.row(number), source, now) if has_stamps and rows else now
+                message.append((stamp, rows[number], None) if rows else None)
+            self._pass_on(message, now)
+
+    def _pass_on(self, message: list[Reading | None], now: int) -> None:
         if sample := message[0]:
             self._rounding.take(sample[0] or now, sample[2], sample[1])
         for i in self._apart:
@@ -190,3 +216,12 @@ class _Feeder:
         parts = zip(at.stamp, (1, 10**9), strict=False)
         stamp = sum((self._seconds.read(row[i]) or 0) // unit for i, unit in parts)
         return stamp and stamp + TIME_OFFSET
+
+
+def _values_by_row(block: PlainRows, at: _Columns) -> list[list[float]]:
+    """Return one source's values in SI units, or no rows if the file lacks that source."""
+    columns = [block.numbers[i] for i in at.signals]
+    if at.factors:
+        pairs = zip(columns, at.factors, strict=True)
+        columns = [[value * factor for value in column] for column, factor in pairs]
+    return list(map(list, zip(*columns, strict=True)))
