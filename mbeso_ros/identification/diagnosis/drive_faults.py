@@ -104,15 +104,16 @@ class _Errors:
         self._usable = check.usable[at]
         self._is_sliding = eroded(~check.resting[at], NEAR_REST)
         self._effort = check.effort[at]
-        self._link = check.training[at, 0]
         # The effort that was measured, less the one that is predicted.
         self._excess = -check.training[at].sum(1)
+        self._slow_excess = self._in_band([self._excess])[:, 0]
+        self._slow_link_error = self._in_band([check.training[at, 0]])[:, 0]
         self._deflection = None if check.deflection is None else check.deflection[at]
         self.largest_effort = abs(float(check.effort[middle]))
 
     def from_clipping(self, limit: float) -> float:
         clipped = self._effort - self._effort.clip(-limit, limit)
-        share, size = self._explained(self._excess, [self._effort], [clipped])
+        share, size = self._explained(self._slow_excess, [self._effort], [clipped])
         return share * (size > 0)
 
     def from_filter(self, sample_time: float) -> float:
@@ -126,10 +127,10 @@ class _Errors:
             rates = [np.gradient(effort)]
             for _ in range(DERIVATIVES - 1):
                 rates.append(np.gradient(rates[-1]))
-            shift = self._explained(self._excess, [effort], rates[:1])[1] * self._check.period
+            shift = self._explained(self._slow_excess, [effort], rates[:1])[1] * self._check.period
             harmless = 1 if abs(shift) < sample_time else 0
-            share = self._explained(self._excess, [effort, *rates[:harmless]], rates[harmless:])[0]
-            shares.append(share)
+            plain = [effort, *rates[:harmless]]
+            shares.append(self._explained(self._slow_excess, plain, rates[harmless:])[0])
         return min(shares)
 
     def from_spring(self) -> float:
@@ -137,22 +138,28 @@ class _Errors:
             return 0.0
         knees = np.quantile(self._deflection[self._usable], KNEE_QUANTILES)
         bends = [np.abs(self._deflection - knee) for knee in knees]
-        return self._explained(self._link, [self._deflection], bends)[0]
+        return self._explained(self._slow_link_error, [self._deflection], bends)[0]
 
     def _explained(
         self, error: Array, plain: list[Array], signals: list[Array]
     ) -> tuple[float, float]:
-        """Return the share that the signals explain beyond the plain ones, and the last's size."""
+        """Return the share that the signals explain beyond the plain ones, and the last's size.
+
+        The error has passed ``_in_band`` already.
+        """
         check = self._check
-        table = np.column_stack([error, np.ones(len(error)), *plain, *signals])
-        table = smoothed(table * self._is_sliding[:, None], check.band, check.period)[self._usable]
-        error = table[:, 0]
         is_material = error.std() > SMALL_SHARE * check.spread
         if not (is_material and len(error) * check.band * check.period > FEWEST_CYCLES):
             return 0.0, 0.0
-        without = _least_squares(error, table[:, 1 : 2 + len(plain)])[0]
-        left, sizes = _least_squares(error, table[:, 1:])
+        table = self._in_band([np.ones(len(self._effort)), *plain, *signals])
+        without = _least_squares(error, table[:, : 1 + len(plain)])[0]
+        left, sizes = _least_squares(error, table)
         return (without - left) / float(error @ error), float(sizes[-1])
+
+    def _in_band(self, signals: list[Array]) -> Array:
+        """Return the fitted band of each signal while the joint slides, as a column."""
+        table = np.column_stack(signals) * self._is_sliding[:, None]
+        return np.asarray(smoothed(table, self._check.band, self._check.period)[self._usable])
 
 
 def _least_squares(target: Array, design: Array) -> tuple[float, Array]:

@@ -263,7 +263,6 @@ class ModelFit:
             fit = fit.on(linear.bands[0])
             if number == 0:
                 if leave_out_pushes(problem, linear, fit):
-                    linear.tables.clear()
                     linear = problem.linearise(before, wanted, [band])
                     fit = fit.on(linear.bands[0])
                 if seeks_shafts:
@@ -275,8 +274,6 @@ class ModelFit:
             is_settled &= (change[springs] < SETTLED_STIFFNESS * before[springs]).all()
             if (is_settled and band == self._band) or number == MOST_PASSES - 1:
                 break
-            # Their memory is needed for the next ones.
-            linear.tables.clear()
         return fit, linear
 
     def _with_further_terms(self, fit: Fit, linear: Linearisation) -> tuple[Fit, Linearisation]:

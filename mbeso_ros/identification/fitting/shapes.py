@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.signal import sosfilt
 
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.identification.data.block_filter import BlockFilter
 from mbeso_ros.identification.data.filters import REFERENCE_BANDWIDTH, lag_filter
 from mbeso_ros.identification.data.segments import Segment
 from mbeso_ros.identification.problem.equations import Balance
@@ -54,22 +54,20 @@ def best_shapes(problem: Problem, linear: Linearisation, term: Term, values: Arr
         tries.append(own[own > 0] if own.any() else np.ones(1))
     candidates = np.column_stack([np.resize(each, max(map(len, tries))) for each in tries])
 
-    sections = lag_filter(REFERENCE_BANDWIDTH, problem.period)
-    regressors = []
-    for row in candidates:
-        bound = term.bound(unknowns.named(values) | {shape: row})
-        pieces = []
-        for motion, weight in zip(motions, weights, strict=True):
-            slopes = np.array(bound.slopes(motion, bound.regressor(motion))) * weight
-            pieces.append(sosfilt(sections, slopes, axis=1)[:, :: problem.stride])
-        regressors.append(np.concatenate(pieces, axis=1))
+    as_observed = BlockFilter(lag_filter(REFERENCE_BANDWIDTH, problem.period), problem.stride)
+    pieces = []
+    for motion, weight in zip(motions, weights, strict=True):
+        slopes = _slopes_of_all(term, unknowns.named(values), candidates, motion) * weight.T[:, None]
+        filtered = as_observed(slopes.reshape(-1, len(weight)))
+        pieces.append(filtered.reshape(*slopes.shape[:-1], -1))
+    regressors = np.concatenate(pieces, axis=-1)
 
     samples = np.concatenate([np.arange(s.start, s.stop, problem.stride) for *_, s in parts])
     usable = problem.weight[samples] > 0
     rows = np.searchsorted(problem.validation_rows, samples[usable])
     found = np.zeros(len(equations))
     for joint, e in enumerate(equations):
-        added = np.array([each[:, usable, joint] for each in regressors])
+        added = regressors[:, joint][:, :, usable]
         explained = _explained(problem, linear, term, joint, e, rows, added)
         found[joint] = candidates[int(explained.argmax()), joint]
     return found
@@ -94,6 +92,26 @@ def unfiltered_coefficients(problem: Problem, linear: Linearisation, term: Term)
         with_error += (weighted * signs * linear.residuals[span][:, equations]).sum(1)
         with_itself += (weighted * slopes).sum(1)
     return np.asarray(origin[problem.unknowns.of(term)] - with_error / with_itself)
+
+
+def _slopes_of_all(term: Term, named: dict[str, Array], candidates: Array, motion: Motion) -> Array:
+    """Return a term's regressors, by candidate, joint, coefficient and sample.
+
+    Each candidate is given joints of its own, so that a term with a memory follows them all at once.
+    """
+    count, joints = candidates.shape
+    given = {name: np.tile(values, count) for name, values in named.items()}
+    bound = term.bound(given | {term.shape_names[0]: candidates.ravel()})
+    repeated = Motion(
+        angle=np.tile(motion.angle, count),
+        speed=np.tile(motion.speed, count),
+        acceleration=np.tile(motion.acceleration, count),
+        direction=np.tile(motion.direction, count),
+        effort=np.tile(motion.effort, count),
+        link=np.tile(motion.link, count),
+    )
+    slopes = np.array(bound.slopes(repeated, bound.regressor(repeated)))
+    return slopes.reshape(len(slopes), -1, count, joints).transpose(2, 3, 0, 1)
 
 
 def _explained(

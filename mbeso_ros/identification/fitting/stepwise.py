@@ -102,8 +102,6 @@ def with_further_terms(
         values = fit.values.copy()
         for term in searched:
             values[unknowns[term.shape_names[0]]] = best_shapes(problem, linear, term, fit.values)
-        # The tables have served, and their memory is needed.
-        linear.tables.clear()
         linear = problem.linearise(values, fit.free | on_trial, [band], with_tables=False)
         fit = _with_scaled_prior(problem, linear, replace(fit, values=values), on_trial)
         selection = _Selection(problem, linear, fit.on(linear.bands[0]), on_trial, beyond_doubt)
@@ -116,7 +114,6 @@ def with_further_terms(
         fit = fit.on(linear.bands[0])
         for _ in range(MOST_PASSES if chosen or before else 0):
             fit = replace(fit, values=unknowns.admissible(fit.values))
-            linear.tables.clear()
             linear = problem.linearise(fit.values, fit.free, [band])
             errors = linear.bands[0].errors(fit.values)
             fit = fit.on(linear.bands[0])

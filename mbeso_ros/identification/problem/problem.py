@@ -71,7 +71,8 @@ class Linearisation:
         validation: The equations as the reference observer shows them. Fits are compared on these.
         bands: The same in each band that was asked for. Values are fitted on one of those.
         tables: For each equation, the [J r0]^T behind ``validation``, at the problem's
-            ``validation_rows``. Samples that are left out as pushes are included.
+            ``validation_rows``. Samples that are left out as pushes are included. On a long
+            recording they take most of the memory, so the problem's next pass empties this list.
         residuals: By sample and equation, unfiltered.
         weights: That each of those has while no push is left out.
         sensitivities: Each equation's torque per unit of its sensor's reading.
@@ -138,6 +139,7 @@ class Problem:
         self.reach = delay_reach(recordings)
         self._cut(recordings, rate)
         self._validation: NormalEquations | None = None
+        self._latest_tables: list[Array] = []
 
         links = None
         if isinstance(model, RobotModel):
@@ -239,13 +241,15 @@ class Problem:
             values: Where to linearise.
             wanted: A mask of the unknowns.
             bands: The upper frequency of each band in which the equations are to be summed [Hz].
-            with_tables: Whether to keep them. On a long recording they take most of the memory.
+            with_tables: Whether to keep them. Those of the previous pass are dropped either way.
         """
         count = len(self.equations)
         lag = lag_filter(REFERENCE_BANDWIDTH, self.period)
         as_observed = FilteredProducts(lag, self.stride, self.period)
         in_bands = [self._products_in(band) for band in bands]
         tables: list[Array] = []
+        self._latest_tables.clear()
+        self._latest_tables = tables
         residuals = np.empty((len(self.weight), count), dtype=np.float32)
         weights = np.empty_like(residuals)
 
