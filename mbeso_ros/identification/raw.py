@@ -14,6 +14,7 @@ TURN = 2 * math.pi
 _ROOM = 1.3
 # At the seam, a reading may move this many times as far as it does elsewhere.
 _LEEWAY = 3
+# The usual widths of an unsigned effort, the likeliest first [bits].
 _BITS = (16, 32, 12, 8)
 # No unsigned effort comes this near to half of its period.
 _UNREACHED = 0.15

@@ -20,9 +20,9 @@ from mbeso_ros.identification.problem.normal_equations import SHORTEST_TIME
 from mbeso_ros.models.joints import JointModel
 
 # Motion of another kind gives this many times the errors.
-OTHER_MOTION = 1.5
+OTHER_GAIT_FACTOR = 1.5
 # No joint counts as more exact than this share of the robot's weight, at its size.
-LEAST_ERROR_SHARE = 1e-4
+LEAST_SHARE_OF_WEIGHT = 1e-4
 
 
 def error_model(config: Config, validation: Validation) -> dict[str, Array]:
@@ -38,7 +38,7 @@ def error_model(config: Config, validation: Validation) -> dict[str, Array]:
         if holds.sum() * period < SHORTEST_TIME:
             return 0.0
         shown = sosfilt(sections, np.where(holds, residual, 0))[holds]
-        return float(OTHER_MOTION * np.median(np.abs(shown)) / ndtri(0.75))
+        return float(OTHER_GAIT_FACTOR * np.median(np.abs(shown)) / ndtri(0.75))
 
     on_trunk = np.array([deviation(each, np.isfinite(each)) for each in validation.trunk.T])
     floor = np.zeros((len(model.joints), len(model.mechanism.sensors)))
@@ -46,7 +46,7 @@ def error_model(config: Config, validation: Validation) -> dict[str, Array]:
         if check := validation.joints.get(name):
             sizes[:] = list(map(deviation, check.training.T, check.holds.T > 0.5))
     # A leg that never left the ground shows its errors only on the trunk.
-    least = LEAST_ERROR_SHARE * config.base.body.weight * config.base.body.size
+    least = LEAST_SHARE_OF_WEIGHT * config.base.body.weight * config.base.body.size
     unshown = max(floor[:, 0].max(), on_trunk[3:].max(initial=0) / 2, least)
     speeds = validation.top_speeds
     found = {

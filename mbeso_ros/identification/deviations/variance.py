@@ -20,7 +20,7 @@ from mbeso_ros.identification.fitting.open_questions import OpenQuestions
 from mbeso_ros.models.joints import JointModel
 
 # Motion of another kind gives this many times the errors of the held-out parts of this one.
-OTHER_MOTION = 1.2
+OTHER_MOTION_FACTOR = 1.2
 # A recording cannot show that no error remains anywhere. The floor is fitted as at least this share
 # of the error's RMS...
 LEAST_FLOOR_SHARE = 0.3
@@ -86,7 +86,7 @@ def variance_parts(
         open_ = joints[joint]
         friction = frictions[joint] * is_motor
         design = np.tensordot(updates.squares, weights[:, joint], ((1, 2), (1, 2)))
-        sizes = OTHER_MOTION * held_out_factor[body] * _most_likely(design, errors**2 + 1e-24)
+        sizes = OTHER_MOTION_FACTOR * held_out_factor[body] * _most_likely(design, errors**2 + 1e-24)
         sliding = np.sqrt(np.mean(design[:, is_sliding_part] @ sizes[is_sliding_part] ** 2))
         most_drift = MOST_DRIFT * sliding * lasting[body] ** 2 / (np.mean(errors**2) + 1e-300)
         viscous = VISCOUS_SHARE * mechanism.damping[body, body]

@@ -22,8 +22,8 @@ from mbeso_ros.models.robots.model import RobotModel
 # The fit uses about this many instants [samples]. Each gives an equation for every joint, and a
 # joint brings 15 unknowns.
 INSTANTS = 200
-# The number of times that the joints are weighted anew by their errors. The fit is only a rough one.
-REWEIGHTINGS = 3
+# The fit is solved this often, each time with the joints weighted by the errors that were left.
+SOLUTIONS = 3
 
 
 def has_rough_fit(trial: Trial) -> bool:
@@ -77,7 +77,7 @@ class RoughFit:
         # With z = [change of p, 1], a joint's mean square error is z^T P z.
         products = table.swapaxes(1, 2) @ table / INSTANTS
         variances = _floored(products[:, -1, -1])
-        for _ in range(REWEIGHTINGS):
+        for _ in range(SOLUTIONS):
             weights = self._seconds / (CORRELATION_TIME * variances)
             total = np.tensordot(weights, products, 1)
             change = -solve_scaled(total[:-1, :-1] + self._prior_hessian, total[:-1, -1])

@@ -41,7 +41,7 @@ HEAVY_SHARE_OF_EFFORT = 0.2
 HEAVY_SHARE_OF_LARGEST = 0.05
 # Among many wrong hypotheses, the best is better by chance. A right one must be better by this many
 # standard deviations of that, which is much if the recording visits few states.
-BEYOND_CHANCE = 4.5
+CHANCE_SIGMAS = 4.5
 # The problem is linearised anew at most this often...
 MOST_PASSES = 8
 # ... until no tilt or zero moves by more than this [rad]...
@@ -173,7 +173,7 @@ class Trial:
             return False
         ours, theirs = (np.array([t.held_out[each] for each in shared]) for t in (self, other))
         # The log of an RMS of n independent errors has a variance of 1 / (2 n).
-        by_chance = BEYOND_CHANCE * math.sqrt(len(shared) / (2 * self.problem.neighbourhoods))
+        by_chance = CHANCE_SIGMAS * math.sqrt(len(shared) / (2 * self.problem.neighbourhoods))
         least = max(math.log(factor), by_chance)
         return Improvement.of(ours, theirs).is_clear(math.exp(least / len(shared)))
 

@@ -12,14 +12,15 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.models.robots.urdf import Joint
 
-# A controller's tracking error needs this share of the range at each stop, and the rest of the
-# limits of speed and effort.
+# This share of a joint's range is kept clear at each stop, for the controller's tracking error.
 _MARGIN = 0.03
+# This share of the limits of speed and effort is used. The controller needs the rest.
 _USED = 0.8
-# In rad/s or m/s: the default speed at most, and where the URDF gives none.
+# The default speed is no higher than this [rad/s or m/s].
 _FASTEST = 2.0
+# The default speed where the URDF gives no limit [rad/s or m/s].
 _UNKNOWN_SPEED = 0.5
-# In seconds.
+# By default, a joint may reach its top speed in this time [s].
 _TO_TOP_SPEED = 0.25
 
 

@@ -18,22 +18,29 @@ from mbeso_ros.identification.excitation.bounds import Bounds
 from mbeso_ros.identification.excitation.moves import Move, end_of, random_moves, sampled, way_home
 from mbeso_ros.models.robots.linkage import Linkage
 
-# In seconds: the least and the most that can be planned, a bout, and a rest.
+# The shortest motion that can be planned [s].
 SHORTEST = 8.0
+# The longest one [s].
 LONGEST = 600.0
+# The motion is planned in bouts of about this length [s].
 _BOUT = 3.5
+# The robot rests this long at the start, at the end and after a slow bout [s].
 _REST = 0.4
-# Of every so many bouts one is slow, with this share of the speed, and is followed by a rest.
+# One of every so many bouts is slow.
 _SLOW_EVERY = 4
+# A slow bout has this share of the speed.
 _SLOW = 0.15
-# In seconds: between the instants at which a bout is judged, and at which its effort is checked.
+# What a bout shows of the unknowns is evaluated at instants this far apart [s].
 _JUDGED = 0.1
+# Its effort is checked at instants this far apart [s].
 _CHECKED = 0.01
 # So many bouts are tried in all for six joints, and fewer for more.
 _TRIES = 3000
+# At least so many are tried for each bout of the motion.
 _FEWEST_TRIES = 8
 # A bout that needs too much effort is tried again with these shares of its pace.
 _GENTLER = (1.0, 0.5, 0.2, 0.05, 0.0)
+# So many random states stand for the other motion that the fit must predict.
 _STATES = 400
 # Before the recording, each value is in doubt by this many times the error of one instant.
 _DOUBT = 100.0

@@ -14,11 +14,13 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.excitation.bounds import Bounds
 
-# Of a move by 1 in 1 s: its highest speed, and its highest acceleration.
+# The highest speed of a move by 1 rad in 1 s [rad/s].
 _PEAK_SPEED = 15 / 8
+# Its highest acceleration [rad/s^2].
 _PEAK_ACCELERATION = 10 / 3**0.5
-# In seconds. A shorter move would mostly ring the structure.
+# A shorter move than this would mostly ring the structure [s].
 _SHORTEST = 0.5
+# A joint makes no more moves than this in one bout.
 _MOST_MOVES = 50
 
 

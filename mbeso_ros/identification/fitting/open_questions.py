@@ -18,9 +18,10 @@ from mbeso_ros.models.terms.term import Motion, Place, Term
 
 # An unknown rotor behind a URDF's spring gets this share of the least inertia of its link.
 LEAST_ROTOR_SHARE = 0.01
-# Without a URDF, an unknown inertia rings on its spring at between so many radians a sample. Faster
+# Without a URDF, an unknown inertia rings on its spring no faster than this [rad/sample]. Faster
 # ringing would alias, and the observer could not follow it.
 FASTEST_RINGING = 1.4
+# It rings no slower than this [rad/sample].
 SLOWEST_RINGING = 0.5
 
 

@@ -17,8 +17,9 @@ from mbeso_ros.models.robots.urdf import Joint, Urdf
 
 DEGREE = math.pi / 180
 _PER_TURN = {"rad": TURN, "deg": 360.0}
-# Beyond two turns radians are unlikely, and beyond three turns degrees are too.
+# Readings beyond two turns are unlikely to be radians [rad].
 _MANY_RADIANS = 2 * TURN
+# Beyond three turns, they are unlikely to be degrees either [deg].
 _MANY_DEGREES = 1080.0
 # In rad. A joint may pass the stops of its URDF by so much.
 _PAST_STOPS = 1.0

@@ -15,8 +15,9 @@ from mbeso_ros.identification.problem.solver import Posterior, Prior
 CORRELATION_TIME = 0.1
 # No equation counts more than if its error were this share of the largest one.
 LEAST_ERROR_SHARE = 0.01
-# The equations are weighted anew at least this often, and at most that often.
+# The equations are weighted anew at least this often...
 FEWEST_ITERATIONS = 2
+# ... and at most this often.
 MOST_ITERATIONS = 20
 # That ends once no stiffness or scale changes by more than this share.
 SETTLED_SHARE = 2e-3

@@ -60,7 +60,7 @@ SHORTEST_TIME = 0.5
 # ... and this many such samples.
 FEWEST_SAMPLES = 50
 # A joint at rest is never discounted as if the others' error were below this share of its friction.
-LEAST_ERROR_SHARE = 0.02
+LEAST_FRICTION_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -355,7 +355,7 @@ class Problem:
         if self._validation is None:
             return np.ones((len(motion.angles), joints))
         errors = self._validation.errors(values)[:joints]
-        errors = np.maximum(errors, LEAST_ERROR_SHARE * self.stuck_friction(values)) + 1e-12
+        errors = np.maximum(errors, LEAST_FRICTION_SHARE * self.stuck_friction(values)) + 1e-12
         unknown = self.stuck_friction(values, 1 - motion.sliding)
         return np.asarray((1 + (unknown / errors) ** 2 / 3) ** -0.5)
 

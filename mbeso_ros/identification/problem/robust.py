@@ -48,7 +48,9 @@ MOVING_SHARE = 0.1
 CLEAN_SHARE = 0.25
 # The first fits leave this share of the samples out, whatever their errors are.
 TRIMMED_SHARE = 0.15
+# The number of those fits.
 TRIMMED_FITS = 2
+# At most this many more follow, each without the pushes that the one before has shown.
 MOST_FURTHER_FITS = 5
 # If more than this share of a recording is far off, it is the model that is wrong.
 MOST_LEFT_OUT = 0.3

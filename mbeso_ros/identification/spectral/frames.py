@@ -10,8 +10,9 @@ from mbeso_ros.identification.data.filters import stencils
 
 # Frames overlap this many times, so each sample is counted that often.
 OVERLAP = 4
-# A frame lasts this long [s], within these numbers of samples.
+# A frame lasts this long [s]...
 FRAME_TIME = 0.512
+# ... but has between these numbers of samples.
 FRAME_SAMPLES = (48, 2048)
 
 

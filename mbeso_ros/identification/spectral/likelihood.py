@@ -11,8 +11,6 @@ whatever else the model misses.
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 from scipy.optimize import least_squares
 
@@ -22,23 +20,30 @@ from mbeso_ros.identification.spectral.joint import DERIVATIVES, SpectralJoint
 # The excess is estimated anew this often.
 ROUNDS = 3
 # Power counts as excess where it is this many times that of the sensors' noise.
-BEYOND_CHANCE = 3.0
+EXCESS_POWER_RATIO = 3.0
 
 
 class Likelihood:
     """The weighted residuals of one joint, as a function of its free values over their first sizes.
+
+    Args:
+        joint: Its spectra.
+        values: Of all unknowns, to start from.
+        free: Which of them are fitted.
+        sizes: The first size of each free value, if that is not its own.
+        excess: That of each equation, if it is not to be estimated at ``values``.
 
     Attributes:
         values: The best so far, of all unknowns.
         sizes: The first size of each free value.
     """
 
-    def __init__(self, joint: SpectralJoint, values: Array, free: Array) -> None:
+    def __init__(self, joint: SpectralJoint, values: Array, free: Array, sizes: Array | None = None, excess: Array | None = None) -> None:
         self.joint = joint
         self.values = values.copy()
         self._free = np.flatnonzero(free)
-        self.sizes = np.abs(values[self._free]) + 1e-12
-        self._excess = self._find_excess()
+        self.sizes = np.abs(values[self._free]) + 1e-12 if sizes is None else sizes
+        self._excess = self._find_excess() if excess is None else excess
 
     @property
     def best(self) -> Array:
@@ -56,12 +61,10 @@ class Likelihood:
 
     def freeing(self, more: Array, sizes: Array) -> Likelihood:
         """Return the same with further values free, which are zero and may be of these sizes."""
-        other = copy.copy(self)
         all_sizes = sizes * more
         all_sizes[self._free] = self.sizes
-        other._free = np.flatnonzero(all_sizes)
-        other.sizes = all_sizes[other._free]
-        return other
+        free = all_sizes != 0
+        return Likelihood(self.joint, self.values, free, all_sizes[free], self._excess)
 
     def residual(self, scaled: Array, spectra: Array | None = None) -> Array:
         """Return the real parts of the whitened residuals, followed by the imaginary parts."""
@@ -109,7 +112,7 @@ class Likelihood:
         expected = self._noise_covariance(coefficients).diagonal(0, 1, 2).real
         residuals = joint.spectra @ coefficients.T
         excess = [
-            (joint.local_power(seen) - BEYOND_CHANCE * joint.local_power(np.sqrt(noise))).max()
+            (joint.local_power(seen) - EXCESS_POWER_RATIO * joint.local_power(np.sqrt(noise))).max()
             for seen, noise in zip(residuals.T, expected.T, strict=True)
         ]
         return np.asarray(np.maximum(excess, 0) / joint.equation_gains(self.values) ** 2 + 1e-200)

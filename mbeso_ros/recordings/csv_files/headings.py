@@ -20,7 +20,9 @@ _OTHER_WORDS = {
     "velocity": ("vel", "speed", "dq", "qd"),
     "effort": ("eff", "torque", "force", "tau", "trq"),
 }
+# Two words that are this alike, from 0 to 1, may differ by a typing error.
 _TYPO = 0.8
+# Only so much of a heading is looked at [characters].
 _LONGEST_HEADING = 1000
 
 

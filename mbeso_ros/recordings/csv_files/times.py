@@ -15,11 +15,13 @@ from mbeso_ros.errors import MbesoError, shortened
 from mbeso_ros.recordings.csv_files.cells import Numbers
 from mbeso_ros.recordings.csv_files.units import NANOSECONDS, spelling
 
+# A second [ns].
 _SECOND = 10**9
+# A day [ns].
 _DAY = 86_400 * 10**9
-# In nanoseconds: the year 2096.
+# No time is later than this, which is in the year 2096 [ns].
 _LATEST = 4 * 10**18
-# A count that reaches the year 2001 is one since 1970.
+# A count that reaches the year 2001 is one since 1970 [ns].
 _RECENT = 10**18
 _UNIT_NAMES = {10**6: "ms", 10**3: "us", 1: "ns"}
 # The usual time: seconds before `_LATEST`, to the nanosecond at most.
@@ -27,12 +29,13 @@ _PLAIN = re.compile(r"([0-3]?\d{1,9})\.(\d{1,9})", re.ASCII).fullmatch
 _DATE = r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T ]+)?"
 _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d))?(?:[.,](\d{1,18}))?"
 _MOMENT = re.compile(rf"{_DATE}{_CLOCK}\s*(?:Z|UTC|([-+]\d\d):?(\d\d)?)?", re.ASCII)
-# Times without a unit are not seconds if they step by this many sample times or, where the sample
-# time is unknown, by this many seconds.
+# Times without a unit are not seconds if they step by this many sample times...
 _IMPLAUSIBLE_STEPS = 100
+# ... or, where the sample time is unknown, by this much [s].
 _IMPLAUSIBLE_SECONDS = 0.5
-# Rows may come this many times more often than samples, or this many times less often.
+# Rows may come this many times more often than samples...
 _MOST_ROWS = 8
+# ... or this many times less often.
 _FEWEST_ROWS = 1.6
 
 

@@ -10,7 +10,9 @@ from mbeso_ros.errors import MbesoError
 
 _DEGREE = math.pi / 180
 _TURN = 2 * math.pi
+# One pound-force [N].
 _POUND_FORCE = 4.4482216152605
+# One inch [m].
 _INCH = 0.0254
 
 
