@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import sosfilt
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
+from mbeso_ros.identification.data.block_filter import BlockFilter
+from mbeso_ros.identification.data.filters import low_pass
 from mbeso_ros.identification.data.traces import Traces
+from mbeso_ros.identification.problem.bodies import body_prior
 from mbeso_ros.identification.problem.normal_equations import FOLDS, NormalEquations, Products
 from mbeso_ros.identification.problem.problem import Problem
 from mbeso_ros.identification.problem.solver import Posterior, Prior
@@ -52,6 +56,39 @@ def test_the_jacobian_is_the_residuals_derivative(block, arm):
         assert found == pytest.approx(expected, abs=1e-3 * np.abs(change).max())
 
 
+@pytest.mark.parametrize("block", ["links", "zeros", "tilt"])
+def test_a_kept_regressor_gives_the_torques_of_newton_and_euler(block, arm):
+    segment, motion, _ = arm.parts(arm.nominal)[0]
+    links = arm.residuals.links
+    values = arm.nominal + 0.01 * arm.unknowns.mask(block)
+    list(links.regressor(segment, motion, arm.nominal, arm.unknowns.mask("links")))
+    bodies = values[arm.unknowns["links"]].reshape(3, -1)
+    state = links.state(segment, motion, values)
+    expected = arm.model.linkage.inverse_dynamics(bodies, links.gravity(values), *state)
+    assert links.torques(segment, motion, values) == pytest.approx(expected, abs=1e-9)
+
+
+@given(SEEDS, st.sampled_from([1, 2, 5, 8, 40, 400]), st.integers(1, 1500))
+def test_filtering_by_blocks_is_filtering_by_samples(seed, stride, samples):
+    signals = np.random.default_rng(seed).normal(size=(3, samples))
+    sections = low_pass(40 / stride, 0.005)
+    expected = sosfilt(sections, signals)[:, ::stride]
+    assert BlockFilter(sections, stride)(signals) == pytest.approx(expected, abs=1e-9)
+
+
+@given(SEEDS)
+def test_the_derivatives_of_the_bodies_prior_are_those_of_its_cost(arm, seed):
+    prior, mean = body_prior(np.arange(30), arm.nominal[arm.unknowns["links"]], 10.0)
+    values = 1.3 * mean
+    step = 1e-7 * mean * np.random.default_rng(seed).normal(size=30)
+    gradient, hessian = prior.derivatives(values)
+    change = (prior.cost(values + step) - prior.cost(values - step)) / 2
+    assert gradient.ravel() @ step == pytest.approx(change, rel=1e-4, abs=1e-10)
+    change = (prior.derivatives(values + step)[0] - prior.derivatives(values - step)[0]) / 2
+    expected = (hessian @ step.reshape(3, -1, 1))[..., 0]
+    assert expected == pytest.approx(change, abs=1e-4 * np.abs(change).max())
+
+
 def random_equation(random, gain):
     table = random.normal(size=(4, 60))
     products = Products(np.arange(3))
@@ -72,6 +109,20 @@ def test_the_gradient_is_that_of_the_residual_over_its_gain(seed):
 
     numerical = [(cost(values + step) - cost(values - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
     assert equations.gauss_newton(values, np.ones(1))[0] == pytest.approx(numerical, abs=1e-5)
+
+
+@given(SEEDS)
+def test_the_hessian_is_that_of_gauss_and_newton(seed):
+    random = np.random.default_rng(seed)
+    slope = random.uniform(-0.2, 0.2, 3)
+    table, equations = random_equation(random, slope)
+    values = random.uniform(-1, 1, 3)
+    gain = 1 + slope @ values
+    residual = values @ table[:3] + table[3]
+    jacobian = (table[:3] - np.outer(slope, residual) / gain) / gain
+    assert equations.gauss_newton(values, np.ones(1))[1] == pytest.approx(
+        0.1 * jacobian @ jacobian.T
+    )
 
 
 @given(st.floats(0.01, 100))

@@ -86,7 +86,9 @@ def variance_parts(
         open_ = joints[joint]
         friction = frictions[joint] * is_motor
         design = np.tensordot(updates.squares, weights[:, joint], ((1, 2), (1, 2)))
-        sizes = OTHER_MOTION_FACTOR * held_out_factor[body] * _most_likely(design, errors**2 + 1e-24)
+        sizes = (
+            OTHER_MOTION_FACTOR * held_out_factor[body] * _most_likely(design, errors**2 + 1e-24)
+        )
         sliding = np.sqrt(np.mean(design[:, is_sliding_part] @ sizes[is_sliding_part] ** 2))
         most_drift = MOST_DRIFT * sliding * lasting[body] ** 2 / (np.mean(errors**2) + 1e-300)
         viscous = VISCOUS_SHARE * mechanism.damping[body, body]

@@ -57,7 +57,9 @@ def best_shapes(problem: Problem, linear: Linearisation, term: Term, values: Arr
     as_observed = BlockFilter(lag_filter(REFERENCE_BANDWIDTH, problem.period), problem.stride)
     pieces = []
     for motion, weight in zip(motions, weights, strict=True):
-        slopes = _slopes_of_all(term, unknowns.named(values), candidates, motion) * weight.T[:, None]
+        slopes = (
+            _slopes_of_all(term, unknowns.named(values), candidates, motion) * weight.T[:, None]
+        )
         filtered = as_observed(slopes.reshape(-1, len(weight)))
         pieces.append(filtered.reshape(*slopes.shape[:-1], -1))
     regressors = np.concatenate(pieces, axis=-1)
@@ -97,7 +99,7 @@ def unfiltered_coefficients(problem: Problem, linear: Linearisation, term: Term)
 def _slopes_of_all(term: Term, named: dict[str, Array], candidates: Array, motion: Motion) -> Array:
     """Return a term's regressors, by candidate, joint, coefficient and sample.
 
-    Each candidate is given joints of its own, so that a term with a memory follows them all at once.
+    Each candidate gets joints of its own, so that a term with a memory follows all at once.
     """
     count, joints = candidates.shape
     given = {name: np.tile(values, count) for name, values in named.items()}

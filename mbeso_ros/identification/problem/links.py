@@ -44,7 +44,12 @@ class Links:
     """
 
     def __init__(
-        self, model: RobotModel, unknowns: Unknowns, gravity: Array, payload_link: str | None, samples: int
+        self,
+        model: RobotModel,
+        unknowns: Unknowns,
+        gravity: Array,
+        payload_link: str | None,
+        samples: int,
     ) -> None:
         self._model = model
         self._unknowns = unknowns
@@ -113,9 +118,7 @@ class Links:
                 pairs += zip(payload.tolist(), self._to_carrier.T @ signals, strict=True)
             yield from ((row, index, signal) for index, signal in pairs if wanted[index])
 
-    def state(
-        self, segment: Segment, motion: BodyMotion, values: Array
-    ) -> State:
+    def state(self, segment: Segment, motion: BodyMotion, values: Array) -> State:
         """Return q, q' and q'' by sample. A floating base comes first in the last two."""
         links = self._model.mechanism.links
         speeds = motion.speeds[:, links]

@@ -38,7 +38,14 @@ class Likelihood:
         sizes: The first size of each free value.
     """
 
-    def __init__(self, joint: SpectralJoint, values: Array, free: Array, sizes: Array | None = None, excess: Array | None = None) -> None:
+    def __init__(
+        self,
+        joint: SpectralJoint,
+        values: Array,
+        free: Array,
+        sizes: Array | None = None,
+        excess: Array | None = None,
+    ) -> None:
         self.joint = joint
         self.values = values.copy()
         self._free = np.flatnonzero(free)

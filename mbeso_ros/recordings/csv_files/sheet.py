@@ -26,7 +26,7 @@ _SAMPLE_CELLS = 500_000
 _HABIT = 0.05
 # A cell has moved if it is this many times nearer to its neighbour's last value than to its own.
 _NEARER = 10
-# The rest of a file is read in blocks of about this many cells, which stay in the processor's cache.
+# The rest is read in blocks of about this many cells, which stay in the processor's cache.
 _BLOCK_CELLS = 5000
 
 
