@@ -43,6 +43,7 @@ from mbeso_ros.identification.placeholders import (
     ESTIMATES_ONLY,
     missing_keys,
     reading_config,
+    require_wrench_frames,
 )
 from mbeso_ros.identification.previous import with_previous_springs
 from mbeso_ros.identification.progress import Stages, silently
@@ -98,6 +99,7 @@ def identify(
     settings = settings_of(parameters, urdf, node, next(iter(opened.values())))
     if payload:
         require_fixed_robot(settings)
+    require_wrench_frames(settings)
     fitted_before = provenance.fitted_keys(settings)
     if payload:
         dropped = [key for key in settings.given if key.startswith(RENEWED_BY_A_PAYLOAD)]

@@ -89,6 +89,14 @@ def unweighed_joints(settings: Settings) -> list[str]:
     return list(joints if has_token_inertias(urdf, joints) else forgotten_inertias(urdf, joints))
 
 
+def require_wrench_frames(settings: Settings) -> None:
+    """Refuse a misspelt frame now. No configuration has the wrenches until the fit is done."""
+    if settings["model.urdf"] and settings["wrench.frames"]:
+        urdf = _urdf(settings)
+        for frame in settings["wrench.frames"]:
+            urdf.require_link("wrench.frames", frame)
+
+
 def _urdf(settings: Settings) -> Urdf:
     return Urdf(settings.urdf(), settings["model.urdf"])
 

@@ -13,6 +13,7 @@ from support.legs import PERIOD, quadruped, write_walk  # isort: skip
 from benchmarks.legs import foot_error
 from mbeso_ros import RobotObserver
 from mbeso_ros.config.files import load_settings
+from mbeso_ros.identification.diagnosis.trials import Bench
 from support.arms import chain
 from support.drives import replayed
 from support.installed import efforts, record, wander
@@ -43,6 +44,24 @@ def test_swapped_joints_are_named_and_the_advice_cures_them(mbeso):
     assert sorted(matches) == ["j2=j3", "j3=j2"]
     mbeso("init", "fit.csv", "--urdf", "robot.urdf", "--force", "--match", *matches)
     assert "Warning" not in mbeso(*IDENTIFY)
+
+
+def test_a_sound_arm_is_spared_the_full_fit_of_most_hypotheses(mbeso, monkeypatch):
+    screened = []
+    screen = Bench.screened
+    monkeypatch.setattr(Bench, "screened", lambda *each: screened.append(each) or screen(*each))
+    init_arm(mbeso, lambda angles, torques: (angles, torques))
+    assert "Warning" not in mbeso(*IDENTIFY)
+    # This arm has 31 hypotheses.
+    assert 0 < len(screened) < 10
+
+
+def test_a_misspelt_wrench_frame_is_refused_before_the_fit(mbeso, monkeypatch):
+    init_arm(mbeso, lambda angles, torques: (angles, torques))
+    with Path("signals.yaml").open("a") as file:
+        file.write("    wrench:\n      frames: [nowhere]\n")
+    monkeypatch.delattr(Bench, "screened")
+    assert "wrench.frames: the URDF has no link 'nowhere'" in mbeso(*IDENTIFY, fails=True)
 
 
 @pytest.mark.sweep
