@@ -95,10 +95,13 @@ def with_further_terms(
     errors_before = linear.validation.errors(fit.values)
     terms = terms_on_trial(problem, given)
     on_trial = unknowns.mask(*(unknowns.of(term).ravel() for term in terms))
+    had_terms = fit.free[on_trial].any()
+    if not had_terms and _leaves_no_room(problem, linear, fit, terms):
+        return first
     searched = [t for t in terms if t.shapes and not given[unknowns[t.shape_names[0]]].any()]
     chosen: set[Choice] = set()
     beyond_doubt: set[Choice] = set()
-    for _ in range(MOST_ROUNDS if terms else 0):
+    for _ in range(MOST_ROUNDS):
         values = fit.values.copy()
         for term in searched:
             values[unknowns[term.shape_names[0]]] = best_shapes(problem, linear, term, fit.values)
@@ -125,8 +128,28 @@ def with_further_terms(
     ratios = (linear.validation.errors(fit.values) + 1e-300) / (errors_before + 1e-300)
     is_better = np.log(ratios[linear.validation.is_fitted]).mean() < 0
     # Terms that an earlier selection has added, and this one has not, must go.
-    had_terms = first[0].free[on_trial].any()
     return (fit, linear) if (is_better if chosen else had_terms) else first
+
+
+def _leaves_no_room(problem: Problem, linear: Linearisation, fit: Fit, terms: list[Term]) -> bool:
+    """Whether the errors are so small that a term would fail even if it removed all of them.
+
+    Squares are compared with a floor added, so no term divides them by more than
+    1 + squares / floor.
+    """
+    if not terms:
+        return True
+    least_ratio = min(term.least_error_ratio for term in terms)
+    floors = MATERIAL_SHARE**2 * _effort_squares(problem, linear, fit.values)
+    squares = linear.validation.squares_by_fold(fit.by_fold()).sum(1)
+    return bool((squares <= (least_ratio**2 - 1) * floors).all())
+
+
+def _effort_squares(problem: Problem, linear: Linearisation, values: Array) -> Array:
+    """Return each equation's sum of squares if its error were as large as its effort varies."""
+    spreads = problem.effort(values)[problem.weight > 0].std(0)
+    spreads = spreads[[each.axis for each in problem.equations]]
+    return np.asarray(spreads**2 * linear.validation.seconds)
 
 
 def _with_scaled_prior(problem: Problem, linear: Linearisation, fit: Fit, on_trial: Array) -> Fit:
@@ -174,9 +197,7 @@ class _Selection:
         self._unfiltered: dict[Term, Array] = {}
         self._outcomes: dict[frozenset[Choice], tuple[Array, Array]] = {}
         self._ranges = deflection_range(problem)
-        spreads = problem.effort(fit.values)[problem.weight > 0].std(0)
-        spreads = spreads[[each.axis for each in problem.equations]]
-        self._effort_squares = (spreads**2 * linear.validation.seconds / FOLDS)[:, None]
+        self._effort_squares = _effort_squares(problem, linear, fit.values)[:, None] / FOLDS
 
     def mask(self, choices: set[Choice]) -> Array:
         """Return which unknowns belong to these terms."""
