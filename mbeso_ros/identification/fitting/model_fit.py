@@ -26,7 +26,7 @@ from mbeso_ros.identification.fitting.stepwise import with_further_terms
 from mbeso_ros.identification.fitting.uncertainty import encoder_errors, with_all_free
 from mbeso_ros.identification.problem.equations import Balance
 from mbeso_ros.identification.problem.fit import SIGNIFICANT, Fit, Improvement, best_of
-from mbeso_ros.identification.problem.normal_equations import NormalEquations
+from mbeso_ros.identification.problem.normal_equations import FOLDS, NormalEquations
 from mbeso_ros.identification.problem.prior import prior_of, starting_values
 from mbeso_ros.identification.problem.problem import Linearisation, Problem
 from mbeso_ros.identification.problem.robust import braked_samples, leave_out_pushes
@@ -263,7 +263,6 @@ class ModelFit:
             fit = fit.on(linear.bands[0])
             if number == 0:
                 if leave_out_pushes(problem, linear, fit):
-                    linear.tables.clear()
                     linear = problem.linearise(before, wanted, [band])
                     fit = fit.on(linear.bands[0])
                 if seeks_shafts:
@@ -275,8 +274,6 @@ class ModelFit:
             is_settled &= (change[springs] < SETTLED_STIFFNESS * before[springs]).all()
             if (is_settled and band == self._band) or number == MOST_PASSES - 1:
                 break
-            # Their memory is needed for the next ones.
-            linear.tables.clear()
         return fit, linear
 
     def _with_further_terms(self, fit: Fit, linear: Linearisation) -> tuple[Fit, Linearisation]:
@@ -316,7 +313,7 @@ class ModelFit:
         optional[problem.unknowns["links"]] &= not self._links_are_guessed
         is_link = problem.unknowns.mask("links", "trunk")
         unfitted = fit.holding(optional, np.where(is_link, problem.nominal, 0.0)[optional])
-        of_prior = validation.squares_by_fold(np.tile(unfitted.values, (len(fit.by_fold()), 1)))
+        of_prior = validation.squares_by_fold(np.tile(unfitted.values, (FOLDS, 1)))
         of_prior = of_prior[validation.is_fitted]
         if Improvement.of(of_prior, fit.cross_validated(validation)).is_clear(WORSE_THAN_PRIOR):
             text = "No fitted value predicts held-out motion better, so all stay at their prior."

@@ -32,7 +32,7 @@ from mbeso_ros.identification.problem.fit import (
 from mbeso_ros.identification.problem.normal_equations import FOLDS
 from mbeso_ros.identification.problem.prior import START_SHARE
 from mbeso_ros.identification.problem.problem import Linearisation, Problem
-from mbeso_ros.identification.problem.solver import Posterior, solve_scaled
+from mbeso_ros.identification.problem.solver import Posterior, solve_scaled, submatrix
 from mbeso_ros.models.terms.term import Place, Term
 
 # A steep term changes what the others see, so all are tried again after a change, this often.
@@ -50,8 +50,12 @@ CLEAR = 2.57
 # Friction at rest and an encoder's error show in some poses only, and so unevenly over the folds.
 # They need only divide the error by this factor, after one standard error has been taken off.
 LARGE_ERROR_RATIO = 1.15
-# A free stiffness divides the residuals, so a choice then takes this many more Gauss-Newton steps.
+# A free stiffness divides the residuals, so a choice then takes up to this many more Gauss-Newton
+# steps.
 FURTHER_STEPS = 2
+# A step is the last if it changes no equation's gain by more than this share. The next one would be
+# smaller by about the same share.
+SETTLED_GAIN_SHARE = 1e-4
 # A spring's terms are all curves of one measured angle, so a trade between them does this share of
 # the harm that a trade between other terms does.
 SPRING_TRADE_SHARE = 0.25
@@ -91,15 +95,16 @@ def with_further_terms(
     errors_before = linear.validation.errors(fit.values)
     terms = terms_on_trial(problem, given)
     on_trial = unknowns.mask(*(unknowns.of(term).ravel() for term in terms))
+    had_terms = fit.free[on_trial].any()
+    if not had_terms and _leaves_no_room(problem, linear, fit, terms):
+        return first
     searched = [t for t in terms if t.shapes and not given[unknowns[t.shape_names[0]]].any()]
     chosen: set[Choice] = set()
     beyond_doubt: set[Choice] = set()
-    for _ in range(MOST_ROUNDS if terms else 0):
+    for _ in range(MOST_ROUNDS):
         values = fit.values.copy()
         for term in searched:
             values[unknowns[term.shape_names[0]]] = best_shapes(problem, linear, term, fit.values)
-        # The tables have served, and their memory is needed.
-        linear.tables.clear()
         linear = problem.linearise(values, fit.free | on_trial, [band], with_tables=False)
         fit = _with_scaled_prior(problem, linear, replace(fit, values=values), on_trial)
         selection = _Selection(problem, linear, fit.on(linear.bands[0]), on_trial, beyond_doubt)
@@ -112,7 +117,6 @@ def with_further_terms(
         fit = fit.on(linear.bands[0])
         for _ in range(MOST_PASSES if chosen or before else 0):
             fit = replace(fit, values=unknowns.admissible(fit.values))
-            linear.tables.clear()
             linear = problem.linearise(fit.values, fit.free, [band])
             errors = linear.bands[0].errors(fit.values)
             fit = fit.on(linear.bands[0])
@@ -124,8 +128,28 @@ def with_further_terms(
     ratios = (linear.validation.errors(fit.values) + 1e-300) / (errors_before + 1e-300)
     is_better = np.log(ratios[linear.validation.is_fitted]).mean() < 0
     # Terms that an earlier selection has added, and this one has not, must go.
-    had_terms = first[0].free[on_trial].any()
     return (fit, linear) if (is_better if chosen else had_terms) else first
+
+
+def _leaves_no_room(problem: Problem, linear: Linearisation, fit: Fit, terms: list[Term]) -> bool:
+    """Whether the errors are so small that a term would fail even if it removed all of them.
+
+    Squares are compared with a floor added, so no term divides them by more than
+    1 + squares / floor.
+    """
+    if not terms:
+        return True
+    least_ratio = min(term.least_error_ratio for term in terms)
+    floors = MATERIAL_SHARE**2 * _effort_squares(problem, linear, fit.values)
+    squares = linear.validation.squares_by_fold(fit.by_fold()).sum(1)
+    return bool((squares <= (least_ratio**2 - 1) * floors).all())
+
+
+def _effort_squares(problem: Problem, linear: Linearisation, values: Array) -> Array:
+    """Return each equation's sum of squares if its error were as large as its effort varies."""
+    spreads = problem.effort(values)[problem.weight > 0].std(0)
+    spreads = spreads[[each.axis for each in problem.equations]]
+    return np.asarray(spreads**2 * linear.validation.seconds)
 
 
 def _with_scaled_prior(problem: Problem, linear: Linearisation, fit: Fit, on_trial: Array) -> Fit:
@@ -171,10 +195,9 @@ class _Selection:
         self._hessian = np.mean([hessian for _, hessian in self._folds], axis=0)
         self._further_steps = FURTHER_STEPS if (fit.free & prior.factors).any() else 0
         self._unfiltered: dict[Term, Array] = {}
+        self._outcomes: dict[frozenset[Choice], tuple[Array, Array]] = {}
         self._ranges = deflection_range(problem)
-        spreads = problem.effort(fit.values)[problem.weight > 0].std(0)
-        spreads = spreads[[each.axis for each in problem.equations]]
-        self._effort_squares = (spreads**2 * linear.validation.seconds / FOLDS)[:, None]
+        self._effort_squares = _effort_squares(problem, linear, fit.values)[:, None] / FOLDS
 
     def mask(self, choices: set[Choice]) -> Array:
         """Return which unknowns belong to these terms."""
@@ -231,6 +254,12 @@ class _Selection:
 
     def _outcome(self, choices: set[Choice]) -> tuple[Array, Array]:
         """Return the cross-validated squares with these terms, and the folds' mean values."""
+        key = frozenset(choices)
+        if key not in self._outcomes:
+            self._outcomes[key] = self._cross_validated(choices)
+        return self._outcomes[key]
+
+    def _cross_validated(self, choices: set[Choice]) -> tuple[Array, Array]:
         is_off = (self._on_trial & ~self.mask(choices))[self._free]
         kept = np.flatnonzero(~is_off)
         fits = np.tile(self._values, (FOLDS, 1))
@@ -242,10 +271,11 @@ class _Selection:
                 if step:
                     gradient, hessian = self._derivatives(values, fold)
                 change = np.zeros(len(values))
-                change[self._free[kept]] = -solve_scaled(
-                    hessian[np.ix_(kept, kept)], gradient[kept]
-                )
+                change[self._free[kept]] = -solve_scaled(submatrix(hessian, kept), gradient[kept])
+                gains_before = self._data.gains(values)
                 values += limited(change, values, self._factors)
+                if np.abs(self._data.gains(values) / gains_before - 1).max() < SETTLED_GAIN_SHARE:
+                    break
         return self._linear.validation.squares_by_fold(fits), fits.mean(0)
 
     def _derivatives(self, values: Array, without_fold: int) -> tuple[Array, Array]:
@@ -254,7 +284,7 @@ class _Selection:
         prior_gradient, prior_hessian = self._prior
         prior_gradient = prior_gradient + prior_hessian @ (values - self._values)[self._free]
         free = self._free
-        return gradient[free] + prior_gradient, hessian[np.ix_(free, free)] + prior_hessian
+        return gradient[free] + prior_gradient, submatrix(hessian, free) + prior_hessian
 
     def _is_credible(self, term: Term, values: Array) -> Array:
         """Return, for each joint, whether a drive could have the term with these values."""

@@ -60,7 +60,7 @@ SHORTEST_TIME = 0.5
 # ... and this many such samples.
 FEWEST_SAMPLES = 50
 # A joint at rest is never discounted as if the others' error were below this share of its friction.
-LEAST_ERROR_SHARE = 0.02
+LEAST_FRICTION_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,8 @@ class Linearisation:
         validation: The equations as the reference observer shows them. Fits are compared on these.
         bands: The same in each band that was asked for. Values are fitted on one of those.
         tables: For each equation, the [J r0]^T behind ``validation``, at the problem's
-            ``validation_rows``. Samples that are left out as pushes are included.
+            ``validation_rows``. Samples that are left out as pushes are included. On a long
+            recording they take most of the memory, so the problem's next pass empties this list.
         residuals: By sample and equation, unfiltered.
         weights: That each of those has while no push is left out.
         sensitivities: Each equation's torque per unit of its sensor's reading.
@@ -138,11 +139,12 @@ class Problem:
         self.reach = delay_reach(recordings)
         self._cut(recordings, rate)
         self._validation: NormalEquations | None = None
+        self._latest_tables: list[Array] = []
 
         links = None
         if isinstance(model, RobotModel):
             gravity = model.linkage.gravity_vector if gravity is None else gravity
-            links = Links(model, self.unknowns, gravity, payload_link)
+            links = Links(model, self.unknowns, gravity, payload_link, len(self.weight))
         speeds = full_speeds(self.segments, model.mechanism, noise)
         self.residuals = Residuals(model, self.unknowns, links, speeds)
         self.nominal = self._nominal_values(effort_scale, known_stiffness)
@@ -239,13 +241,15 @@ class Problem:
             values: Where to linearise.
             wanted: A mask of the unknowns.
             bands: The upper frequency of each band in which the equations are to be summed [Hz].
-            with_tables: Whether to keep them. On a long recording they take most of the memory.
+            with_tables: Whether to keep them. Those of the previous pass are dropped either way.
         """
         count = len(self.equations)
         lag = lag_filter(REFERENCE_BANDWIDTH, self.period)
         as_observed = FilteredProducts(lag, self.stride, self.period)
         in_bands = [self._products_in(band) for band in bands]
         tables: list[Array] = []
+        self._latest_tables.clear()
+        self._latest_tables = tables
         residuals = np.empty((len(self.weight), count), dtype=np.float32)
         weights = np.empty_like(residuals)
 
@@ -351,7 +355,7 @@ class Problem:
         if self._validation is None:
             return np.ones((len(motion.angles), joints))
         errors = self._validation.errors(values)[:joints]
-        errors = np.maximum(errors, LEAST_ERROR_SHARE * self.stuck_friction(values)) + 1e-12
+        errors = np.maximum(errors, LEAST_FRICTION_SHARE * self.stuck_friction(values)) + 1e-12
         unknown = self.stuck_friction(values, 1 - motion.sliding)
         return np.asarray((1 + (unknown / errors) ** 2 / 3) ** -0.5)
 
