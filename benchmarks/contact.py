@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.common import row
 from benchmarks.momentum import link_torques
-from benchmarks.robots import arm, our_link_torques, estimates_of
+from benchmarks.robots import arm, estimates_of, our_link_torques
 from benchmarks.truth import BAXTER_POSE, Motion, Robot, waving
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings

@@ -1,4 +1,4 @@
-"""``RobotObserver.step`` beside the loop that a user would write on Pinocchio."""
+"""``RobotObserver`` beside the loop that a user would write on Pinocchio."""
 
 from collections import deque
 from collections.abc import Callable
@@ -9,37 +9,50 @@ import numpy as np
 import pinocchio as pin
 
 from benchmarks.common import alternate, compare, seconds
-from benchmarks.contact import EVERY_TERM
-from benchmarks.robots import made_up
-from benchmarks.truth import Motion, Robot, waving
+from benchmarks.identified import COULOMB_FRICTION, VISCOUS_FRICTION, Identified, identified_arm
 from mbeso_ros import RobotObserver
 
 Step = Callable[[float, np.ndarray, np.ndarray], tuple]
-_DAMPING, _FRICTION, _GAIN, _THRESHOLD = 0.5, 0.3, 27.0, 1.0
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
+# The hand-written observer's gain [1/s], and its contact threshold [N m].
+_GAIN = 27.0
+_THRESHOLD = 1.0
+# So many samples are timed, after so many that let the observer settle.
+_TIMED = 6000
+_SETTLING = 500
 
 
-def _ours(robot: Robot) -> Step:
-    observer = RobotObserver(robot.parameters(wrench__frames=["link6"], **EVERY_TERM))
+def _ours(arm: Identified) -> Step:
+    observer = RobotObserver.from_file(arm.fitted)
+    (hand,) = arm.settings["wrench.frames"]
 
     def step(time: float, y: np.ndarray, u: np.ndarray) -> tuple:
         estimate = observer.step(time, y, u)
-        return estimate.disturbance, estimate.wrenches["link6"], estimate.contact
+        return estimate.disturbance, estimate.wrenches[hand], estimate.contact
 
     return step
 
 
-def _textbook(robot: Robot) -> Step:
+def _textbook(arm: Identified) -> Step:
     """A first-order momentum observer with the same friction, ``lstsq`` and a threshold."""
-    model, stiffness = pin.buildModelFromUrdf(str(robot.urdf)), robot.values.get("stiffness")
-    data, frame, last = model.createData(), model.getFrameId("link6"), None
+    settings = arm.settings
+    whole = pin.buildModelFromUrdf(settings["model.urdf"])
+    others = [i for i, name in enumerate(whole.names) if i and name not in settings["model.joints"]]
+    model = pin.buildReducedModel(whole, others, pin.neutral(whole))
+    data = model.createData()
+    frame = model.getFrameId(settings["wrench.frames"][0])
+    is_elastic = settings["model.type"] == "sea"
+    stiffness = np.array(settings["model.stiffness"])
+    last = None
     expected, residual = np.zeros((2, model.nv))
 
     def step(time: float, y: np.ndarray, u: np.ndarray) -> tuple:
         nonlocal last, expected, residual
-        q = y[::2].copy() if stiffness else y
-        v, last = (q - (q if last is None else last)) / 0.001, q
-        torque = stiffness * (y[1::2] - q) if stiffness else u - _FRICTION * np.sign(v)
-        known = torque - _DAMPING * v + pin.computeCoriolisMatrix(model, data, q, v).T @ v
+        q = y[::2].copy() if is_elastic else y
+        v = (q - (q if last is None else last)) / 0.001
+        last = q
+        torque = stiffness * (y[1::2] - q) if is_elastic else u - COULOMB_FRICTION * np.sign(v)
+        known = torque - VISCOUS_FRICTION * v + pin.computeCoriolisMatrix(model, data, q, v).T @ v
         known -= pin.computeGeneralizedGravity(model, data, q)
         expected = expected + 0.001 * (known + residual)
         residual = _GAIN * (pin.crba(model, data, q) @ v - expected)
@@ -50,20 +63,35 @@ def _textbook(robot: Robot) -> Step:
     return step
 
 
-def _microseconds(make: Callable[[Robot], Step], robot: Robot, motion: Motion) -> float:
-    step, rows = make(robot), list(zip(motion.times.tolist(), motion.Y, motion.U, strict=True))
-    for row in rows[:500]:
-        step(*row)
-    return seconds(lambda: deque(starmap(step, rows[500:]), maxlen=1)) / len(rows[500:]) * 1e6
+def _stepping(make: Callable[[Identified], Step], arm: Identified, rows: Rows) -> float:
+    """Return µs for each sample."""
+    step = make(arm)
+    each = list(zip(rows[0].tolist(), *rows[1:], strict=True))
+    deque(starmap(step, each[:_SETTLING]), maxlen=1)
+    return seconds(lambda: deque(starmap(step, each[_SETTLING:]), maxlen=1)) / _TIMED * 1e6
+
+
+def _running(arm: Identified, rows: Rows) -> float:
+    observer = RobotObserver.from_file(arm.fitted)
+    observer.run(*(each[:_SETTLING] for each in rows), finish=False)
+
+    def run() -> tuple:
+        estimates = observer.run(*(each[_SETTLING:] for each in rows))
+        return estimates.disturbance, estimates.wrenches, estimates.contact
+
+    return seconds(run) / _TIMED * 1e6
 
 
 def against_a_users_loop() -> None:
-    """Seven joints with a wrench and contacts, and 17-bit encoders."""
-    with made_up(range(-1, 6)) as elastic:
-        rigid = Robot(
-            elastic.urdf, elastic.joints, {"damping": _DAMPING, "coulomb_friction": _FRICTION}
+    """Seven joints with 17-bit encoders, and the file that ``identify`` writes for them."""
+    for name in ("elastic", "rigid"):
+        arm = identified_arm(elastic=name == "elastic")
+        rows = tuple(np.ascontiguousarray(each[: _SETTLING + _TIMED]) for each in arm.rows())
+        step, run, textbook = alternate(
+            partial(_stepping, _ours, arm, rows),
+            partial(_running, arm, rows),
+            partial(_stepping, _textbook, arm, rows),
+            rounds=9,
         )
-        for name, robot in (("rigid", rigid), ("elastic", elastic)):
-            motion = robot.run(np.arange(6000) / 1000, waving(np.full(7, 0.6), 1.0)).quantised()
-            runs = (partial(_microseconds, make, robot, motion) for make in (_ours, _textbook))
-            compare(f"A step of seven {name} joints", *alternate(*runs, rounds=9), "µs")
+        compare(f"`step`, seven {name} joints", step, textbook, "µs")
+        compare("`run` on the same", run, textbook, "µs")

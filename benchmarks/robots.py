@@ -9,7 +9,6 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
-from mbeso_ros.messages.estimates import Estimates, joined
 
 from benchmarks.common import actuator, alternate, compare, row, seconds
 from benchmarks.load import drive
@@ -27,6 +26,7 @@ from benchmarks.truth import (
 from mbeso_ros import RobotObserver
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
+from mbeso_ros.messages.estimates import Estimates, joined
 from mbeso_ros.pipeline.pipeline import LARGE_BLOCK, Pipeline
 
 _SETTLED = 500

@@ -7,19 +7,18 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from mbeso_ros.stream.contact.detector import Detector
-from mbeso_ros.stream.deviations import Deviations
-from mbeso_ros.stream.estimator import LinearEstimator
-from mbeso_ros.stream.robot_estimator import RobotEstimator
-from mbeso_ros.stream.wrenches import Wrenches
-
-from mbeso_ros.alignment.screening.outliers import OutlierScreen
-from mbeso_ros.alignment.screening.repeats import RepeatScreen
+from mbeso_ros.estimation.contact.feet import FeetContacts
+from mbeso_ros.estimation.contact.joints import JointContacts
+from mbeso_ros.estimation.estimation import Estimation
+from mbeso_ros.estimation.estimator import Estimator
+from mbeso_ros.estimation.variance import VarianceModel
+from mbeso_ros.estimation.wrenches import WrenchEstimator
 from mbeso_ros.messages.outputs import Disturbance, State, Wrench
 from mbeso_ros.messages.signals import Picker
 from mbeso_ros.nodes.feed import Feed
 from mbeso_ros.nodes.inbox import Inbox
 from mbeso_ros.nodes.main import observer
+from mbeso_ros.pipeline.pipeline import Pipeline
 
 # The node is timed from one estimate to another, after these many seconds of samples.
 START, END = 2, 6
@@ -33,12 +32,12 @@ STAGES = {
         (Picker, "pick"),
         *((each, "messages") for each in (State, Disturbance, Wrench)),
     ],
-    "order, timing and inputs": [(Stream, "take")],
-    "screening": [(OutlierScreen, "take"), (RepeatScreen, "take")],
-    "the observer and its model": [(LinearEstimator, "take"), (RobotEstimator, "take")],
-    "deviations": [(Deviations, "take")],
-    "wrenches": [(Wrenches, "take")],
-    DETECTION: [(Detector, "take")],
+    "alignment": [(Pipeline, "take")],
+    "the observer and its model": [(Estimator, "update")],
+    "deviations": [(VarianceModel, "update")],
+    "wrenches": [(WrenchEstimator, "solve"), (WrenchEstimator, "uncertainty")],
+    DETECTION: [(JointContacts, "update"), (FeetContacts, "update")],
+    "validity, and the rest of estimation": [(Estimation, "update")],
 }
 
 
@@ -70,17 +69,19 @@ class Stopwatch:
 
 def main(rate: int) -> int:
     stopwatch, publish = Stopwatch(), Feed._publish
-    count, before = 0, Counter[str]()
+    count, first, before = 0, 0, Counter[str]()
 
-    def counted(*arguments: Any) -> None:
-        nonlocal count, before
-        publish(*arguments)
-        count += 1
-        if count == START * rate:
+    def counted(feed: Feed, estimates: Any) -> None:
+        nonlocal count, before, first
+        publish(feed, estimates)
+        earlier = count
+        count += len(estimates)
+        if earlier < START * rate <= count:
             before = stopwatch.read()
-        elif count == END * rate:
-            spent, samples = stopwatch.read() - before, (END - START) * rate
-            print(json.dumps({stage: ns / samples / 1e3 for stage, ns in spent.items()}))
+            first = count
+        elif earlier < END * rate <= count:
+            spent = stopwatch.read() - before
+            print(json.dumps({stage: ns / (count - first) / 1e3 for stage, ns in spent.items()}))
 
     Feed._publish = counted
     for stage, methods in STAGES.items():

@@ -50,7 +50,7 @@ def run(arguments: Namespace) -> None:
         _describe_unfitted(settings, arguments)
         return
     config = Config(settings.changed({key: value for key, value in sensors.items() if value}))
-    if not config.scatter.any():
+    if not config.sensor_noise.any():
         simulated = {key: settings[key.replace("measurement", "simulation")] for key in sensors}
         config = Config(settings.changed(simulated))
     if settings.is_floating and "imu.noise" not in settings.given:
@@ -108,7 +108,7 @@ def _describe_unfitted(settings: Settings, arguments: Namespace) -> None:
 
 def _noise(config: Config, design: ObserverDesign) -> Array:
     """Return the estimates' noise or, if the sensors' is not known, its gain."""
-    noise = config.scatter if config.scatter.any() else np.ones(len(config.noise))
+    noise = config.sensor_noise if config.sensor_noise.any() else np.ones(len(config.noise))
     return config.model.disturbance_noise(design, noise)
 
 
@@ -181,7 +181,7 @@ def _plot(config: Config, path: Path, force: bool) -> None:
     )
     steps = 1 - np.diagonal(design.error_kernel(samples), axis1=1, axis2=2)
     shown = np.arange(0, samples, samples // _MOST_POINTS + 1)
-    known = config.scatter.any()
+    known = config.sensor_noise.any()
     centre = -math.log(max(abs(design.eigenvalues).max(), 0.5)) / period
     trade = {}
     for speed in np.geomspace(centre / 8, min(8 * centre, math.pi / period), 16):

@@ -22,7 +22,7 @@ def base_summary(config: Config) -> dict[str, Any] | None:
     problem = base.problem
     imu_noise = config.settings.each("imu.noise", 6, "signal")
     deviations = np.concatenate([config.base_errors, config.errors.at({})[model.touchable]])
-    noises = floating_noise(model, config.design, config.scatter**2, imu_noise)
+    noises = floating_noise(model, config.design, config.sensor_noise**2, imu_noise)
     poses = model.linkage.poses
     deviations = np.tile(deviations, (len(poses), 1))
     jacobians = problem.kinematics.along(poses)[0]
@@ -37,7 +37,7 @@ def base_summary(config: Config) -> dict[str, Any] | None:
     # Of all the poses that its joints allow, a robot walks in the better ones.
     sizes = np.sqrt(variances.reshape(len(poses), 2, -1, 2, 3).sum(4))[~hides | hides.all()]
     sizes = np.quantile(sizes, 0.25, axis=0)
-    is_known = config.scatter.any() or imu_noise.any()
+    is_known = config.sensor_noise.any() or imu_noise.any()
     weight = base.body.weight
     return {
         "imu": base.body.frame,

@@ -105,7 +105,7 @@ class Config:
             as the design, is taken from there, so that a new payload is quick.
 
     Attributes:
-        scatter: Each sensor's standard deviation, with its steps taken as noise.
+        sensor_noise: Each sensor's standard deviation, with its steps taken as noise.
         wrench: The wrenches of a robot on a fixed base, if any are asked for.
     """
 
@@ -126,7 +126,7 @@ class Config:
         self.wrap = self.per_measurement("measurement.wrap") * np.abs(self.measurement.scale)
         self.noise = self.per_measurement("measurement.noise")
         self.resolution = self.per_measurement("measurement.resolution")
-        self.scatter = np.sqrt(self.noise**2 + self.resolution**2 / 12)
+        self.sensor_noise = np.sqrt(self.noise**2 + self.resolution**2 / 12)
         if not settings.has_deviations and np.any(settings["contact.deviations"]):
             raise MbesoError(
                 "contact.deviations is set, but there are no deviations. Set deviation.floor, as "
@@ -239,7 +239,7 @@ class Config:
     @cached_property
     def disturbance_noise(self) -> Array:
         """The standard deviation that the sensors' noise gives each estimate."""
-        return self.model.disturbance_noise(self.design, self.scatter)
+        return self.model.disturbance_noise(self.design, self.sensor_noise)
 
     @cached_property
     def errors(self) -> ErrorModel | None:
@@ -247,16 +247,18 @@ class Config:
         if not (self.settings.has_deviations and isinstance(self.model, JointModel)):
             return None
         settings = self.base.with_guessed_errors(self.settings) if self.base else self.settings
-        return error_model(settings, self.model, self.design, self.scatter, self.disturbance_noise)
+        return error_model(
+            settings, self.model, self.design, self.sensor_noise, self.disturbance_noise
+        )
 
     @cached_property
     def base_errors(self) -> Array:
         """The deviation of each of a floating base's rows. It is no less than their noise."""
         assert self.base and isinstance(self.model, RobotModel)
         imu_noise = self.settings.each("imu.noise", len(IMU_SIGNALS), "signal")
-        if not (self.scatter.any() or imu_noise.any()):
+        if not (self.sensor_noise.any() or imu_noise.any()):
             return self.base.errors
-        covariances = floating_noise(self.model, self.design, self.scatter**2, imu_noise)
+        covariances = floating_noise(self.model, self.design, self.sensor_noise**2, imu_noise)
         variances = np.median(covariances.diagonal(axis1=1, axis2=2)[:, :BASE], 0)
         return np.asarray(np.maximum(self.base.errors, np.sqrt(variances)))
 
@@ -265,7 +267,7 @@ class Config:
         """What counts as a contact, or None if detection is off or the robot has feet."""
         if self.settings["contact.threshold"] is None or self.settings["contact.feet"]:
             return None
-        sliding_speeds = self.model.sliding_speeds(self.design, self.scatter)
+        sliding_speeds = self.model.sliding_speeds(self.design, self.sensor_noise)
         noise = self.disturbance_noise
         return contact_rule(self.settings, self.model, sliding_speeds, noise, self.errors)
 

@@ -33,8 +33,8 @@ def full_summary(config: Config) -> dict[str, Any]:
     design = config.design
     model = config.model
     signals = config.measurement.signals
-    known_noise = config.scatter.any()
-    noise = model.disturbance_noise(design, config.scatter)
+    known_noise = config.sensor_noise.any()
+    noise = model.disturbance_noise(design, config.sensor_noise)
     unit_noise = np.ones(len(signals))
     summary = {
         "model": model.type,
@@ -72,7 +72,7 @@ def full_summary(config: Config) -> dict[str, Any]:
             "poses": len(model.linkage.poses),
         }
     if isinstance(model, RobotModel) and config.wrench:
-        deviations = wrench_noise(model, design, config.scatter**2, config.wrench).tolist()
+        deviations = wrench_noise(model, design, config.sensor_noise**2, config.wrench).tolist()
         summary["wrench_noise"] = {
             frame: {"force": force, "torque": torque} if known_noise else None
             for frame, (force, torque) in zip(config.wrench_frames, deviations, strict=True)

@@ -9,17 +9,22 @@ from mbeso_ros.core.arrays import Array
 
 
 def solve_positive(matrices: Array, right_sides: Array) -> Array:
-    """Solve ``A X = B`` for each positive definite A.
+    """Solve ``A X = B`` for each positive definite A. Where rounding has made A singular, X is NaN.
 
     Args:
         matrices: A, shape (samples, n, n).
-        right_sides: B, shape (samples, n, columns).
+        right_sides: B, shape (samples, n, columns), or with one sample for all.
     """
     if len(matrices) == 1:
         # NumPy's checks cost several times as much as one small solve.
-        solution: Array = dposv(matrices[0], right_sides[0])[1][None]
-        return solution
-    return np.linalg.solve(matrices, right_sides)
+        _, solution, has_failed = dposv(matrices[0], right_sides[0])
+        return np.full(right_sides.shape, np.nan) if has_failed else np.asarray(solution[None])
+    try:
+        return np.linalg.solve(matrices, right_sides)
+    except np.linalg.LinAlgError:
+        right_sides = np.broadcast_to(right_sides, (len(matrices), *right_sides.shape[1:]))
+        rows = range(len(matrices))
+        return np.concatenate([solve_positive(matrices[[k]], right_sides[[k]]) for k in rows])
 
 
 def indefinite_rows(matrices: Array) -> list[int]:

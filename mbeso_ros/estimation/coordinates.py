@@ -117,7 +117,7 @@ class Identity(Coordinates):
         self._model = None
         if isinstance(model, JointModel) and model.losses.from_readings:
             self._model = model
-            self._full_speed = model.full_speeds(model.mechanism.shafts, config.scatter)
+            self._full_speed = model.full_speeds(model.mechanism.shafts, config.sensor_noise)
             self.drive = np.eye(efforts, efforts + len(model.names))
 
     def start(self, signals: Signals, before_gap: Transformed | None) -> Transformed:

@@ -26,6 +26,7 @@ from dataclasses import dataclass, field
 from mbeso_ros.alignment.aligned import AlignedSample
 from mbeso_ros.alignment.episodes import Episode, Kind
 from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.brakes import BrakeCheck, BrakeState
 from mbeso_ros.estimation.contact.feet import FeetContacts, FeetState
 from mbeso_ros.estimation.contact.joints import JointContacts, JointContactState
@@ -138,14 +139,20 @@ class Estimation:
             # Another mass has another momentum, and that jump is no impulse.
             state.estimator.must_refit = True
         if any(name.startswith(("model.", "observer.")) for name in changes):
-            state.validity.pending.append(Cause.RETUNE)
+            self._validity.upset(state.validity, Cause.RETUNE)
             state.payload = PayloadState()
         if not self._joint_contacts:
             state.joint_contacts = None
             return
         if state.joint_contacts is None:
-            state.validity.pending.append(Cause.DETECTION_ON)
+            self._validity.upset(state.validity, Cause.DETECTION_ON)
         state.joint_contacts = self._joint_contacts.carry_on(state.joint_contacts)
+
+    def set_tare(self, state: EstimationState, offset: Array | Sequence[float] | None) -> None:
+        """Take this disturbance as zero from the next sample on. None undoes that."""
+        state.tare = self.tare.with_offset(offset)
+        state.payload = PayloadState()
+        self._validity.upset(state.validity, Cause.TARE)
 
     def update(self, state: EstimationState, samples: Sequence[AlignedSample]) -> Estimates:
         """Answer a block of consecutive samples, and move the state on to its end."""

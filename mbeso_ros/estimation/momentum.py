@@ -105,7 +105,7 @@ class Momentum(Coordinates):
         self._links = mechanism.links
         self._to_positions = model.from_sensors.T.copy()
         self._inertia = mechanism.inertia.diagonal().copy()
-        self._full_speed = model.full_speeds(mechanism.shafts, config.scatter)
+        self._full_speed = model.full_speeds(mechanism.shafts, config.sensor_noise)
         self._shortest = SHORTEST_INTERVAL_SHARE * config.sample_time
         # Friction under load is large, so it must turn round with the speed of this very interval.
         self._has_load_friction = bool(model.losses.per_load().any())

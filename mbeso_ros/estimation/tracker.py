@@ -63,7 +63,7 @@ class Tracker:
         self._design = design = config.observer_design
         self.state_count = design.plant.state_count
         self._sample_time = config.sample_time
-        self._known_torques = config.model.known_torques(design, config.scatter)
+        self._known_torques = config.model.known_torques(design, config.sensor_noise)
         self._warm_start = WarmStart(design)
         lost_samples = max(SHORT_GAP, self._warm_start.length // 2)
         self._longest_bridge = (lost_samples + 1.5) * config.sample_time

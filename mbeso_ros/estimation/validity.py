@@ -76,7 +76,6 @@ class ValidityState:
     """What still acts on the next sample.
 
     Attributes:
-        pending: Causes that have arisen since the last sample, such as a retune.
         waits: By use, the cause whose transient lasts longest, and the time that is left [s].
         is_starting: Whether the fit after the last restart is still in charge.
         stale_for: How long there has been an old reading in every sample [s].
@@ -84,7 +83,6 @@ class ValidityState:
         uncommanded: The joints that this left without a verdict.
     """
 
-    pending: list[Cause] = field(default_factory=list)
     waits: dict[str, tuple[Cause, float]] = field(default_factory=dict)
     is_starting: bool = False
     stale_for: float = 0.0
@@ -103,6 +101,12 @@ class Validity:
         self._timeout = config.settings.control_timeout
         lag = max(float(config.design.lag[config.model.touchable].max()), config.sample_time)
         self._longest_gap = LONGEST_GAP_SHARE * lag
+
+    def upset(self, state: ValidityState, cause: Cause) -> None:
+        """Start the waits that follow a cause, as of the last sample."""
+        for use, wait in self._waits[cause].items():
+            if use not in state.waits or wait >= state.waits[use][1]:
+                state.waits[use] = (cause, wait)
 
     def update(
         self,
@@ -130,7 +134,7 @@ class Validity:
             if wrenches and not math.isfinite(sum(wrenches[row])):
                 causes.append(Cause.NOT_FINITE)
             if causes or state.waits:
-                verdicts.append(self._count_down(state, causes, sample.interval))
+                verdicts.append(self._count_down(state, causes, sample))
             else:
                 verdicts.append(VALID)
         return verdicts
@@ -138,8 +142,7 @@ class Validity:
     def _causes_in_timing(
         self, state: ValidityState, sample: AlignedSample, estimates: Estimates, row: int
     ) -> list[Cause]:
-        causes = state.pending
-        state.pending = []
+        causes = []
         if estimates.restarted[row]:
             causes.append(Cause.RESTART)
             state.is_starting = True
@@ -178,16 +181,19 @@ class Validity:
         names = [model.disturbance_names[body] for body in model.touchable]
         return tuple(joint for joint, name in enumerate(names) if name in wrong)
 
-    def _count_down(self, state: ValidityState, causes: list[Cause], interval: float) -> Verdict:
+    def _count_down(
+        self, state: ValidityState, causes: list[Cause], sample: AlignedSample
+    ) -> Verdict:
         waits = {}
         for use, (cause, left) in state.waits.items():
-            if left > interval:
-                waits[use] = (cause, left - interval)
-        for cause in causes:
-            for use, wait in self._waits[cause].items():
-                if use not in waits or wait >= waits[use][1]:
-                    waits[use] = (cause, wait)
+            # Even a short gap leaves a transient, which a joint's threshold might take for a push.
+            is_held_up = use == "contact" and sample.periods > 1 and not self._has_feet
+            elapsed = 0.0 if is_held_up else sample.interval
+            if left > elapsed:
+                waits[use] = (cause, left - elapsed)
         state.waits = waits
+        for cause in causes:
+            self.upset(state, cause)
         contact, control, weighing = (waits[use][0] if use in waits else None for use in USES)
         return Verdict(contact, control, weighing, state.uncommanded)
 
@@ -213,10 +219,10 @@ def _joint_waits(config: Config) -> dict[Cause, float]:
     long = float(settling_times(config.design, WRONG_INPUT_BAND)[model.touchable].max())
     waits = {
         Cause.STARTING: 0.0,
-        Cause.RETUNE: usual,
-        Cause.DETECTION_ON: usual,
         Cause.REHOMING: usual,
-        # The efforts that were lost act until the sample after the gap.
+        # These act on the estimate only from the next sample on.
+        Cause.RETUNE: usual + config.sample_time,
+        Cause.DETECTION_ON: usual + config.sample_time,
         Cause.GAP: usual + config.sample_time,
         Cause.IMU: long,
         Cause.FIRST_EFFORT: long,

@@ -43,6 +43,9 @@ from mbeso_ros.models.robots.model import RobotModel
 RESOLUTION_SHARE = 1 / 32
 # Naming what a singular pose hides is only a diagnostic. It is done once in this many samples.
 NAMING_SAMPLES = 64
+# No torque's deviation counts as less than this share of the largest. A wider range of weights would
+# leave J W J^T singular to rounding.
+SUREST_SHARE = 1e-5
 # Without the IMU, each torque may be off by this share of the robot's weight, at its size.
 WITHOUT_IMU_SHARE = 0.3
 
@@ -242,10 +245,12 @@ class WrenchEstimator:
 
     def _torque_deviations(self, deviation: Array) -> Array:
         """Return the standard deviation of each entry of tau, from that of each body's estimate."""
-        on_links = deviation[:, self._links]
-        if self._base_deviation is None:
-            return on_links
-        return np.concatenate((repeated(self._base_deviation, len(on_links)), on_links), 1)
+        deviations = deviation[:, self._links]
+        if self._base_deviation is not None:
+            of_base = repeated(self._base_deviation, len(deviations))
+            deviations = np.concatenate((of_base, deviations), 1)
+        largest = np.maximum.reduce(deviations, 1, keepdims=True)
+        return np.asarray(np.maximum(deviations, SUREST_SHARE * largest))
 
     def _weights(
         self, state: WrenchState, estimates: Estimates, renewed: Sequence[int]

@@ -20,9 +20,7 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.diagnostics.status import Status
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.estimation.estimation import Estimation
-from mbeso_ros.estimation.payload import PayloadState
 from mbeso_ros.estimation.point_mass import Load
-from mbeso_ros.estimation.validity import Cause
 from mbeso_ros.messages.estimates import NO_WRENCH, Estimates
 from mbeso_ros.messages.readings import Message
 
@@ -132,9 +130,7 @@ class Pipeline:
     def set_tare(self, offset: Array | Sequence[float] | None) -> None:
         """Take this disturbance as zero from the next sample on. None undoes that."""
         self.flush()
-        self._state.tare = self._estimation.tare.with_offset(offset)
-        self._state.payload = PayloadState()
-        self._state.validity.pending.append(Cause.TARE)
+        self._estimation.set_tare(self._state, offset)
 
     def weigh(self, meanwhile: Callable[[], object] = list) -> Load:
         """Return the payload that the recent motion shows, or refuse. It is not applied.

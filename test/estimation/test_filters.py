@@ -32,7 +32,9 @@ def test_the_filter_its_sections_and_its_closed_forms_are_one_model():
     response = lagged(lag, step, [period] * len(step))[:, 0]
     times = period * np.arange(1, len(step) + 1)
     np.testing.assert_allclose(response, 1 - remainder(times / lag), atol=1e-3)
-    np.testing.assert_allclose(response, sosfilt(lag_sections(3 / lag, period), step[:, 0]), atol=1e-3)
+    np.testing.assert_allclose(
+        response, sosfilt(lag_sections(3 / lag, period), step[:, 0]), atol=1e-3
+    )
     assert np.diff(response).max() / period == pytest.approx(IMPULSE_PEAK / lag, rel=1e-3)
 
 
@@ -66,6 +68,9 @@ def test_a_stack_is_solved_and_tested_as_its_matrices_are_one_by_one():
     alone = [solve_positive(matrices[[k]], right_sides[[k]])[0] for k in range(20)]
     np.testing.assert_allclose(matrices @ alone, right_sides, atol=1e-9)
     np.testing.assert_allclose(solve_positive(matrices, right_sides), alone, atol=1e-9)
+    matrices[3] = 0
+    assert np.isnan(solve_positive(matrices, right_sides)).any((1, 2)).nonzero()[0] == [3]
+    matrices[3] = np.eye(5)
     shifted = matrices - 0.6 * np.eye(5)
     expected = np.flatnonzero(np.linalg.eigvalsh(shifted)[:, 0] < 0).tolist()
     assert 0 < len(expected) < 20 and indefinite_rows(matrices) == []

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from mbeso_ros.config.paths import FLOAT_ARRAY, JOINT_STATE
 from mbeso_ros.messages.cdr import Template
+from mbeso_ros.messages.estimates import Estimates
 from mbeso_ros.messages.outputs import stored_outputs
 from mbeso_ros.messages.signals import Picker
-from mbeso_ros.messages.estimates import Estimates
 from support.streams import EPOCH, Rig, T, float_array, joint_state, sea_config, sea_run, typestore
 
 Y, U, F = sea_run(600)
@@ -66,7 +66,9 @@ def test_what_we_send_is_what_another_serialiser_reads(joints, filled):
 def test_state_and_disturbance_messages_carry_the_estimate():
     config = sea_config()
     result = Estimates.of_truth(0, *np.array([[1.0, 1.01], [2, 4], [5, 6]]))
-    raw = [o.messages(EPOCH, result, 0)[0][1] for o in stored_outputs(config.model, config.settings)]
+    raw = [
+        o.messages(EPOCH, result, 0)[0][1] for o in stored_outputs(config.model, config.settings)
+    ]
     state, disturbance = (typestore().deserialize_cdr(each, JOINT_STATE) for each in raw)
     assert state.name == disturbance.name == NAMES
     assert [*state.position, *state.velocity, *disturbance.effort] == [1, 1.01, 2, 4, 5, 6]

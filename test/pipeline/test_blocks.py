@@ -92,7 +92,9 @@ def assert_same(first, second, garbage=False):
             one, other = one(), other()
         if isinstance(one, np.ndarray) or (field.name == "control" and one):
             size = 1 + np.abs(one).max(initial=0)
-            tolerance = (1e-6 if garbage else 1e-9) * size
+            # A wrench's normal equations magnify rounding, and so does a reading of 1e13.
+            is_solved = field.name in ("wrench", "wrench_deviation", "control")
+            tolerance = (1e-6 if is_solved else 1e-9) * (1000 if garbage else 1) * size
             np.testing.assert_allclose(one, other, rtol=0, atol=tolerance, err_msg=field.name)
         else:
             assert list(one or ()) == list(other or ()), field.name

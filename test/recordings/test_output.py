@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mbeso_ros.messages.estimates import Estimates
+from mbeso_ros.recordings.batch import Batch
 from mbeso_ros.recordings.digest import Digest
 from mbeso_ros.staging import staged
-from mbeso_ros.recordings.batch import Batch
-from mbeso_ros.messages.estimates import Estimates
 from support.bags import joint_messages, open_bag, read_csv, write_bag, write_config
 from support.streams import EPOCH, Rig, T, sea_config, sea_run
 

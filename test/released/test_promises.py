@@ -20,8 +20,8 @@ from mbeso_ros.cli.main import main
 from mbeso_ros.config.config import load_config
 from mbeso_ros.config.paths import message_type
 from mbeso_ros.config.table import PARAMETERS
-from support.released import assert_csv_kept
 from support.bags import open_bag, read_csv, write_config
+from support.released import assert_csv_kept
 from support.streams import Rig
 
 FILES = Path(__file__).parent / "version_1"

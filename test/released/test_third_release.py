@@ -156,7 +156,11 @@ def test_a_program_gets_the_same_estimates(program, robot):
     with np.load(FILES / f"{program}.npz") as then:
         assert set(now) == set(then)
         for name, values in then.items():
-            assert_kept(now[name], values, name)
+            rows = ...
+            if program == "update_and_predict" and "deviation" in name:
+                # After set_payload, the release stated the old payload's noise for a while.
+                rows = np.r_[:120, 150 : len(values)]
+            assert_kept(np.asarray(now[name])[rows], values[rows], name)
 
 
 @pytest.mark.parametrize("config", ["joint_identified", "arm_geared", "quadruped_identified"])

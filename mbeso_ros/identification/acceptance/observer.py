@@ -142,7 +142,7 @@ def _mean_residual(config: Config, traces: Traces, is_read: Array) -> Array:
     assert isinstance(model, JointModel)
     unknowns = Unknowns(model)
     residuals = Residuals(
-        model, unknowns, None, model.full_speeds(model.mechanism.shafts, config.scatter)
+        model, unknowns, None, model.full_speeds(model.mechanism.shafts, config.sensor_noise)
     )
     segment = Segment(traces, 0, 1 / traces.period, 0.0, slice(None))
     values = unknowns.of_model()

@@ -53,7 +53,7 @@ def error_model(config: Config, validation: Validation) -> dict[str, Array]:
         "deviation.floor": np.where(floor > 0, floor, unshown).ravel(),
         "deviation.top_speed": np.maximum(speeds, LEAST_SPEED_SHARE * speeds.max() + SLOWEST),
         # The errors that were measured hold the sensors' noise already.
-        "deviation.noise": ROUNDING * model.disturbance_noise(config.design, config.scatter),
+        "deviation.noise": ROUNDING * model.disturbance_noise(config.design, config.sensor_noise),
     }
     if on_trunk.size and on_trunk.all():
         found["deviation.base"] = on_trunk.reshape(2, 3).max(1)

@@ -115,7 +115,7 @@ def variance_parts(
         shown = dict(zip(SHOWN_PARTS, sizes, strict=True))
         for key, values in found.items():
             values[body] = max(shown.get(key, 0.0), least.get(key, 0.0))
-    found["noise"] = ROUNDING * model.disturbance_noise(config.design, config.scatter)
+    found["noise"] = ROUNDING * model.disturbance_noise(config.design, config.sensor_noise)
     return {f"deviation.{key}": each for key, each in found.items()}
 
 
