@@ -34,6 +34,11 @@ def one_each(name: str, value: ArrayLike, count: int, of: str) -> Array:
     return np.broadcast_to(array, (count,)).copy()
 
 
+def stacked(rows: list[Array]) -> Array:
+    """Return arrays of one shape along a new first axis. A single one is not copied."""
+    return rows[0][None] if len(rows) == 1 else np.array(rows)
+
+
 def frozen(array: Array) -> Array:
     """Make ``array`` read-only: designs are computed from it once."""
     array.flags.writeable = False

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbeso_ros.core.arrays import Array, real_array
+from mbeso_ros.core.arrays import Array, real_array, stacked
 from mbeso_ros.core.blocks import block_product
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.recursion import simulate
@@ -301,7 +301,7 @@ class UncheckedObserver(Observer):
             work = self._follow(work[self._operand])
             rows.append(work[self._where[2]])
         self._updated = work
-        return np.array(rows)
+        return stacked(rows)
 
 
 def _layout(design: ObserverDesign) -> list[tuple[str, list[int], int]]:

@@ -21,14 +21,6 @@ def delayed(values: Array, last: Array) -> Array:
     return last if len(values) == 1 else np.concatenate((last, values[:-1]))
 
 
-def accumulated(increments: Array, last: Array) -> Array:
-    """Return the running sum ``total[k] = total[k-1] + increments[k]``, which was ``last``."""
-    if len(increments) == 1:
-        total: Array = last + increments
-        return total
-    return np.concatenate((last, increments)).cumsum(0)[1:]
-
-
 def due_rows(
     waited: float, intervals: Sequence[float], period: float
 ) -> tuple[list[int], list[float], float]:
@@ -74,7 +66,7 @@ def repeated(last: Array, count: int) -> Array:
     return last if count == 1 else np.repeat(last, count, axis=0)
 
 
-def run_filter(steps: Sequence[Array], state: Array, inputs: Array) -> Array:
+def run_filter(steps: Sequence[Array], state: Array, *inputs: Array) -> tuple[Array, Array]:
     """Pass each column through the same linear filter, whose matrix may vary with the sample.
 
     At each sample, ``[state; outputs] = step [state; inputs]``.
@@ -82,15 +74,31 @@ def run_filter(steps: Sequence[Array], state: Array, inputs: Array) -> Array:
     Args:
         steps: A matrix for each sample.
         state: Shape (states, columns).
-        inputs: Shape (samples, inputs, columns).
+        inputs: Each with the shape (samples, columns).
 
     Returns:
-        The state and the outputs after each sample, shape (samples, states + outputs, columns).
+        The next state, and all rows of ``[state; outputs]``, shape (rows, samples, columns).
     """
     order = len(state)
-    history = []
-    for row, step in enumerate(steps):
-        stepped = step.dot(np.concatenate((state, inputs[row])))
-        state = stepped[:order]
-        history.append(stepped)
-    return np.array(history)
+    if len(steps) == 1:
+        stepped = steps[0].dot(np.concatenate((state, *inputs)))
+        return stepped[:order], stepped[:, None]
+    # Each step writes its state to where the next one reads it, just before that one's inputs.
+    operands = np.empty((len(steps) + 1, order + len(inputs), state.shape[1]))
+    operands[0, :order] = state
+    operands[:-1, order:] = np.stack(inputs, axis=1)
+    matrices = np.array(steps)
+    for step, operand, next_state in zip(
+        matrices[:, :order], operands, operands[1:, :order], strict=False
+    ):
+        step.dot(operand, next_state)
+    return operands[-1, :order], (matrices @ operands[:-1]).swapaxes(0, 1)
+
+
+def unit_signals(count: int) -> tuple[Array, ...]:
+    """Return the rows of an identity matrix, for writing a filter's equations in.
+
+    Each stands for one of the filter's states or inputs. A linear equation in them then gives the
+    row of the filter's matrix that computes its result.
+    """
+    return tuple(np.eye(count))

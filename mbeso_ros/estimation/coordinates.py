@@ -10,8 +10,8 @@ import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.estimation.blocks import delayed, run_filter
-from mbeso_ros.estimation.velocity import AT_MIDPOINT, STATE, velocity_step
+from mbeso_ros.estimation.blocks import run_filter
+from mbeso_ros.estimation.velocity import FRICTION_SPEED, MIDPOINT, at_rest, speed_step
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.terms.term import Sliders
 
@@ -41,7 +41,7 @@ class Transformed(NamedTuple):
         state: What the coordinates remember after the block.
         is_unsettled: Whether the next interval must be transformed alone.
         spring_excess: Each spring's torque beyond the linear one.
-        presliding: The friction that each shaft is taken to hold.
+        presliding: The friction that each motor is taken to hold.
     """
 
     outputs: Array
@@ -92,9 +92,8 @@ class Coordinates(ABC):
 
 
 class IdentityState(NamedTuple):
-    """The last positions, as one row; the velocity filter's state; and the stop operators'."""
+    """The state of ``speed_step``, and that of the stop operators."""
 
-    position: Array
     speed_filter: Array
     sliders: Sliders
 
@@ -125,9 +124,10 @@ class Identity(Coordinates):
             return Transformed(signals.readings, signals.efforts)
         position = signals.readings.dot(self._model.from_sensors.T)
         sliders = before_gap.state.sliders if before_gap else {}
-        state = IdentityState(position, np.zeros((2, position.shape[1])), sliders)
-        at_rest = Transformed(signals.readings, signals.efforts, state)
-        first = self.advance(at_rest, signals._replace(intervals=[self._sample_time]))
+        before = Transformed(
+            signals.readings, signals.efforts, IdentityState(at_rest(position), sliders)
+        )
+        first = self.advance(before, signals._replace(intervals=[self._sample_time]))
         return first._replace(is_unsettled=True)
 
     def advance(self, last: Transformed, signals: Signals, *, afresh: bool = False) -> Transformed:
@@ -136,21 +136,17 @@ class Identity(Coordinates):
             return Transformed(signals.readings, signals.efforts)
         state: IdentityState = last.state
         position = signals.readings.dot(model.from_sensors.T)
-        step = position - delayed(position, state.position)
-
         time_constant = 0.0 if last.is_unsettled else model.smoothing
-        steps = [velocity_step(h, time_constant)[:, :-1] for h in signals.intervals]
-        mean_speed = step / np.array(signals.intervals)[:, None]
-        speeds = run_filter(steps, state.speed_filter, mean_speed[:, None])
-
+        steps = [speed_step(h, time_constant, "midpoint") for h in signals.intervals]
+        speed_filter, motion = run_filter(steps, state.speed_filter, position)
         sliders = dict(state.sliders)
         lost = model.losses.at(
-            position - step / 2, speeds[:, AT_MIDPOINT], signals.efforts, sliders, self._full_speed
+            motion[MIDPOINT], motion[FRICTION_SPEED], signals.efforts, sliders, self._full_speed
         )
         return Transformed(
             outputs=signals.readings,
             inputs=np.concatenate((signals.efforts, -lost.torque), axis=1),
-            state=IdentityState(position[-1:], speeds[-1, STATE], sliders),
+            state=IdentityState(speed_filter, sliders),
             spring_excess=lost.spring_excess,
             presliding=lost.presliding,
         )

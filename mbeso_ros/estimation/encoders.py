@@ -10,7 +10,6 @@ import numpy as np
 from mbeso_ros.alignment.aligned import Jump
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.estimation.blocks import delayed
 
 # A jump that leaves less than this share of itself as an offset has undone an earlier one.
 UNDONE_SHARE = 0.1
@@ -33,18 +32,13 @@ class Course(NamedTuple):
 
     Attributes:
         readings: A row for each sample of a block.
-        before: The row before the last one.
-        interval: Between those two, but at least a sample time [s].
+        earlier: The same for the block before.
+        interval: Before the last sample [s].
     """
 
     readings: Array
-    before: Array
+    earlier: Array
     interval: float
-
-    def extrapolated(self, seconds: float) -> Array:
-        """Return the row that a straight line gives so long after the last."""
-        last = self.readings[-1:]
-        return np.asarray(last + (last - self.before) * (seconds / self.interval))
 
 
 class Encoders:
@@ -74,18 +68,21 @@ class Encoders:
     ) -> Course:
         """Continue a block of readings, each of which is expected on the line through the last."""
         if not self._wraps:
-            return self.continued(course, raw - zeros.offsets if zeros else raw, intervals[-1])
+            return Course(raw - zeros.offsets if zeros else raw, course.readings, intervals[-1])
+        earlier = course.readings
         rows = []
         for row, interval in enumerate(intervals):
-            reading = self.nearest(raw[row : row + 1], zeros, course.extrapolated(interval))
-            course = self.continued(course, reading, interval)
+            reading = self.nearest(raw[row : row + 1], zeros, self.extrapolated(course, interval))
+            course = Course(reading, course.readings, interval)
             rows.append(reading)
-        return Course(np.concatenate(rows), course.before, course.interval)
+        return Course(np.concatenate(rows), earlier, course.interval)
 
-    def continued(self, course: Course, readings: Array, interval: float) -> Course:
-        """Return the course after further continuous readings, and the last one's interval."""
-        before = delayed(readings[-2:], course.readings[-1:])[-1:]
-        return Course(readings, before, max(interval, self._sample_time))
+    def extrapolated(self, course: Course, seconds: float) -> Array:
+        """Return the row that a straight line through the last two gives so long after them."""
+        last = course.readings[-1:]
+        before = course.readings[-2:-1] if len(course.readings) > 1 else course.earlier[-1:]
+        reach = seconds / max(course.interval, self._sample_time)
+        return np.asarray(last + reach * (last - before))
 
     def nearest(self, raw: Array, zeros: Zeros | None, expected: Array) -> Array:
         """Return a reading from the old zero, on the turn that is nearest to ``expected``."""

@@ -194,8 +194,10 @@ class Estimator:
             pass  # The observer has been stepped past this sample already, and stays there.
         elif not self._observes:
             assert state.course
-            readings, _ = self._continue(state, sample, state.course.extrapolated(sample.interval))
-            state.course = self._encoders.continued(state.course, readings, sample.interval)
+            readings, _ = self._continue(
+                state, sample, self._encoders.extrapolated(state.course, sample.interval)
+            )
+            state.course = Course(readings, state.course.readings, sample.interval)
         elif not isinstance(self._coordinates, Momentum):
             self._bridge_by_prediction(state, sample)
         elif not self._bridge_by_interpolation(state, sample, self._coordinates):
@@ -241,7 +243,7 @@ class Estimator:
         has_drifted = self.tracker.predict(state.tracker, holds, is_even=is_even)
         expected = self.tracker.expected(state.tracker)[None]
         readings, is_undone = self._continue(state, sample, expected)
-        state.course = self._encoders.continued(state.course, readings, sample.interval)
+        state.course = Course(readings, state.course.readings, sample.interval)
         refit = has_drifted or is_undone or bool(sample.start)
         self.tracker.correct(state.tracker, readings[0], sample.stale, refit=refit)
 
@@ -276,7 +278,7 @@ class Estimator:
         if self._is_spoilt(block):
             return False
         state.block = block
-        state.course = self._encoders.continued(state.course, readings, sum(intervals))
+        state.course = Course(readings, state.course.readings, sum(intervals))
         state.must_refit = False
         z = block.outputs[0]
         for each in samples:

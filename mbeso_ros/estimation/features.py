@@ -141,7 +141,7 @@ class FeatureModel:
             readings: A row for each update.
             efforts: The same.
             disturbance: The same.
-            presliding: The friction that each shaft holds, if any does.
+            presliding: The friction that each motor holds, if any does.
             spans: The time since the update before [s]. At a restart it is infinite.
         """
         errors = self._errors
@@ -159,16 +159,15 @@ class FeatureModel:
         load = efforts if self._to_springs is None else readings.dot(self._to_springs)
         slowness = SLOW_SPEED**2 / (SLOW_SPEED**2 + v * v)
         stuck = is_slow.dot(self._friction_shares)
-        held = zeros if presliding is None else presliding[:, :joints] * stuck
+        held = zeros if presliding is None else presliding * stuck
 
         signals = np.concatenate((v, load, slowness, stuck, held), 1)
-        stages = self._lag_filter.apply(state.stages, signals, spans)
-        state.stages = stages[-1]
-        # By signal, update, stage and joint.
-        by_signal = stages.reshape(len(spans), ORDER, -1, joints).transpose(2, 0, 1, 3)
-        lagged_v, lagged_load, lagged_slowness, lagged_stuck, lagged_held = by_signal[:, :, -1]
+        state.stages, stages = self._lag_filter.apply(state.stages, signals, spans)
+        # By signal, stage, update and joint.
+        by_signal = stages.reshape(ORDER, len(spans), -1, joints).transpose(2, 0, 1, 3)
+        lagged_v, lagged_load, lagged_slowness, lagged_stuck, lagged_held = by_signal[:, -1]
         # Friction enters the estimate at once, and leaves it only through the last stage.
-        may_be_stuck = np.maximum.reduce(by_signal[3], 1)
+        may_be_stuck = np.maximum.reduce(by_signal[3])
 
         lagged_speed = np.abs(lagged_v)
         speed = np.maximum(np.abs(v), lagged_speed)

@@ -19,9 +19,9 @@ import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.estimation.blocks import run_filter
+from mbeso_ros.estimation.blocks import run_filter, unit_signals
 from mbeso_ros.estimation.coordinates import Signals, Transformed
-from mbeso_ros.estimation.momentum import Momentum, MomentumState, Motion
+from mbeso_ros.estimation.momentum import Momentum, Motion
 from mbeso_ros.models.robots.kinematics import BASE
 
 # The time constant of each of the fast torque's two filters [s]. A touchdown then shows within
@@ -32,6 +32,8 @@ SHORTEST_FAST_SHARE = 1 / 256
 # The row of the fast filter's state that is its output.
 FAST_TORQUE = 3
 
+_SIGNALS = unit_signals(6)
+
 
 class FloatingMomentum(Momentum):
     """The base's six coordinates follow those of the bodies."""
@@ -41,10 +43,15 @@ class FloatingMomentum(Momentum):
         assert self._model.base
         self._body = self._model.base
         self._shortest_fast = SHORTEST_FAST_SHARE * config.sample_time
-        self.drive = np.pad(self.drive, ((0, 0), (0, BASE)))
         # Where the base's coordinates and the links' stand, in the order of a Jacobian's columns.
         bodies = np.arange(self._bodies)
         self._base_and_links = np.r_[self._bodies + np.arange(BASE), bodies[self._links]]
+        self._from_links = np.eye(self._bodies + BASE)[self._base_and_links]
+        self._to_base_and_links = self._from_links.T.copy()
+        # The matrices from the bodies' speeds and from the IMU to q'.
+        self._of_speeds = self._to_base_and_links[: self._bodies]
+        self._of_imu = np.zeros((BASE, len(self._base_and_links)))
+        self._of_imu[:3, 3:BASE] = np.eye(3)
 
     def fast_torque(
         self,
@@ -68,59 +75,32 @@ class FloatingMomentum(Momentum):
             estimate: The observer's, which stands in where ``p`` is no guide.
         """
         rows, earlier = state
-        inputs = np.array((block.state.mean_momentum, block.inputs)).take(self._base_and_links, 2)
+        momentum = block.state.mean_momentum.dot(self._to_base_and_links)
+        known = block.inputs.dot(self._to_base_and_links)
         if block.state.is_unfiltered or block.is_unsettled:
-            torque = estimate.take(self._base_and_links, 1)
-            return torque, (np.concatenate((*inputs, torque, torque)), intervals[-1])
+            torque = estimate.dot(self._to_base_and_links)
+            return torque, (np.concatenate((momentum, known, torque, torque)), intervals[-1])
         steps = []
         for interval in intervals:
             steps.append(_fast_step(max(interval, self._shortest_fast), earlier))
             earlier = interval
-        history = run_filter(steps, rows, inputs.swapaxes(0, 1))
-        return history[:, FAST_TORQUE], (history[-1], earlier)
+        rows, history = run_filter(steps, rows, momentum, known)
+        return history[FAST_TORQUE], (rows, earlier)
 
     def velocity(self, motion: Motion) -> Array:
         """The momentum holds the base's motion too, so the speeds come from positions alone."""
         return motion.speed
 
-    def _filter_momentum(
-        self, state: MomentumState, steps: list[Array], mean_momentum: Array, known: Array
-    ) -> tuple[Array, Array]:
-        """No velocity is taken from the momentum, so it is left as it is."""
-        return mean_momentum, state.momentum_filter
-
-    def _add_links(
-        self,
-        known: Array,
-        midpoint: Array,
-        speed: Array,
-        signals: Signals,
-        coriolis_share: Array | None,
-    ) -> tuple[Array, Array]:
+    def _link_terms(self, q: Array, v: Array, signals: Signals) -> tuple[Array, Array, Array]:
         assert signals.imu is not None
-        links = self._links
-        gyro = signals.imu[:, :3]
+        velocity = v.dot(self._of_speeds) + signals.imu.dot(self._of_imu)
         accelerometer = signals.imu[:, 3:]
-        velocity = np.concatenate((np.zeros(gyro.shape), gyro, speed[:, links]), 1)
-        whole_momentum, coriolis, gravity = self._body.momentum_terms(
-            midpoint[:, links], velocity, accelerometer
-        )
-        if coriolis_share is not None:
-            coriolis *= coriolis_share
-        torque = coriolis - gravity
-        momentum = speed * self._inertia
-        momentum[:, links] = whole_momentum[:, BASE:]
-        known[:, links] += torque[:, BASE:]
-        return (
-            np.concatenate((momentum, whole_momentum[:, :BASE]), 1),
-            np.concatenate((known, torque[:, :BASE]), 1),
-        )
+        return self._body.momentum_terms(q.dot(self._to_links), velocity, accelerometer)
 
 
 @lru_cache(maxsize=16)
 def _fast_step(interval: float, earlier: float) -> Array:
     """Return the fast filter's matrix for ``run_filter``, for an interval and the one before."""
-    # Each signal below is the row that computes it from the state and the inputs.
     old_momentum, old_known, first, second, momentum, known = _SIGNALS
     impulse = momentum - old_momentum - (interval * known + earlier * old_known) / 2
     torque = impulse / ((interval + earlier) / 2)
@@ -128,6 +108,3 @@ def _fast_step(interval: float, earlier: float) -> Array:
     first = first + share * (torque - first)
     second = second + share * (first - second)
     return np.array([momentum, known, first, second])
-
-
-_SIGNALS = tuple(np.eye(6))

@@ -19,6 +19,7 @@ import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
+from mbeso_ros.estimation.blocks import run_filter
 
 # The number of first-order filters.
 ORDER = 3
@@ -50,35 +51,39 @@ class LagFilter:
         is_uniform = np.ptp(time_constants) < 1e-9 * resolution
         self._time_constants = time_constants[:1] if is_uniform else time_constants
         self._resolution = resolution
-        self._step = lru_cache(maxsize=MOST_STEPS)(self._make_step)
+        self._step_of_ticks = lru_cache(maxsize=MOST_STEPS)(self._make_step)
+        self._step = lru_cache(maxsize=1)(self._rounded_step)
 
-    def apply(self, stages: Array, values: Array, intervals: Sequence[float]) -> Array:
-        """Return the stages after each sample, shape (samples, 3, columns).
+    def apply(
+        self, stages: Array, values: Array, intervals: Sequence[float]
+    ) -> tuple[Array, Array]:
+        """Return the stages after the block, and after each sample, shape (3, samples, columns).
 
         Args:
             stages: Before the block.
             values: Shape (samples, columns).
             intervals: Before each sample [s]. After an infinite one, all stages equal the value.
         """
+        steps = list(map(self._step, intervals))
+        if len(self._time_constants) == 1:
+            return run_filter(steps, stages, values)
         history = []
-        for row, interval in enumerate(intervals):
-            value = values[row : row + 1]
-            if interval == math.inf:
-                stages = np.repeat(value, ORDER, axis=0)
-            else:
-                step = self._step(round(interval / self._resolution))
-                operand = np.concatenate((stages, value))
-                stages = step.dot(operand) if step.ndim == 2 else (step * operand).sum(1)
+        for row, step in enumerate(steps):
+            stages = (step * np.concatenate((stages, values[row : row + 1]))).sum(1)
             history.append(stages)
-        return np.array(history)
+        return stages, np.stack(history, axis=1)
 
-    def _make_step(self, ticks: int) -> Array:
+    def _rounded_step(self, interval: float) -> Array:
+        ticks = math.inf if interval == math.inf else round(interval / self._resolution)
+        return self._step_of_ticks(ticks)
+
+    def _make_step(self, ticks: float) -> Array:
         """Return the matrix from the stages and the input to the next stages.
 
         Where the lags differ, it has a further axis for the columns.
         """
         interval = max(ticks, 1e-9) * self._resolution
-        gain = interval / (interval + self._time_constants)
+        gain = 1 / (1 + self._time_constants / interval)
         # Each signal below is the row that computes it from [stages; input].
         *stages, signal = np.eye(ORDER + 1)[..., None]
         rows = []

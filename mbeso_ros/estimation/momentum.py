@@ -31,18 +31,26 @@ from their positions alone. So does the sign of friction, which therefore feeds 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.estimation.blocks import accumulated, delayed, run_filter
+from mbeso_ros.estimation.blocks import run_filter, unit_signals
 from mbeso_ros.estimation.coordinates import Coordinates, Signals, Transformed
-from mbeso_ros.estimation.velocity import AT_SAMPLE, STATE, velocity_step
+from mbeso_ros.estimation.velocity import (
+    FRICTION_SPEED,
+    MEAN_SPEED,
+    MIDPOINT,
+    SPEED,
+    at_rest,
+    filtered,
+    speed_step,
+)
 from mbeso_ros.models.robots.model import RobotModel
-from mbeso_ros.models.terms.term import Sliders
+from mbeso_ros.models.terms.term import Place, Sliders
 
 # A rigid joint is light below this share of the largest inertia. Its effort is full of friction,
 # which would swamp its momentum.
@@ -54,6 +62,20 @@ SHORTEST_INTERVAL_SHARE = 1 / 16
 # The acceleration is extrapolated over at most this many times the interval that it was seen over.
 # Further ahead, it is mostly noise.
 LONGEST_EXTRAPOLATION = 2
+
+# The rows of ``momentum_step``. Those before MOMENTUM are its state.
+Z, FIRST_STAGE, SECOND_STAGE, MOMENTUM = range(4)
+
+_MOMENTUM_SIGNALS = unit_signals(MOMENTUM + 2)
+
+
+@lru_cache(maxsize=16)
+def momentum_step(h: float, time_constant: float) -> Array:
+    """Return the matrix for ``run_filter`` whose inputs are ``M q'`` and the known torque."""
+    z, first, second, mean_momentum, known = _MOMENTUM_SIGNALS
+    z = z + h * mean_momentum
+    first, second, _, momentum = filtered(first, second, mean_momentum, h * known, h, time_constant)
+    return np.array([z, first, second, momentum])
 
 
 class Motion(NamedTuple):
@@ -72,9 +94,8 @@ class MomentumState(NamedTuple):
     """What is remembered after a block.
 
     Attributes:
-        z: At its last sample, as one row.
-        speed_filter: The state of the velocity filter that gives q'.
-        momentum_filter: The same for p.
+        speed_filter: The state of ``speed_step``.
+        momentum_filter: That of ``momentum_step``.
         sliders: The stop operators' state.
         motion: Of the block.
         earlier_motion: Of the block before, for the acceleration.
@@ -83,7 +104,6 @@ class MomentumState(NamedTuple):
         is_unfiltered: Whether the block's one interval was taken without the filter.
     """
 
-    z: Array
     speed_filter: Array
     momentum_filter: Array
     sliders: Sliders
@@ -104,85 +124,90 @@ class Momentum(Coordinates):
         self._bodies = len(model.names)
         self._links = mechanism.links
         self._to_positions = model.from_sensors.T.copy()
-        self._inertia = mechanism.inertia.diagonal().copy()
         self._full_speed = model.full_speeds(mechanism.shafts, config.sensor_noise)
         self._shortest = SHORTEST_INTERVAL_SHARE * config.sample_time
         # Friction under load is large, so it must turn round with the speed of this very interval.
-        self._has_load_friction = bool(model.losses.per_load().any())
-        self.drive = mechanism.drive.T.copy()
-        # One product gives the linear part of the known torque from [u, q, q'].
-        self._linear_torque = np.vstack([self.drive, -mechanism.stiffness, -mechanism.damping])
+        self._friction_at = "average" if model.losses.per_load().any() else "start"
         self._outputs = np.array(config.observed_bodies)
+
+        # Samples are rows, so each matrix multiplies from the right, and is stored transposed.
+        coordinates = len(self._outputs)
+        of_bodies = np.eye(self._bodies, coordinates)
+        self.drive = mechanism.drive.T @ of_bodies
+        self._stiffness = mechanism.stiffness @ of_bodies
+        self._damping = mechanism.damping @ of_bodies
+        self._to_links = mechanism.axes[Place.LINK].T.copy()
+        self._from_links = mechanism.axes[Place.LINK] @ of_bodies
+        # The links' inertias, with any rotors that turn with them, are in the linkage.
+        self._motor_inertia = mechanism.inertia @ of_bodies
+        self._motor_inertia[self._links] = 0
 
     def start(self, signals: Signals, before_gap: Transformed | None) -> Transformed:
         position = signals.readings.dot(self._to_positions)
-        at_rest = Motion(position, np.zeros(position.shape), np.zeros(position.shape))
-        z = np.zeros((1, len(self._outputs)))
+        zeros = np.zeros(position.shape)
+        resting = Motion(position, zeros, zeros)
         state = MomentumState(
-            z=z,
-            speed_filter=np.zeros((2, self._bodies)),
-            momentum_filter=np.zeros((2, self._bodies)),
+            speed_filter=at_rest(position),
+            momentum_filter=np.zeros((MOMENTUM, len(self._outputs))),
             sliders=before_gap.state.sliders if before_gap else {},
-            motion=at_rest,
-            earlier_motion=at_rest,
+            motion=resting,
+            earlier_motion=resting,
             interval=self._shortest,
-            mean_momentum=z,
+            mean_momentum=zeros,
             is_unfiltered=True,
         )
         signals = signals._replace(intervals=[self._shortest])
-        first = self.advance(Transformed(z, z, state), signals, afresh=True)
-        return first._replace(state=first.state._replace(motion=at_rest, earlier_motion=at_rest))
+        first = self.advance(Transformed(zeros, zeros, state), signals, afresh=True)
+        return first._replace(state=first.state._replace(motion=resting, earlier_motion=resting))
 
     def advance(self, last: Transformed, signals: Signals, *, afresh: bool = False) -> Transformed:
         state: MomentumState = last.state
+        readings, u, intervals, _ = signals
         model = self._model
         # An interval that is no guide to the velocity is taken unfiltered, and so is the next.
-        is_too_short = min(signals.intervals) < self._shortest
+        is_too_short = min(intervals) < self._shortest
         is_unsettled = afresh or (last.is_unsettled and is_too_short)
         is_unfiltered = (afresh or last.is_unsettled) and not is_too_short
-
-        h = np.array(signals.intervals)[:, None]
-        position = signals.readings.dot(self._to_positions)
-        before = delayed(position, state.motion.position[-1:])
-        midpoint = 0.5 * (position + before)
-        mean_speed = (position - before) / h
-
         time_constant = 0.0 if is_unfiltered else model.smoothing
-        steps = [velocity_step(interval, time_constant) for interval in signals.intervals]
-        speed_steps = [step[:, :-1] for step in steps]
-        speeds = run_filter(speed_steps, state.speed_filter, mean_speed[:, None])
-        speed = speeds[:, AT_SAMPLE]
+        friction_at = "midpoint" if is_unfiltered else self._friction_at
 
-        known = np.concatenate((signals.efforts, midpoint, mean_speed), 1).dot(self._linear_torque)
+        position = readings.dot(self._to_positions)
+        steps = [speed_step(h, time_constant, friction_at) for h in intervals]
+        speed_filter, speeds = run_filter(steps, state.speed_filter, position)
+        q = speeds[MIDPOINT]
+        v = speeds[MEAN_SPEED]
+
+        link_momentum, coriolis, gravity = self._link_terms(q, v, signals)
+        if is_too_short:
+            # Over a very short interval, the square of a noisy speed would be a false impulse.
+            coriolis = coriolis * np.minimum(np.divide(intervals, self._shortest), 1)[:, None]
+        mean_momentum = v.dot(self._motor_inertia) + link_momentum.dot(self._from_links)
+        known = u.dot(self.drive) - q.dot(self._stiffness) - v.dot(self._damping)
+        known += (coriolis - gravity).dot(self._from_links)
         sliders = state.sliders
         spring_excess = presliding = None
         if model.losses:
             sliders = dict(sliders)
-            friction_speed = mean_speed if is_unfiltered else self._friction_speed(state, speed)
             lost, spring_excess, presliding = model.losses.at(
-                midpoint, friction_speed, signals.efforts, sliders, self._full_speed
+                q, speeds[FRICTION_SPEED], u, sliders, self._full_speed
             )
-            known -= lost
-        # Over a very short interval, the square of a noisy speed would be a false impulse.
-        coriolis_share = np.minimum(h / self._shortest, 1) if is_too_short else None
-        mean_momentum, known = self._add_links(known, midpoint, mean_speed, signals, coriolis_share)
+            known[:, : self._bodies] -= lost
 
-        z = accumulated(h * mean_momentum, state.z)
-        momentum, momentum_filter = self._filter_momentum(state, steps, mean_momentum, known)
-
-        motion = Motion(position, momentum, speed)
+        steps = [momentum_step(h, time_constant) for h in intervals]
+        momentum_filter, momenta = run_filter(steps, state.momentum_filter, mean_momentum, known)
+        motion = Motion(position, momenta[MOMENTUM], speeds[SPEED])
+        earlier_motion = motion if afresh else state.motion
         state = MomentumState(
-            z[-1:],
-            speeds[-1, STATE],
+            speed_filter,
             momentum_filter,
             sliders,
             motion,
-            motion if afresh else state.motion,
-            signals.intervals[-1],
+            earlier_motion,
+            intervals[-1],
             mean_momentum,
             is_unfiltered,
         )
-        outputs = z.take(self._outputs, 1)
+        outputs = momenta[Z].take(self._outputs, 1)
         return Transformed(outputs, known, state, is_unsettled, spring_excess, presliding)
 
     def motion(self, block: Transformed, states: Array) -> tuple[Array, Callable[[], Array]]:
@@ -198,12 +223,13 @@ class Momentum(Coordinates):
     def velocity(self, motion: Motion) -> Array:
         """Return ``q' = M^-1 p`` or, for the lightest joints, the filtered speed."""
         linkage = self._model.linkage
-        links = self._links
-        velocity: Array = motion.momentum / self._motor_inertia
+        velocity: Array = motion.momentum.dot(self._inverse_motor_inertia)
         if not linkage.massless_joint:
-            poses = np.ascontiguousarray(motion.position[:, links])
-            velocity[:, links] = linkage.velocities(poses, motion.momentum[:, links])
-        np.copyto(velocity, motion.speed, where=self._is_light)
+            poses = motion.position.dot(self._to_links)
+            link_velocities = linkage.velocities(poses, motion.momentum.dot(self._to_links))
+            velocity += link_velocities.dot(self._from_links)
+        if self._light_joints:
+            velocity[:, self._light_joints] = motion.speed[:, self._light_joints]
         return velocity
 
     def reading_rates(self, last: Transformed, ahead: float = 0.0) -> Array:
@@ -219,50 +245,20 @@ class Momentum(Coordinates):
             velocity = velocity + (velocity - self.velocity(earlier)) * reach / 2
         return np.asarray(velocity.dot(self._model.sensing.T))
 
-    def _filter_momentum(
-        self, state: MomentumState, steps: list[Array], mean_momentum: Array, known: Array
-    ) -> tuple[Array, Array]:
-        """Return p at each sample, and the filter's next state."""
-        inputs = np.array((mean_momentum, known)).swapaxes(0, 1)
-        momenta = run_filter(steps, state.momentum_filter, inputs)
-        return momenta[:, AT_SAMPLE], momenta[-1, STATE]
-
-    def _friction_speed(self, state: MomentumState, speed: Array) -> Array:
-        """Return the filtered speed at the start of each interval, or else at its middle."""
-        at_start = delayed(speed, state.motion.speed[-1:])
-        return 0.5 * (at_start + speed) if self._has_load_friction else at_start
-
-    def _add_links(
-        self,
-        known: Array,
-        midpoint: Array,
-        speed: Array,
-        signals: Signals,
-        coriolis_share: Array | None,
-    ) -> tuple[Array, Array]:
-        """Return the momentum ``M q'``, and the known torque with ``C^T q' - g`` added."""
-        links = self._links
-        link_momentum, coriolis, gravity = self._model.linkage.momentum_terms(
-            midpoint[:, links].copy(), speed[:, links].copy()
-        )
-        if coriolis_share is not None:
-            coriolis *= coriolis_share
-        momentum = speed * self._inertia
-        momentum[:, links] = link_momentum
-        known[:, links] += coriolis - gravity
-        return momentum, known
+    def _link_terms(self, q: Array, v: Array, signals: Signals) -> tuple[Array, Array, Array]:
+        """Return ``M q'``, ``C^T q'`` and ``g`` of the links, from the motion of all bodies."""
+        return self._model.linkage.momentum_terms(q.dot(self._to_links), v.dot(self._to_links))
 
     @cached_property
-    def _motor_inertia(self) -> Array:
-        """The inertia of each motor behind a spring, and 1 in the place of each link."""
-        inertia = self._inertia.copy()
-        inertia[self._links] = 1.0
-        return inertia
+    def _inverse_motor_inertia(self) -> Array:
+        """That of the motors behind springs, with zeros for the links."""
+        inertias = self._motor_inertia.diagonal()
+        return np.diag(1 / np.where(inertias > 0, inertias, np.inf))
 
     @cached_property
-    def _is_light(self) -> Array:
+    def _light_joints(self) -> list[int]:
+        """The bodies whose velocity comes from their positions alone."""
         model = self._model
         lightest = LIGHT_ELASTIC_SHARE if model.mechanism.elastic else LIGHT_RIGID_SHARE
-        is_light = np.zeros(self._bodies, dtype=bool)
-        is_light[self._links] = model.linkage.inertia_shares < lightest
-        return is_light
+        shares = zip(model.touchable, model.linkage.inertia_shares, strict=True)
+        return [body for body, share in shares if share < lightest]

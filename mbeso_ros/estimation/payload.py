@@ -163,7 +163,7 @@ def _lagged(
         if not row % POSES_PER_PART:
             meanwhile()
         straight_line = flat[row] + shares * (flat[row + 1] - flat[row])
-        stages = lag_filter.apply(stages, straight_line, [interval / SUBSTEPS] * SUBSTEPS)[-1]
+        stages, _ = lag_filter.apply(stages, straight_line, [interval / SUBSTEPS] * SUBSTEPS)
         rows.append(stages[-1])
     return np.reshape(rows, regressors.shape)
 

@@ -1,51 +1,85 @@
-"""The filter that gives a velocity, or a momentum, from its noisy mean over each interval."""
+"""Positions and velocities over each interval, from sampled positions.
+
+Over the interval ``h`` before sample ``k``, by the midpoint rule::
+
+    midpoint = (q[k] + q[k-1]) / 2        mean speed = (q[k] - q[k-1]) / h
+
+The mean speed is noisy, and belongs to the middle of the interval. ``filtered`` gives a quieter one
+that does not trail.
+"""
 
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.estimation.blocks import unit_signals
 
-# The rows of what the filter gives at each sample. The first two are its state.
-STATE = slice(2)
-AT_SAMPLE = 2
-AT_MIDPOINT = 3
+# The rows of ``speed_step``. Those before MIDPOINT are its state.
+POSITION, SPEED, FIRST_STAGE, SECOND_STAGE, MIDPOINT, MEAN_SPEED, FRICTION_SPEED = range(7)
+
+_SPEED_SIGNALS = unit_signals(MIDPOINT + 1)
 
 
-@lru_cache(maxsize=16)
-def velocity_step(interval: float, time_constant: float) -> Array:
-    """Return the filter's matrix for ``run_filter``. Its inputs are ``mean`` and ``known``.
+class Filtered(NamedTuple):
+    """The next two stages of the filter, and its outputs for two instants of the interval."""
 
-    Two first-order filters stand in a row. Each carries its value over the interval ``h`` at the
-    known rate of change, and then moves the share ``a = h / (h + T)`` of the way to its input::
+    first: Array
+    second: Array
+    at_midpoint: Array
+    at_sample: Array
 
-        first  <- (1 - a) (first + h known) + a (mean + h known / 2)
-        second <- (1 - a) (second + h known) + a first
 
-    Under an unknown acceleration, the second trails the first by as much as the first trails the
-    mean. That difference is added back::
+def filtered(
+    first: Array, second: Array, mean: Array, change: Array | float, h: float, time_constant: float
+) -> Filtered:
+    """One step of the filter that gives a velocity, or a momentum, from its mean over an interval.
 
-        at the midpoint = first + (first - second)
-        at the sample   = first + (first - second) (1 + h / (2 T))
-
-    For a momentum, ``mean`` is ``M (q[k] - q[k-1]) / h`` and ``known`` is the known torque. For a
-    plain velocity, ``mean`` is ``(q[k] - q[k-1]) / h`` and ``known`` is zero.
+    Two first-order filters stand in a row. Each carries its value over the interval by the known
+    change, and then moves the share ``h / (h + time_constant)`` of the way to its input. Under an
+    unknown acceleration, the second trails the first by as much as the first trails the mean. That
+    difference is added back.
 
     Args:
-        interval: h [s].
-        time_constant: T [s]. With zero, the filter takes the mean as it is.
+        first: The first stage, at the sample before.
+        second: The second stage.
+        mean: Of the velocity or the momentum, over the interval.
+        change: What is known of its change over the interval.
+        h: The interval [s].
+        time_constant: Of each stage [s]. With zero, the filter takes the mean as it is.
     """
-    share = interval / (interval + time_constant)
-    lead = 1 + interval / (2 * time_constant) if time_constant else 0.0
-    # Each signal below is the row that computes it from [first; second; mean; known].
-    first, second, mean, known = _SIGNALS
-    change = interval * known
+    share = h / (h + time_constant)
     first = (1 - share) * (first + change) + share * (mean + change / 2)
     second = (1 - share) * (second + change) + share * first
     trailing = first - second
-    return np.array([first, second, first + lead * trailing, first + trailing])
+    half_interval = h / (2 * time_constant) if time_constant else 0.0
+    return Filtered(first, second, first + trailing, first + (1 + half_interval) * trailing)
 
 
-_SIGNALS = tuple(np.eye(4))
+@lru_cache(maxsize=16)
+def speed_step(h: float, time_constant: float, friction_at: str) -> Array:
+    """Return the matrix for ``run_filter`` whose input is the positions.
+
+    Args:
+        h: The interval [s].
+        time_constant: Of the filter [s].
+        friction_at: Which speed gives friction its sign: the filtered one at the interval's
+            ``start``, the ``average`` of that and the one at its end, or that at its ``midpoint``.
+    """
+    last_position, last_speed, first, second, position = _SPEED_SIGNALS
+    midpoint = (position + last_position) / 2
+    mean_speed = (position - last_position) / h
+    first, second, at_midpoint, speed = filtered(first, second, mean_speed, 0.0, h, time_constant)
+    if friction_at == "midpoint":
+        friction_speed = at_midpoint
+    else:
+        friction_speed = last_speed if friction_at == "start" else (last_speed + speed) / 2
+    return np.array([position, speed, first, second, midpoint, mean_speed, friction_speed])
+
+
+def at_rest(position: Array) -> Array:
+    """Return the state of ``speed_step`` for bodies that stand at this row of positions."""
+    return np.concatenate((position, np.zeros((MIDPOINT - 1, position.shape[1]))))

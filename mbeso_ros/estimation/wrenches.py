@@ -43,8 +43,8 @@ from mbeso_ros.models.robots.model import RobotModel
 RESOLUTION_SHARE = 1 / 32
 # Naming what a singular pose hides is only a diagnostic. It is done once in this many samples.
 NAMING_SAMPLES = 64
-# No torque's deviation counts as less than this share of the largest. A wider range of weights would
-# leave J W J^T singular to rounding.
+# No torque's deviation counts as less than this share of the largest. A wider range of weights
+# would leave J W J^T singular to rounding.
 SUREST_SHARE = 1e-5
 # Without the IMU, each torque may be off by this share of the robot's weight, at its size.
 WITHOUT_IMU_SHARE = 0.3
@@ -137,11 +137,10 @@ class WrenchEstimator:
         count = len(estimates.stamps)
         poses = estimates.position[:, self._links]
         present, rotations = problem.kinematics.along(poses, self._attitudes(state, estimates))
-        stages = self._lag_filter.apply(
+        state.stages, stages = self._lag_filter.apply(
             state.stages, present.reshape(count, -1), estimates.filter_intervals
         )
-        state.stages = stages[-1]
-        jacobians = stages[:, -1].reshape(present.shape)
+        jacobians = stages[-1].reshape(present.shape)
 
         torques = self._torques(estimates)
         weights = self._weights(state, estimates, renewed)

@@ -57,7 +57,7 @@ class Estimates:
         velocity: Gives that of each body. A whole robot's is worked out only for those who ask.
         disturbance: The external torque on each body, less the tare.
         spring_excess: Each spring's torque beyond the linear one.
-        presliding: The friction that each shaft is taken to hold.
+        presliding: The friction that each motor is taken to hold.
         imu: A floating base's mean angular velocity and specific force over the interval.
         base_disturbance: The external force and torque on that base, in the IMU's axes.
         fast_torque: The same followed by the links' torques, with little lag and much noise.

@@ -10,7 +10,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.mechanism import Mechanism
 from mbeso_ros.models.terms.dry_friction import direction
-from mbeso_ros.models.terms.term import Motion, Place, Sliders
+from mbeso_ros.models.terms.term import Motion, Place, Sliders, Term
 
 # Friction is linear in the effort from this effort on, whatever the other friction is [N m or N].
 LARGE_EFFORT = 1e6
@@ -24,12 +24,45 @@ class Lost(NamedTuple):
     Attributes:
         torque: On each body [N m or N].
         spring_excess: Each spring's torque beyond the linear one, if a term adds any [N m].
-        presliding: The friction that each shaft's stop operators hold, if it has any [N m or N].
+        presliding: The friction that each motor's stop operators hold, if it has any [N m or N].
     """
 
     torque: Array
     spring_excess: Array | None = None
     presliding: Array | None = None
+
+
+class _Group:
+    """The terms that act on the axes of one place.
+
+    Attributes:
+        to_axes: ``A^T``, which takes a row of the bodies' angles to one of the axes'.
+        shafts: Where its axes stand among the shafts, if they have Coulomb friction.
+        weights: For each entry of the regressor, a row with its torque on each axis.
+        on_bodies: The same on each body.
+        of_presliding: ``weights``, with zeros in the rows that are no presliding.
+    """
+
+    def __init__(self, mechanism: Mechanism, place: Place, terms: list[Term]) -> None:
+        axes = mechanism.axes[place]
+        motors = len(mechanism.axes[Place.MOTOR])
+        self.place = place
+        self.terms = terms
+        self.to_axes = axes.T.copy()
+        self.shafts = {Place.MOTOR: slice(motors), Place.SHAFT: slice(motors, None)}.get(place)
+        blocks = [(term, np.diag(weights)) for term in terms for weights in term.weights()]
+        self.weights = np.vstack([block for _, block in blocks])
+        self.on_bodies = self.weights @ axes
+        self.of_presliding = np.vstack([block * term.holds for term, block in blocks])
+        self.has_presliding = any(term.holds for term in terms)
+        self.full_presliding = self.of_presliding.sum(0)
+
+    def regressor(self, motion: Motion) -> Array:
+        """Return the regressors of all its terms, side by side."""
+        parts: list[Array] = []
+        for term in self.terms:
+            parts += term.regressor(motion)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
 
 class Losses:
@@ -40,56 +73,43 @@ class Losses:
 
         lost = sum over the terms of A^T (weights * regressor(A q, A q', effort))
 
-    All regressors stand side by side in one array, so that one product does the sum. What the
-    terms remember is in the ``sliders`` that the caller keeps.
+    What the terms remember is in the ``sliders`` that the caller keeps.
 
     Attributes:
         from_readings: Whether any term must not be computed from an estimate.
+        has_presliding: Whether any says what Coulomb friction does at rest.
         stiffest: For each body, the stiffness that the stop operators can add [N m/rad or N/m].
     """
 
     def __init__(self, mechanism: Mechanism) -> None:
-        self._terms = [
+        terms = [
             term.bound(mechanism.values)
             for term in mechanism.terms
             if term.derivative is None and term.is_present(mechanism.values).any()
         ]
-        self.from_readings = any(term.from_readings for term in self._terms)
+        self._has_terms = bool(terms)
+        self.from_readings = any(term.from_readings for term in terms)
+        self.has_presliding = any(term.holds for term in terms)
+        self._to_links = mechanism.axes[Place.LINK].T.copy()
+        self._shaft_count = len(mechanism.shafts)
+        self._body_count, self._motor_count = mechanism.drive.shape
 
-        # The motors and the geared shafts come first, so that the shafts are the first axes.
-        axes = np.vstack([mechanism.axes[place] for place in Place])
-        self._to_axes = axes.T.copy()
-        self._shafts = slice(len(mechanism.shafts))
-        self._motor_count = mechanism.drive.shape[1]
-        self._axes_of: dict[Place, slice] = {}
-        first = 0
+        self.stiffest: Array = np.zeros(self._body_count)
+        self._constant: Array = np.zeros(self._body_count)
+        for term in terms:
+            axes = mechanism.axes[term.place]
+            self.stiffest += term.stiffness() @ np.abs(axes)
+            if term.is_constant:
+                self._constant += term.weights()[0] @ axes
+        # NumPy adds arrays of one shape in half the time that it takes to broadcast them.
+        self._constant_row = self._constant[None]
+        self._groups = []
         for place in Place:
-            self._axes_of[place] = slice(first, first + len(mechanism.axes[place]))
-            first += len(mechanism.axes[place])
-        places = dict.fromkeys(term.place for term in self._terms)
-        self._places = [(place, self._axes_of[place]) for place in places]
-
-        # A row for each entry of the regressor, with its torque on each axis.
-        rows = [np.zeros((0, len(axes)))]
-        is_presliding = []
-        self.stiffest: Array = np.zeros(axes.shape[1])
-        for term in self._terms:
-            own_axes = self._axes_of[term.place]
-            self.stiffest += term.stiffness() @ np.abs(axes[own_axes])
-            for weights in term.weights():
-                rows.append(np.eye(len(axes))[own_axes] * weights[:, None])
-                is_presliding += [term.holds] * len(weights)
-        on_axes = np.vstack(rows)
-        self._on_bodies = on_axes @ axes
-        self._on_shafts = on_axes[:, self._shafts]
-        self._on_springs = on_axes[:, self._axes_of[Place.SPRING]].copy()
-        self._acts_on_springs = bool(self._on_springs.any())
-        self._of_presliding = self._on_shafts * np.array(is_presliding)[:, None]
-        self._full_presliding = self._of_presliding.sum(0)
-        self.has_presliding = any(is_presliding)
+            if own := [term for term in terms if term.place is place and not term.is_constant]:
+                self._groups.append(_Group(mechanism, place, own))
 
     def __bool__(self) -> bool:
-        return bool(self._terms)
+        return self._has_terms
 
     def at(
         self,
@@ -111,30 +131,44 @@ class Losses:
                 None, that friction is left out.
             restarts: For each row, whether nothing leads up to it.
         """
-        speeds = speed.dot(self._to_axes)
-        if full_speed is None:
-            directions = np.zeros(speeds[..., self._shafts].shape)
-        else:
-            directions = direction(speeds[..., self._shafts], full_speed)
-        angles = angle.dot(self._to_axes)
-        regressor = self._regressor(angles, speeds, directions, effort, sliders, restarts)
-        spring_excess = regressor.dot(self._on_springs) if self._acts_on_springs else None
-        presliding = None
-        if self.has_presliding:
-            # The term's regressor is the stop's state less the direction, which it replaces.
-            presliding = regressor.dot(self._of_presliding) + self._full_presliding * directions
-        return Lost(regressor.dot(self._on_bodies), spring_excess, presliding)
+        torque = self._constant if angle.ndim == 1 else self._constant_row
+        if not self._groups:
+            return Lost(torque if torque.shape == angle.shape else torque + np.zeros(angle.shape))
+        spring_excess = presliding = None
+        for group in self._groups:
+            speeds = speed.dot(group.to_axes)
+            directions = link = _UNKNOWN
+            if group.shafts is None:
+                link = angle.dot(self._to_links)
+            elif full_speed is None:
+                directions = np.zeros(speeds.shape)
+            else:
+                directions = direction(speeds, full_speed[group.shafts])
+            angles = angle.dot(group.to_axes)
+            regressor = group.regressor(
+                Motion(angles, speeds, _UNKNOWN, directions, effort, link, restarts, sliders)
+            )
+            torque = torque + regressor.dot(group.on_bodies)
+            if group.place is Place.SPRING:
+                spring_excess = regressor.dot(group.weights)
+            if group.has_presliding:
+                # The term's regressor is the stop's state less the direction, which it replaces.
+                presliding = regressor.dot(group.of_presliding) + group.full_presliding * directions
+        return Lost(torque, spring_excess, presliding)
 
     def coulomb_limits(self, speed: Array, effort: Array) -> tuple[Array, Array]:
         """Return the least and the most torque that each shaft loses beyond its presliding."""
-        speeds = speed.dot(self._to_axes)
-        torques = []
-        for sign in (-1.0, 1.0, 0.0):
-            directions = np.full(self._shafts.stop, sign)
-            regressor = self._regressor(np.zeros(len(speeds)), speeds, directions, effort, {})
-            torques.append(regressor.dot(self._on_shafts))
-        backward, forward, neither = torques
-        return backward - neither, forward - neither
+        # With the direction backward, forward and undecided.
+        torques = np.zeros((3, self._shaft_count))
+        for group in self._groups:
+            if group.shafts is not None:
+                speeds = speed.dot(group.to_axes)
+                for row, sign in enumerate((-1.0, 1.0, 0.0)):
+                    angles = np.zeros(len(speeds))
+                    motion = Motion(angles, speeds, _UNKNOWN, angles + sign, effort)
+                    torques[row, group.shafts] = group.regressor(motion).dot(group.weights)
+        backward, forward, undecided = torques
+        return backward - undecided, forward - undecided
 
     def friction(self) -> Array:
         """Return the Coulomb friction of each shaft that slides slowly, with no effort."""
@@ -150,37 +184,10 @@ class Losses:
         return self._friction_under(0.0)
 
     def _friction_under(self, effort: float) -> Array:
-        at_rest = np.zeros(len(self._to_axes))
+        at_rest = np.zeros(self._body_count)
         least, most = self.coulomb_limits(at_rest, np.full(self._motor_count, effort))
-        return np.asarray(np.abs(most - least) / 2 + self._full_presliding)
-
-    def _regressor(
-        self,
-        angles: Array,
-        speeds: Array,
-        directions: Array,
-        effort: Array,
-        sliders: Sliders,
-        restarts: Array = _UNKNOWN,
-    ) -> Array:
-        """Return the regressors of all terms, side by side."""
-        link_angle = angles[..., self._axes_of[Place.LINK]]
-        motions = {
-            place: Motion(
-                angles[..., axes],
-                speeds[..., axes],
-                _UNKNOWN,
-                directions[..., axes],
-                effort,
-                link_angle,
-                restarts,
-                sliders,
-            )
-            for place, axes in self._places
-        }
-        parts: list[Array] = []
-        for term in self._terms:
-            parts += term.regressor(motions[term.place])
-        if len(parts) == 1:
-            return parts[0]
-        return np.concatenate(parts or [angles[..., :0]], axis=-1)
+        friction: Array = np.abs(most - least) / 2
+        for group in self._groups:
+            if group.has_presliding:
+                friction[group.shafts] += group.full_presliding
+        return friction

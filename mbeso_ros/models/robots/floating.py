@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.arrays import Array, stacked
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.model import Values
 from mbeso_ros.models.robots.inertials import (
@@ -150,7 +150,7 @@ class FloatingBody:
             momenta.append(mass.dot(velocity))
             coriolis.append(velocity.dot(self.coriolis(velocity)))
             gravity.append(specific_forces[row].dot(mass[:3]))
-        return np.array(momenta), np.array(coriolis), np.array(gravity)
+        return stacked(momenta), stacked(coriolis), stacked(gravity)
 
     def inverse_dynamics(
         self, parameters: Array, poses: Array, velocities: Array, accelerations: Array

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.arrays import Array, stacked
 
 # A free base has this many velocities: its linear and its angular one.
 BASE = 6
@@ -38,7 +38,6 @@ class Kinematics:
         self._pin = pin
         self._model = model
         self._data = model.createData()
-        self._frames = list(frames)
         self._axes = pin.LOCAL_WORLD_ALIGNED
         self._positions = pin.neutral(model)
         self.attitude = self._positions[ATTITUDE]
@@ -47,7 +46,7 @@ class Kinematics:
         self._order = np.argsort(columns[BASE:] if is_floating else columns)
         self._is_sorted = bool((np.diff(columns) > 0).all())
         # Asking for a frame's Jacobian renews its placement, which these refer to.
-        self._placements = [self._data.oMf[frame] for frame in frames]
+        self._frames = [(frame, self._data.oMf[frame]) for frame in frames]
 
     def along(self, poses: Array, attitudes: Sequence[Sequence[float]] = ()) -> tuple[Array, Array]:
         """Return the Jacobians and the links' rotations in each pose.
@@ -71,14 +70,15 @@ class Kinematics:
             if attitudes:
                 self.attitude[:] = attitudes[row]
             pin.computeJointJacobians(model, data, self._positions)
-            for frame, placement in zip(self._frames, self._placements, strict=True):
+            for frame, placement in self._frames:
                 jacobians.append(pin.getFrameJacobian(model, data, frame, self._axes))
                 # The rotation is a view, which the next pose overwrites.
                 rotations.append(placement.rotation.copy())
-        stacked = np.array(jacobians).reshape(len(poses), -1, len(self._columns))
+        count = len(poses)
+        by_pose = stacked(jacobians).reshape(count, -1, len(self._columns))
         if not self._is_sorted:
-            stacked = stacked[..., self._columns]
-        return stacked, np.array(rotations).reshape(len(poses), -1, 3, 3)
+            by_pose = by_pose[..., self._columns]
+        return by_pose, stacked(rotations).reshape(count, -1, 3, 3)
 
     def jacobians(self, pose: Array) -> Array:
         """Return the Jacobians in one pose, one below the other."""
@@ -86,11 +86,11 @@ class Kinematics:
 
     def rotations(self) -> Array:
         """Return each link's rotation, in the last pose that was given."""
-        return np.array([placement.rotation for placement in self._placements])
+        return np.array([placement.rotation for _, placement in self._frames])
 
     def origins(self) -> Array:
         """Return each link's origin in that pose, from the root or the IMU [m]."""
-        return np.array([placement.translation for placement in self._placements])
+        return np.array([placement.translation for _, placement in self._frames])
 
 
 def turned(attitude: Sequence[float], rate: Sequence[float], seconds: float) -> list[float]:

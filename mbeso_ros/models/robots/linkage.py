@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.arrays import Array, stacked
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.extras import how_to_install
 from mbeso_ros.models.robots.inertials import PER_BODY, central_moments, inertial_of
@@ -109,12 +109,12 @@ class Linkage:
             momenta.append(self.mass(pose).dot(velocity))
             coriolis.append(velocity.dot(self.coriolis(pose, velocity)))
             gravity.append(self.gravity(pose))
-        return np.array(momenta), np.array(coriolis), np.array(gravity)
+        return stacked(momenta), stacked(coriolis), stacked(gravity)
 
     def velocities(self, poses: Array, momenta: Array) -> Array:
         """Return ``M^-1 p`` for each row of poses and of momenta ``p``."""
         rows = range(len(poses))
-        return np.array([self.inverse_mass(poses[row]).dot(momenta[row]) for row in rows])
+        return stacked([self.inverse_mass(poses[row]).dot(momenta[row]) for row in rows])
 
     def kinematics(self, links: Sequence[str]) -> Kinematics:
         """Return what gives these links' Jacobians, in the root's axes."""

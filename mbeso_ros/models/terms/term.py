@@ -77,6 +77,7 @@ class Term:
         from_readings: Whether it is too steep to be computed from an estimate, or has a memory.
         averages_out: Whether it may change too fast for a filter to show it in motion.
         unwinds: Above 0 if it takes a part off ``motion.angle``. The highest goes first.
+        is_constant: Whether its torque is the same whatever the joint does.
         holds: Whether it says what Coulomb friction does at rest, and adds none.
         is_encoder_error: Whether it corrects a reading, and so says nothing of the spring's law.
         finding: What a fit says when it keeps the term, with fields for the values.
@@ -93,6 +94,7 @@ class Term:
     from_readings: ClassVar[bool] = False
     averages_out: ClassVar[bool] = False
     unwinds: ClassVar[int] = 0
+    is_constant: ClassVar[bool] = False
     holds: ClassVar[bool] = False
     is_encoder_error: ClassVar[bool] = False
     finding: ClassVar[str] = ""
