@@ -50,6 +50,7 @@ def main() -> None:
         "nested": nodes.with_a_nested_type,
         "contact": contact.detection_time,
         "release": release.nodes,
+        "commands": release.commands,
     }
     names = sys.argv[1:] or list(parts)
     if not set(names) <= set(parts):

@@ -14,7 +14,6 @@ from benchmarks.truth import Robot, data_folder
 from benchmarks.walking import Walk, Walker, anymal, flag_scores, through_lag
 from mbeso_ros import RobotEstimate, RobotObserver
 from mbeso_ros.config.config import Config
-from mbeso_ros.config.files import load_settings
 from mbeso_ros.config.settings import Settings
 
 GROUNDS = {
@@ -95,24 +94,17 @@ def on_each_ground() -> None:
 
 def live_for_a_minute() -> None:
     """The shipped quadruped at 1 kHz, and the same at 500 Hz with 18 more joints on its trunk."""
+    from benchmarks.identified import quadruped
     from benchmarks.load import drive
     from benchmarks.robots import made_up
 
-    shipped = load_settings(Path(__file__).parents[1] / "config/quadruped.yaml")
-    # A motion that repeats itself each second.
-    legs = {
-        "simulation.wrenches": None,
-        "simulation.targets": [
-            each.replace(", start=0.5", "") for each in shipped["simulation.targets"]
-        ],
-        "simulation.resolution": 0.0,
-    }
+    shipped = quadruped(**{"simulation.resolution": 0.0}).settings
     with made_up(i - 1 if i % 6 else -1 for i in range(18)) as arms:
         arms = replace(arms, joints=shipped["model.joints"] + arms.joints)
         _mount(arms.urdf, Path(shipped["model.urdf"]))
         more = {"model.urdf": str(arms.urdf), "model.joints": arms.joints}
         for changes in ({"sample_time": 0.001}, {"sample_time": 0.002, **more}):
-            config = Config(shipped.changed(legs | changes))
+            config = Config(shipped.changed(changes))
             load = drive("observer", config, 60)
             latency = [f"{each / 1e3:.2f}" for each in np.percentile(load.latency, [50, 99, 100])]
             share = f"{load.cpu / 1e6 / config.sample_time:.0%}"

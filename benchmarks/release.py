@@ -1,40 +1,48 @@
 """This checkout beside the last release, which takes its turns in the same run."""
 
+import tempfile
 from functools import partial
 
 import numpy as np
 
-from benchmarks.common import actuator, alternate, compare, released
-from benchmarks.contact import EVERY_TERM
+from benchmarks.common import alternate, command_against_release, compare, released, saved
+from benchmarks.identified import identified_actuator, identified_arm, identified_quadruped
 from benchmarks.load import drive
-from benchmarks.robots import live_config, made_up
 from mbeso_ros.config.config import Config
+from mbeso_ros.config.settings import Settings
+
+# How long a node is measured in each round [s].
+_SECONDS = 3
 
 
-def _cost(kind: str, config: Config, jitter: float) -> tuple[float, float]:
-    load = drive(kind, config, 3, jitter)
+def _for_both(settings: Settings) -> Config:
+    """The release does not know the list of fitted keys, which changes no estimate."""
+    return Config(settings.changed({"identification.fitted": None}))
+
+
+def _cost(kind: str, config: Config) -> tuple[float, float]:
+    load = drive(kind, config, _SECONDS)
     return load.cpu, float(np.median(load.latency))
 
 
 def nodes() -> None:
-    """CPU per sample, and the median latency."""
+    """CPU per sample and the median latency, with the files that ``identify`` writes."""
     if not released():
         return
-    limbs = [f"link{i}" for i in range(7, 32, 8)]
-    with (
-        made_up(range(-1, 6)) as arm,
-        made_up(i - 1 if i % 8 else -1 for i in range(32)) as large,
-    ):
-        watched = live_config(arm, "timer", ["link6"]).settings.changed(EVERY_TERM)
-        for work, config, jitter in (
-            ("one SEA, timer", actuator(), 0.0),
-            ("one SEA, `trigger: measurement`", actuator(observer__trigger="measurement"), 0.2),
-            ("48 SEAs, Humble's executor", actuator(48, executor="single_threaded"), 0.0),
-            ("seven joints with a wrench and contacts", Config(watched), 0.0),
-            ("32 joints with four wrenches", live_config(large, "timer", limbs), 0.0),
+    for work, make in (("one SEA", identified_actuator), ("the quadruped", identified_quadruped)):
+        config = _for_both(make().settings)
+        ours, theirs = alternate(*(partial(_cost, x, config) for x in ("observer", "released")))
+        for i, what in enumerate(["CPU per sample", "Median latency"]):
+            compare(f"{what}, {work}, against the release", ours[:, i], theirs[:, i], "µs")
+
+
+def commands() -> None:
+    """The whole of ``replay`` and of ``identify``, on a minute of the arm."""
+    arm = identified_arm()
+    with tempfile.TemporaryDirectory() as folder:
+        for command, config, output in (
+            ("replay", saved(_for_both(arm.settings), folder), "out.csv"),
+            ("identify", arm.signals, "new.yaml"),
         ):
-            ours, theirs = alternate(
-                *(partial(_cost, kind, config, jitter) for kind in ("observer", "released"))
-            )
-            for i, what in enumerate(["CPU per sample", "Median latency"]):
-                compare(f"{what}, {work}, against the release", ours[:, i], theirs[:, i], "µs")
+            files = [arm.recording, "--config", config, "--output", f"{folder}/{output}"]
+            command_against_release(f"`{command}`", [command, *map(str, files), "--force"], 3)

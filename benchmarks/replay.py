@@ -13,7 +13,6 @@ from rosbags.typesys import Stores, get_typestore
 from benchmarks.common import (
     actuator,
     alternate,
-    command_against_release,
     command_row,
     compare,
     saved,
@@ -59,7 +58,6 @@ def against_reading() -> None:
     with tempfile.TemporaryDirectory() as folder:
         arguments = _record(folder, 100_000)
         ours, reading = alternate(partial(seconds, replay), partial(seconds, read))
-        command_against_release("The whole command", arguments, rounds=3)
     compare(
         "`mbeso replay`, 100 s of MCAP to CSV, against reading with `rosbags`", ours, reading, "s"
     )

@@ -35,7 +35,7 @@ STAGES = {
     "alignment": [(Pipeline, "take")],
     "the observer and its model": [(Estimator, "update")],
     "deviations": [(VarianceModel, "update")],
-    "wrenches": [(WrenchEstimator, "solve"), (WrenchEstimator, "uncertainty")],
+    "wrenches": [(WrenchEstimator, "solve"), (WrenchEstimator, "errors")],
     DETECTION: [(JointContacts, "update"), (FeetContacts, "update")],
     "validity, and the rest of estimation": [(Estimation, "update")],
 }

@@ -66,7 +66,7 @@ def repeated(last: Array, count: int) -> Array:
     return last if count == 1 else np.repeat(last, count, axis=0)
 
 
-def run_filter(steps: Sequence[Array], state: Array, *inputs: Array) -> tuple[Array, Array]:
+def run_filter(steps: Sequence[Array], state: Array, inputs: Array) -> tuple[Array, Array]:
     """Pass each column through the same linear filter, whose matrix may vary with the sample.
 
     At each sample, ``[state; outputs] = step [state; inputs]``.
@@ -74,19 +74,20 @@ def run_filter(steps: Sequence[Array], state: Array, *inputs: Array) -> tuple[Ar
     Args:
         steps: A matrix for each sample.
         state: Shape (states, columns).
-        inputs: Each with the shape (samples, columns).
+        inputs: Side by side, shape (samples, inputs * columns).
 
     Returns:
         The next state, and all rows of ``[state; outputs]``, shape (rows, samples, columns).
     """
-    order = len(state)
+    order, columns = state.shape
     if len(steps) == 1:
-        stepped = steps[0].dot(np.concatenate((state, *inputs)))
+        stepped = steps[0].dot(np.concatenate((state, inputs.reshape(-1, columns))))
         return stepped[:order], stepped[:, None]
+    inputs = inputs.reshape(len(steps), -1, columns)
     # Each step writes its state to where the next one reads it, just before that one's inputs.
-    operands = np.empty((len(steps) + 1, order + len(inputs), state.shape[1]))
+    operands = np.empty((len(steps) + 1, order + inputs.shape[1], columns))
     operands[0, :order] = state
-    operands[:-1, order:] = np.stack(inputs, axis=1)
+    operands[:-1, order:] = inputs
     matrices = np.array(steps)
     for step, operand, next_state in zip(
         matrices[:, :order], operands, operands[1:, :order], strict=False
@@ -102,3 +103,11 @@ def unit_signals(count: int) -> tuple[Array, ...]:
     row of the filter's matrix that computes its result.
     """
     return tuple(np.eye(count))
+
+
+def unit_blocks(*widths: int) -> list[Array]:
+    """Return the same for signals of these widths that stand side by side in a row.
+
+    A linear equation in them gives the matrix that computes its result from that row.
+    """
+    return np.split(np.eye(sum(widths)), np.cumsum(widths)[:-1], axis=1)

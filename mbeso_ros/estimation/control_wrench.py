@@ -36,19 +36,25 @@ class ControlWrench:
         """Return the controller's wrench for each sample, after the ``last`` one."""
         assert estimates.wrench is not None
         control = self._control
-        wrenches = estimates.wrench[:, control.at].tolist()
-        deviations = [NO_WRENCH] * len(wrenches)
-        if estimates.wrench_deviation is not None:
-            deviations = estimates.wrench_deviation[:, control.at].tolist()
-
+        least_force, least_torque = control.dead_band
+        deviations = None
         found = []
-        for row, wrench in enumerate(wrenches):
-            if verdicts[row].control is None:
-                last = self._next(last, wrench, deviations[row], estimates.intervals[row])
-            else:
+        for row, wrench in enumerate(estimates.wrench[:, control.at].tolist()):
+            is_small = math.hypot(*wrench[:3]) <= least_force
+            is_small = is_small and math.hypot(*wrench[3:]) <= least_torque
+            # Within the narrowest dead band, the deviation need not be computed.
+            if verdicts[row].control is not None or (is_small and last is NO_WRENCH):
                 last = NO_WRENCH
+            else:
+                deviations = deviations or self._deviations(estimates)
+                last = self._next(last, wrench, deviations[row], estimates.intervals[row])
             found.append(last)
         return found
+
+    def _deviations(self, estimates: Estimates) -> Sequence[Sequence[float]]:
+        if estimates.wrench_deviation is None:
+            return [NO_WRENCH] * len(estimates)
+        return list(estimates.wrench_deviation()[:, self._control.at].tolist())
 
     def _next(
         self,

@@ -178,16 +178,16 @@ class Estimation:
             if self._imu_frame:
                 imu_is_good = self._imu_frame.update(state.imu_frame, samples, estimates, wrenches)
             if uncertainty:
-                deviation, covariances = self._wrenches.uncertainty(
+                errors = self._wrenches.errors(
                     state.wrenches, wrenches, uncertainty.deviation, renewed, imu_is_good
                 )
-                estimates.wrench_deviation = deviation[:, : self._published]
+                estimates.wrench_deviation = errors.deviations
 
         verdicts = self._validity.update(state.validity, samples, estimates, braked, imu_is_good)
         state.verdict = verdicts[-1]
         if self._feet and state.feet:
             estimates.contacts = self._feet.update(
-                state.feet, estimates, verdicts, wrenches, covariances
+                state.feet, estimates, verdicts, wrenches, errors
             )
         elif self._joint_contacts and state.joint_contacts:
             estimates.contacts = self._joint_contacts.update(

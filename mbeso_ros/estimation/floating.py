@@ -43,14 +43,11 @@ class FloatingMomentum(Momentum):
         assert self._model.base
         self._body = self._model.base
         self._shortest_fast = SHORTEST_FAST_SHARE * config.sample_time
-        # Where the base's coordinates and the links' stand, in the order of a Jacobian's columns.
-        bodies = np.arange(self._bodies)
-        self._base_and_links = np.r_[self._bodies + np.arange(BASE), bodies[self._links]]
-        self._from_links = np.eye(self._bodies + BASE)[self._base_and_links]
         self._to_base_and_links = self._from_links.T.copy()
+        self._to_fast_inputs = np.kron(np.eye(2), self._to_base_and_links)
         # The matrices from the bodies' speeds and from the IMU to q'.
         self._of_speeds = self._to_base_and_links[: self._bodies]
-        self._of_imu = np.zeros((BASE, len(self._base_and_links)))
+        self._of_imu = np.zeros((BASE, len(self._from_links)))
         self._of_imu[:3, 3:BASE] = np.eye(3)
 
     def fast_torque(
@@ -75,21 +72,25 @@ class FloatingMomentum(Momentum):
             estimate: The observer's, which stands in where ``p`` is no guide.
         """
         rows, earlier = state
-        momentum = block.state.mean_momentum.dot(self._to_base_and_links)
-        known = block.inputs.dot(self._to_base_and_links)
+        inputs = block.state.momentum_and_known.dot(self._to_fast_inputs)
         if block.state.is_unfiltered or block.is_unsettled:
             torque = estimate.dot(self._to_base_and_links)
-            return torque, (np.concatenate((momentum, known, torque, torque)), intervals[-1])
+            return torque, (np.concatenate((inputs.reshape(2, -1), torque, torque)), intervals[-1])
         steps = []
         for interval in intervals:
             steps.append(_fast_step(max(interval, self._shortest_fast), earlier))
             earlier = interval
-        rows, history = run_filter(steps, rows, momentum, known)
+        rows, history = run_filter(steps, rows, inputs)
         return history[FAST_TORQUE], (rows, earlier)
 
     def velocity(self, motion: Motion) -> Array:
         """The momentum holds the base's motion too, so the speeds come from positions alone."""
         return motion.speed
+
+    def _link_coordinates(self) -> Array:
+        """The base comes first among the linkage's coordinates, and last among the observer's."""
+        of_base = np.eye(BASE, self._bodies + BASE, self._bodies)
+        return np.vstack([of_base, super()._link_coordinates()])
 
     def _link_terms(self, q: Array, v: Array, signals: Signals) -> tuple[Array, Array, Array]:
         assert signals.imu is not None

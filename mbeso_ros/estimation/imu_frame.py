@@ -81,8 +81,8 @@ class ImuFrameCheck:
             if state.waited >= UPDATE_PERIOD:
                 state.waited = 0.0
                 if not (estimates.settling[row] or sample.missing_efforts):
-                    on_feet = wrenches.still[row, self._feet, 0].sum(0)
-                    by_feet = on_feet.dot(wrenches.base_rotations[row])
+                    on_feet = wrenches.still[row, 0].reshape(-1, 6)[self._feet, :3].sum(0)
+                    by_feet = on_feet.dot(wrenches.base_rotation(row))
                     self._compare(state, estimates.base_disturbance[row, :3], by_feet)
                 # An IMU with another fault, such as a wrong unit, disagrees too.
                 if state.is_turned and sample.imu_is_good:

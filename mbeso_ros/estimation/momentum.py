@@ -38,7 +38,7 @@ import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.estimation.blocks import run_filter, unit_signals
+from mbeso_ros.estimation.blocks import run_filter, unit_blocks, unit_signals
 from mbeso_ros.estimation.coordinates import Coordinates, Signals, Transformed
 from mbeso_ros.estimation.velocity import (
     FRICTION_SPEED,
@@ -100,7 +100,7 @@ class MomentumState(NamedTuple):
         motion: Of the block.
         earlier_motion: Of the block before, for the acceleration.
         interval: Before the last sample [s].
-        mean_momentum: ``M q'`` over each interval of the block, unfiltered.
+        momentum_and_known: ``M q'`` and the known torque over each interval, side by side.
         is_unfiltered: Whether the block's one interval was taken without the filter.
     """
 
@@ -110,7 +110,7 @@ class MomentumState(NamedTuple):
     motion: Motion
     earlier_motion: Motion
     interval: float
-    mean_momentum: Array
+    momentum_and_known: Array
     is_unfiltered: bool
 
 
@@ -129,18 +129,30 @@ class Momentum(Coordinates):
         # Friction under load is large, so it must turn round with the speed of this very interval.
         self._friction_at = "average" if model.losses.per_load().any() else "start"
         self._outputs = np.array(config.observed_bodies)
+        self._is_in_order = bool((np.diff(self._outputs) > 0).all())
 
         # Samples are rows, so each matrix multiplies from the right, and is stored transposed.
-        coordinates = len(self._outputs)
-        of_bodies = np.eye(self._bodies, coordinates)
-        self.drive = mechanism.drive.T @ of_bodies
-        self._stiffness = mechanism.stiffness @ of_bodies
-        self._damping = mechanism.damping @ of_bodies
+        self._of_bodies = np.eye(self._bodies, len(self._outputs))
+        self.drive = mechanism.drive.T @ self._of_bodies
         self._to_links = mechanism.axes[Place.LINK].T.copy()
-        self._from_links = mechanism.axes[Place.LINK] @ of_bodies
         # The links' inertias, with any rotors that turn with them, are in the linkage.
-        self._motor_inertia = mechanism.inertia @ of_bodies
+        self._motor_inertia = mechanism.inertia.copy()
         self._motor_inertia[self._links] = 0
+        self._from_links = self._link_coordinates()
+        self._equation_of_motion = self._as_one_matrix()
+
+    def _as_one_matrix(self) -> Array:
+        """Return the matrix from the terms of the equation, side by side, to ``[M q', known]``."""
+        mechanism = self._model.mechanism
+        bodies = self._bodies
+        links = len(self._from_links)
+        u, q, v, lost, link_momentum, coriolis, gravity = unit_blocks(
+            len(self.drive), bodies, bodies, bodies, links, links, links
+        )
+        momentum = v @ self._motor_inertia @ self._of_bodies + link_momentum @ self._from_links
+        on_bodies = u @ mechanism.drive.T - q @ mechanism.stiffness - v @ mechanism.damping - lost
+        known = on_bodies @ self._of_bodies + (coriolis - gravity) @ self._from_links
+        return np.hstack([momentum, known])
 
     def start(self, signals: Signals, before_gap: Transformed | None) -> Transformed:
         position = signals.readings.dot(self._to_positions)
@@ -153,7 +165,7 @@ class Momentum(Coordinates):
             motion=resting,
             earlier_motion=resting,
             interval=self._shortest,
-            mean_momentum=zeros,
+            momentum_and_known=zeros,
             is_unfiltered=True,
         )
         signals = signals._replace(intervals=[self._shortest])
@@ -181,20 +193,13 @@ class Momentum(Coordinates):
         if is_too_short:
             # Over a very short interval, the square of a noisy speed would be a false impulse.
             coriolis = coriolis * np.minimum(np.divide(intervals, self._shortest), 1)[:, None]
-        mean_momentum = v.dot(self._motor_inertia) + link_momentum.dot(self._from_links)
-        known = u.dot(self.drive) - q.dot(self._stiffness) - v.dot(self._damping)
-        known += (coriolis - gravity).dot(self._from_links)
-        sliders = state.sliders
-        spring_excess = presliding = None
-        if model.losses:
-            sliders = dict(sliders)
-            lost, spring_excess, presliding = model.losses.at(
-                q, speeds[FRICTION_SPEED], u, sliders, self._full_speed
-            )
-            known[:, : self._bodies] -= lost
+        sliders = dict(state.sliders)
+        lost = model.losses.at(q, speeds[FRICTION_SPEED], u, sliders, self._full_speed)
+        terms = np.concatenate((u, q, v, lost.torque, link_momentum, coriolis, gravity), 1)
+        momentum_and_known = terms.dot(self._equation_of_motion)
 
         steps = [momentum_step(h, time_constant) for h in intervals]
-        momentum_filter, momenta = run_filter(steps, state.momentum_filter, mean_momentum, known)
+        momentum_filter, momenta = run_filter(steps, state.momentum_filter, momentum_and_known)
         motion = Motion(position, momenta[MOMENTUM], speeds[SPEED])
         earlier_motion = motion if afresh else state.motion
         state = MomentumState(
@@ -204,11 +209,12 @@ class Momentum(Coordinates):
             motion,
             earlier_motion,
             intervals[-1],
-            mean_momentum,
+            momentum_and_known,
             is_unfiltered,
         )
-        outputs = momenta[Z].take(self._outputs, 1)
-        return Transformed(outputs, known, state, is_unsettled, spring_excess, presliding)
+        z = momenta[Z] if self._is_in_order else momenta[Z].take(self._outputs, 1)
+        known = momentum_and_known[:, len(self._outputs) :]
+        return Transformed(z, known, state, is_unsettled, lost.spring_excess, lost.presliding)
 
     def motion(self, block: Transformed, states: Array) -> tuple[Array, Callable[[], Array]]:
         motion: Motion = block.state.motion
@@ -244,6 +250,10 @@ class Momentum(Coordinates):
             reach = min(ahead / state.interval, LONGEST_EXTRAPOLATION)
             velocity = velocity + (velocity - self.velocity(earlier)) * reach / 2
         return np.asarray(velocity.dot(self._model.sensing.T))
+
+    def _link_coordinates(self) -> Array:
+        """Return the matrix from a row of ``_link_terms`` to the observer's coordinates."""
+        return self._of_bodies[self._links]
 
     def _link_terms(self, q: Array, v: Array, signals: Signals) -> tuple[Array, Array, Array]:
         """Return ``M q'``, ``C^T q'`` and ``g`` of the links, from the motion of all bodies."""

@@ -18,7 +18,8 @@ result is turned into each link's own axes.
 With ``wrench.shrink``, the estimate is that of James and Stein. It is shortened by the factor
 ``max(1 - 1 / d^2, 0)``, where ``d^2 = w^T J W J^T w`` is its squared size in standard deviations.
 
-What is done in a pose that hides some direction, and the covariance, are the ``WrenchProblem``'s.
+What is done in a pose that hides some direction is the ``WrenchProblem``'s. The covariance is in
+``wrench_errors.py``.
 """
 
 from __future__ import annotations
@@ -32,9 +33,10 @@ import numpy as np
 from mbeso_ros.alignment.episodes import Episode
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.core.stacks import solve_positive
-from mbeso_ros.estimation.blocks import held, picked, repeated
+from mbeso_ros.core.stacks import as_rows, inner, product, solve_positive, squeezed
+from mbeso_ros.estimation.blocks import picked, repeated
 from mbeso_ros.estimation.lag import ORDER, LagFilter
+from mbeso_ros.estimation.wrench_errors import Renewals, WrenchErrors
 from mbeso_ros.messages.estimates import Estimates
 from mbeso_ros.models.robots.kinematics import BASE, turned
 from mbeso_ros.models.robots.model import RobotModel
@@ -54,23 +56,26 @@ class Wrenches(NamedTuple):
     """The solution for a block. All arrays have the samples along their first axis.
 
     Attributes:
-        still: The force and the torque on each link in the axes of ``J``, shape (samples, links,
-            2, 3).
-        fast: The same from the fast torques, on a robot with feet.
-        local: ``still`` in each link's own axes, shape (samples, 6 links).
+        still: The wrenches in the axes of J, shape (samples, kinds, 6 links). The first kind is
+            from tau. On a robot with feet, the second is from the fast torques.
+        local: The first kind in each link's own axes, shape (samples, 6 links).
         singular: Whether the pose hides a direction that other poses show.
         jacobians: The lag-filtered J.
+        present_jacobians: J as it is at the sample.
         rotations: Of each link, from its own axes to those of J.
-        base_rotations: The same for the IMU, on a floating base.
     """
 
     still: Array
-    fast: Array | None
     local: Array
     singular: Sequence[bool]
     jacobians: Array
+    present_jacobians: Array
     rotations: Array
-    base_rotations: Array
+
+    def base_rotation(self, row: int) -> Array:
+        """Return a floating base's at one sample, from the IMU's axes to those of J."""
+        # The base's linear velocity moves every link alike.
+        return self.present_jacobians[row, :3, :3]
 
 
 @dataclass(slots=True)
@@ -81,8 +86,7 @@ class WrenchState:
         stages: Of the Jacobians' lag filter.
         attitude: A floating base's, as a quaternion x, y, z, w.
         weights: The diagonal of W.
-        covariances: The last 3 by 3 covariance of each force and torque, in the axes of J.
-        deviation: The last standard deviations, in the links' axes.
+        renewals: Of the covariance, in the last block that had any.
         condition: Whether the last pose was singular, and whether the IMU was good.
         singular_for: How many samples in a row have been singular.
         singular: Those samples, with the components that were last unseen.
@@ -91,8 +95,7 @@ class WrenchState:
     stages: Array
     attitude: Sequence[float] = (0.0, 0.0, 0.0, 1.0)
     weights: Array | None = None
-    covariances: Array | None = None
-    deviation: Array | None = None
+    renewals: Renewals | None = None
     condition: tuple[bool, bool] = (False, True)
     singular_for: int = 0
     singular: Episode = field(default_factory=Episode)
@@ -106,7 +109,9 @@ class WrenchEstimator:
         self._problem = problem = config.wrench_problem
         self._links = config.model.mechanism.links
         self._components = 6 * len(problem.frames)
+        self._published = 6 * len(config.wrench_frames)
         self._solves_all = len(problem.solved) == self._components
+        self._to_components = np.eye(self._components)[problem.solved]
         self._shrinks = problem.may_shrink and config.settings["wrench.shrink"]
         self._has_feet = bool(config.base and config.base.feet)
 
@@ -135,112 +140,113 @@ class WrenchEstimator:
         """Return the wrenches. ``renewed`` are the rows at which the deviations are new."""
         problem = self._problem
         count = len(estimates.stamps)
-        poses = estimates.position[:, self._links]
-        present, rotations = problem.kinematics.along(poses, self._attitudes(state, estimates))
+        attitudes = () if estimates.imu is None else self._attitudes(state, estimates)
+        present, rotations = problem.kinematics.along(estimates.position[:, self._links], attitudes)
         state.stages, stages = self._lag_filter.apply(
             state.stages, present.reshape(count, -1), estimates.filter_intervals
         )
         jacobians = stages[-1].reshape(present.shape)
-
-        torques = self._torques(estimates)
         weights = self._weights(state, estimates, renewed)
-        rows = jacobians if self._solves_all else jacobians.take(problem.solved, 1)
-        weighted = rows * (problem.unit_weights if weights is None else weights[:, None])
-        information = weighted @ rows.transpose(0, 2, 1)
-        projected = weighted @ torques
 
-        hiding = problem.poses_that_hide(rows)
-        if hiding:
-            information[hiding] = np.eye(len(problem.solved))
-        solved = solve_positive(information, projected)
+        # The equations above. The torques, and in the end the wrenches, are rows.
+        J = squeezed(jacobians if self._solves_all else jacobians.take(problem.solved, 1))
+        tau = self._torques(estimates)
+        JW = J * (problem.unit_weights if weights is None else as_rows(weights))
+        projected = inner(JW, tau)
+        information = inner(JW, J)
         singular = [False] * count
-        for row in hiding:
-            row_weights = None if weights is None else weights[row]
-            gain, singular[row] = problem.hidden_gain(jacobians[row], row_weights)
-            solved[row] = gain @ torques[row]
+        if hiding := problem.poses_that_hide(J):
+            w = self._solve_with_hidden(
+                information, projected, hiding, jacobians, weights, tau, singular
+            )
+        else:
+            w = solve_positive(information, projected)
+        w = w.swapaxes(-1, -2)
         if self._shrinks and weights is not None:
-            squared_size = projected.transpose(0, 2, 1) @ solved
-            solved = solved - solved / np.maximum(squared_size, 1.0)
+            squared_size = product(w, projected)
+            w = w - w / np.maximum(squared_size, 1.0)
         if hiding or state.singular_for:
             self._note_singular(state, estimates.stamps, singular, jacobians, rotations)
 
-        whole = solved
         if not self._solves_all:
-            whole = np.zeros((count, self._components, solved.shape[2]))
-            whole[:, problem.solved] = solved
-        still = whole[..., 0].reshape(count, -1, 2, 3)
-        fast = whole[..., 1].reshape(still.shape) if self._has_feet else None
+            w = product(w, self._to_components)
+        still = w.reshape(count, -1, self._components)
         # A row vector times a rotation is that vector in the link's axes.
-        local = (still @ rotations).reshape(count, -1)
-        return Wrenches(still, fast, local, singular, jacobians, rotations, present[:, :3, :3])
+        vectors = squeezed(still[:, 0].reshape(-1, 2, 3))
+        local = product(vectors, squeezed(rotations.reshape(-1, 3, 3))).reshape(count, -1)
+        return Wrenches(still, local, singular, jacobians, present, rotations)
 
-    def uncertainty(
+    def errors(
         self,
         state: WrenchState,
         wrenches: Wrenches,
         deviation: Array,
         renewed: Sequence[int],
         imu_is_good: Sequence[bool],
-    ) -> tuple[Array, Array]:
-        """Return the wrenches' standard deviations, and the covariance of each force and torque.
-
-        Both are computed where the torques' deviations are new, or where the pose or the IMU
-        changes its condition, and are held between.
-
-        Returns:
-            The deviations, as ``Wrenches.local``. The covariances in the axes of J, shape
-            (samples, links, 2, 3, 3).
-        """
-        count = len(deviation)
-        rows = set(renewed)
+    ) -> WrenchErrors:
+        """Return the covariance of a block's wrenches, from the deviation of each body's torque."""
+        rows = renewed
         for row, condition in enumerate(zip(wrenches.singular, imu_is_good, strict=True)):
             if condition != state.condition:
                 state.condition = condition
-                rows.add(row)
-        if not rows:
-            assert state.deviation is not None and state.covariances is not None
-            return repeated(state.deviation, count), repeated(state.covariances, count)
+                rows = sorted({*rows, row})
+        before = state.renewals
+        if rows:
+            deviations = self._torque_deviations(picked(deviation, rows))
+            if not all(imu_is_good):
+                is_good = np.array(imu_is_good)[list(rows), None]
+                deviations = np.where(is_good, deviations, np.hypot(deviations, self._without_imu))
+            jacobians = picked(wrenches.jacobians, rows)
+            rotations = picked(wrenches.rotations, rows)
+            state.renewals = Renewals(self._problem, self._weight, jacobians, rotations, deviations)
+        # The first sample of all is a renewal.
+        assert state.renewals
+        before = before or state.renewals
+        return WrenchErrors(len(deviation), before, rows, state.renewals, self._published)
 
-        due = sorted(rows)
-        deviations = self._torque_deviations(picked(deviation, due))
-        if not all(imu_is_good):
-            is_good = np.array(imu_is_good)[due, None]
-            deviations = np.where(is_good, deviations, np.hypot(deviations, self._without_imu))
-        covariances = self._problem.vector_covariances(
-            picked(wrenches.jacobians, due), deviations, self._weight
-        )
-        # The diagonal of R^T P R.
-        rotations = picked(wrenches.rotations, due)[:, :, None]
-        variances = np.add.reduce((covariances @ rotations) * rotations, 3)
-        local = np.sqrt(np.abs(variances)).reshape(len(due), -1)
-
-        # The first sample of all is an update, so there is always one to hold.
-        last_local = local[:1] if state.deviation is None else state.deviation
-        last_covariances = covariances[:1] if state.covariances is None else state.covariances
-        state.deviation = local[-1:]
-        state.covariances = covariances[-1:]
-        return held(local, due, count, last_local), held(covariances, due, count, last_covariances)
+    def _solve_with_hidden(
+        self,
+        information: Array,
+        projected: Array,
+        hiding: list[int],
+        jacobians: Array,
+        weights: Array | None,
+        tau: Array,
+        singular: list[bool],
+    ) -> Array:
+        """Return the solution for a block with poses that hide a direction. Marks ``singular``."""
+        count = len(jacobians)
+        unknowns = information.shape[-1]
+        information = information.reshape(count, unknowns, unknowns)
+        information[hiding] = np.eye(unknowns)
+        solution = solve_positive(squeezed(information), projected).reshape(count, unknowns, -1)
+        torques = tau.reshape(count, -1, tau.shape[-1])
+        for row in hiding:
+            row_weights = None if weights is None else weights[row]
+            gain, singular[row] = self._problem.hidden_gain(jacobians[row], row_weights)
+            solution[row] = gain @ torques[row].T
+        return squeezed(solution)
 
     def _attitudes(self, state: WrenchState, estimates: Estimates) -> list[Sequence[float]]:
         """Return a floating base's attitude at each sample, by integrating the gyro."""
+        assert estimates.imu is not None
         attitudes: list[Sequence[float]] = []
-        if estimates.imu is not None:
-            for imu, interval in zip(estimates.imu.tolist(), estimates.intervals, strict=True):
-                state.attitude = turned(state.attitude, imu, interval)
-                attitudes.append(state.attitude)
+        for imu, interval in zip(estimates.imu.tolist(), estimates.intervals, strict=True):
+            state.attitude = turned(state.attitude, imu, interval)
+            attitudes.append(state.attitude)
         return attitudes
 
     def _torques(self, estimates: Estimates) -> Array:
-        """Return tau as a column for each sample, with the fast torques beside it for feet."""
+        """Return tau as a row for each sample. With feet, the fast torques are a second row."""
         on_links = estimates.disturbance[:, self._links]
         if estimates.base_disturbance is None:
-            return on_links[:, :, None]
+            return as_rows(on_links)
         parts = [estimates.base_disturbance, on_links]
         if self._has_feet:
             assert estimates.fast_torque is not None
             parts.append(estimates.fast_torque)
-        columns = np.concatenate(parts, 1).reshape(len(on_links), -1, BASE + on_links.shape[1])
-        return columns.transpose(0, 2, 1)
+        torques = BASE + on_links.shape[1]
+        return squeezed(np.concatenate(parts, 1).reshape(len(on_links), -1, torques))
 
     def _torque_deviations(self, deviation: Array) -> Array:
         """Return the standard deviation of each entry of tau, from that of each body's estimate."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -64,7 +65,7 @@ class Estimates:
         shift: What re-homed encoders add to the published position. It is None while zero.
         deviation: The standard deviation of each disturbance.
         wrench: The force and the torque on each of ``wrench.frames``, in its own axes.
-        wrench_deviation: The standard deviation of each of those.
+        wrench_deviation: Gives the standard deviation of each of those, to those who ask.
         singular: Whether the pose hides a direction of those that other poses show.
         contacts: The flags.
         control: The wrench for a controller.
@@ -91,7 +92,7 @@ class Estimates:
     shift: Array | None = None
     deviation: Array | None = None
     wrench: Array | None = None
-    wrench_deviation: Array | None = None
+    wrench_deviation: Callable[[], Array] | None = None
     singular: Sequence[bool] | None = None
     contacts: Sequence[Contact] | None = None
     control: Sequence[Sequence[float]] | None = None
@@ -136,7 +137,12 @@ def joined(blocks: Sequence[Estimates]) -> Estimates:
                     for block, part in zip(blocks, parts, strict=True)
                 ]
             )
-        elif present is not None and not callable(present):
+        elif callable(present):
+            columns[field.name] = partial(_concatenated, parts)
+        elif present is not None:
             columns[field.name] = list(chain.from_iterable(parts))
-    velocities = [block.velocity for block in blocks]
-    return Estimates(**columns, velocity=lambda: np.concatenate([each() for each in velocities]))
+    return Estimates(**columns)
+
+
+def _concatenated(parts: Sequence[Callable[[], Array]]) -> Array:
+    return np.concatenate([part() for part in parts])

@@ -146,7 +146,7 @@ class Wrench(Output):
         self.columns = [f"{self.field}/{name}" for name in component_names(frames)]
 
     def messages(self, stamp: int, estimates: Estimates, row: int) -> Messages:
-        values = getattr(estimates, self.field)[row].tolist()
+        values = self.table(estimates)[row].tolist()
         return [(topic, pack(stamp, values[at])) for topic, pack, at in self._frames]
 
 
@@ -159,6 +159,10 @@ class WrenchDeviation(Wrench):
     @classmethod
     def topics(cls, settings: Settings) -> dict[str, str]:
         return super().topics(settings) if settings.has_deviations else {}
+
+    def table(self, estimates: Estimates) -> Array:
+        assert estimates.wrench_deviation is not None
+        return estimates.wrench_deviation()
 
 
 class ControlWrench(Output):
@@ -298,7 +302,7 @@ def _center(estimates: Estimates, row: int, foot: int, first: int) -> tuple[floa
     load, about_x, about_y = estimates.wrench[row, first + 2 : first + 5].tolist()
     is_down = estimates.contacts and estimates.contacts[row].feet[foot]
     # The flag is quicker than the wrench, which must have a load to divide by.
-    least_load = max(estimates.wrench_deviation[row, first + 2], math.hypot(about_x, about_y))
+    least_load = max(estimates.wrench_deviation()[row, first + 2], math.hypot(about_x, about_y))
     if is_down and abs(load) > least_load:
         return -about_y / load, about_x / load
     return 0.0, 0.0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -281,6 +282,9 @@ class RobotObserver:
         self._estimate = RobotEstimate(estimates, self._fields, True)
         self._answered = estimates.stamps[-1]
         if self._kept is not None:
+            if estimates.wrench_deviation:
+                # Computed now, so that a long run need not keep the Jacobians for it.
+                estimates.wrench_deviation = partial(np.asarray, estimates.wrench_deviation())
             self._kept.append(estimates)
 
     def _newest(self) -> RobotEstimate | None:

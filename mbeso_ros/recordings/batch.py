@@ -22,4 +22,6 @@ class Batch:
 
     def __getitem__(self, field: str) -> Array:
         values = getattr(self.estimates, field)
-        return np.zeros((len(self.stamps), 0)) if values is None else np.asarray(values)
+        if values is None:
+            return np.zeros((len(self.stamps), 0))
+        return np.asarray(values() if callable(values) else values)

@@ -88,7 +88,7 @@ def played(name, faults, seed, cuts):
 def assert_same(first, second, garbage=False):
     for field in fields(Estimates):
         one, other = getattr(first, field.name), getattr(second, field.name)
-        if field.name == "velocity":
+        if callable(one):
             one, other = one(), other()
         if isinstance(one, np.ndarray) or (field.name == "control" and one):
             size = 1 + np.abs(one).max(initial=0)

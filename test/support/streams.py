@@ -94,8 +94,8 @@ def rows_of(estimates):
     }
     for name in ("position", "disturbance", "input", "shift", "deviation", "settling", "singular"):
         columns[name] = getattr(estimates, name)
-    for name in ("wrench", "wrench_deviation"):
-        columns[name] = getattr(estimates, name)
+    columns["wrench"] = estimates.wrench
+    columns["wrench_deviation"] = estimates.wrench_deviation and estimates.wrench_deviation()
     rows = [SimpleNamespace(block=estimates) for _ in estimates.stamps]
     for name, column in columns.items():
         entries = column.tolist() if isinstance(column, np.ndarray) else column

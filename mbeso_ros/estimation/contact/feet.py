@@ -24,6 +24,7 @@ from mbeso_ros.config.feet import LEAST_TOUCH, OFFSET, TOUCH_DEVIATIONS, foot_th
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.contact.foot import Foot
 from mbeso_ros.estimation.validity import Verdict
+from mbeso_ros.estimation.wrench_errors import WrenchErrors
 from mbeso_ros.estimation.wrenches import Wrenches
 from mbeso_ros.messages.estimates import Contact, Estimates
 from mbeso_ros.models.robots.model import RobotModel
@@ -47,7 +48,7 @@ class FeetState:
         contact: The last sample's flags. It is a new object only when they change.
         count: How often a touch has begun.
         specific_force: The accelerometer's mean, in the axes of the wrenches [m/s^2].
-        up: Its direction.
+        to_loads: The matrix from the wrenches to each foot's force in that direction.
         age: The time over which that mean has been taken [s].
         waited: The time since the last update [s].
         touched_for: How long something has been beyond its threshold [s].
@@ -58,7 +59,7 @@ class FeetState:
     contact: Contact
     count: int = 0
     specific_force: Array = field(default_factory=lambda: np.zeros(3))
-    up: Array = field(default_factory=lambda: np.zeros(3))
+    to_loads: Array = field(default_factory=lambda: np.zeros((0, 0)))
     age: float = 0.0
     waited: float = 0.0
     touched_for: float = 0.0
@@ -75,6 +76,9 @@ class FeetContacts:
         settings = config.settings
         self._weight = base.body.weight
         self._feet = np.array([base.problem.frames.index(foot) for foot in base.feet])
+        # By component of the wrenches, foot and axis: 1 where that is the foot's force.
+        components = np.eye(6 * len(base.problem.frames))
+        self._forces_of_feet = components[:, 6 * self._feet[:, None] + np.arange(3)].copy()
         self._trunk = base.problem.trunk
         least_force = LEAST_TOUCH * self._weight
         least_torque = least_force * base.body.size
@@ -103,12 +107,9 @@ class FeetContacts:
         estimates: Estimates,
         verdicts: Sequence[Verdict],
         wrenches: Wrenches,
-        covariances: Array,
+        errors: WrenchErrors,
     ) -> list[Contact]:
-        """Return each sample's flags. ``covariances`` are those of ``wrenches.still``."""
-        assert wrenches.fast is not None
-        # By estimate, sample, foot and axis.
-        forces = np.array((wrenches.still, wrenches.fast))[:, :, :, 0].take(self._feet, 2)
+        """Return each sample's flags."""
         contacts = []
         for row, interval in enumerate(estimates.intervals):
             before = state.contact
@@ -119,13 +120,14 @@ class FeetContacts:
                 span = state.waited + 1e-9
                 state.waited = 0.0
                 assert estimates.imu is not None
-                specific_force = wrenches.base_rotations[row].dot(estimates.imu[row, 3:])
-                self._update_thresholds(state, specific_force, covariances[row], span)
+                specific_force = wrenches.base_rotation(row).dot(estimates.imu[row, 3:])
+                covariances = errors.covariances(row)
+                self._update_thresholds(state, specific_force, covariances, span)
                 if is_valid:
-                    touch = self._touch(estimates, row, wrenches.still[row], covariances[row])
+                    touch = self._touch(estimates, row, wrenches.still[row, 0], covariances)
                     joints, on_trunk = self._debounced(state, *touch, span)
             if is_valid:
-                loads, fast_loads = forces[:, row].dot(state.up).tolist()
+                loads, fast_loads = wrenches.still[row].dot(state.to_loads).tolist()
                 for number, foot in enumerate(state.feet):
                     if foot.take(loads[number], fast_loads[number], interval):
                         feet = tuple(each.is_down for each in state.feet)
@@ -144,9 +146,10 @@ class FeetContacts:
         state.specific_force = state.specific_force + share * (
             specific_force - state.specific_force
         )
-        state.up = state.specific_force / (math.hypot(*state.specific_force) + 1e-300)
+        up = state.specific_force / (math.hypot(*state.specific_force) + 1e-300)
+        state.to_loads = self._forces_of_feet.dot(up)
 
-        load_variances = covariances[self._feet, 0].dot(state.up).dot(state.up).tolist()
+        load_variances = covariances[self._feet, 0].dot(up).dot(up).tolist()
         even_share = self._weight / len(state.feet)
         for foot, variance in zip(state.feet, load_variances, strict=True):
             modelled = math.sqrt(abs(variance))
@@ -164,7 +167,7 @@ class FeetContacts:
         assert estimates.deviation is not None
         deviations = np.sqrt(covariances[self._trunk].diagonal(axis1=1, axis2=2))
         limits = self._least_on_trunk + TOUCH_DEVIATIONS * deviations
-        on_trunk = bool(np.count_nonzero(np.abs(wrenches[self._trunk]) > limits))
+        on_trunk = bool(np.count_nonzero(np.abs(wrenches.reshape(-1, 2, 3)[self._trunk]) > limits))
         torques = estimates.disturbance[row]
         deviation = estimates.deviation[row]
         joints = tuple(

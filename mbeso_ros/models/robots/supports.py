@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.core.stacks import solve_positive
+from mbeso_ros.core.stacks import solve_positive, squeezed
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.models.robots.floating import FloatingBody
 from mbeso_ros.models.robots.wrench import WrenchProblem, check_frames
@@ -121,12 +121,12 @@ class FloatingBaseWrenches(WrenchProblem):
         information = weighted @ rows.transpose(0, 2, 1)
         if hiding:
             information[hiding] += self._regularisation
-        return solve_positive(information, weighted)
+        return solve_positive(squeezed(information), squeezed(weighted)).reshape(weighted.shape)
 
     def covariance(self, jacobians: Array, deviations: Array, weight: float) -> Array:
         """It is ``G diag(deviations^2) G^T``, plus the prior's part that ``I - G J^T`` leaves."""
         rows = jacobians[:, self.solved]
-        hiding = self.poses_that_hide(rows)
+        hiding = self.poses_that_hide(squeezed(rows))
         gains = self.gains(rows, self.weights(deviations), hiding)
         spread = gains * deviations[:, None]
         covariance = spread @ spread.transpose(0, 2, 1)

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import null_space
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.core.stacks import indefinite_rows, solve_positive
+from mbeso_ros.core.stacks import indefinite_rows, inner, solve_positive, squeezed
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.models.model import require_distinct
 from mbeso_ros.models.robots.kinematics import Kinematics
@@ -75,9 +76,14 @@ class WrenchProblem(ABC):
         ``J diag(unit_weights) J^T - margin`` is positive definite.
 
         Args:
-            rows: The Jacobians' rows of ``solved``, shape (samples, solved, torques).
+            rows: The Jacobians' rows of ``solved``, one matrix or a stack of them.
         """
-        return indefinite_rows((rows * self.unit_weights) @ rows.transpose(0, 2, 1) - self.margin)
+        weighted = rows if self._has_one_unit else rows * self.unit_weights
+        return indefinite_rows(inner(weighted, rows) - self.margin)
+
+    @cached_property
+    def _has_one_unit(self) -> bool:
+        return bool((self.unit_weights == 1).all())
 
     @abstractmethod
     def weights(self, deviations: Array) -> Array:
@@ -202,7 +208,9 @@ class FixedBaseWrenches(WrenchProblem):
         leverage = HIDDEN_LEVERAGE * self._threshold / self._unit[self.with_deviation]
         floor = np.diag(leverage**2) / np.add.reduce(variances, 2, keepdims=True)
         information = (rows / variances) @ rows.transpose(0, 2, 1) + floor
-        return solve_positive(information, np.eye(len(leverage))[None])
+        return solve_positive(squeezed(information), np.eye(len(leverage))).reshape(
+            information.shape
+        )
 
     def unseen(self, jacobian: Array, rotations: Array) -> list[int]:
         return self._unseen(jacobian, rotations, self._threshold)
