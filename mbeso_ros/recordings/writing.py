@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
-from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from mbeso_ros.config.config import Config, resolve_topic
+from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.messages.outputs import stored_outputs
 from mbeso_ros.recordings.batch import Batch
@@ -26,13 +28,14 @@ def csv_writer(path: Path, config: Config) -> Iterator[Callable[[Batch], None]]:
     """Numbers keep every digit. Headings start with a fixed word, so none is a formula."""
     outputs = stored_outputs(config.model, config.settings)
     headings = ["time", *(name for each in outputs for name in each.columns)]
-    line = "%s%d.%09d" + ",%r" * (len(headings) - 1) + "\n"
 
     def write(batch: Batch) -> None:
-        columns = [column for each in outputs for column in each.table(batch.estimates).T.tolist()]
-        signs = ["-" if stamp < 0 else "" for stamp in batch.stamps]
-        times = zip(*map(divmod, map(abs, batch.stamps), repeat(10**9)), strict=True)
-        file.write("".join(map(line.__mod__, zip(signs, *times, *columns, strict=True))))
+        times = [
+            "%s%d.%09d" % ("-" if stamp < 0 else "", *divmod(abs(stamp), 10**9))  # noqa: UP031
+            for stamp in batch.stamps
+        ]
+        cells = [_as_text(each.table(batch.estimates)) for each in outputs]
+        file.write("\n".join(map(",".join, zip(times, *cells, strict=True))) + "\n")
 
     with path.open("w", encoding="utf-8", newline="") as file:
         # Unquoted, a name could start a cell of its own in a spreadsheet that splits otherwise.
@@ -41,6 +44,18 @@ def csv_writer(path: Path, config: Config) -> Iterator[Callable[[Batch], None]]:
             file, lineterminator="\n", quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
         ).writerow(headings)
         yield write
+
+
+def _as_text(table: Array) -> list[str]:
+    """Return each row's cells, with commas between them.
+
+    Finding a number's digits is most of the cost of a replay. Deviations and flags are held over
+    many rows, so a row that repeats the one before shares its text.
+    """
+    is_new = np.r_[True, (table[1:] != table[:-1]).any(1)]
+    cells = ",".join(["%r"] * table.shape[1])
+    texts = [cells % tuple(row) for row in table[is_new].tolist()]
+    return [texts[number] for number in (np.cumsum(is_new) - 1).tolist()]
 
 
 @contextmanager

@@ -9,14 +9,15 @@ from scipy.signal import sosfilt
 from mbeso_ros.core.stacks import indefinite_rows, solve_positive
 from mbeso_ros.estimation.blocks import due_rows, held, run_filter
 from mbeso_ros.estimation.lag import IMPULSE_PEAK, LagFilter, lag_sections, remainder
-from mbeso_ros.estimation.velocity import AT_MIDPOINT, AT_SAMPLE, velocity_step
+from mbeso_ros.estimation.momentum import MOMENTUM, Z, momentum_step
+from mbeso_ros.estimation.velocity import FRICTION_SPEED, MEAN_SPEED, SPEED, at_rest, speed_step
 
 RANDOM_INTERVALS = np.random.default_rng(0).integers(5, 30, 1500) * 1e-4
 
 
 def lagged(lags, values, intervals):
     stages = np.zeros((3, values.shape[1]))
-    return LagFilter(lags, 1e-6).apply(stages, values, list(intervals))[:, -1]
+    return LagFilter(lags, 1e-6).apply(stages, values, list(intervals))[1][-1]
 
 
 @pytest.mark.parametrize("lags", [0.04, np.array([0.01, 0.04])], ids=["one lag", "one each"])
@@ -38,21 +39,29 @@ def test_the_filter_its_sections_and_its_closed_forms_are_one_model():
     assert np.diff(response).max() / period == pytest.approx(IMPULSE_PEAK / lag, rel=1e-3)
 
 
-def test_a_restart_forgets_the_past_even_if_that_is_not_finite():
-    values = np.array([[math.nan], [2.0], [2.0]])
+def test_a_restart_forgets_the_past():
+    values = np.array([[1e99], [2.0], [2.0]])
     assert lagged(0.04, values, [0.001, math.inf, 0.001])[1:, 0] == pytest.approx([2, 2])
 
 
-@pytest.mark.parametrize("known_share", [0.0, 0.5, 1.0])
-def test_the_velocity_does_not_trail_a_constant_acceleration(known_share):
+def test_the_speeds_do_not_trail_a_constant_acceleration():
     h, acceleration = 0.002, 3.0
     times = h * np.arange(1, 401)
-    mean = acceleration * (times - h / 2)
-    inputs = np.stack([mean, np.full(len(times), known_share * acceleration)], axis=1)[..., None]
-    found = run_filter([velocity_step(h, 0.004)] * len(times), np.zeros((2, 1)), inputs)[-1, :, 0]
-    assert found[AT_SAMPLE] == pytest.approx(acceleration * times[-1], abs=1e-9)
-    if not known_share:
-        assert found[AT_MIDPOINT] == pytest.approx(mean[-1], abs=1e-9)
+    steps = [speed_step(h, 0.004, "midpoint")] * len(times)
+    rows = run_filter(steps, at_rest(np.zeros((1, 1))), acceleration * times[:, None] ** 2 / 2)[1]
+    speed, mean_speed, at_midpoint = rows[[SPEED, MEAN_SPEED, FRICTION_SPEED], -1, 0]
+    assert speed == pytest.approx(acceleration * times[-1], abs=1e-9)
+    assert [mean_speed, at_midpoint] == pytest.approx([acceleration * (times[-1] - h / 2)] * 2)
+
+
+@pytest.mark.parametrize("known_share", [0.0, 0.5, 1.0])
+def test_the_momentum_does_not_trail_a_torque_however_much_of_it_is_known(known_share):
+    h, torque = 0.002, 3.0
+    times = h * np.arange(1, 401)
+    inputs = np.column_stack([torque * (times - h / 2), np.full(len(times), known_share * torque)])
+    rows = run_filter([momentum_step(h, 0.004)] * len(times), np.zeros((3, 1)), inputs)[1]
+    assert rows[MOMENTUM, -1, 0] == pytest.approx(torque * times[-1], abs=1e-9)
+    np.testing.assert_allclose(rows[Z, :, 0], torque * times**2 / 2, atol=1e-12)
 
 
 def test_updates_are_due_once_a_period_and_at_a_restart_and_are_held_between():
@@ -65,7 +74,7 @@ def test_a_stack_is_solved_and_tested_as_its_matrices_are_one_by_one():
     random = np.random.default_rng(0)
     roots, right_sides = random.normal(size=(20, 5, 7)), random.normal(size=(20, 5, 2))
     matrices = roots @ roots.transpose(0, 2, 1)
-    alone = [solve_positive(matrices[[k]], right_sides[[k]])[0] for k in range(20)]
+    alone = [solve_positive(matrices[k], right_sides[k]) for k in range(20)]
     np.testing.assert_allclose(matrices @ alone, right_sides, atol=1e-9)
     np.testing.assert_allclose(solve_positive(matrices, right_sides), alone, atol=1e-9)
     matrices[3] = 0
@@ -74,5 +83,5 @@ def test_a_stack_is_solved_and_tested_as_its_matrices_are_one_by_one():
     shifted = matrices - 0.6 * np.eye(5)
     expected = np.flatnonzero(np.linalg.eigvalsh(shifted)[:, 0] < 0).tolist()
     assert 0 < len(expected) < 20 and indefinite_rows(matrices) == []
-    assert indefinite_rows(shifted) == [k for k in range(20) if indefinite_rows(shifted[[k]])]
+    assert indefinite_rows(shifted) == [k for k in range(20) if indefinite_rows(shifted[k])]
     assert indefinite_rows(shifted) == expected

@@ -182,7 +182,6 @@ def test_load_frictions_slope_is_the_derivative_where_load_and_effort_have_one_s
     np.testing.assert_allclose(slopes[0][same_sign], differences[0][same_sign], atol=1e-6)
 
 
-@pytest.mark.xfail(strict=True, reason="the slope takes the effort's sign for the load's")
 def test_load_frictions_slope_is_the_derivative_where_other_friction_exceeds_the_effort():
     slopes, differences = slopes_and_differences("load_friction")
     np.testing.assert_allclose(slopes, differences, atol=1e-6)

@@ -12,7 +12,8 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import listing
-from mbeso_ros.identification.data.filters import OBSERVER_ORDER, lag_filter, samples_in
+from mbeso_ros.estimation.lag import ORDER, lag_sections
+from mbeso_ros.identification.data.filters import samples_in
 from mbeso_ros.identification.data.segments import Segment
 from mbeso_ros.identification.data.traces import Traces
 from mbeso_ros.identification.deviations.replay import ValidationReplay
@@ -147,6 +148,6 @@ def _mean_residual(config: Config, traces: Traces, is_read: Array) -> Array:
     segment = Segment(traces, 0, 1 / traces.period, 0.0, slice(None))
     values = unknowns.of_model()
     torques = residuals.at(segment, residuals.motion(segment, values), values)
-    bandwidth = OBSERVER_ORDER / float(config.design.lag.max())
-    lagging = sosfilt(lag_filter(bandwidth, traces.period), torques, axis=0)
+    bandwidth = ORDER / float(config.design.lag.max())
+    lagging = sosfilt(lag_sections(bandwidth, traces.period), torques, axis=0)
     return np.asarray(lagging[is_read, : len(model.names)].mean(0))

@@ -12,8 +12,6 @@ from mbeso_ros.core.arrays import Array
 
 # Fits are compared by their errors as an observer of this bandwidth would show them [rad/s].
 REFERENCE_BANDWIDTH = 30.0
-# An observer of a joint's torque lags like this many first-order filters in a row.
-OBSERVER_ORDER = 3
 # A fade starts this many samples away from a gap, which the stencils reach across.
 FADE_CLEARANCE = 3
 
@@ -36,12 +34,6 @@ def stencils(period: float) -> Array:
 def filtered(signals: Array, kernel: Array) -> Array:
     """Apply a centred filter. The first and last samples stand in for those beyond the ends."""
     return np.asarray(convolve1d(signals, kernel, axis=0, mode="nearest"))
-
-
-def lag_filter(bandwidth: float, period: float) -> Array:
-    """Return how an observer of this bandwidth [rad/s] shows a torque, as second-order sections."""
-    pole = np.exp(-bandwidth * period)
-    return np.tile([1 - pole, 0, 0, 1, -pole, 0], (OBSERVER_ORDER, 1))
 
 
 @lru_cache(maxsize=64)

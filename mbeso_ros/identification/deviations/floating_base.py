@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.data.filters import OBSERVER_ORDER, lag_filter
+from mbeso_ros.estimation.lag import ORDER, lag_sections
 from mbeso_ros.identification.deviations.features import LEAST_SPEED_SHARE, SLOWEST
 from mbeso_ros.identification.deviations.variance import ROUNDING
 from mbeso_ros.identification.fitting.solution import Validation
@@ -30,8 +30,8 @@ def error_model(config: Config, validation: Validation) -> dict[str, Array]:
     model = config.model
     assert config.base is not None and isinstance(model, JointModel)
     period = validation.period
-    bandwidth = min(OBSERVER_ORDER / float(config.design.lag.max()), 1 / period)
-    sections = lag_filter(bandwidth, period)
+    bandwidth = min(ORDER / float(config.design.lag.max()), 1 / period)
+    sections = lag_sections(bandwidth, period)
 
     def deviation(residual: Array, holds: Array) -> float:
         """By the median, since a foot that grazes the ground still counts as in the air."""

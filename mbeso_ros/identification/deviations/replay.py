@@ -16,7 +16,8 @@ from scipy.signal import sosfilt
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.data.filters import REFERENCE_BANDWIDTH, lag_filter, rms
+from mbeso_ros.estimation.lag import lag_sections
+from mbeso_ros.identification.data.filters import REFERENCE_BANDWIDTH, rms
 from mbeso_ros.identification.data.reading import Recordings
 from mbeso_ros.identification.data.traces import Log
 from mbeso_ros.identification.fitting.solution import JointValidation
@@ -133,7 +134,7 @@ class ValidationReplay:
         """Return the RMS to expect on each body in other motion, at one of the bandwidths."""
         optimism = []
         for check in self._checks:
-            sections = lag_filter(self.bandwidths[number], check.period)
+            sections = lag_sections(self.bandwidths[number], check.period)
             held_out = sosfilt(sections, check.held_out, axis=0)[check.usable]
             training = sosfilt(sections, check.training, axis=0)[check.usable]
             excess = np.maximum(rms(held_out) ** 2 - rms(training) ** 2, 0)
@@ -163,7 +164,7 @@ class ValidationReplay:
 
     def _slowed(self, number: int, body: int) -> Array:
         """Each section cancels one of the observer's poles, and puts a slower one in its place."""
-        sections = lag_filter(self.bandwidths[number], self._config.sample_time)
+        sections = lag_sections(self.bandwidths[number], self._config.sample_time)
         sections[:, :2] = sections[0, 0] / (1 - self._pole) * np.array([1, -self._pole])
         return np.asarray(sosfilt(sections, self._errors[:, body] * ~self._is_left_out))
 
@@ -179,6 +180,6 @@ class ValidationReplay:
         if load.reference is None:
             links[:, load.blocked] = -estimates[:, model.mechanism.motors][:, load.blocked]
             return
-        sections = lag_filter(self.bandwidths[0], self._config.sample_time)
+        sections = lag_sections(self.bandwidths[0], self._config.sample_time)
         for joint, torque in enumerate(load.reference.T):
             links[:, joint] -= sosfilt(sections, np.interp(time, load.time, torque))

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.estimation.lag import lag_sections
 from mbeso_ros.identification.data.block_filter import BlockFilter
-from mbeso_ros.identification.data.filters import REFERENCE_BANDWIDTH, lag_filter
+from mbeso_ros.identification.data.filters import REFERENCE_BANDWIDTH
 from mbeso_ros.identification.data.segments import Segment
 from mbeso_ros.identification.problem.equations import Balance
 from mbeso_ros.identification.problem.motion import BodyMotion
@@ -54,7 +55,7 @@ def best_shapes(problem: Problem, linear: Linearisation, term: Term, values: Arr
         tries.append(own[own > 0] if own.any() else np.ones(1))
     candidates = np.column_stack([np.resize(each, max(map(len, tries))) for each in tries])
 
-    as_observed = BlockFilter(lag_filter(REFERENCE_BANDWIDTH, problem.period), problem.stride)
+    as_observed = BlockFilter(lag_sections(REFERENCE_BANDWIDTH, problem.period), problem.stride)
     pieces = []
     for motion, weight in zip(motions, weights, strict=True):
         slopes = (

@@ -18,13 +18,8 @@ import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.identification.data.filters import (
-    REFERENCE_BANDWIDTH,
-    lag_filter,
-    low_pass,
-    rms,
-    stretches,
-)
+from mbeso_ros.estimation.lag import lag_sections
+from mbeso_ros.identification.data.filters import REFERENCE_BANDWIDTH, low_pass, rms, stretches
 from mbeso_ros.identification.data.segments import Segment, cut, delay_reach
 from mbeso_ros.identification.data.traces import Traces
 from mbeso_ros.identification.findings import IdentificationError, Kind, error
@@ -244,7 +239,7 @@ class Problem:
             with_tables: Whether to keep them. Those of the previous pass are dropped either way.
         """
         count = len(self.equations)
-        lag = lag_filter(REFERENCE_BANDWIDTH, self.period)
+        lag = lag_sections(REFERENCE_BANDWIDTH, self.period)
         as_observed = FilteredProducts(lag, self.stride, self.period)
         in_bands = [self._products_in(band) for band in bands]
         tables: list[Array] = []

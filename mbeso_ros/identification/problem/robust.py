@@ -13,13 +13,8 @@ from scipy.signal import sosfilt
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.brakes import NO_EFFORT
-from mbeso_ros.identification.data.filters import (
-    OBSERVER_ORDER,
-    REFERENCE_BANDWIDTH,
-    lag_filter,
-    rms,
-    samples_in,
-)
+from mbeso_ros.estimation.lag import ORDER, lag_sections
+from mbeso_ros.identification.data.filters import REFERENCE_BANDWIDTH, rms, samples_in
 from mbeso_ros.identification.problem.equations import Balance
 from mbeso_ros.identification.problem.fit import Fit
 from mbeso_ros.identification.problem.normal_equations import NormalEquations, Products
@@ -92,7 +87,7 @@ def _pushed_samples(problem: Problem, linear: Linearisation, fit: Fit) -> Array:
     if found.sum() > MOST_LEFT_OUT * outliers.usable.sum():
         found[:] = False
     # The errors come through the reference observer, and so trail what caused them.
-    lag = OBSERVER_ORDER / REFERENCE_BANDWIDTH / problem.period
+    lag = ORDER / REFERENCE_BANDWIDTH / problem.period
     later = np.arange(len(problem.weight)) + lag
     at_full_rate = found[np.searchsorted(problem.validation_rows, later, "right") - 1]
     return np.asarray(binary_dilation(at_full_rate, iterations=samples_in(MARGIN, problem.period)))
@@ -158,7 +153,7 @@ def _allowance(problem: Problem, linear: Linearisation, values: Array) -> Array:
     friction = problem.stuck_friction(values)
     near_rest = BREAKAWAY_FACTOR * friction * (speeds <= SLOW_SHARE * speeds.max(0))
     near_rest *= linear.weights[:, : len(friction)]
-    near_rest = sosfilt(lag_filter(REFERENCE_BANDWIDTH, problem.period), near_rest, axis=0)
+    near_rest = sosfilt(lag_sections(REFERENCE_BANDWIDTH, problem.period), near_rest, axis=0)
 
     allowance = np.full((len(problem.validation_rows), len(problem.equations)), np.inf)
     for e, equation in enumerate(problem.equations):

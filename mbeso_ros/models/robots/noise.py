@@ -17,7 +17,9 @@ import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
-from mbeso_ros.core.observer import Observer
+from mbeso_ros.core.parts import Part
+from mbeso_ros.core.plant import Plant
+from mbeso_ros.core.recursion import simulate
 from mbeso_ros.models.robots.kinematics import BASE
 from mbeso_ros.models.robots.wrench import FixedBaseWrenches
 
@@ -92,20 +94,44 @@ def _position_paths(model: RobotModel, variance: Array) -> Array:
 @lru_cache(maxsize=4)
 def _overlap(design: ObserverDesign) -> Array:
     """Return the sums of the impulse responses' products, by path, body, path and body."""
-    period = design.plant.sample_time
+    plant = design.plant
+    period = plant.sample_time
     samples = min(int(RESPONSE_LAGS * design.lag.max() / period) + EXTRA_SAMPLES, MOST_SAMPLES)
-    none = np.zeros((samples, design.plant.disturbance_count))
+    none = np.zeros(samples)
     pulse = none.copy()
     pulse[1] = 1
     # The input between two samples comes from the positions at both.
-    early = np.roll(pulse, -1, axis=0)
+    early = np.roll(pulse, -1)
+    through_spring = (none, -(early + pulse) / 2)
     outputs_and_inputs = [
         (pulse, none),
-        (none, -(early + pulse) / 2),
+        through_spring,
         (none, (pulse - early) / period),
-        (period * (np.cumsum(pulse, 0) - pulse / 2), none),
+        (period * (np.cumsum(pulse) - pulse / 2), none),
+        through_spring,
     ]
-    responses = [Observer(design).run(*each).disturbance for each in outputs_and_inputs]
-    # The accelerometer's error enters the known torque as a spring's does.
-    stacked = np.hstack([*responses, responses[1]])
-    return np.asarray(stacked.T @ stacked).reshape(2 * (len(responses) + 1, none.shape[1]))
+    # Each body is a unit mass of its own, and those with the same bandwidth respond alike.
+    by_solution: dict[int, list[Array]] = {}
+    responses = np.zeros((samples, len(outputs_and_inputs), plant.disturbance_count))
+    for part in design.parts:
+        if id(part.solution) not in by_solution:
+            by_solution[id(part.solution)] = [
+                _response(part, plant, *each) for each in outputs_and_inputs
+            ]
+        responses[:, :, part.disturbances[0]] = np.transpose(by_solution[id(part.solution)])
+    return np.asarray(np.tensordot(responses, responses, (0, 0)))
+
+
+def _response(part: Part, plant: Plant, output: Array, known: Array) -> Array:
+    """Return one body's estimate of the torque, for these signals of its ``z`` and its input."""
+    observer = part.solution.observer
+    from_input = observer.from_state @ plant.B[np.ix_(part.states, part.disturbances)]
+    estimates, _ = simulate(
+        observer.transition,
+        np.hstack([observer.from_y, from_input]),
+        observer.readout,
+        np.pad(observer.direct, ((0, 0), (0, 1))),
+        np.zeros(len(observer.transition)),
+        np.column_stack([output, known]),
+    )
+    return estimates[:, -1]

@@ -46,8 +46,8 @@ class EffortFriction(Trial):
         """Return the derivative by mu, ``|u| d / (1 + mu sign(u d))^2``."""
         # The regressor is computed anew from the predicted effort. On the measured one, a fit
         # would explain that effort's own error with this term.
-        load_along_motion = self.regressor(motion)[0]
-        power_sign = np.sign(load_along_motion * motion.effort)
+        load_along_motion, signed_load = self.regressor(motion)
+        power_sign = np.sign(load_along_motion * signed_load)
         return (load_along_motion / (1 + self.given[self.name] * power_sign) ** 2,)
 
     def is_credible(self, given: Mapping[str, Any]) -> Any:
