@@ -26,10 +26,10 @@ from mbeso_ros.identification.placeholders import named_sources, reading_config,
 from mbeso_ros.models.robots.source import relative_to
 from mbeso_ros.models.robots.urdf import Urdf
 from mbeso_ros.recordings.bag import Bag
+from mbeso_ros.recordings.cache import CachedRecording
 from mbeso_ros.recordings.reading import open_recording, recording_path
 from mbeso_ros.recordings.sample_time import find_sample_time
 from mbeso_ros.recordings.survey import Contents, survey_bag, survey_csv
-from mbeso_ros.recordings.tape import Tape
 from mbeso_ros.staging import check_target, staged
 
 
@@ -63,10 +63,12 @@ def run(arguments: Namespace) -> None:
     sources = named_sources(Settings(plain))
     sources[1] = replace(sources[1], is_optional="input.signals" not in plain)
     with progress_bar("reading") as progress:
-        tape = Tape(recording, sources, progress)
-    period = find_sample_time(tape, sources)
+        cached = CachedRecording(recording, sources, progress)
+    period = find_sample_time(cached, sources)
     guess.findings.append(f"Rate: {1 / period:.5g} Hz.")
-    add_units(guess, list(map(tape.readings, range(len(sources)))), tape.with_units, urdf, choices)
+    add_units(
+        guess, list(map(cached.readings, range(len(sources)))), cached.with_units, urdf, choices
+    )
     copy = output.with_suffix(".urdf")
     if recorded:
         check_target(copy, force=force, keep=[*inputs, output])

@@ -1,4 +1,4 @@
-"""``mbeso replay``: a recording through the node's own stream code."""
+"""``mbeso replay``: a recording through the node's own pipeline."""
 
 from __future__ import annotations
 
@@ -18,7 +18,6 @@ from mbeso_ros.errors import listing
 from mbeso_ros.identification.placeholders import missing_keys
 from mbeso_ros.models.robots.wrench import component_names
 from mbeso_ros.recordings.contacts import ContactLog, mean_torques
-from mbeso_ros.recordings.digest import Digest
 from mbeso_ros.recordings.reading import (
     Outcome,
     open_recording,
@@ -26,6 +25,7 @@ from mbeso_ros.recordings.reading import (
     recording_settings,
     run_recording,
 )
+from mbeso_ros.recordings.summary import Summary
 from mbeso_ros.recordings.writing import bag_writer, csv_writer
 from mbeso_ros.staging import check_target, staged
 
@@ -59,7 +59,9 @@ def run(arguments: Namespace) -> None:
     configs = configs or {"": base}
     base = next(iter(configs.values()))
     warnings += [warning for config in configs.values() for warning in config.warnings]
-    digests = {name: Digest(each, plotted=bool(arguments.plot)) for name, each in configs.items()}
+    summaries = {
+        name: Summary(each, plotted=bool(arguments.plot)) for name, each in configs.items()
+    }
     outcomes: list[Outcome] = []
     contacts = ContactLog(base)
     tare = None
@@ -75,15 +77,15 @@ def run(arguments: Namespace) -> None:
         ):
             for name, config in configs.items():
                 others = [write, contacts] if settings.detects else [write]
-                sinks = [digests[name], *([] if outcomes else others)]
+                sinks = [summaries[name], *([] if outcomes else others)]
                 with progress_bar(name or "replay") as progress:
                     recording = open_recording(arguments.recording, node, arguments.msg)
                     outcomes.append(run_recording(recording, config, sinks, progress, tare))
         if arguments.plot:
-            _plot(base, digests, contacts, arguments.plot, force)
+            _plot(base, summaries, contacts, arguments.plot, force)
     for warning in dict.fromkeys(warnings + outcomes[0].warnings):
         print(f"Warning: {warning}", file=sys.stderr)
-    print(_summary(base, outcomes[0], digests))
+    print(_summary(base, outcomes[0], summaries))
     if tare is not None:
         pairs = zip(base.model.disturbance_names, tare, strict=True)
         print(f"Taken as zero throughout: {listing(f'{name} {size:.4g}' for name, size in pairs)}.")
@@ -92,13 +94,13 @@ def run(arguments: Namespace) -> None:
     print(f"Wrote {output}" + (f" and {arguments.plot}" if arguments.plot else ""))
 
 
-def _summary(config: Config, outcome: Outcome, digests: dict[str, Digest]) -> str:
+def _summary(config: Config, outcome: Outcome, summaries: dict[str, Summary]) -> str:
     counts = outcome.counts
-    rate = next(iter(digests.values())).rate
+    rate = next(iter(summaries.values())).rate
     names = [*config.model.disturbance_names, *component_names(config.wrench_frames)]
     rows = [
         (f"{name} {speed}".strip(), *figures)
-        for speed, each in digests.items()
+        for speed, each in summaries.items()
         for name, *figures in zip(names, each.mean, each.rms, each.peak, strict=True)
     ]
     return (
@@ -114,7 +116,7 @@ def _summary(config: Config, outcome: Outcome, digests: dict[str, Digest]) -> st
 
 
 def _plot(
-    config: Config, digests: dict[str, Digest], contacts: ContactLog, path: Path, force: bool
+    config: Config, summaries: dict[str, Summary], contacts: ContactLog, path: Path, force: bool
 ) -> None:
     model = config.model
     measured = config.measurement.signals
@@ -133,8 +135,8 @@ def _plot(
     for i, name in enumerate(component_names(config.wrench_frames), after):
         title = "force (N)" if name[:-2].endswith("force") else "torque (N m)"
         panels.setdefault(title, []).append((name, i))
-    curves = {speed: digest.curves() for speed, digest in digests.items()}
-    gaps, restarts = next(iter(digests.values())).marks()
+    curves = {speed: summary.curves() for speed, summary in summaries.items()}
+    gaps, restarts = next(iter(summaries.values())).marks()
     with figure(path, len(panels), force=force) as axes:
         for each, (title, columns) in zip(axes, panels.items(), strict=True):
             for name, i in columns:

@@ -13,8 +13,9 @@ from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.model import RobotModel
 
-# The features of each joint, which ``estimation/features.py`` defines, and how many there are.
+# The features of each joint, which ``estimation/features.py`` defines.
 ONE, SLOW, SPEED, CHANGE, LOAD, OVERLOAD, DISTANCE, OVERSPEED, REST, LOADED_REST = range(10)
+# How many there are.
 FEATURES = 10
 # By key: the features that it multiplies, and whether those are the mean over the joint's limb.
 PARTS = {

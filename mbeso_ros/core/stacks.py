@@ -42,6 +42,8 @@ def solve_positive(matrices: Array, right_sides: Array) -> Array:
         return np.full(solution.shape, np.nan) if has_failed else solution
     right_sides = np.broadcast_to(right_sides, (len(matrices), *right_sides.shape[-2:]))
     try:
+        # This fails where the solve of a single matrix would, though an LU factor may exist.
+        np.linalg.cholesky(matrices)
         return np.linalg.solve(matrices, right_sides)
     except np.linalg.LinAlgError:
         return np.array(list(map(solve_positive, matrices, right_sides)))

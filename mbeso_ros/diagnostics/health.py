@@ -98,17 +98,17 @@ class Health:
     """Compares a pipeline's status from one report to the next. Times are in nanoseconds.
 
     Args:
-        stream: The pipeline to report on.
+        pipeline: To report on.
         now: When the pipeline began.
         pickers: The decoders of its sources, the measurement's first, if it is fed with messages.
         time_offset: Subtracted from every stamp that a finding names.
     """
 
     def __init__(
-        self, stream: Observed, now: int, pickers: Sequence[Picker] = (), time_offset: int = 0
+        self, pipeline: Observed, now: int, pickers: Sequence[Picker] = (), time_offset: int = 0
     ) -> None:
-        self._stream = stream
-        self._config = stream.config
+        self._pipeline = pipeline
+        self._config = pipeline.config
         self._pickers = pickers
         self._time_offset = time_offset
         self._started_at = now
@@ -134,13 +134,13 @@ class Health:
             now: The present time.
             clock_missing: Whether the node uses simulated time, and has not received any.
         """
-        status = self._stream.status()
+        status = self._pipeline.status()
         increase = _increase(self._reported_counts, status.counts)
         if increase.measurements:
             self._measured_at = now
 
         # The deadline can be changed while the node runs, so it is read anew.
-        user_deadline = self._stream.config.settings["realtime.deadline"]
+        user_deadline = self._pipeline.config.settings["realtime.deadline"]
         deadline = user_deadline or _DEFAULT_DEADLINE * self._config.sample_time
         latencies = sorted(self._latencies)
         misses = len(latencies) - bisect_right(latencies, deadline * 1e9)
@@ -173,7 +173,7 @@ class Health:
             **_latency_figures(latencies),
             "deadline_ms": deadline * 1e3,
             "deadline_misses": self._deadline_misses,
-            "innovation": self._stream.take_innovation(),
+            "innovation": self._pipeline.take_innovation(),
             **self._tare_figures(status),
             **self._contact_figures(status, estimating=increase.estimates > 0),
         }
@@ -185,7 +185,7 @@ class Health:
 
     def why_no_estimate(self) -> str:
         """Say why a pipeline that has gone quiet is not estimating."""
-        if obstacle := self._obstacle(self._stream.status()):
+        if obstacle := self._obstacle(self._pipeline.status()):
             return obstacle.text
         return wording.usable_measurements_stopped(self._config.measurement.topic)
 

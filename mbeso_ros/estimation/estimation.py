@@ -128,11 +128,14 @@ class Estimation:
         )
 
     def take_over(self, state: EstimationState, changes: Sequence[str]) -> None:
-        """Go on from a state of other live parameters, or refuse it and change nothing.
+        """Go on from a state of other live parameters.
 
         Args:
             state: Of the one that this replaces.
             changes: The names of the parameters that differ.
+
+        Raises:
+            MbesoError: The new bandwidth needs an observer of another structure. Nothing changes.
         """
         self.estimator.tracker.take_over(state.estimator.tracker)
         if any(name.startswith("model.") for name in changes):
@@ -141,6 +144,8 @@ class Estimation:
         if any(name.startswith(("model.", "observer.")) for name in changes):
             self._validity.upset(state.validity, Cause.RETUNE)
             state.payload = PayloadState()
+            if state.wrenches:
+                state.wrenches.weights = None
         if not self._joint_contacts:
             state.joint_contacts = None
             return
@@ -171,9 +176,11 @@ class Estimation:
             estimates.deviation = uncertainty.deviation
 
         imu_is_good = [sample.imu_is_good for sample in samples]
+        all_wrenches = None
         if self._wrenches and state.wrenches:
             wrenches = self._wrenches.solve(state.wrenches, estimates, renewed)
-            estimates.wrench = wrenches.local[:, : self._published]
+            all_wrenches = wrenches.local
+            estimates.wrench = all_wrenches[:, : self._published]
             estimates.singular = wrenches.singular
             if self._imu_frame:
                 imu_is_good = self._imu_frame.update(state.imu_frame, samples, estimates, wrenches)
@@ -181,9 +188,12 @@ class Estimation:
                 errors = self._wrenches.errors(
                     state.wrenches, wrenches, uncertainty.deviation, renewed, imu_is_good
                 )
-                estimates.wrench_deviation = errors.deviations
+                # The method itself, which is only called by those who want the numbers.
+                estimates.wrench_deviation = errors.published_deviations
 
-        verdicts = self._validity.update(state.validity, samples, estimates, braked, imu_is_good)
+        verdicts = self._validity.update(
+            state.validity, samples, estimates, all_wrenches, braked, imu_is_good
+        )
         state.verdict = verdicts[-1]
         if self._feet and state.feet:
             estimates.contacts = self._feet.update(

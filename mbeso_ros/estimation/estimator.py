@@ -4,6 +4,7 @@
 
 Ordinary samples pass these three a block at a time. A sample that follows a start or a gap, or
 that has an old reading or a new zero, needs the last estimate, and so is taken alone.
+``alignment/aligned.py`` explains the fields of a sample.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +30,8 @@ from mbeso_ros.estimation.tracker import HeldInput, Tracker, TrackerState
 from mbeso_ros.messages.estimates import Estimates, joined
 from mbeso_ros.models.robots.model import RobotModel
 
-# Over a longer gap the midpoint rule is too coarse, and the state is fitted anew [sample times].
+# Over a longer gap between two samples the midpoint rule is too coarse, and the state is fitted
+# anew [sample times].
 LONGEST_BRIDGE = 6.5
 # A corrupt reading that is believed leaves an offset in z. Beyond this, its rounding would show in
 # the estimate, and the observer restarts [kg m^2 rad].
@@ -40,6 +43,18 @@ INNOVATION_PERIOD = 0.25
 INNOVATION_SAMPLES = 64
 
 _NO_ROW = np.zeros((1, 0))
+
+
+class Timing(NamedTuple):
+    """The first fields of ``Estimates``, which explains them."""
+
+    stamps: Sequence[int]
+    arrivals: Sequence[int]
+    periods: Sequence[int]
+    intervals: Sequence[float]
+    filter_intervals: Sequence[float]
+    restarted: Sequence[bool]
+    stale: Sequence[bool]
 
 
 @dataclass(slots=True)
@@ -147,7 +162,10 @@ class Estimator:
         imu = np.array([sample.imu for sample in samples]) if self._is_floating else None
         course = self._encoders.follow(np.array(raw), state.zeros, state.course, intervals)
         never = (False,) * count
-        timing = (stamps, arrivals, periods, intervals, intervals, never, never)
+        # No ordinary sample is a restart or is stale.
+        timing = Timing(
+            stamps, arrivals, periods, intervals, intervals, restarted=never, stale=never
+        )
         if not self._observes:
             state.course = course
             state.samples += count
@@ -349,14 +367,14 @@ class Estimator:
     def _latest(self, state: EstimatorState, sample: AlignedSample, restarted: bool) -> Estimates:
         """Return the state as it stands, as the answer to one sample."""
         assert state.course
-        timing = (
-            [sample.stamp],
-            [sample.arrival],
-            [sample.periods],
-            [sample.interval],
-            [math.inf if restarted else sample.interval],
-            [restarted],
-            [bool(sample.stale) or not sample.holds],
+        timing = Timing(
+            stamps=[sample.stamp],
+            arrivals=[sample.arrival],
+            periods=[sample.periods],
+            intervals=[sample.interval],
+            filter_intervals=[math.inf if restarted else sample.interval],
+            restarted=[restarted],
+            stale=[bool(sample.stale) or not sample.holds],
         )
         signals = self._signals(state.course.readings[-1:], sample.effort, [sample])
         if not self._observes:
@@ -406,18 +424,6 @@ class Estimator:
         zeros = np.zeros(position.shape)
         settling = (False,) * len(readings)
         return Estimates(*timing, settling, readings, efforts, position, lambda: zeros, zeros)
-
-
-# The first fields of ``Estimates``, from ``stamps`` to ``stale``.
-Timing = tuple[
-    Sequence[int],
-    Sequence[int],
-    Sequence[int],
-    Sequence[float],
-    Sequence[float],
-    Sequence[bool],
-    Sequence[bool],
-]
 
 
 def _coordinates_of(config: Config) -> Coordinates:

@@ -1,19 +1,21 @@
 """The features of the motion that the error of an estimate grows with.
 
 The model's error reaches an estimate through the observer's lag, so whatever explains that error
-passes the lag filter first. A tilde marks a filtered signal below. For each joint::
+passes the lag filter first, with the slowest joint's lag. A tilde marks a filtered signal below.
+For each joint::
 
     v        its motor's speed, as a share of deviation.top_speed
     load     its spring's torque or, on a rigid joint, its effort [N m or N]
     f        the estimate of the external torque on its link [N m or N]
     stuck    the share of its Coulomb friction that is on shafts too slow to have a sure sign
 
+    one          1, for the floor of the deviation
     slowness     (s^2 / (s^2 + v^2))~, with s = SLOW_SPEED
     speed        max(|v|, |v~|)
     change       v - v~, which stands for the acceleration
     own load     |load~ + f|, which the robot's own motion needs
     whole load   max(own load, |load~|), which a push may raise
-    overload     max(load - deviation.top_load, 0)
+    overload     max(own or whole load - deviation.top_load, 0)
     overspeed    max(speed - 1, 0), or the fading peak of |v~| - 1 if that is larger
     distance     from the nearest of deviation.poses, beyond deviation.reach [rad]
     rest         (stuck~)^2, since a reversal is over before much of its friction has come through
@@ -61,8 +63,8 @@ class Features(NamedTuple):
         sliding_squares: The same under the robot's own load, and without friction at rest.
         stuck: The share of each joint's Coulomb friction that may be in its estimate, from 0 to 1.
         load_friction: The torque that friction from its load adds to that [N m or N].
-        presliding: The friction that the observer has counted on, which is the middle of that
-            range [N m or N].
+        presliding: The friction that the observer has counted on while the joint may have been
+            stuck. The estimate is off by that, plus or minus the two above [N m or N].
     """
 
     squares: Array
@@ -151,23 +153,25 @@ class FeatureModel:
         shaft_angles = readings.dot(self._to_shafts)
         shaft_steps = shaft_angles - delayed(shaft_angles, state.shaft_angles)
         shaft_speeds = shaft_steps / np.array(spans)[:, None]
-        # A shaft that has turned round since the last update has been at rest too.
+        # By the geometric mean of two updates' speeds, so that a reversal counts as slow too.
         is_slow = shaft_speeds * delayed(shaft_speeds, state.shaft_speeds) <= self._slow_squares
         state.shaft_angles = shaft_angles[-1:]
         state.shaft_speeds = shaft_speeds[-1:]
+        # The motors' shafts come first.
         v = shaft_speeds[:, :joints] / errors.top_speed
         load = efforts if self._to_springs is None else readings.dot(self._to_springs)
         slowness = SLOW_SPEED**2 / (SLOW_SPEED**2 + v * v)
         stuck = is_slow.dot(self._friction_shares)
-        held = zeros if presliding is None else presliding * stuck
+        stuck_presliding = zeros if presliding is None else presliding * stuck
 
-        signals = np.concatenate((v, load, slowness, stuck, held), 1)
+        signals = np.concatenate((v, load, slowness, stuck, stuck_presliding), 1)
         state.stages, stages = self._lag_filter.apply(state.stages, signals, spans)
         # By signal, stage, update and joint.
         by_signal = stages.reshape(ORDER, len(spans), -1, joints).transpose(2, 0, 1, 3)
-        lagged_v, lagged_load, lagged_slowness, lagged_stuck, lagged_held = by_signal[:, -1]
+        lagged_v, lagged_load, lagged_slowness, lagged_stuck, lagged_presliding = by_signal[:, -1]
+        _, _, _, stuck_stages, _ = by_signal
         # Friction enters the estimate at once, and leaves it only through the last stage.
-        may_be_stuck = np.maximum.reduce(by_signal[3])
+        may_be_stuck = np.maximum.reduce(stuck_stages)
 
         lagged_speed = np.abs(lagged_v)
         speed = np.maximum(np.abs(v), lagged_speed)
@@ -181,9 +185,10 @@ class FeatureModel:
 
         def squares(load: Array, rest: Array, loaded_rest: Array) -> Array:
             overload = np.maximum(load - errors.top_load, 0.0)
-            features = (zeros + 1.0, lagged_slowness, speed, change, load, overload)
-            features_too = (distance, overspeed, rest, loaded_rest)
-            side_by_side = np.concatenate(features + features_too, 1)
+            of_motion = (zeros + 1.0, lagged_slowness, speed, change)
+            side_by_side = np.concatenate(
+                (*of_motion, load, overload, distance, overspeed, rest, loaded_rest), 1
+            )
             return np.asarray(side_by_side * side_by_side).reshape(len(spans), -1, joints)
 
         return Features(
@@ -191,7 +196,7 @@ class FeatureModel:
             sliding_squares=squares(own_load, zeros, zeros),
             stuck=may_be_stuck,
             load_friction=load_friction * may_be_stuck,
-            presliding=lagged_held,
+            presliding=lagged_presliding,
         )
 
     def _fading_peak(self, state: FeatureState, excess: Array, spans: Sequence[float]) -> Array:

@@ -1,8 +1,9 @@
 """Momentum coordinates on a base that moves.
 
 Each interval is written in the inertial frame in which the IMU is at rest just then. There the
-base's linear velocity is zero, its angular velocity is the gyro's, and gravity is minus the
-accelerometer's reading. So the equations of ``momentum.py`` hold with::
+base's linear velocity is zero, and its angular velocity is the gyro's. The accelerometer reads
+minus the acceleration of gravity there, so holding the robot against gravity takes the torque that
+would give it that reading as an acceleration. The equations of ``momentum.py`` hold with::
 
     q' = [0, gyro, joints' speeds]        g = M [accelerometer, 0, 0]
 
@@ -32,11 +33,16 @@ SHORTEST_FAST_SHARE = 1 / 256
 # The row of the fast filter's state that is its output.
 FAST_TORQUE = 3
 
+# Its four states and its two inputs.
 _SIGNALS = unit_signals(6)
 
 
 class FloatingMomentum(Momentum):
-    """The base's six coordinates follow those of the bodies."""
+    """A row of the IMU has the gyro's three readings, and then the accelerometer's.
+
+    There are two orders of the coordinates. The observer has the bodies, and then the base. The
+    mass matrix, the Jacobians and the fast torque have the base, and then the links.
+    """
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
@@ -88,7 +94,7 @@ class FloatingMomentum(Momentum):
         return motion.speed
 
     def _link_coordinates(self) -> Array:
-        """The base comes first among the linkage's coordinates, and last among the observer's."""
+        """It goes from the one order to the other."""
         of_base = np.eye(BASE, self._bodies + BASE, self._bodies)
         return np.vstack([of_base, super()._link_coordinates()])
 

@@ -81,7 +81,7 @@ class ImuFrameCheck:
             if state.waited >= UPDATE_PERIOD:
                 state.waited = 0.0
                 if not (estimates.settling[row] or sample.missing_efforts):
-                    on_feet = wrenches.still[row, 0].reshape(-1, 6)[self._feet, :3].sum(0)
+                    on_feet = wrenches.in_fixed_axes[row, 0].reshape(-1, 6)[self._feet, :3].sum(0)
                     by_feet = on_feet.dot(wrenches.base_rotation(row))
                     self._compare(state, estimates.base_disturbance[row, :3], by_feet)
                 # An IMU with another fault, such as a wrong unit, disagrees too.
@@ -91,6 +91,8 @@ class ImuFrameCheck:
         return is_good
 
     def _compare(self, state: ImuFrameState, by_imu: Array, by_feet: Array) -> None:
+        if not np.isfinite(by_feet).all():
+            return
         state.age += UPDATE_PERIOD
         share = UPDATE_PERIOD / min(state.age, TIME_CONSTANT)
         forces = np.concatenate((by_imu, by_feet))

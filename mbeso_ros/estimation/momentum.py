@@ -66,7 +66,8 @@ LONGEST_EXTRAPOLATION = 2
 # The rows of ``momentum_step``. Those before MOMENTUM are its state.
 Z, FIRST_STAGE, SECOND_STAGE, MOMENTUM = range(4)
 
-_MOMENTUM_SIGNALS = unit_signals(MOMENTUM + 2)
+# Its three states and its two inputs.
+_MOMENTUM_SIGNALS = unit_signals(5)
 
 
 @lru_cache(maxsize=16)
@@ -96,10 +97,10 @@ class MomentumState(NamedTuple):
     Attributes:
         speed_filter: The state of ``speed_step``.
         momentum_filter: That of ``momentum_step``.
-        sliders: The stop operators' state.
+        sliders: What presliding and hysteresis remember (``models/terms/memory.py``).
         motion: Of the block.
         earlier_motion: Of the block before, for the acceleration.
-        interval: Before the last sample [s].
+        interval: Before the last sample, or zero before a start [s].
         momentum_and_known: ``M q'`` and the known torque over each interval, side by side.
         is_unfiltered: Whether the block's one interval was taken without the filter.
     """
@@ -124,14 +125,18 @@ class Momentum(Coordinates):
         self._bodies = len(model.names)
         self._links = mechanism.links
         self._to_positions = model.from_sensors.T.copy()
+        # The speed from which each shaft's Coulomb friction has a sure sign.
         self._full_speed = model.full_speeds(mechanism.shafts, config.sensor_noise)
         self._shortest = SHORTEST_INTERVAL_SHARE * config.sample_time
         # Friction under load is large, so it must turn round with the speed of this very interval.
         self._friction_at = "average" if model.losses.per_load().any() else "start"
+        # The observer's inputs are in the order of the bodies, and its outputs in that of the
+        # sensors, each of which has its own bandwidth.
         self._outputs = np.array(config.observed_bodies)
         self._is_in_order = bool((np.diff(self._outputs) > 0).all())
 
         # Samples are rows, so each matrix multiplies from the right, and is stored transposed.
+        # This one, of the shape (bodies, coordinates), leaves room for a floating base's six.
         self._of_bodies = np.eye(self._bodies, len(self._outputs))
         self.drive = mechanism.drive.T @ self._of_bodies
         self._to_links = mechanism.axes[Place.LINK].T.copy()
@@ -164,7 +169,7 @@ class Momentum(Coordinates):
             sliders=before_gap.state.sliders if before_gap else {},
             motion=resting,
             earlier_motion=resting,
-            interval=self._shortest,
+            interval=0.0,
             momentum_and_known=zeros,
             is_unfiltered=True,
         )
@@ -176,7 +181,9 @@ class Momentum(Coordinates):
         state: MomentumState = last.state
         readings, u, intervals, _ = signals
         model = self._model
-        # An interval that is no guide to the velocity is taken unfiltered, and so is the next.
+        # A start, a long gap or a new payload (`afresh`) leaves the filters with nothing to go on.
+        # They then take the means of that interval and of the next as they are. An interval that
+        # is too short is never taken so, and the next one is taken in its place.
         is_too_short = min(intervals) < self._shortest
         is_unsettled = afresh or (last.is_unsettled and is_too_short)
         is_unfiltered = (afresh or last.is_unsettled) and not is_too_short
@@ -184,7 +191,9 @@ class Momentum(Coordinates):
         friction_at = "midpoint" if is_unfiltered else self._friction_at
 
         position = readings.dot(self._to_positions)
-        steps = [speed_step(h, time_constant, friction_at) for h in intervals]
+        # Nothing has moved at a start. Over one second, that speed is zero without any rounding.
+        speed_intervals = intervals if state.interval else [1.0]
+        steps = [speed_step(h, time_constant, friction_at) for h in speed_intervals]
         speed_filter, speeds = run_filter(steps, state.speed_filter, position)
         q = speeds[MIDPOINT]
         v = speeds[MEAN_SPEED]
@@ -230,7 +239,8 @@ class Momentum(Coordinates):
         """Return ``q' = M^-1 p`` or, for the lightest joints, the filtered speed."""
         linkage = self._model.linkage
         velocity: Array = motion.momentum.dot(self._inverse_motor_inertia)
-        if not linkage.massless_joint:
+        # With a massless joint M has no inverse, and every joint counts as light.
+        if linkage.massless_joint is None:
             poses = motion.position.dot(self._to_links)
             link_velocities = linkage.velocities(poses, motion.momentum.dot(self._to_links))
             velocity += link_velocities.dot(self._from_links)
@@ -270,5 +280,6 @@ class Momentum(Coordinates):
         """The bodies whose velocity comes from their positions alone."""
         model = self._model
         lightest = LIGHT_ELASTIC_SHARE if model.mechanism.elastic else LIGHT_RIGID_SHARE
-        shares = zip(model.touchable, model.linkage.inertia_shares, strict=True)
+        links = range(self._bodies)[self._links]
+        shares = zip(links, model.linkage.inertia_shares, strict=True)
         return [body for body, share in shares if share < lightest]

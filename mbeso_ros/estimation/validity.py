@@ -1,8 +1,15 @@
 """Whether an estimate may be believed, and why not.
 
 Each *cause* upsets the estimate. While it holds, and until the transient that it leaves has died
-down, the estimate is not valid. How long that takes depends on the *use*: a controller needs a
-quieter estimate than a contact flag does. ``settling_waits`` is the one table of those times.
+down, the estimate is not valid for the *uses* that it spoils. ``settling_waits`` is the one table
+of those uses and times. They differ for these reasons:
+
+- A controller moves the robot with whatever is left, and so needs a quieter estimate than a flag.
+- A controller is only in danger from a gap that outlasts ``control.timeout``. A flag is raised by
+  one sample, and so waits after a shorter one too.
+- A drive may hold its last command when the commands stop. So the flags go on, with a warning,
+  while a controller is not left to find out.
+- A tare changes no estimate but by a constant. It spoils only what a payload is weighed by.
 """
 
 from __future__ import annotations
@@ -15,6 +22,7 @@ from typing import NamedTuple
 
 from mbeso_ros.alignment.aligned import AlignedSample
 from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.lag import settling_times
 from mbeso_ros.messages.estimates import Estimates
 
@@ -59,12 +67,14 @@ class Verdict(NamedTuple):
         control: For a controller's wrench.
         weighing: For weighing a payload.
         uncommanded: The joints whose estimate holds their drive's own effort, as that is unknown.
+        is_starting: Whether the first fit after a restart is still in charge.
     """
 
     contact: Cause | None = None
     control: Cause | None = None
     weighing: Cause | None = None
     uncommanded: tuple[int, ...] = ()
+    is_starting: bool = False
 
 
 VALID = Verdict()
@@ -97,7 +107,6 @@ class Validity:
         self._model = config.model
         self._waits = settling_waits(config)
         self._has_feet = bool(config.base and config.base.feet)
-        self._checks_wrench = config.control is not None
         self._timeout = config.settings.control_timeout
         lag = max(float(config.design.lag[config.model.touchable].max()), config.sample_time)
         self._longest_gap = LONGEST_GAP_SHARE * lag
@@ -113,13 +122,14 @@ class Validity:
         state: ValidityState,
         samples: Sequence[AlignedSample],
         estimates: Estimates,
+        all_wrenches: Array | None,
         braked: Sequence[bool],
         imu_is_good: Sequence[bool],
     ) -> list[Verdict]:
-        """Return a verdict for each sample."""
+        """Return a verdict for each sample. ``all_wrenches`` has the unpublished ones too."""
         wrenches = None
-        if self._checks_wrench and estimates.wrench is not None:
-            wrenches = estimates.wrench.tolist()
+        if self._waits[Cause.NOT_FINITE] and all_wrenches is not None:
+            wrenches = all_wrenches.tolist()
         verdicts = []
         for row, sample in enumerate(samples):
             causes = self._causes_in_timing(state, sample, estimates, row)
@@ -194,8 +204,10 @@ class Validity:
         state.waits = waits
         for cause in causes:
             self.upset(state, cause)
-        contact, control, weighing = (waits[use][0] if use in waits else None for use in USES)
-        return Verdict(contact, control, weighing, state.uncommanded)
+        contact, control, weighing = (
+            state.waits[use][0] if use in state.waits else None for use in USES
+        )
+        return Verdict(contact, control, weighing, state.uncommanded, state.is_starting)
 
 
 def settling_waits(config: Config) -> dict[Cause, dict[str, float]]:
@@ -237,7 +249,14 @@ def _joint_waits(config: Config) -> dict[Cause, float]:
 
 
 def _feet_waits(config: Config) -> dict[Cause, float]:
-    causes = (Cause.RESTART, Cause.RETUNE, Cause.REHOMING, Cause.IMU, Cause.NO_EFFORT)
+    causes = (
+        Cause.RESTART,
+        Cause.RETUNE,
+        Cause.REHOMING,
+        Cause.IMU,
+        Cause.NO_EFFORT,
+        Cause.NOT_FINITE,
+    )
     return dict.fromkeys(causes, float(settling_times(config.design, CONTACT_BAND).max()))
 
 

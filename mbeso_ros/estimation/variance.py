@@ -6,7 +6,8 @@ The variance of a body's estimate is linear in the squares of the joints' featur
 
 ``features.py`` defines the features. The weights are the squares of the keys under ``deviation``,
 which ``mbeso identify`` fits (``config/deviation.py``), plus the variance of the sensors' noise.
-The deviation is computed at each update of the features, and held until the next.
+The deviation is computed at each update of the features, and held until the next. It is doubled
+while the estimate settles. While brakes hold the robot, the whole estimate is added in quadrature.
 """
 
 from __future__ import annotations
@@ -44,7 +45,7 @@ class Uncertainty(NamedTuple):
         sliding: That of each link's, without friction at rest and without a push's load.
         stuck: The share of each joint's Coulomb friction that may be in its estimate.
         load_friction: The torque that friction from its load adds to that [N m or N].
-        presliding: The middle of that range [N m or N].
+        presliding: The friction that the observer has counted on meanwhile [N m or N].
     """
 
     deviation: Array
@@ -102,6 +103,7 @@ class VarianceModel:
         rows, spans, state.waited = due_rows(
             state.waited, estimates.filter_intervals, self._features.period
         )
+        # `before` has one row, `updates` one for each of `rows`, and the result all.
         before = state.latest
         if rows:
             updates = self._at_updates(state, estimates, rows, spans)

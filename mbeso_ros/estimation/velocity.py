@@ -21,7 +21,8 @@ from mbeso_ros.estimation.blocks import unit_signals
 # The rows of ``speed_step``. Those before MIDPOINT are its state.
 POSITION, SPEED, FIRST_STAGE, SECOND_STAGE, MIDPOINT, MEAN_SPEED, FRICTION_SPEED = range(7)
 
-_SPEED_SIGNALS = unit_signals(MIDPOINT + 1)
+# Its four states and its one input.
+_SPEED_SIGNALS = unit_signals(5)
 
 
 class Filtered(NamedTuple):
@@ -54,9 +55,9 @@ def filtered(
     share = h / (h + time_constant)
     first = (1 - share) * (first + change) + share * (mean + change / 2)
     second = (1 - share) * (second + change) + share * first
-    trailing = first - second
+    lag_error = first - second
     half_interval = h / (2 * time_constant) if time_constant else 0.0
-    return Filtered(first, second, first + trailing, first + (1 + half_interval) * trailing)
+    return Filtered(first, second, first + lag_error, first + (1 + half_interval) * lag_error)
 
 
 @lru_cache(maxsize=16)

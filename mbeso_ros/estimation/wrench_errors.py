@@ -2,7 +2,8 @@
 
 With the weights of ``wrenches.py``, the covariance is ``P = (J W J^T)^-1``. The ``WrenchProblem``
 keeps it finite along what a pose hides. In a link's own axes, the variances are the diagonal of
-``R^T P R``, where ``R`` is the link's rotation.
+``R^T P R``, where ``R`` is the link's rotation. Shrinking is left out of account. While the IMU
+is faulty, the weights here are those of far larger deviations, and the estimate is not valid.
 
 It is renewed where the torques' deviations are, or where the pose or the IMU changes its condition,
 and is held between. Many never ask for it, so it is only computed on demand.
@@ -83,10 +84,12 @@ class WrenchErrors:
 
     def covariances(self, row: int) -> Array:
         """Return those of one sample, shape (links, 2, 3, 3)."""
-        number = bisect_right(self._rows, row) - 1
-        return np.asarray((self._renewals if number >= 0 else self._before).covariances[number])
+        renewals_so_far = bisect_right(self._rows, row)
+        if not renewals_so_far:
+            return np.asarray(self._before.covariances[-1])
+        return np.asarray(self._renewals.covariances[renewals_so_far - 1])
 
-    def deviations(self) -> Array:
+    def published_deviations(self) -> Array:
         """Return the published standard deviations, with a row for each sample."""
         if self._deviations is None:
             if not self._rows:

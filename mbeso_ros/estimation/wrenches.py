@@ -1,7 +1,7 @@
 """From the external torques on the joints to the forces and torques on links.
 
-With the links' Jacobians ``J``, one below the other, the torques are ``tau = J^T w``. The wrenches
-``w`` are its weighted least-squares solution::
+The links' Jacobians stand one below the other in ``J``, of the shape (6 links, torques). Then the
+torques are ``tau = J^T w``, and the wrenches ``w`` are its weighted least-squares solution::
 
     w = (J W J^T)^-1 J W tau        W = diag(1 / deviation^2)
 
@@ -12,11 +12,12 @@ With the links' Jacobians ``J``, one below the other, the torques are ``tau = J^
 The estimates trail the robot, so each column of ``J`` passes the lag filter of its torque. A force
 that keeps its direction in the world is then read without error while the robot moves. For that,
 ``J`` is in axes that do not turn: the root link's or, on a floating base, axes that the gyro keeps
-still. Those drift, which does not matter, because only one lag of their past is remembered. The
-result is turned into each link's own axes.
+still. Their drift does not spoil the filter, which remembers only one lag of their past. The result
+is turned into each link's own axes.
 
-With ``wrench.shrink``, the estimate is that of James and Stein. It is shortened by the factor
+With ``wrench.shrink``, the estimate is shortened in the manner of James and Stein, by the factor
 ``max(1 - 1 / d^2, 0)``, where ``d^2 = w^T J W J^T w`` is its squared size in standard deviations.
+That is their factor for three unknowns, and is used for any number from three on.
 
 What is done in a pose that hides some direction is the ``WrenchProblem``'s. The covariance is in
 ``wrench_errors.py``.
@@ -56,8 +57,8 @@ class Wrenches(NamedTuple):
     """The solution for a block. All arrays have the samples along their first axis.
 
     Attributes:
-        still: The wrenches in the axes of J, shape (samples, kinds, 6 links). The first kind is
-            from tau. On a robot with feet, the second is from the fast torques.
+        in_fixed_axes: The wrenches in the axes of J, shape (samples, kinds, 6 links). The first
+            kind is from tau. On a robot with feet, the second is from the fast torques.
         local: The first kind in each link's own axes, shape (samples, 6 links).
         singular: Whether the pose hides a direction that other poses show.
         jacobians: The lag-filtered J.
@@ -65,7 +66,7 @@ class Wrenches(NamedTuple):
         rotations: Of each link, from its own axes to those of J.
     """
 
-    still: Array
+    in_fixed_axes: Array
     local: Array
     singular: Sequence[bool]
     jacobians: Array
@@ -123,12 +124,12 @@ class WrenchEstimator:
         resolution = RESOLUTION_SHARE * config.sample_time
         self._lag_filter = LagFilter(np.tile(lags, self._components), resolution)
 
-        self._weight = 0.0
+        self._robot_weight = 0.0
         self._base_deviation = None
         if config.base:
-            self._weight = config.base.body.weight
+            self._robot_weight = config.base.body.weight
             self._base_deviation = config.base_errors[None]
-            moment = WITHOUT_IMU_SHARE * self._weight * config.base.body.size
+            moment = WITHOUT_IMU_SHARE * self._robot_weight * config.base.body.size
             self._without_imu = moment / config.base.problem.levers
 
     def initial_state(self) -> WrenchState:
@@ -148,7 +149,9 @@ class WrenchEstimator:
         jacobians = stages[-1].reshape(present.shape)
         weights = self._weights(state, estimates, renewed)
 
-        # The equations above. The torques, and in the end the wrenches, are rows.
+        # The equations above, on matrices for one sample, or on a stack of them for several.
+        # J is (unknowns, torques) and tau is (kinds, torques). w is solved for as (unknowns,
+        # kinds), and is then transposed.
         J = squeezed(jacobians if self._solves_all else jacobians.take(problem.solved, 1))
         tau = self._torques(estimates)
         JW = J * (problem.unit_weights if weights is None else as_rows(weights))
@@ -170,11 +173,11 @@ class WrenchEstimator:
 
         if not self._solves_all:
             w = product(w, self._to_components)
-        still = w.reshape(count, -1, self._components)
+        in_fixed_axes = w.reshape(count, -1, self._components)
         # A row vector times a rotation is that vector in the link's axes.
-        vectors = squeezed(still[:, 0].reshape(-1, 2, 3))
+        vectors = squeezed(in_fixed_axes[:, 0].reshape(-1, 2, 3))
         local = product(vectors, squeezed(rotations.reshape(-1, 3, 3))).reshape(count, -1)
-        return Wrenches(still, local, singular, jacobians, present, rotations)
+        return Wrenches(in_fixed_axes, local, singular, jacobians, present, rotations)
 
     def errors(
         self,
@@ -198,7 +201,9 @@ class WrenchEstimator:
                 deviations = np.where(is_good, deviations, np.hypot(deviations, self._without_imu))
             jacobians = picked(wrenches.jacobians, rows)
             rotations = picked(wrenches.rotations, rows)
-            state.renewals = Renewals(self._problem, self._weight, jacobians, rotations, deviations)
+            state.renewals = Renewals(
+                self._problem, self._robot_weight, jacobians, rotations, deviations
+            )
         # The first sample of all is a renewal.
         assert state.renewals
         before = before or state.renewals

@@ -26,6 +26,7 @@ from mbeso_ros.simulation.simulator import Simulator
 
 # A subscriber learns of a publisher a little after the publisher has counted it.
 _SETTLE_SECONDS = 0.5
+# A plant that is behind sends at most this many samples at once, so that commands still get in.
 _MOST_PER_TICK = 100
 # A controller that has been silent for this many seconds has gone, and is not waited for.
 _CONTROLLER_GONE = 2.0

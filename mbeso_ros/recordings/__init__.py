@@ -1,1 +1,1 @@
-"""Bags and CSV files, read into the stream and written from it."""
+"""Bags and CSV files, read into the pipeline and written from it."""

@@ -1,4 +1,4 @@
-"""A bag of any kind as a source for the stream."""
+"""A bag of any kind as a source for the pipeline."""
 
 from __future__ import annotations
 

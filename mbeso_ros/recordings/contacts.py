@@ -11,8 +11,8 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.recordings.batch import Batch
-from mbeso_ros.recordings.digest import Timeline
 from mbeso_ros.recordings.reading import Recording, run_recording
+from mbeso_ros.recordings.summary import Timeline
 
 
 @dataclass

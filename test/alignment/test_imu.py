@@ -80,7 +80,7 @@ def test_step_wants_the_imu_of_a_floating_base():
     for time, y, u, imu in zip(walk.times[:200], walk.Y, walk.U, walk.imu, strict=False):
         estimate = observer.step(time, y, u, imu=(imu[:3], imu[3:]))
     assert estimate.time == pytest.approx(time) and all(estimate.feet.values())
-    assert (estimate.disturbance == observe(robot, walk)[0].disturbance[199]).all()
+    assert estimate.disturbance == pytest.approx(observe(robot, walk)[0].disturbance[199], abs=1e-9)
 
 
 def replayed(mbeso, recording, **changes):

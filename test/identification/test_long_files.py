@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.recordings.cache import CachedRecording
 from mbeso_ros.recordings.csv_files.sheet import Sheet
 from mbeso_ros.recordings.csv_files.source import CsvFile, _Feeder
-from mbeso_ros.recordings.tape import Tape
 from support.streams import sea_config
 
 SOURCES = sea_config().sources
@@ -97,9 +97,9 @@ def test_blocks_give_what_single_rows_give(name, monkeypatch):
 
 @pytest.mark.parametrize("name", ["plain", "header stamps", "an empty cell", "no time"])
 def test_a_tape_plays_what_the_file_gives(name):
-    assert played(Tape(saved(name), SOURCES, ignore)) == played(saved(name))
+    assert played(CachedRecording(saved(name), SOURCES, ignore)) == played(saved(name))
 
 
 def test_a_tape_has_the_whole_readings_of_every_block():
-    tape = Tape(saved("an empty cell"), SOURCES, ignore)
-    assert np.array_equal(tape.readings(0), np.delete(VALUES, 2250, axis=0)[:, :2].T)
+    cached = CachedRecording(saved("an empty cell"), SOURCES, ignore)
+    assert np.array_equal(cached.readings(0), np.delete(VALUES, 2250, axis=0)[:, :2].T)

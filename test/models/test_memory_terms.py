@@ -83,9 +83,10 @@ def test_a_recording_gives_the_torque_of_the_scalar_loop(name, restart_rows):
 def test_one_sample_at_a_time_gives_the_torque_of_the_scalar_loop(name):
     motion = random_walk()
     term = BY_NAME[name].bound(GIVEN)
-    torques = []
+    torques, sliders = [], {}
     for k in range(SAMPLES):
         now = Motion(motion.angle[k], motion.speed[k], motion.acceleration[k], motion.direction[k])
+        now.sliders = sliders
         parts = np.reshape(term.regressor(now), (len(term.names), -1))
         torques.append(term.torque_of(parts))
     np.testing.assert_allclose(torques, expected_torque(name, motion), atol=1e-10)

@@ -141,7 +141,7 @@ def test_the_bag_with_two_clocks_replays_with_its_commands(data_dir, tmp_path):
     counts = run_recording(recording, load_config(config), [batches.append]).counts
     assert (counts.estimates, counts.inputs, counts.restarts) == (1117, 749, 0)
     driven = np.abs(batches[0]["input"]).max(1) > 0
-    started = (batches[0]["arrival"][driven.argmax()] - batches[0]["arrival"][0]) / 1e9
+    started = (batches[0]["arrivals"][driven.argmax()] - batches[0]["arrivals"][0]) / 1e9
     assert 3 < started < 3.3 and driven[driven.argmax() :].all()
 
 

@@ -8,7 +8,8 @@ on a joint that carries no foot, is beyond::
 
     its least size + TOUCH_DEVIATIONS * its standard deviation
 
-While ``Validity`` objects, no flag is raised or cleared.
+The trunk's components are along the axes of ``wrenches.py``, which do not turn with it. They are
+tested every ``UPDATE_PERIOD``. While ``Validity`` names a cause, no flag is raised or cleared.
 """
 
 from __future__ import annotations
@@ -124,10 +125,11 @@ class FeetContacts:
                 covariances = errors.covariances(row)
                 self._update_thresholds(state, specific_force, covariances, span)
                 if is_valid:
-                    touch = self._touch(estimates, row, wrenches.still[row, 0], covariances)
+                    self._forget_offsets(state, span)
+                    touch = self._touch(estimates, row, wrenches.in_fixed_axes[row, 0], covariances)
                     joints, on_trunk = self._debounced(state, *touch, span)
             if is_valid:
-                loads, fast_loads = wrenches.still[row].dot(state.to_loads).tolist()
+                loads, fast_loads = wrenches.in_fixed_axes[row].dot(state.to_loads).tolist()
                 for number, foot in enumerate(state.feet):
                     if foot.take(loads[number], fast_loads[number], interval):
                         feet = tuple(each.is_down for each in state.feet)
@@ -150,14 +152,18 @@ class FeetContacts:
         state.to_loads = self._forces_of_feet.dot(up)
 
         load_variances = covariances[self._feet, 0].dot(up).dot(up).tolist()
-        even_share = self._weight / len(state.feet)
         for foot, variance in zip(state.feet, load_variances, strict=True):
             modelled = math.sqrt(abs(variance))
             shown = math.sqrt(foot.error_variance)
             foot.touchdown, foot.lift_off = foot_thresholds(
                 self._weight, len(state.feet), modelled, shown, foot.offset
             )
-            if foot.filtered_fast < OFFSET * even_share:
+
+    def _forget_offsets(self, state: FeetState, span: float) -> None:
+        """Raise each unloaded foot's offset, which ``Foot.take`` lowers to its load again."""
+        small_load = OFFSET * self._weight / len(state.feet)
+        for foot in state.feet:
+            if foot.filtered_fast < small_load:
                 foot.offset += OFFSET_FORGETTING * self._weight * span
 
     def _touch(

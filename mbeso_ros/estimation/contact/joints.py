@@ -21,8 +21,11 @@ the centre is zero. With deviations::
 where ``stuck`` is the share of the friction that may be in the estimate (``features.py``). The
 overlap is taken off because much of a sliding joint's deviation is that of its friction already.
 
+After a gap, a new flag needs a further margin for the commands that were lost (``gaps.py``), and
+for the noise of a new fit. A joint whose effort has not come yet gets no flag. The others do.
+
 The flag is cleared after ``contact.release_time`` inside the band, or sooner deep inside it. While
-``Validity`` objects, no flag is raised or cleared.
+``Validity`` names a cause, no flag is raised or cleared.
 """
 
 from __future__ import annotations
@@ -40,11 +43,12 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.blocks import repeated
 from mbeso_ros.estimation.contact.gaps import GapBound, GapState
 from mbeso_ros.estimation.contact.motion import MotionState, RecentMotion
-from mbeso_ros.estimation.validity import VALID, Cause, Verdict
+from mbeso_ros.estimation.validity import VALID, Verdict
 from mbeso_ros.estimation.variance import Uncertainty
 from mbeso_ros.messages.estimates import Contact, Estimates
 
-# A joint is surely free if its torque, with all its friction, is below this share of its band...
+# A joint is surely free if its torque plus its friction is below this share of the band that it
+# would have without friction...
 SURELY_FREE_SHARE = 0.5
 # ... and is then released within this share of the release time.
 EARLY_RELEASE_SHARE = 0.25
@@ -139,8 +143,7 @@ class JointContacts:
         for row, sample in enumerate(samples):
             verdict = verdicts[row]
             if self._gaps and (state.gap or sample.periods > 1):
-                is_starting = verdict.contact in (Cause.RESTART, Cause.STARTING)
-                follows_gap = sample.periods > 1 and not is_starting
+                follows_gap = sample.periods > 1 and not verdict.is_starting
                 jump = np.subtract(sample.effort, state.effort or sample.effort)
                 state.gap = self._gaps.update(state.gap, sample, jump, follows_gap=follows_gap)
             state.effort = sample.effort
@@ -226,8 +229,10 @@ class JointContacts:
         for joint, (size, half_width, friction) in enumerate(by_joint):
             release = state.flagged.get(joint)
             if size > half_width:
-                is_clear = size > half_width + margins[joint] and joint not in verdict.uncommanded
-                if release is not None or is_clear:
+                is_surely_touched = (
+                    size > half_width + margins[joint] and joint not in verdict.uncommanded
+                )
+                if release is not None or is_surely_touched:
                     state.flagged[joint] = Release()
             elif release is not None:
                 is_free = size + friction < SURELY_FREE_SHARE * (half_width - friction)

@@ -19,16 +19,20 @@ from mbeso_ros.identification.placeholders import reading_config
 from mbeso_ros.identification.raw import TURN, are_counts, unsigned_periods, wrap_period
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.urdf import Joint
-from mbeso_ros.recordings.tape import Tape
+from mbeso_ros.recordings.cache import CachedRecording
 
 
-def with_raw_faults(settings: Settings, tapes: Sequence[Tape]) -> tuple[Settings, list[str]]:
+def with_raw_faults(
+    settings: Settings, cached_recordings: Sequence[CachedRecording]
+) -> tuple[Settings, list[str]]:
     """Refuse angles that are not in radians, and undo wraps. Returns warnings of what was done."""
     config = reading_config(settings)
     warnings = []
     signals = config.measurement.signals
     model = config.model
-    angles, efforts = (list(zip(*(t.readings(i) for t in tapes), strict=True)) for i in range(2))
+    angles, efforts = (
+        list(zip(*(t.readings(i) for t in cached_recordings), strict=True)) for i in range(2)
+    )
     turning = [i for i, unit in enumerate(model.sensor_units) if "rad" in unit]
     wraps = [max(map(wrap_period, each)) * (i in turning) for i, each in enumerate(angles)]
     if "measurement.scale" not in settings.given:
@@ -42,7 +46,7 @@ def with_raw_faults(settings: Settings, tapes: Sequence[Tape]) -> tuple[Settings
                 wraps[i],
             )
             for i in turning
-            if signals[i] not in tapes[0].with_units
+            if signals[i] not in cached_recordings[0].with_units
         }
         _require_radians(unknown)
     if any(wraps) and "measurement.wrap" not in settings.given:
@@ -54,7 +58,10 @@ def with_raw_faults(settings: Settings, tapes: Sequence[Tape]) -> tuple[Settings
         if any(periods):
             settings = settings.changed({"input.wrap": periods})
             warnings.append(unsigned_warning(config.input.signals, periods))
-    if "input.scale" not in settings.given and not set(config.input.signals) <= tapes[0].with_units:
+    if (
+        "input.scale" not in settings.given
+        and not set(config.input.signals) <= cached_recordings[0].with_units
+    ):
         warnings += current_warnings(config.input.signals, "input.scale")
     return settings, warnings
 

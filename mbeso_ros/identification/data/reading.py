@@ -25,10 +25,10 @@ from mbeso_ros.identification.findings import (
 from mbeso_ros.identification.placeholders import named_sources, reading_config
 from mbeso_ros.identification.progress import Stages
 from mbeso_ros.messages.readings import Message
+from mbeso_ros.recordings.cache import CachedRecording
 from mbeso_ros.recordings.reading import Outcome, Recording, run_recording
 from mbeso_ros.recordings.sample_time import find_sample_time
 from mbeso_ros.recordings.storage import Progress
-from mbeso_ros.recordings.tape import Tape
 
 # These faults of an IMU spoil all of a recording, and need no model to be seen.
 IMU_UNIT_FAULTS = ("imu_in_g", "imu_no_gravity", "imu_scale", "imu_in_degrees")
@@ -73,18 +73,18 @@ class Recordings:
         self.names = list(recordings)
         self.findings: list[Finding] = []
         self._stages = stages
-        self._tapes: list[Tape] = []
+        self._cached: list[CachedRecording] = []
         self._references = self._read_references(recordings, settings, reference)
         for name, recording in recordings.items():
             sources = named_sources(settings)
             with self._working_on(name, "reading") as progress:
-                self._tapes.append(Tape(recording, sources, progress))
+                self._cached.append(CachedRecording(recording, sources, progress))
             if settings["sample_time"] is None:
-                period = find_sample_time(self._tapes[-1], sources)
+                period = find_sample_time(self._cached[-1], sources)
                 settings = settings.changed({"sample_time": period})
                 text = f"sample_time is {period:g} s ({1 / period:.5g} Hz), going by {name}."
                 self.findings.append(note(Kind.SAMPLE_TIME, text))
-        self.settings, doubts = with_raw_faults(settings, self._tapes)
+        self.settings, doubts = with_raw_faults(settings, self._cached)
         self.findings += [warning(Kind.UNITS, text) for text in doubts]
 
     def traces(self) -> list[Traces]:
@@ -104,9 +104,9 @@ class Recordings:
         return found
 
     def replay(self, number: int, config: Config, log: Log, *, observes: bool = True) -> Outcome:
-        """Run one recording through the stream."""
+        """Run one recording through the pipeline."""
         with self._working_on(self.names[number], "replaying") as progress:
-            return run_recording(self._tapes[number], config, [log], progress, observes=observes)
+            return run_recording(self._cached[number], config, [log], progress, observes=observes)
 
     def _report(self, name: str, outcome: Outcome) -> None:
         prefix = f"{name}: " if len(self.names) > 1 else ""

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.recordings.batch import Batch
-from mbeso_ros.recordings.digest import Timeline
+from mbeso_ros.recordings.summary import Timeline
 
 # A shorter recording is refused [samples].
 FEWEST_SAMPLES = 200

@@ -1,4 +1,4 @@
-"""A CSV file as a source for the stream: plain, or as PlotJuggler exports it."""
+"""A CSV file as a source for the pipeline: plain, or as PlotJuggler exports it."""
 
 from __future__ import annotations
 
@@ -135,7 +135,7 @@ class CsvFile:
 
 
 class _Feeder:
-    """Passes rows to a stream.
+    """Passes rows to a pipeline.
 
     Attributes:
         untimed: The lines that have readings and no time.

@@ -31,7 +31,7 @@ class Timeline:
         return times, elapsed, restarted
 
 
-class Digest:
+class Summary:
     """A sink for batches. It keeps ``curves`` and ``marks`` only if it is ``plotted``.
 
     Attributes:

@@ -68,7 +68,7 @@ def _packed(rows: list[_Row]) -> _MixedBlock | _WholeBlock:
     return _WholeBlock(rows) if rows and is_whole else _MixedBlock(rows)
 
 
-class Tape:
+class CachedRecording:
     """Keeps the readings of these sources, packed. It plays any of their signals."""
 
     def __init__(self, recording: Recording, sources: Sequence[Source], progress: Progress) -> None:
