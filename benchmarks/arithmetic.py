@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
+import control
 import numpy as np
 import pyadrc
 from filterpy.kalman import KalmanFilter
 from scipy.signal import dlsim
 
-import control
 from benchmarks.common import actuator, alternate, compare, row, seconds
 from benchmarks.peers import textbook_matrices
 from mbeso_ros import Observer, design_observer
