@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import shlex
 from argparse import Namespace
@@ -23,7 +22,8 @@ from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.extras import how_to_install
 from mbeso_ros.identification.excitation.bounds import bounds_of
 from mbeso_ros.identification.excitation.design import excitation
-from mbeso_ros.identification.excitation.moves import sampled
+from mbeso_ros.identification.excitation.goal import approach_seconds, goal_text
+from mbeso_ros.identification.excitation.moves import sample_times, sampled
 from mbeso_ros.identification.placeholders import unweighed_joints, with_placeholders
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.source import relative_to
@@ -31,10 +31,13 @@ from mbeso_ros.models.robots.urdf import FREE, Urdf
 from mbeso_ros.staging import check_target, staged
 
 _FIELDS = {"position": "rad or m", "velocity": "per s", "acceleration": "per s²"}
-# In seconds. A controller joins the goal's points by quintics, which our moves are too.
-_GOAL_INTERVAL = 0.1
-# Linux takes no longer argument on a command line.
+# Linux takes no longer argument on a command line [bytes].
 _LONGEST_ARGUMENT = 128 * 1024
+# The ros2 command, with its last argument read from a file. Humble's has no --stdin.
+_ROS2_WITH_A_FILE = (
+    "python3 -c 'import sys; from ros2cli.cli import main; "
+    "sys.exit(main(argv=[*sys.argv[1:-1], open(sys.argv[-1]).read()]))'"
+)
 _CAUTION = (
     "Nothing has been moved, and NO COLLISION HAS BEEN CHECKED: not with the robot itself, the "
     "floor or anything around it. Watch the motion in simulation first, narrow it with --range, "
@@ -56,7 +59,8 @@ def run(arguments: Namespace) -> None:
     check_plot(plot, force=force)
     model, is_weighed = _robot(arguments)
     names = model.joints
-    bounds = bounds_of([model.linkage.urdf.joints[name] for name in names], vars(arguments))
+    joints = [model.linkage.urdf.joints[name] for name in names]
+    bounds = bounds_of(joints, vars(arguments))
     if not is_weighed:
         bounds.effort[:] = math.inf
     with progress_bar("planning") as show:
@@ -67,12 +71,11 @@ def run(arguments: Namespace) -> None:
             arguments.seed,
             lambda s: show(round(100 * s), 100),
         )
-    times, points = (
-        np.linspace(0, arguments.duration, math.ceil(arguments.duration * rate - 1e-9) + 1)
-        for rate in (arguments.rate, 1 / _GOAL_INTERVAL)
-    )
+    times = sample_times(arguments.duration, arguments.rate)
     states = sampled(planned.moves, bounds.pose, times)
-    text = _goal(names, points[1:], sampled(planned.moves, bounds.pose, points[1:]))
+    approach = approach_seconds(joints, bounds)
+    trajectory = goal_text(names, planned.moves, bounds.pose, arguments.duration, approach)
+    text = f"# {_CAUTION}\n{trajectory}"
     with ExitStack() as drafts:
         header = ",".join(["time", *(f"{name}/{field}" for field in _FIELDS for name in names)])
         rows = np.column_stack([times, *states])
@@ -100,14 +103,26 @@ def run(arguments: Namespace) -> None:
     print(f"Wrote {listing(filter(None, [output, goal, plot]))}.")
     if not plot:
         print(f"A plot needs matplotlib. {how_to_install('matplotlib')}")
-    source = f'"$(cat {shlex.quote(str(goal))})"'
-    if len(text.encode()) >= _LONGEST_ARGUMENT:
-        source = f"--stdin < {shlex.quote(str(goal))}"
+    print(_CAUTION)
     print(
-        f"{_CAUTION}\nBring the robot to the start pose, begin to record, and send the goal:\n"
-        "  ros2 action send_goal /joint_trajectory_controller/follow_joint_trajectory "
-        f"control_msgs/action/FollowJointTrajectory {source}"
+        f"The goal first takes {approach} s to reach the start pose from wherever the robot is. "
+        "That path is unchecked too, so bring the robot near the pose, and begin to record."
     )
+    print(
+        "Then send the goal to the trajectory controller that `ros2 control list_controllers` "
+        "shows as active. On a Universal Robot that is /scaled_joint_trajectory_controller."
+    )
+    print("  controller=/joint_trajectory_controller")
+    print(f"  {_send_command(goal, len(text.encode()))}")
+
+
+def _send_command(goal: Path, size: int) -> str:
+    """Return the shell command that sends a goal of ``size`` bytes to ``$controller``."""
+    path = shlex.quote(str(goal))
+    action = "$controller/follow_joint_trajectory control_msgs/action/FollowJointTrajectory"
+    if size < _LONGEST_ARGUMENT:
+        return f'ros2 action send_goal {action} "$(cat {path})"'
+    return f"{_ROS2_WITH_A_FILE} action send_goal {action} {path}"
 
 
 def _robot(arguments: Namespace) -> tuple[RobotModel, bool]:
@@ -131,23 +146,6 @@ def _robot(arguments: Namespace) -> tuple[RobotModel, bool]:
     model = Config(with_placeholders(settings)).model
     assert isinstance(model, RobotModel)
     return model, not unweighed_joints(settings)
-
-
-def _goal(names: list[str], times: Array, states: Array) -> str:
-    """YAML 1.1 would take 1e-05 for a string, and ROS takes no whole number for a float."""
-
-    def listed(values: Array) -> str:
-        texts = (np.format_float_positional(v, 6, trim="0") for v in np.round(values, 6) + 0.0)
-        return f"[{','.join(texts)}]"
-
-    lines = [f"# {_CAUTION}", "trajectory:", f"  joint_names: {json.dumps(names)}", "  points:"]
-    for time, pose, speed, acceleration in zip(times, *states, strict=True):
-        seconds, rest = divmod(round(time * 1e9), 10**9)
-        lines.append(
-            f"  - {{positions: {listed(pose)}, velocities: {listed(speed)}, accelerations: "
-            f"{listed(acceleration)}, time_from_start: {{sec: {seconds}, nanosec: {rest}}}}}"
-        )
-    return "\n".join(lines) + "\n"
 
 
 def _plot(names: list[str], times: Array, states: Array, path: Path, force: bool) -> None:

@@ -1,6 +1,9 @@
 """`mbeso excite` keeps its limits, and its motion gives a better fit than ordinary moves."""
 
+import os
 import re
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
@@ -30,6 +33,16 @@ def planned(path="excitation.csv"):
     return table["time"], *np.split(table.rows[:, 1:], 3, axis=1)
 
 
+def goal():
+    """Return the goal's joints, its times, and the position and two derivatives at each."""
+    trajectory = yaml.safe_load(Path("excitation.yaml").read_text())["trajectory"]
+    points = trajectory["points"]
+    stamps = [point["time_from_start"] for point in points]
+    times = [stamp["sec"] + stamp["nanosec"] / 1e9 for stamp in stamps]
+    knots = [[each["positions"], each["velocities"], each["accelerations"]] for each in points]
+    return trajectory["joint_names"], times, knots
+
+
 @given(st.integers(0, 2**32), st.floats(0.01, 1))
 def test_random_moves_keep_every_bound(seed, pace):
     random, ones = np.random.default_rng(seed), np.ones(3)
@@ -55,17 +68,66 @@ def test_the_motion_keeps_the_users_limits_and_has_what_friction_needs(mbeso):
     assert (slow.mean(0) > 0.1).all() and (v.max(0) > 0.3).all() and (v.min(0) < -0.3).all()
     assert (~v[100:-100].any(1)).sum() >= 30, "a rest"
 
-    goal = yaml.safe_load(Path("excitation.yaml").read_text())["trajectory"]
-    assert goal["joint_names"] == ["j0", "j1", "j2"]
-    at = [
-        p["time_from_start"]["sec"] + p["time_from_start"]["nanosec"] / 1e9 for p in goal["points"]
-    ]
-    knots = [
-        [p[key] for key in ("positions", "velocities", "accelerations")] for p in goal["points"]
-    ]
+    names, at, knots = goal()
+    assert names == ["j0", "j1", "j2"]
     assert {type(each) for knot in knots for row in knot for each in row} == {float}
-    assert BPoly.from_derivatives(at, knots)(times[10:]) == pytest.approx(q[10:], abs=2e-4)
+    assert BPoly.from_derivatives(at, knots)(at[0] + times) == pytest.approx(q, abs=2e-4)
     assert "exists" in mbeso("excite", "--urdf", "arm.urdf", fails=True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "speed", "acceleration"),
+    [("revolute", 0.5, 4), ("revolute", 8, 0.3), ("revolute", 8, 30), ("continuous", 1, 4)],
+)
+def test_the_goal_reaches_its_first_pose_within_the_limits_from_anywhere(
+    kind, speed, acceleration, mbeso
+):
+    Path("arm.urdf").write_text(ARM.replace('"revolute"', f'"{kind}"'))
+    limits = ["--max-speed", speed, "--max-acceleration", acceleration]
+    said = mbeso("excite", "--urdf", "arm.urdf", "--duration", 8, "--pose", 0.5, *limits)
+    _, at, knots = goal()
+    assert f"takes {at[0]:g} s to reach the start pose" in said
+
+    def peaks(position):
+        """Of the quintic by which the controller leaves a robot's rest at this position."""
+        rest = [[position] * 3, [0.0] * 3, [0.0] * 3]
+        approach = BPoly.from_derivatives([0, at[0]], [rest, knots[0]])
+        times = np.linspace(0, at[0], 1001)
+        return [abs(approach(times, order)).max() for order in (1, 2)]
+
+    stop = float(ElementTree.fromstring(ARM).find("joint/limit").get("lower"))
+    farthest = stop if kind == "revolute" else 0.5 - 2 * np.pi
+    assert np.less_equal(peaks(farthest), [speed, acceleration]).all()
+    assert peaks(0.6)[0] < 0.04
+
+
+@pytest.mark.parametrize(("duration", "is_too_long_for_an_argument"), [(8, False), (90, True)])
+def test_the_printed_command_hands_the_whole_goal_to_any_ros2(
+    duration, is_too_long_for_an_argument, mbeso, tmp_path
+):
+    """A stand-in for the ros2 command prints its arguments. Humble's has no --stdin."""
+    Path("ros2cli").mkdir()
+    Path("ros2cli/__init__.py").touch()
+    Path("ros2cli/cli.py").write_text("def main(*, argv):\n    print(*argv, sep='|', end='')\n")
+    Path("ros2").write_text('#!/bin/sh\nIFS="|"\nprintf %s "$*"\n')
+    Path("ros2").chmod(0o755)
+    Path("arm.urdf").write_text(ARM)
+    said = mbeso("excite", "--urdf", "arm.urdf", "--duration", duration, "--output", "a b.csv")
+    text = Path("a b.yaml").read_text()
+    assert (len(text) > 128 * 1024) == is_too_long_for_an_argument
+
+    urs = re.search(r"Universal Robot that is (/\w+)", said)[1]
+    script = said[said.index("  controller=") :].replace("/joint_trajectory_controller", urs, 1)
+    folders = [str(tmp_path), str(Path(sys.executable).parent), os.defpath]
+    environment = os.environ | {"PATH": os.pathsep.join(folders)}
+    printed = subprocess.check_output(["sh", "-c", script], env=environment, text=True, timeout=30)
+    assert printed.strip().split("|") == [
+        "action",
+        "send_goal",
+        "/scaled_joint_trajectory_controller/follow_joint_trajectory",
+        "control_msgs/action/FollowJointTrajectory",
+        text.strip(),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ the bounds hold at every instant, and not only at the samples.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -31,6 +32,20 @@ class Move(NamedTuple):
     start: float
     seconds: float
     step: float
+
+
+def least_seconds(steps: Array, bounds: Bounds) -> float:
+    """Return the shortest time in which all joints can make these moves within the bounds [s]."""
+    by_speed = _PEAK_SPEED * np.abs(steps) / bounds.speed
+    by_acceleration = np.sqrt(_PEAK_ACCELERATION * np.abs(steps) / bounds.acceleration)
+    return float(max(by_speed.max(), by_acceleration.max()))
+
+
+def sample_times(duration: float, rate: float) -> Array:
+    """Return even times from 0 to ``duration`` [s], at no less than ``rate`` [Hz]."""
+    # The small term keeps a rounding error from adding an interval.
+    intervals = math.ceil(duration * rate - 1e-9)
+    return np.linspace(0, duration, intervals + 1)
 
 
 def sampled(moves: Sequence[Move], first: Array, times: Array) -> Array:
