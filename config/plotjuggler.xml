@@ -42,4 +42,6 @@
   <currentTabIndex index="0"/>
  </tabbed_widget>
  <use_relative_time_offset enabled="1"/>
+ <!-- With this, PlotJuggler offers to subscribe, and keeps the curves that have no data yet. -->
+ <previouslyLoaded_Streamer name="ROS2 Topic Subscriber"/>
 </root>
