@@ -13,12 +13,14 @@ from pathlib import Path
 
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.nodes.processes import running
+from mbeso_ros.nodes.transport import EASY_MODE, SKIP_LOCAL_PROFILE
 
 # The environment variables that are removed, because each can name other machines.
 _REACHING_OUT = (
     "ROS_STATIC_PEERS",
     "ROS_DISCOVERY_SERVER",
     "ROS_SUPER_CLIENT",
+    EASY_MODE,
     "ROS_LOCALHOST_ONLY",
     "CYCLONEDDS_URI",
     "FASTRTPS_DEFAULT_PROFILES_FILE",
@@ -43,6 +45,8 @@ def stay_on_loopback() -> None:
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     for name in _REACHING_OUT:
         os.environ.pop(name, None)
+    # A profile of Fast DDS in the working directory can name other machines too.
+    os.environ[SKIP_LOCAL_PROFILE] = "1"
     # Humble knows only this older name. Later distributions warn about it.
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
