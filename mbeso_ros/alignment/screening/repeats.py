@@ -2,8 +2,9 @@
 
 A reading that repeats is ordinary, unless the joint was moving steadily by several encoder steps a
 sample. Then the sample is held. If the reading catches up with where the joint should be, it was
-stale, and later repeats of that signal are marked at once. If it stays, the joint has hit a stop
-or, when several signals stopped together and nothing else moves, the driver has frozen.
+stale, and later repeats of that signal are marked at once, until that verdict lapses. If it stays,
+the joint has hit a stop or, when several signals stopped together and nothing else moves, the
+driver has frozen.
 """
 
 from __future__ import annotations
@@ -162,6 +163,8 @@ class RepeatScreen:
         readings = sample.readings
         previous = self._history.samples[-2]
         last = previous.readings
+        if self._slow:
+            self._age_verdicts(readings, last)
         repeated = []
         ended = []
         for i, detector in self._detectors.items():
@@ -184,7 +187,7 @@ class RepeatScreen:
         if ended:
             self._end_repeats(ended, readings, last)
         self._repeated = repeated
-        self._mark_stale(sample, repeated)
+        self._mark_stale(sample, repeated, is_whole=len(repeated) == len(self._detectors))
         stopped = [i for i in repeated if self._detectors[i].stopped_abruptly]
         self._has_abrupt_stop = bool(stopped)
         unexplained = [i for i in stopped if i not in sample.stale]
@@ -192,6 +195,13 @@ class RepeatScreen:
             return
         self._release_held()
         self._deliver(sample)
+
+    def _age_verdicts(self, readings: Sequence[float], last: Sequence[float]) -> None:
+        """Stop taking those sensors as slow that have not been seen to hold a reading for long."""
+        detectors = self._detectors
+        for i in self._slow:
+            detectors[i].age(abs(readings[i] - last[i]), self._number)
+        self._slow = [i for i in self._slow if detectors[i].stale_repeats]
 
     def _begin_repeats(self, i: int) -> None:
         """See whether a signal whose reading has just repeated was in steady motion."""
@@ -214,11 +224,13 @@ class RepeatScreen:
             may_be_held = is_fast and detector.repeats <= LONGEST_REPEAT
             if may_be_held and detector.weigh(self._changes(i, 3), self._number):
                 hold_lengths.add(detector.repeats)
+                if len(self._repeated) < len(self._detectors):
+                    detector.holds_alone = True
         for i in ended:
             detector = self._detectors[i]
             # When a whole message repeats, all its readings are as stale as the one that showed it.
             if detector.repeats in hold_lengths and len(ended) == len(self._detectors):
-                detector.hold_for(detector.repeats)
+                detector.note_hold(detector.repeats, self._number)
             detector.end_repeats()
         self._slow = [i for i, detector in self._detectors.items() if detector.stale_repeats]
 
@@ -248,7 +260,8 @@ class RepeatScreen:
         held = self._held
         self._held = []
         for sample, repeated in held:
-            self._mark_stale(sample, [i for i in repeated if self._detectors[i].repeats == 0])
+            ended = [i for i in repeated if self._detectors[i].repeats == 0]
+            self._mark_stale(sample, ended, is_whole=len(repeated) == len(self._detectors))
             self._deliver(sample)
 
     def _deliver_frozen(self, sample: Sample) -> None:
@@ -262,12 +275,11 @@ class RepeatScreen:
         longest_hold = max(LONGEST_REPEAT, detector.stale_repeats)
         return detector.stopped_abruptly and detector.repeats > longest_hold
 
-    def _mark_stale(self, sample: Sample, repeated: list[int]) -> None:
-        stale = []
-        for i in repeated:
-            detector = self._detectors[i]
-            if detector.stale_repeats and detector.repeats <= detector.stale_repeats:
-                stale.append(i)
+    def _mark_stale(self, sample: Sample, repeated: list[int], *, is_whole: bool) -> None:
+        """Mark those of these readings that are old. ``is_whole``: the whole message repeats."""
+        stale = [i for i in repeated if self._detectors[i].is_stale(is_whole=is_whole)]
+        if stale and is_whole:
+            stale = [i for i in repeated if self._detectors[i].may_be_stale]
         if stale:
             sample.stale = sorted({*stale, *sample.stale})
             self.stale.note(sample.time, stale)

@@ -110,7 +110,9 @@ class Sequencer:
         if last and self._is_far(sample, last) and self.other_clock.claims(sample, last):
             dropped = self._drop_held()
             if self.other_clock.should_take_over(sample, self._first or last, last):
-                return [*dropped, self._begin(sample, stamped=bool(sample.stamp))]
+                took_turns = not self.other_clock.has_returned
+                first = self._begin(sample, stamped=bool(sample.stamp), took_turns=took_turns)
+                return [*dropped, first]
             return [*dropped, _dropped(sample, Fault.OTHER_CLOCK)]
         if self._held:
             return self._settle_held(sample)
@@ -136,7 +138,7 @@ class Sequencer:
             is_ahead = self._stamped and sample.stamp > last.stamp
             has_paused = sample.arrival - last.arrival > self._timeout / 2
             if is_ahead and has_paused:
-                self.other_clock.see(last)
+                self.other_clock.see(last, was_left=True)
                 return (self._accept(sample, Start.AFTER_GAP),)
         self._held.append(sample)
         return ()
@@ -196,7 +198,7 @@ class Sequencer:
         last = self._last
         self._held = []
         if last is not None and self._stamped and first.stamp > last.stamp:
-            self.other_clock.see(last)
+            self.other_clock.see(last, was_left=True)
             self._accept(first, Start.AFTER_GAP)
         else:
             self._begin(first, stamped=stamped)
@@ -211,10 +213,13 @@ class Sequencer:
             self.other_clock.see(held[-1])
         return [_dropped(each, Fault.LATE) for each in held]
 
-    def _begin(self, sample: Sample, *, stamped: bool) -> Sample:
-        """Start on a clock that has nothing to do with the one before."""
+    def _begin(self, sample: Sample, *, stamped: bool, took_turns: bool = False) -> Sample:
+        """Start on a clock that has nothing to do with the one before.
+
+        With ``took_turns`` the two are different publishers', and otherwise the stamps have jumped.
+        """
         if self._last is not None:
-            self.other_clock.see(self._last)
+            self.other_clock.see(self._last, was_left=not took_turns)
         self._first = sample
         self._last = sample
         self._stamped = stamped
