@@ -8,16 +8,18 @@ from mbeso_ros.alignment.timing.channel import Channel
 
 
 def filled(stamps, value_at):
-    channel = Channel(capacity=100, batch=10)
+    channel = Channel(capacity=100)
     for stamp in stamps:
         channel.append(stamp, value_at(stamp))
     return channel
 
 
-def test_a_full_channel_drops_a_batch_of_its_oldest_values():
-    channel = filled(range(101), str)
-    assert channel.stamps == list(range(10, 101))
-    assert channel.values[0] == "10"
+@pytest.mark.parametrize("count", [100, 131, 132, 1000])
+def test_a_full_channel_keeps_its_latest_values_and_few_more(count):
+    channel = filled(range(count), str)
+    assert channel.stamps[-100:] == list(range(count - 100, count))
+    assert channel.values == list(map(str, channel.stamps))
+    assert len(channel.stamps) < 150
 
 
 def test_a_value_is_inserted_after_those_with_its_stamp():

@@ -42,7 +42,7 @@ class _Signal:
     """
 
     def __init__(self, wrap: float) -> None:
-        self.channel: Channel[float] = Channel(2 * _KEPT_READINGS, batch=_KEPT_READINGS)
+        self.channel: Channel[float] = Channel(2 * _KEPT_READINGS)
         self.wrap = wrap
         self.period: float | None = None
         self.used_until = 0

@@ -17,24 +17,24 @@ CUBIC_POINTS = 4
 # An increment this many times the smallest of its neighbours may be a glitch or a new zero, which
 # interpolation must not smear.
 _DISCONTINUITY_RATIO = 10
+# A full buffer drops so many values at once, which spreads the cost of moving the rest. Python
+# collects garbage whenever its count of objects has grown by 700, so refilling must take far fewer.
+_DROPPED_AT_ONCE = 32
 
 
 class Channel(Generic[Value]):
     """A bounded buffer of stamped values, with lookup and interpolation.
 
     Args:
-        capacity: The most values that are kept.
-        batch: How many of the oldest are dropped when there are more. Dropping many at a time
-            keeps the cost of each new value constant.
+        capacity: How many of the latest values are always kept. A few older ones may be, too.
 
     Attributes:
         stamps: In rising order. Read them freely, but change them only through the methods.
         values: The value at each stamp.
     """
 
-    def __init__(self, capacity: int, batch: int) -> None:
-        self._capacity = capacity
-        self._batch = batch
+    def __init__(self, capacity: int) -> None:
+        self._most = capacity + _DROPPED_AT_ONCE
         self.stamps: list[int] = []
         self.values: list[Value] = []
 
@@ -42,7 +42,7 @@ class Channel(Generic[Value]):
         """Add a value whose stamp is the latest."""
         self.stamps.append(stamp)
         self.values.append(value)
-        if len(self.stamps) > self._capacity:
+        if len(self.stamps) >= self._most:
             self._drop_oldest()
 
     def insert(self, stamp: int, value: Value) -> None:
@@ -50,7 +50,7 @@ class Channel(Generic[Value]):
         index = self.count_until(stamp)
         self.stamps.insert(index, stamp)
         self.values.insert(index, value)
-        if len(self.stamps) > self._capacity:
+        if len(self.stamps) >= self._most:
             self._drop_oldest()
 
     def remove(self, index: int) -> None:
@@ -136,8 +136,8 @@ class Channel(Generic[Value]):
         return nearest + sum(rise * weight for rise, weight in zip(rises, weights, strict=True))
 
     def _drop_oldest(self) -> None:
-        del self.stamps[: self._batch]
-        del self.values[: self._batch]
+        del self.stamps[:_DROPPED_AT_ONCE]
+        del self.values[:_DROPPED_AT_ONCE]
 
 
 def _is_discontinuous(values: Sequence[float]) -> bool:

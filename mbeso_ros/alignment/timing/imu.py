@@ -46,7 +46,7 @@ class ImuTrack(Synchronizer):
         self._at_rest = (0.0, 0.0, 0.0, *(GRAVITY * config.base.body.imu[2, :3]).tolist())
         self._watch = ImuWatch(config)
 
-        self._channel: Channel[Sequence[float]] = Channel(2 * capacity, batch=capacity)
+        self._channel: Channel[Sequence[float]] = Channel(2 * capacity)
         # The latest value of each signal, where messages carry only some of them.
         self._merged = [math.nan] * len(self._at_rest)
         self._clock: _Clock | None = None

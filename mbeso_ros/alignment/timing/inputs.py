@@ -86,7 +86,7 @@ class Inputs:
         self._zero = (0.0,) * len(self._scale)
 
         capacity = 4 * config.settings["measurement.queue_size"] + 2000
-        self._channel: Channel[_Entry] = Channel(capacity, batch=capacity // 4)
+        self._channel: Channel[_Entry] = Channel(capacity)
         self.unplaced: deque[_Unplaced] = deque(maxlen=capacity)
         self._last_arrival = 0
         # The latest time for which the input has been handed out.
