@@ -33,10 +33,15 @@ from mbeso_ros.models.terms.payload import Payload, payload_of
 
 # The time between the samples that are kept, which is short enough for an acceleration [s].
 SAMPLE_PERIOD = 0.04
-# This many of them are averaged into one equation, which takes out most of the noise.
+# This many of them are averaged into one equation, which takes out most of the noise. Fewer are,
+# if the samples are so slow that the window would not hold enough equations.
 SAMPLES_PER_EQUATION = 5
 # A payload is weighed on no fewer equations than this, which span a second.
 FEWEST_EQUATIONS = 5
+# The first and the last equation's worth of samples are lost to the differences and to rounding.
+SPARE_EQUATIONS = 2
+# The shortest ``weighing.window`` that holds those equations [s].
+SHORTEST_WINDOW = (FEWEST_EQUATIONS + SPARE_EQUATIONS) * SAMPLES_PER_EQUATION * SAMPLE_PERIOD
 # No more samples than this are kept, however long ``weighing.window`` is.
 MOST_SAMPLES = 1500
 # A lag may be shorter than the sample period, so its filter takes this many steps in each.
@@ -58,10 +63,17 @@ class _Kept(NamedTuple):
 
 @dataclass(slots=True)
 class PayloadState:
-    """The samples since the estimate was last upset, and the time since the newest [s]."""
+    """What a payload would be weighed on.
+
+    Attributes:
+        recent: The samples within ``weighing.window``, since the estimate was last upset.
+        waited: The time since the newest [s].
+        is_full: Whether they fill the window, so that more motion would not add to them.
+    """
 
     recent: deque[_Kept] = field(default_factory=deque)
     waited: float = 0.0
+    is_full: bool = False
 
 
 class PayloadEstimator:
@@ -69,8 +81,9 @@ class PayloadEstimator:
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        window = config.settings["weighing.window"]
-        self._length = min(round(window / SAMPLE_PERIOD), MOST_SAMPLES)
+        self._window: float = config.settings["weighing.window"]
+        # A sample stands for the period before it, and is kept while half of that is in the window.
+        self._oldest_age = max(self._window - SAMPLE_PERIOD / 2, 0.0) * 1e9
 
     def update(
         self, state: PayloadState, estimates: Estimates, verdicts: Sequence[Verdict]
@@ -80,6 +93,7 @@ class PayloadEstimator:
             state.waited += interval
             if verdicts[row].weighing is not None:
                 state.recent.clear()
+                state.is_full = False
                 state.waited = 0.0
             elif state.waited >= DUE_SHARE * SAMPLE_PERIOD:
                 state.waited = 0.0
@@ -87,8 +101,7 @@ class PayloadEstimator:
                 position = estimates.position[row].copy()
                 disturbance = estimates.disturbance[row].copy()
                 state.recent.append(_Kept(estimates.stamps[row], position, disturbance, deviation))
-                if len(state.recent) > self._length:
-                    state.recent.popleft()
+                self._drop_old(state)
 
     def weigh(self, state: PayloadState, meanwhile: Callable[[], object]) -> Load:
         """Return the point mass that explains the longest span up to now, or refuse.
@@ -100,19 +113,43 @@ class PayloadEstimator:
         if model.base:
             raise MbesoError("Only a robot on a fixed base can weigh its load. Set the payload.")
         payload = Payload(model.linkage, self._config.settings)
-        # The first and the last equation's worth are lost to the differences and to rounding.
-        if len(state.recent) < (FEWEST_EQUATIONS + 2) * SAMPLES_PER_EQUATION:
+        # The window may have been shortened since the last sample.
+        self._drop_old(state)
+        group = self._samples_per_equation(state)
+        equations = self._equations(list(state.recent), group, model, payload, meanwhile)
+        moving_mass = float(model.unloaded[:, 0].sum())
+        return best_load(equations, FEWEST_EQUATIONS, payload.link, moving_mass, meanwhile)
+
+    def _drop_old(self, state: PayloadState) -> None:
+        recent = state.recent
+        while recent and recent[-1].stamp - recent[0].stamp > self._oldest_age:
+            recent.popleft()
+            state.is_full = True
+        if len(recent) > MOST_SAMPLES:
+            recent.popleft()
+
+    def _samples_per_equation(self, state: PayloadState) -> int:
+        """Return how many samples are averaged into one equation, or refuse too few."""
+        most = len(state.recent) // (FEWEST_EQUATIONS + SPARE_EQUATIONS)
+        if most >= SAMPLES_PER_EQUATION:
+            return SAMPLES_PER_EQUATION
+        is_too_short = self._window < SHORTEST_WINDOW - SAMPLE_PERIOD / 2
+        if is_too_short or (state.is_full and most == 0):
+            raise MbesoError(
+                f"weighing.window is {self._window:g} s, which holds too few samples to weigh by. "
+                "Set it to several seconds."
+            )
+        if not state.is_full:
             raise MbesoError(
                 "There has been too little motion since the last start, tare or change of the "
                 "payload. Move the load for a few seconds."
             )
-        equations = self._equations(list(state.recent), model, payload, meanwhile)
-        moving_mass = float(model.unloaded[:, 0].sum())
-        return best_load(equations, FEWEST_EQUATIONS, payload.link, moving_mass, meanwhile)
+        return most
 
     def _equations(
         self,
         kept: list[_Kept],
+        group: int,
         model: RobotModel,
         payload: Payload,
         meanwhile: Callable[[], object],
@@ -142,11 +179,11 @@ class PayloadEstimator:
         if config.errors:
             deviations = np.array([each.deviation for each in kept])[:, links]
         return Equations(
-            regressors=_averaged(regressors),
-            torques=_averaged(torques),
-            deviations=_averaged(deviations),
-            poses=_averaged(poses),
-            seconds=SAMPLES_PER_EQUATION * float(intervals.mean()),
+            regressors=_averaged(regressors, group),
+            torques=_averaged(torques, group),
+            deviations=_averaged(deviations, group),
+            poses=_averaged(poses, group),
+            seconds=group * float(intervals.mean()),
         )
 
 
@@ -168,8 +205,8 @@ def _lagged(
     return np.reshape(rows, regressors.shape)
 
 
-def _averaged(rows: Array) -> Array:
-    """Return the means of ``SAMPLES_PER_EQUATION`` rows each, newest first."""
-    count = len(rows) // SAMPLES_PER_EQUATION
-    newest = rows[::-1][: count * SAMPLES_PER_EQUATION]
-    return np.asarray(newest.reshape(count, SAMPLES_PER_EQUATION, *rows.shape[1:]).mean(1))
+def _averaged(rows: Array, group: int) -> Array:
+    """Return the means of ``group`` rows each, newest first."""
+    count = len(rows) // group
+    newest = rows[::-1][: count * group]
+    return np.asarray(newest.reshape(count, group, *rows.shape[1:]).mean(1))

@@ -1,7 +1,7 @@
 """Changing and weighing a payload while the observer runs."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
@@ -100,6 +100,36 @@ def test_motion_that_does_not_show_a_load_is_refused_and_changes_nothing(changes
         observer.weigh()
     found, wanted = (through(each, run, slice(-50, None)).disturbance for each in (observer, other))
     assert (found == wanted).all()
+
+
+@cache
+def waving_with_a_load(rate, seconds):
+    """Return the settings and the rows of the loaded arm, as a driver at this rate reports it."""
+    settings = GUIDED.changed({"model.payload_frame": "hand"})
+    times, Y, U, _ = simulated(settings.changed(WAVING | LOADED), seconds)
+    every = round(1 / rate / PERIOD)
+    count = len(times) // every
+    mean_efforts = U[: count * every].reshape(count, every, -1).mean(1)
+    slower = {"sample_time": every * PERIOD, "observer.bandwidth": 20.0, "measurement.timeout": 1.0}
+    return settings.changed(slower), (times[::every][:count], Y[::every][:count], mean_efforts)
+
+
+@pytest.mark.parametrize("rate", [30, 45, 500])
+@pytest.mark.parametrize("window", [1.5, 3.0])
+def test_the_window_is_a_time_at_any_rate(rate, window):
+    settings, run = waving_with_a_load(rate, 7.0)
+    observer = RobotObserver(settings.changed({"weighing.window": window}))
+    through(observer, run)
+    load = observer.weigh()
+    assert window - 0.6 < load.seconds <= window
+    assert load.mass == pytest.approx(2, rel=0.05)
+
+
+def test_a_window_that_is_too_short_is_named():
+    observer = RobotObserver(GUIDED.changed({"weighing.window": 0.5}))
+    through(observer, picking_up())
+    with pytest.raises(MbesoError, match=r"weighing\.window is 0\.5 s"):
+        observer.weigh()
 
 
 def test_a_single_joint_cannot_weigh():
