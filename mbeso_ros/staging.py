@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
 import tempfile
@@ -11,7 +12,13 @@ from pathlib import Path
 
 from mbeso_ros.errors import MbesoError
 
+# The errors of a full disk, of a full quota, and of a limit on the size of a file.
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _BAG_FILES = (".mcap", ".db3", ".zstd", ".db3-wal", ".db3-shm")
+
+
+class _NoRoomError(OSError):
+    """A want of room whose place and cure are named."""
 
 
 def check_target(target: Path, *, force: bool, keep: Iterable[Path] = ()) -> None:
@@ -40,16 +47,40 @@ def check_target(target: Path, *, force: bool, keep: Iterable[Path] = ()) -> Non
 
 
 @contextmanager
+def _writing_to(place: Path, cure: str = "choose another place") -> Iterator[None]:
+    """Name the place and the cure in an error for want of room. A failed write names neither."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM or isinstance(error, _NoRoomError):
+            raise
+        text = f"{error.strerror}. Make room there, or {cure}"
+        raise _NoRoomError(error.errno, text, str(place)) from None
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Yield a temporary folder for a working copy of a recording."""
+    with (
+        _writing_to(Path(tempfile.gettempdir()), "set TMPDIR to another folder"),
+        tempfile.TemporaryDirectory(prefix="mbeso_") as folder,
+    ):
+        yield Path(folder)
+
+
+@contextmanager
 def staged(target: Path, *, force: bool) -> Iterator[Path]:
     """Yield a path to write to, and move it to ``target`` if the block succeeds."""
     check_target(target, force=force)
     target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = Path(tempfile.mkdtemp(prefix=".mbeso-", dir=target.parent))
+    with _writing_to(target):
+        scratch = Path(tempfile.mkdtemp(prefix=".mbeso-", dir=target.parent))
     draft = scratch / "new" / target.name
     previous = scratch / "old"
     try:
-        draft.parent.mkdir()
-        yield draft
+        with _writing_to(target):
+            draft.parent.mkdir()
+            yield draft
         check_target(target, force=force)
         if target.is_dir() or (draft.is_dir() and os.path.lexists(target)):
             target.rename(previous)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gc
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,6 +13,7 @@ from mbeso_ros.cli.arguments import parser
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.extras import how_to_install
 from mbeso_ros.nodes.main import MISSING_ROS
+from mbeso_ros.stopping import unwinding_on_termination
 
 # Replay keeps thousands of small records that form no cycles, and need no search for any.
 _OBJECTS_PER_COLLECTION = 100_000
@@ -23,12 +23,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run ``mbeso``. Returns 0, 1 for a refusal, 2 for bad arguments or 130 if interrupted."""
     arguments = parser().parse_args(argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Unwind on SIGTERM as on Ctrl-C, so that half-written output and child processes are removed.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     thresholds = gc.get_threshold()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
-        with warnings.catch_warnings():
+        with unwinding_on_termination(), warnings.catch_warnings():
             # What is not finite is refused by name. `python -W` still shows where it arose.
             warnings.simplefilter("ignore", RuntimeWarning, append=True)
             import_module(f"mbeso_ros.cli.{arguments.command}").run(arguments)
@@ -42,7 +40,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"mbeso {arguments.command}: {_explain(error)}", file=sys.stderr)
         return 1
     finally:
-        signal.signal(signal.SIGTERM, previous)
         gc.set_threshold(*thresholds)
     return 0
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from mbeso_ros.recordings.mcap_chunks import read_chunks
 from mbeso_ros.recordings.salvage import salvage_mcap, salvage_sqlite
 from mbeso_ros.recordings.storage import Message, Scan
 from mbeso_ros.recordings.unpacking import MOST_BYTES, unpacked, zstd
+from mbeso_ros.staging import scratch_folder
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
@@ -24,8 +24,8 @@ def read_ros2_file(path: Path, scan: Scan) -> Iterator[Message]:
 
 
 def _read_compressed(path: Path, scan: Scan) -> Iterator[Message]:
-    with tempfile.TemporaryDirectory(prefix="mbeso_") as folder:
-        plain = Path(folder) / path.stem
+    with scratch_folder() as folder:
+        plain = folder / path.stem
         _unpack(path, plain, scan)
         yield from read_ros2_file(plain, scan)
 

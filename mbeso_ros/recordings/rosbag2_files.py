@@ -25,6 +25,14 @@ def _rosbag2() -> Any:
         raise MbesoError(f"Bags need rosbags or rosbag2_py. {NEEDS_ROSBAGS}") from None
 
 
+def cannot_write(path: Path, error: Exception) -> MbesoError:
+    """Return the refusal for a bag whose storage has failed, as it does on a full disk."""
+    return MbesoError(
+        f"Cannot write the bag {path.name}: {error}. Make room on its disk, or choose another "
+        "place."
+    )
+
+
 def read_with_rosbag2(path: Path, scan: Scan) -> Iterator[Message]:
     """Yield the wanted messages of one storage file."""
     rosbag2 = _rosbag2()
@@ -74,8 +82,18 @@ def rosbag2_writer(
         )
     held = [writer]
     del writer
+
+    def store(topic: str, time: int, raw: bytes) -> None:
+        try:
+            held[0].write(topic, raw, time)
+        except RuntimeError as error:
+            raise cannot_write(path, error) from None
+
     try:
-        yield lambda topic, time, raw: held[0].write(topic, raw, time)
+        yield store
     finally:
         # The bag is finished when the writer is destroyed, if there is no way to close it.
-        getattr(held.pop(), "close", lambda: None)()
+        try:
+            getattr(held.pop(), "close", lambda: None)()
+        except RuntimeError as error:
+            raise cannot_write(path, error) from None

@@ -7,7 +7,6 @@ import os
 import shutil
 import sqlite3
 import struct
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -16,6 +15,7 @@ from typing import BinaryIO
 
 from mbeso_ros.recordings.storage import Message, Scan
 from mbeso_ros.recordings.unpacking import unpacked
+from mbeso_ros.staging import scratch_folder
 
 _SCHEMA = 3
 _CHANNEL = 4
@@ -95,8 +95,8 @@ def _string(body: bytes, at: int) -> str:
 
 def salvage_sqlite(path: Path, scan: Scan) -> Iterator[Message]:
     """Read a copy, so that SQLite may roll a crashed recorder's log into it."""
-    with tempfile.TemporaryDirectory(prefix="mbeso_") as folder:
-        copy = Path(folder) / "copy.db3"
+    with scratch_folder() as folder:
+        copy = folder / "copy.db3"
         for suffix in ("", "-wal"):
             if os.path.exists(f"{path}{suffix}"):
                 shutil.copyfile(f"{path}{suffix}", f"{copy}{suffix}")

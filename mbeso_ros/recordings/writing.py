@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -17,7 +18,7 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.messages.outputs import stored_outputs
 from mbeso_ros.recordings.batch import Batch
-from mbeso_ros.recordings.rosbag2_files import rosbag2_writer
+from mbeso_ros.recordings.rosbag2_files import cannot_write, rosbag2_writer
 
 if TYPE_CHECKING:
     from rosbags.interfaces import Qos
@@ -80,8 +81,11 @@ def bag_writer(
 
     latched = {names[topic] for topic, _, is_latched in offers if is_latched}
     writer = partial(_rosbags_writer, latched=latched) if find_spec("rosbags") else rosbag2_writer
-    with writer(path, storage, {names[topic]: kind for topic, kind, _ in offers}) as store:
-        yield write
+    try:
+        with writer(path, storage, {names[topic]: kind for topic, kind, _ in offers}) as store:
+            yield write
+    except sqlite3.OperationalError as error:
+        raise cannot_write(path, error) from None
 
 
 @contextmanager
