@@ -13,14 +13,13 @@ from typing import Any
 
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.nodes.transport import Restart
+from mbeso_ros.stopping import termination_signals
 
 # The error for a machine without rclpy. The command line shows it too.
 MISSING_ROS = (
     "ROS 2 was not found. Source its setup file or, in a virtual environment on a machine "
     "without one, install this package with its [ros] extra."
 )
-# The signals on which a node shuts down cleanly.
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def observer() -> int:
@@ -82,7 +81,7 @@ def _run(name: str, class_name: str) -> int:
 
 
 def _handle_stop_signals(handler: Callable[[int, Any], None] | signal.Handlers) -> None:
-    for number in _STOP_SIGNALS:
+    for number in (signal.SIGINT, *termination_signals()):
         signal.signal(number, handler)
 
 

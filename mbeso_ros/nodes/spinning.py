@@ -11,14 +11,13 @@ from typing import Any
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
-from rclpy.task import Future
 
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.nodes.parameters import explain_arguments
 from mbeso_ros.nodes.wait_loop import WaitLoop
 
-# How long the events executor spins between checks for a stop [s]. It bounds the delay of Ctrl-C.
-_SLICE_SECONDS = 0.2
+# The longest that the events executor waits for a callback [s]. It bounds the delay of Ctrl-C.
+_IDLE_SECONDS = 0.2
 
 
 def make_executor(choice: str) -> Any:
@@ -67,8 +66,9 @@ def run_node(make_node: Callable[[], Any], stopped: Callable[[], bool]) -> None:
             if loop:
                 loop.spin_some()
             else:
-                # Some builds of EventsExecutor run nothing in an unbounded spin().
-                executor.spin_until_future_complete(Future(), timeout_sec=_SLICE_SECONDS)
+                # One callback at a time. EventsExecutor heeds a timeout only when it has nothing
+                # to do, so a longer spin would never end in a node that cannot keep up.
+                executor.spin_once(timeout_sec=_IDLE_SECONDS)
         closing.close()
         executor.shutdown()
         node.destroy_node()

@@ -98,6 +98,16 @@ def test_config_file_takes_what_ros_rejects_and_overrides_win(robot, tmp_path):
     assert "continuous model at 1000 Hz" in robot.log
 
 
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGHUP])
+def test_a_node_that_cannot_keep_up_still_stops(robot, executor, stop):
+    node = robot.start(
+        "plant", executor=executor, sample_time=1e-6, simulation__wait_for_subscribers=0
+    )
+    robot.wait(lambda: len(robot.truth) > 1000)
+    node.send_signal(stop)
+    assert node.wait(30) == 0
+
+
 def test_ros_accepts_the_files_that_identify_writes(robot, tmp_path):
     values = {
         **SEA_VALUES,
