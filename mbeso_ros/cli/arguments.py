@@ -6,6 +6,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 
 from mbeso_ros import __version__
+from mbeso_ros.cli.strict_parser import StrictParser
 
 _SUMMARIES = {
     "demo": "Run the observer against a simulated robot over ROS 2, and plot the result.",
@@ -20,7 +21,7 @@ _SUMMARIES = {
 
 def parser() -> ArgumentParser:
     """Return the parser of ``mbeso``."""
-    top = ArgumentParser(
+    top = StrictParser(
         prog="mbeso", description="Estimate a robot's state and the unknown torques acting on it."
     )
     top.add_argument("--version", action="version", version=f"mbeso {__version__}")

@@ -1,0 +1,55 @@
+"""An argument parser in which no option silently replaces its own earlier value."""
+
+from __future__ import annotations
+
+import os
+from argparse import Action, ArgumentError, ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from mbeso_ros.errors import shortened
+
+
+class StrictParser(ArgumentParser):
+    """Refuses an option that is given twice with different values. So do its subcommands.
+
+    Options that collect their values, by the action ``append`` or ``extend``, may be repeated.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # An argument that names no action gets the one that is registered for None.
+        self.register("action", None, _StoreOnce)
+
+
+class _StoreOnce(Action):
+    """Stores a value, unless the same command line has given another."""
+
+    # The namespace, and so the command line, in which this option was last given.
+    _given_in: Namespace | None = None
+
+    def __call__(
+        self,
+        parser: ArgumentParser,
+        namespace: Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        earlier = getattr(namespace, self.dest)
+        if self._given_in is namespace and not _is_same(earlier, values):
+            advice = "Give it once, with all its values." if self.nargs == "+" else "Give it once."
+            raise ArgumentError(
+                self, f"given twice, as '{_shown(earlier)}' and as '{_shown(values)}'. {advice}"
+            )
+        self._given_in = namespace
+        setattr(namespace, self.dest, values)
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    if isinstance(first, Path) and isinstance(second, Path):
+        return os.path.realpath(first) == os.path.realpath(second)
+    return bool(first == second)
+
+
+def _shown(values: Any) -> str:
+    return shortened(" ".join(map(str, values)) if isinstance(values, list) else str(values))
