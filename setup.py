@@ -46,6 +46,7 @@ setup(
             f"plant_node = {NAME}.nodes.main:plant",
             f"guard_node = {NAME}.nodes.main:guard",
             f"markers_node = {NAME}.nodes.main:markers",
+            f"spawner_node = {NAME}.nodes.spawner:main",
         ],
     },
 )

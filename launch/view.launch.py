@@ -3,34 +3,40 @@
 from pathlib import Path
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
-from launch_ros.actions import Node
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.robots.urdf import Urdf
-from mbeso_ros.nodes.launching import common_arguments, launched_settings, node, state_publisher
+from mbeso_ros.nodes.launching import (
+    common_arguments,
+    launched_settings,
+    node,
+    program,
+    state_publisher,
+)
 from mbeso_ros.values import boolean
 
 SHIPPED = Path(__file__).absolute().parents[1] / "config"
 
 
 def start(context: LaunchContext) -> list[object]:
-    arguments, settings = context.launch_configurations, launched_settings(context)
+    arguments = context.launch_configurations
+    settings = launched_settings(context)
     settings.required("model.urdf")
-    actions, root = [node(context, "markers_node")], arguments["fixed_frame"]
+    actions = [node(context, "markers_node")]
+    root = arguments["fixed_frame"]
     if not settings.description_topic:
         root = root or Urdf(settings.urdf(), settings["model.urdf"]).root
         if boolean(arguments["state_publisher"]):
             actions.append(state_publisher(context, settings, settings.urdf()))
     if not root:
         raise MbesoError("model.urdf is a topic, so name the robot's root with fixed_frame:=.")
-    rviz = Node(
-        package="rviz2",
-        executable="rviz2",
-        namespace=arguments["namespace"] or None,
+    rviz = program(
+        context,
+        "rviz2",
+        "rviz2",
         arguments=["-d", str(SHIPPED / "view.rviz"), "-f", root],
         parameters=[{"use_sim_time": boolean(arguments["use_sim_time"] or False)}],
-        on_exit=Shutdown(),
     )
     return [*actions, rviz]
 

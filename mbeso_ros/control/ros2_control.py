@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
@@ -14,6 +16,8 @@ from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.simulation.scripts import Script
 
+# The name that a controller manager has by default.
+MANAGER = "controller_manager"
 # The name of the controller that moves the robot.
 ADMITTANCE = "admittance_controller"
 # The name of the controller that, on Humble, writes our wrench into the mock sensor.
@@ -31,13 +35,36 @@ _NO_STIFFNESS = 1e-6
 _NULL_SPACE_DAMPING = 2.0
 # The cap on the controller manager's update rate for a simulated robot [Hz].
 _MAX_UPDATE_RATE = 250
+# The alpha of the controller's damped inverse of the Jacobian, (J^T J + alpha I)^-1 J^T. Raising it
+# slows the joints near a singular pose, and makes the hand follow the admittance less exactly.
+_INVERSE_DAMPING = 0.0005
+# A node's name, with a relative or an absolute namespace or with none.
+_NODE_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
-def observer_parameters(distribution: str) -> dict[str, Any]:
+def beside(manager: str, name: str) -> str:
+    """Return a name in the controller manager's namespace, which is where its controllers run.
+
+    The result is relative if the manager's name is.
+    """
+    if not _NODE_NAME.fullmatch(manager):
+        raise MbesoError(
+            f"controller_manager is '{manager}'. Give the name of its node as `ros2 node list` "
+            f"prints it, such as /{MANAGER}."
+        )
+    namespace, slash, _ = manager.rpartition("/")
+    return f"{namespace}{slash}{name}"
+
+
+def observer_parameters(distribution: str, manager: str = MANAGER) -> dict[str, Any]:
     """Return where the wrench goes. On Humble that is a mock sensor, by a forward controller."""
     if distribution == "humble":
-        return {"control.topic": f"{FORWARD}/commands", "control.type": "float64_multi_array"}
-    return {"control.topic": f"{ADMITTANCE}/wrench_reference", "control.type": "wrench_stamped"}
+        topic = f"{FORWARD}/commands"
+        kind = "float64_multi_array"
+    else:
+        topic = f"{ADMITTANCE}/wrench_reference"
+        kind = "wrench_stamped"
+    return {"control.topic": beside(manager, topic), "control.type": kind}
 
 
 def controller_parameters(config: Config, distribution: str) -> dict[str, dict[str, Any]]:
@@ -68,7 +95,7 @@ def controller_parameters(config: Config, distribution: str) -> dict[str, dict[s
             "plugin_package": "kinematics_interface",
             "base": urdf.root,
             "tip": frame,
-            "alpha": 0.0005,
+            "alpha": _INVERSE_DAMPING,
         },
         # The estimate is smooth already, and has no weight in it.
         "ft_sensor": {"name": SENSOR, "frame": {"id": frame}, "filter_coefficient": 1.0},
@@ -84,10 +111,34 @@ def controller_parameters(config: Config, distribution: str) -> dict[str, dict[s
         "joint": SENSOR,
         "interface_names": AXES,
     }
-    return {
-        FORWARD: forward,
-        ADMITTANCE: admittance | {"robot_description": config.settings.urdf()},
-    }
+    # Humble's KDL plugin reads these two from the top level of the controller's parameters.
+    kinematics = {"robot_description": config.settings.urdf(), "alpha": _INVERSE_DAMPING}
+    return {FORWARD: forward, ADMITTANCE: admittance | kinematics}
+
+
+def flattened(parameters: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return nested parameters by their full names, such as ``admittance.mass``."""
+    flat = {}
+    for key, value in parameters.items():
+        if isinstance(value, Mapping):
+            flat.update(flattened(value, f"{prefix}{key}."))
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def node_arguments(controller: str, parameters: Mapping[str, Any]) -> list[str]:
+    """Return the ROS arguments that give a controller its parameters without a file.
+
+    A controller also inherits its manager's parameter files, where a section under its own name can
+    overrule an argument for all nodes. So each value is given under that name too, although ROS
+    matches such an argument only in the root namespace.
+    """
+    arguments = []
+    for name, value in flattened(parameters).items():
+        rule = f"{name}:={json.dumps(value, ensure_ascii=False)}"
+        arguments += ["--param", rule, "--param", f"{controller}:{rule}"]
+    return arguments
 
 
 def _admittance(control: Control, joint_count: int) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from mbeso_ros.config.files import OBSERVER, load_settings, with_urdf_option
 from mbeso_ros.config.settings import Settings
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.nodes.installed import require_program
 from mbeso_ros.values import boolean
 
 
@@ -42,13 +45,53 @@ def launched_settings(context: Any) -> Settings:
     return with_urdf_option(settings, arguments.get("urdf"))
 
 
+def program(
+    context: Any, package: str, executable: str, *, vital: bool = True, **options: Any
+) -> Any:
+    """Any package's node, in the launch's namespace. If it fails, so does the launch.
+
+    A missing program is refused here, while nothing runs yet. Launch itself would notice it only
+    after starting the nodes before it, and would leave those running.
+
+    Args:
+        context: The launch's.
+        package: The package that has the program.
+        executable: The program's name.
+        vital: Whether the launch also ends if the node exits cleanly or is killed by a signal.
+        options: Further arguments of ``launch_ros.actions.Node``.
+    """
+    require_program(package, executable)
+    return Node(
+        package=package,
+        executable=executable,
+        namespace=context.launch_configurations["namespace"] or None,
+        on_exit=_exit_handler(executable, vital),
+        **options,
+    )
+
+
+def _exit_handler(executable: str, vital: bool) -> Callable[[Any, Any], list[Any]]:
+    def on_exit(event: Any, context: Any) -> list[Any]:
+        if context.is_shutdown:
+            return []
+        # The code is negative if a signal killed the process.
+        code = event.returncode
+        if code > 0 or (vital and code < 0):
+            # Launch exits with 0 after a Shutdown. An exception stops every node too, but gives 1.
+            raise MbesoError(f"{executable} failed with code {code}. See its message above.")
+        return [Shutdown(reason=f"{executable} has ended.")] if vital else []
+
+    return on_exit
+
+
 def state_publisher(context: Any, settings: Settings, description: str) -> Any:
     """``robot_state_publisher``, which gives the URDF and the links' transforms."""
     values = {"robot_description": ParameterValue(description, value_type=str)}
-    return Node(
-        package="robot_state_publisher",
-        executable="robot_state_publisher",
-        namespace=context.launch_configurations["namespace"] or None,
+    return program(
+        context,
+        "robot_state_publisher",
+        "robot_state_publisher",
+        vital=False,
         parameters=[values | _sim_time(context)],
         remappings=[("joint_states", settings["measurement.topic"])],
     )
@@ -63,17 +106,16 @@ def _sim_time(context: Any) -> dict[str, Any]:
 def node(
     context: Any, executable: str, parameters: dict[str, Any] | None = None, *, vital: bool = True
 ) -> Any:
-    """One of our nodes. When a ``vital`` one exits, so does the launch.
+    """One of our nodes. ``program`` says when its exit ends the launch.
 
     The node reads the file itself: ROS's parser rejects much of what people type.
     """
-    arguments = context.launch_configurations
     values = {"config_file": ParameterValue(str(path_argument(context, "config")), value_type=str)}
-    return Node(
-        package="mbeso_ros",
-        executable=executable,
-        namespace=arguments["namespace"] or None,
+    return program(
+        context,
+        "mbeso_ros",
+        executable,
+        vital=vital,
         parameters=[{**values, **_sim_time(context), **(parameters or {})}],
         output="screen",
-        on_exit=Shutdown() if vital else None,
     )

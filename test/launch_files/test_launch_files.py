@@ -1,7 +1,6 @@
 """Runs ``launched.py`` in a process, since launch_testing's plugin fails under a newer pytest."""
 
 import os
-import shlex
 import signal
 import subprocess
 import sys
@@ -10,31 +9,18 @@ from contextlib import suppress
 import pytest
 
 from mbeso_ros.nodes.loopback import stay_on_loopback
-from mbeso_ros.nodes.processes import node_command, running
+from mbeso_ros.nodes.processes import running
+from support.launches import install_checkout
 from support.streams import ROOT
 
 REASON = "launch_testing and launch_ros come with a ROS 2 installation, not with the wheels"
-
-
-def install_checkout(prefix):
-    """Make the checkout an ament package, so that no build is needed and none can be stale."""
-    index, programs = prefix / "share/ament_index/resource_index/packages", prefix / "lib/mbeso_ros"
-    for folder in (index, programs):
-        folder.mkdir(parents=True)
-    (index / "mbeso_ros").touch()
-    (prefix / "share/mbeso_ros").symlink_to(ROOT)
-    for name in ("observer", "plant"):
-        command = shlex.join(node_command(name))
-        (programs / f"{name}_node").write_text(f'#!/bin/sh\nexec {command} "$@"\n')
-        (programs / f"{name}_node").chmod(0o755)
 
 
 def test_the_launch_files_give_right_estimates_and_clean_exits(tmp_path, monkeypatch):
     for module in ("launch_testing", "launch_ros"):
         pytest.importorskip(module, reason=REASON)
     stay_on_loopback()
-    install_checkout(tmp_path)
-    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=os.pathsep)
+    install_checkout(tmp_path, monkeypatch)
     tests = ROOT / "test/launch_files/launched.py"
     command = [sys.executable, "-m", "launch_testing.launch_test", str(tests)]
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
