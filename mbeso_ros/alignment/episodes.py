@@ -38,6 +38,13 @@ class Kind(str, Enum):
     NEW_POSE = "new_pose"
     NEW_SPEED = "new_speed"
     NEW_LOAD = "new_load"
+    DRIVER_STUCK = "driver_stuck"
+    READING_STUCK = "reading_stuck"
+    EFFORT_STUCK = "effort_stuck"
+    SPRING_MISMATCH = "spring_mismatch"
+    PUSHED_ELSEWHERE = "pushed_elsewhere"
+    ZERO_UNCONFIRMED = "zero_unconfirmed"
+    CHANGED_UNSEEN = "changed_unseen"
 
 
 @dataclass

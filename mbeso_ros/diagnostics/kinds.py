@@ -58,7 +58,12 @@ class Condition(str, Enum):
 
     # Why a controller gets zeros.
     ESTIMATES_TOO_OLD = "estimates_too_old"
+    TARE_REFUSED = "tare_refused"
+    WAITING_FOR_GUARD = "waiting_for_guard"
     GUARD_MISSING = "guard_missing"
+    SECOND_OBSERVER = "second_observer"
+    WAITING_FOR_CONTROLLER = "waiting_for_controller"
+    CONTROLLER_MISSING = "controller_missing"
 
 
 # The level of each kind of finding.
@@ -91,6 +96,13 @@ LEVELS: dict[Kind | Condition, int] = {
     Kind.NEW_POSE: WARN,
     Kind.NEW_SPEED: WARN,
     Kind.NEW_LOAD: WARN,
+    Kind.DRIVER_STUCK: ERROR,
+    Kind.READING_STUCK: ERROR,
+    Kind.EFFORT_STUCK: ERROR,
+    Kind.SPRING_MISMATCH: ERROR,
+    Kind.PUSHED_ELSEWHERE: WARN,
+    Kind.ZERO_UNCONFIRMED: ERROR,
+    Kind.CHANGED_UNSEEN: WARN,
     Condition.WAITING_FOR_MEASUREMENTS: WARN,
     Condition.NO_READING: ERROR,
     Condition.MEASUREMENT_MISSING: ERROR,
@@ -119,5 +131,10 @@ LEVELS: dict[Kind | Condition, int] = {
     Condition.CPUS_REFUSED: OK,
     Condition.MEMORY_LOCK_REFUSED: OK,
     Condition.ESTIMATES_TOO_OLD: WARN,
+    Condition.TARE_REFUSED: ERROR,
+    Condition.WAITING_FOR_GUARD: WARN,
     Condition.GUARD_MISSING: ERROR,
+    Condition.SECOND_OBSERVER: ERROR,
+    Condition.WAITING_FOR_CONTROLLER: WARN,
+    Condition.CONTROLLER_MISSING: ERROR,
 }

@@ -167,6 +167,40 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "above deviation.top_load. The deviations have grown with that. To do better, identify "
         "with such motion too."
     ),
+    Kind.DRIVER_STUCK: (
+        "The driver seems frozen {when}: every reading and every effort on '{topic}' repeats to "
+        "the last bit, so the controller gets zero. Check the driver and its bus. For a simulation "
+        "without noise, add signals to control.skipped_checks."
+    ),
+    Kind.READING_STUCK: (
+        "The encoder of {signals} seems frozen {when}: it stopped dead from motion, so the "
+        "controller gets zero until it changes. Check the sensor and its wiring."
+    ),
+    Kind.EFFORT_STUCK: (
+        "The effort {signals} has stopped {when}: it is frozen, zero or NaN, so the controller "
+        "gets zero until it changes. Check the drive. If it is only saturated, set input.limit."
+    ),
+    Kind.SPRING_MISMATCH: (
+        "The motor of {signals} disagrees with its spring {when}, so the controller gets zero. An "
+        "encoder is frozen or has a false zero, the effort is wrong, or the model no longer fits. "
+        "Check those, and let go of the robot. After a false re-homing, call ~/reset."
+    ),
+    Kind.PUSHED_ELSEWHERE: (
+        "The robot is pushed on another link {when}: no wrench on wrench.frames explains the "
+        "torques of {signals}, so the controller gets zero. Push on control.frame, or add the "
+        "other link to wrench.frames. A torque on a link of wrench.force_only does the same."
+    ),
+    Kind.ZERO_UNCONFIRMED: (
+        "The zero of {signals} is not confirmed {when}. It jumped, as in a re-homing or after a "
+        "frozen driver, and a push is read since. The controller gets zero until the robot reads "
+        "as untouched. Let go of it. If nothing touches it, check the encoder's zero and call "
+        "~/reset."
+    ),
+    Kind.CHANGED_UNSEEN: (
+        "The wrench differs {when} from that before a gap or a restart, in which an encoder's zero "
+        "may have moved. The controller gets zero until the robot reads as untouched. Let go of "
+        "it. If nothing touches it, check the encoders' zeros and call ~/reset."
+    ),
     Condition.WAITING_FOR_MEASUREMENTS: "Waiting for measurements.",
     Condition.NO_READING: "No reading has come.",
     Condition.MEASUREMENT_MISSING: "{reason}",
@@ -236,8 +270,24 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "or, if the stamps are a simulation's, use_sim_time. After a clock has been set, call "
         "~/reset."
     ),
+    Condition.TARE_REFUSED: (
+        "The tare was taken during a contact, so it is refused for the controller, which gets "
+        "zero. Call ~/clear_tare. For a load that stays, call ~/weigh after that, or ~/reset and "
+        "~/tare."
+    ),
+    Condition.WAITING_FOR_GUARD: "Waiting for the guard of '{topic}', which gets zeros until then.",
     Condition.GUARD_MISSING: (
-        "No guard is running, so control.topic gets only zeros. Start guard_node."
+        "No guard is running for '{topic}', so that gets only zeros. Start guard_node, with the "
+        "same control.topic and in the same namespace."
+    ),
+    Condition.SECOND_OBSERVER: (
+        "A second observer, {signals}, also publishes '{topic}', so both send zero. Stop one of "
+        "them."
+    ),
+    Condition.WAITING_FOR_CONTROLLER: "Waiting for a controller to subscribe to '{topic}'.",
+    Condition.CONTROLLER_MISSING: (
+        "Nobody reads the wrench on '{topic}'. Start the controller, or correct control.topic and "
+        "its namespace."
     ),
 }
 

@@ -22,8 +22,8 @@ from mbeso_ros.messages.estimates import NO_WRENCH, Estimates
 from mbeso_ros.messages.schema import installed_schema
 from mbeso_ros.messages.sources import Decoder
 from mbeso_ros.nodes import topics
-from mbeso_ros.nodes.controller import ControlOutlet
 from mbeso_ros.nodes.inbox import Inbox, Taken
+from mbeso_ros.nodes.outlet import ControlOutlet
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.pipeline.pipeline import Pipeline
 
@@ -163,6 +163,7 @@ class Feed:
             self._publishers.withdraw()
         if self.outlet and self.outlet.is_live and now - self._answered > self._control_timeout:
             self._publishers.send(*self.outlet.withdraw())
+            self.pipeline.drop_control_wrench()
         busy = 0 <= now - self._heard < _IDLE if self._on_timer else len(taken) > 2
         if self._polling != (busy or self.pipeline.needs_poll):
             self._set_polling(not self._polling)
@@ -209,6 +210,8 @@ class Feed:
         if polling and self._on_timer:
             self._phase = PhaseLock(self._config.sample_time, time.time_ns(), time.process_time_ns)
         self.hidden = self._inbox.subscriptions[0 if polling else 1 :]
+        if self.outlet:
+            self.hidden.append(self.outlet.heartbeat.subscription)
         if polling or self._config.settings.detects or self.outlet:
             patience = min(self._timeout, self._control_timeout) if self.outlet else self._timeout
             period = self._config.sample_time * 1e9 if polling else patience / 2

@@ -13,27 +13,10 @@ from support.guided import GUIDED, PERIOD, growth_on_a_wall, picking_up, slide  
 from mbeso_ros.config.config import Config
 from support.bags import write_config
 from support.streams import EPOCH
+from support.wrenches import PUSHED, WIRED, force, size, wrenches
 
-PUSHED = {"simulation.wrenches": ["hand/force/z = 10"]}
-WIRED = GUIDED.given | {"control.topic": "wrench_reference"}
 # A busy computer must not pass for a dead observer.
 PATIENT = {"control.timeout": 60.0, "measurement.timeout": 60.0, "input.max_wait": 5.0}
-
-
-def force(message):
-    if hasattr(message, "data"):
-        return np.array(message.data[:3])
-    return np.array([message.wrench.force.x, message.wrench.force.y, message.wrench.force.z])
-
-
-def size(messages):
-    return np.linalg.norm(force(messages[-1])) if messages else np.nan
-
-
-def wrenches(robot, topic="wrench_reference"):
-    from geometry_msgs.msg import WrenchStamped
-
-    return robot.inbox(topic, WrenchStamped)
 
 
 def start_reliably(robot, values, *topics):
