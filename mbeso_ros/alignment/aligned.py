@@ -51,6 +51,7 @@ class AlignedSample(NamedTuple):
         imu_is_good: Whether the IMU's own readings give no reason to disbelieve it.
         missing_efforts: The inputs for which no command has come yet.
         efforts_stopped: Whether the commands have ended, or are all zero while the joints move.
+        invalid_efforts: The inputs whose latest reading was no number. The one before holds.
     """
 
     stamp: int
@@ -68,6 +69,7 @@ class AlignedSample(NamedTuple):
     imu_is_good: bool = True
     missing_efforts: tuple[int, ...] = ()
     efforts_stopped: bool = False
+    invalid_efforts: tuple[int, ...] = ()
 
     @property
     def restarts(self) -> bool:

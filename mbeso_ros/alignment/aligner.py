@@ -215,7 +215,10 @@ class Aligner:
             # A sample whose wait has run out goes first, and does not get this input.
             if wait.waiting:
                 wait.release(arrival)
+            invalid_before = self._inputs.invalid
             self._inputs.receive(stamp, arrival, command, signals)
+            if self._inputs.invalid > invalid_before or self._commands.invalid:
+                self._commands.note_invalid(command, signals)
             if wait.waiting:
                 wait.release(arrival)
         if imu:
@@ -261,6 +264,7 @@ class Aligner:
             step.imu_is_good,
             self.missing_efforts if self._inputs.never_sent else (),
             self._commands.are_absent,
+            self._commands.invalid,
         )
         self._latest = sample
         if self._aligned % UPDATE_EVERY == 0:

@@ -10,9 +10,28 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.config.control import SLOPE
 from mbeso_ros.control.stability import WallLoop
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.estimation.faults.checks import FaultChecks
+from mbeso_ros.estimation.validity import control_wait
 
 # In kg.
 _MASSES = (1.0, 2.0, 5.0, 10.0, 20.0, 50.0)
+# For each check, what is said if it is made, and what is said if it is not.
+_CHECKS = {
+    "signals": (
+        "a frozen driver, an effort that stops, or a reading that leaps",
+        "A frozen driver or effort is not detected, since control.skipped_checks has signals.",
+    ),
+    "springs": (
+        "a motor that disagrees with its spring, as with a frozen encoder or a false zero",
+        "An encoder that freezes or slips in slow motion is not detected. That needs elastic "
+        "joints, their efforts and deviations.",
+    ),
+    "contact_link": (
+        "a push on another link",
+        "A push on another link reads as one on the hand. Telling them apart needs a fixed base, "
+        "deviations, and more joints than the wrench has components.",
+    ),
+}
 
 
 def control_summary(config: Config, wall: float | None) -> dict[str, Any] | None:
@@ -35,6 +54,8 @@ def control_summary(config: Config, wall: float | None) -> dict[str, Any] | None
         "damping": damping,
         "stiffest_wall": loop.stiffest_wall(mass, damping),
         "wall": wall,
+        "checks": FaultChecks(config).names,
+        "recovery_time": control_wait(config),
     }
     if wall:
         found["admittances"] = [
@@ -67,4 +88,8 @@ def control_lines(s: dict[str, Any] | None) -> list[str]:
             table(header, (list(each.values()) for each in s["admittances"])),
             "The advised damping also covers a light touch, where the dead band raises the gain.",
         ]
+    if s["checks"]:
+        lines.append(f"It gets zero during these faults, and for {s['recovery_time']:.2g} s after:")
+    lines += [f"- {_CHECKS[name][0]}" for name in s["checks"]]
+    lines += [missing for name, (_, missing) in _CHECKS.items() if name not in s["checks"]]
     return lines

@@ -17,7 +17,8 @@ SLOPE = 1.5
 # The warning for a controller whose dead band cannot follow the model's error.
 _NO_DEVIATIONS = (
     "There are no deviations, so the controller's dead band is only control.dead_band, and any "
-    "larger error of the model moves the robot. Run `mbeso identify`."
+    "larger error of the model moves the robot. Nor is the wrench checked against the physics. "
+    "Run `mbeso identify`."
 )
 
 
@@ -26,6 +27,7 @@ class Control:
 
     Attributes:
         at: Where the wrench stands among those of ``wrench.frames``.
+        joints: Those that move its link or, if that is a floating base, all.
         frame: The link in which the controller gets the wrench.
         to_sensor: The 6 by 6 matrix that takes the wrench to that link, or None if none is needed.
         has_torque: Whether a torque is estimated, and not only a force.
@@ -48,6 +50,7 @@ class Control:
             )
         start = 6 * frames.index(link)
         self.at = slice(start, start + 6)
+        self.joints = model.linkage.movers(link) or list(range(len(model.joints)))
         self.frame = settings.sensor_frame
         self.to_sensor = None if self.frame == link else _wrench_transform(model, link, self.frame)
         self.has_torque = link not in (settings["wrench.force_only"] or [])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from mbeso_ros.parameter import JOINTS, Parameter
-from mbeso_ros.values import number, numbers, text
+from mbeso_ros.values import number, numbers, text, texts
 
 _key = partial(Parameter, models=JOINTS, urdf=True)
 # The limit of a key that may be zero.
@@ -36,6 +36,12 @@ CONTROL = [
         "Seconds after which an estimate is too old. It is at least three sample times.",
         0.05,
         "positive and at most 86400",
+    ),
+    _key(
+        "control.skipped_checks",
+        texts,
+        "[Checks for faults](control.md#faults) that are not made.",
+        choices=("signals", "springs", "contact_link"),
     ),
     _key("admittance.mass", numbers, "In kg and in kg m^2.", [5.0, 0.25], "positive"),
     _key("admittance.damping", numbers, "In N s/m and in N m s/rad.", [200.0, 10.0], "positive"),

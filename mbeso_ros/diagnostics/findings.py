@@ -25,9 +25,21 @@ _FEWEST_OCCURRENCES = {
     Kind.IMU_CLOCK: 20,
 }
 # The episodes whose signal indices count the inputs.
-_INPUT_KINDS = (Kind.BRAKED, Kind.MISSING_COMMAND, Kind.ZERO_COMMAND, Kind.STOPPED_COMMAND)
+_INPUT_KINDS = (
+    Kind.BRAKED,
+    Kind.MISSING_COMMAND,
+    Kind.ZERO_COMMAND,
+    Kind.STOPPED_COMMAND,
+    Kind.EFFORT_STUCK,
+)
 # The episodes whose signal indices count the joints.
-_JOINT_KINDS = (Kind.NEW_POSE, Kind.NEW_SPEED, Kind.NEW_LOAD)
+_JOINT_KINDS = (
+    Kind.NEW_POSE,
+    Kind.NEW_SPEED,
+    Kind.NEW_LOAD,
+    Kind.SPRING_MISMATCH,
+    Kind.PUSHED_ELSEWHERE,
+)
 # The episodes whose signal indices count the IMU's six readings.
 _IMU_KINDS = tuple(kind for kind in Kind if kind.name.startswith("IMU_"))
 # The episodes that drop whole samples or restart the observer, and so affect every estimate.

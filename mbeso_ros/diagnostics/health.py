@@ -154,7 +154,9 @@ class Health:
         if self._is_past_grace(now):
             found += self._missing_inputs(status)
         if status.tare:
-            found.append(Finding(Condition.TARED))
+            found.append(
+                Finding(Condition.TARE_REFUSED if status.is_tare_refused else Condition.TARED)
+            )
         found += self._current_episodes(status, now)
         if counters := _irregularities(increase):
             found.append(Finding(Condition.IRREGULAR_SAMPLES, counters=counters))

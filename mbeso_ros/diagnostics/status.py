@@ -15,6 +15,7 @@ class Status(AlignmentStatus):
     Attributes:
         zero_has_moved: Whether torques are estimated from a zero that the encoders have left.
         tare: The offset that is taken off each disturbance, if there is one.
+        is_tare_refused: Whether a controller gets zero, since that was taken during a contact.
         contact: The latest verdict, if detection is on.
         contact_count: How often a contact has begun.
         uncommanded: The joints on which no contact is detected, since their effort is unknown.
@@ -22,6 +23,7 @@ class Status(AlignmentStatus):
 
     zero_has_moved: bool
     tare: tuple[float, ...] | None
+    is_tare_refused: bool
     contact: Contact | None
     contact_count: int
     uncommanded: tuple[int, ...]

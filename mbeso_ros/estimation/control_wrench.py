@@ -30,24 +30,37 @@ class ControlWrench:
         assert config.control
         self._control = config.control
 
+    def beyond_dead_band(self, estimates: Estimates) -> list[Sequence[float]]:
+        """Return ``wanted`` for each sample, whether it may be believed or not."""
+        assert estimates.wrench is not None
+        least_force, least_torque = self._control.dead_band
+        deviations = None
+        found: list[Sequence[float]] = []
+        for row, wrench in enumerate(estimates.wrench[:, self._control.at].tolist()):
+            # Within the narrowest dead band, the deviation need not be computed.
+            if math.hypot(*wrench[:3]) <= least_force and math.hypot(*wrench[3:]) <= least_torque:
+                found.append(NO_WRENCH)
+                continue
+            deviations = deviations or self._deviations(estimates)
+            force = self._shortened(wrench[:3], deviations[row][:3], least_force)
+            torque = self._shortened(wrench[3:], deviations[row][3:], least_torque)
+            found.append((*force, *torque))
+        return found
+
     def update(
-        self, last: Sequence[float], estimates: Estimates, verdicts: Sequence[Verdict]
+        self,
+        last: Sequence[float],
+        wanted: Sequence[Sequence[float]],
+        intervals: Sequence[float],
+        verdicts: Sequence[Verdict],
     ) -> list[Sequence[float]]:
         """Return the controller's wrench for each sample, after the ``last`` one."""
-        assert estimates.wrench is not None
-        control = self._control
-        least_force, least_torque = control.dead_band
-        deviations = None
         found = []
-        for row, wrench in enumerate(estimates.wrench[:, control.at].tolist()):
-            is_small = math.hypot(*wrench[:3]) <= least_force
-            is_small = is_small and math.hypot(*wrench[3:]) <= least_torque
-            # Within the narrowest dead band, the deviation need not be computed.
-            if verdicts[row].control is not None or (is_small and last is NO_WRENCH):
+        for wrench, interval, verdict in zip(wanted, intervals, verdicts, strict=True):
+            if verdict.control is not None or wrench == last == NO_WRENCH:
                 last = NO_WRENCH
             else:
-                deviations = deviations or self._deviations(estimates)
-                last = self._next(last, wrench, deviations[row], estimates.intervals[row])
+                last = self._next(last, wrench, interval)
             found.append(last)
         return found
 
@@ -57,25 +70,16 @@ class ControlWrench:
         return list(estimates.wrench_deviation()[:, self._control.at].tolist())
 
     def _next(
-        self,
-        last: Sequence[float],
-        wrench: list[float],
-        deviation: Sequence[float],
-        interval: float,
+        self, last: Sequence[float], wanted: Sequence[float], interval: float
     ) -> Sequence[float]:
         control = self._control
-        force = self._beyond_dead_band(wrench[:3], deviation[:3], control.dead_band[0])
-        torque = self._beyond_dead_band(wrench[3:], deviation[3:], control.dead_band[1])
-        wanted: Sequence[float] = (*force, *torque)
-        if wanted == last == NO_WRENCH:
-            return NO_WRENCH
         if control.to_sensor is not None:
             wanted = control.to_sensor.dot(wanted).tolist()
         force = _limited(wanted[:3], last[:3], control.most[0], control.rate[0] * interval)
         torque = _limited(wanted[3:], last[3:], control.most[1], control.rate[1] * interval)
         return (*force, *torque)
 
-    def _beyond_dead_band(
+    def _shortened(
         self, vector: Sequence[float], deviation: Sequence[float], dead_band: float
     ) -> Sequence[float]:
         x, y, z = vector

@@ -7,6 +7,7 @@
 ``VarianceModel``        their standard deviations
 ``WrenchEstimator``      the forces and torques on links
 ``ImuFrameCheck``        whether the IMU agrees with the feet
+``FaultChecks``          whether the signals and the physics are sound, for a controller
 ``Validity``             whether all this may be believed, and why not
 ``JointContacts``, or    the contact flags
 ``FeetContacts``
@@ -28,14 +29,18 @@ from mbeso_ros.alignment.episodes import Episode, Kind
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.brakes import BrakeCheck, BrakeState
+from mbeso_ros.estimation.causes import Cause
 from mbeso_ros.estimation.contact.feet import FeetContacts, FeetState
 from mbeso_ros.estimation.contact.joints import JointContacts, JointContactState
 from mbeso_ros.estimation.control_wrench import ControlWrench
 from mbeso_ros.estimation.estimator import Estimator, EstimatorState
+from mbeso_ros.estimation.faults.checks import FaultChecks
+from mbeso_ros.estimation.faults.recovery import Evidence
+from mbeso_ros.estimation.faults.signals import SignalState
 from mbeso_ros.estimation.imu_frame import ImuFrameCheck, ImuFrameState
 from mbeso_ros.estimation.payload import PayloadEstimator, PayloadState
 from mbeso_ros.estimation.tare import Tare, TareState
-from mbeso_ros.estimation.validity import VALID, Cause, Validity, ValidityState, Verdict
+from mbeso_ros.estimation.validity import VALID, Validity, ValidityState, Verdict
 from mbeso_ros.estimation.variance import VarianceModel, VarianceState
 from mbeso_ros.estimation.wrenches import WrenchEstimator, WrenchState
 from mbeso_ros.messages.estimates import NO_WRENCH, Estimates
@@ -60,6 +65,7 @@ class EstimationState:
     tare: TareState = field(default_factory=TareState)
     brakes: BrakeState = field(default_factory=BrakeState)
     imu_frame: ImuFrameState = field(default_factory=ImuFrameState)
+    signals: SignalState = field(default_factory=SignalState)
     validity: ValidityState = field(default_factory=ValidityState)
     payload: PayloadState = field(default_factory=PayloadState)
     control_wrench: Sequence[float] = NO_WRENCH
@@ -70,6 +76,7 @@ class EstimationState:
         found = {
             Kind.DIVERGING: self.estimator.divergences.episode,
             Kind.BRAKED: self.brakes.episode,
+            **self.validity.recovery.episodes,
         }
         if self.wrenches:
             found[Kind.SINGULAR] = self.wrenches.singular
@@ -116,6 +123,7 @@ class Estimation:
         self._feet = FeetContacts(config) if has_feet else None
         self._joint_contacts = JointContacts(config) if derives and config.contact else None
         self._control = ControlWrench(config) if derives and config.control else None
+        self._checks = FaultChecks(config) if self._control else None
 
     def initial_state(self) -> EstimationState:
         """Return the state before the first sample."""
@@ -155,9 +163,19 @@ class Estimation:
 
     def set_tare(self, state: EstimationState, offset: Array | Sequence[float] | None) -> None:
         """Take this disturbance as zero from the next sample on. None undoes that."""
+        before = state.tare.offset
         state.tare = self.tare.with_offset(offset)
+        if recovery := self._validity.recovery:
+            after = state.tare.offset
+            change = after if after is None or before is None else after - before
+            recovery.judge_tare(state.validity.recovery, change)
         state.payload = PayloadState()
         self._validity.upset(state.validity, Cause.TARE)
+
+    def reset(self, state: EstimationState) -> None:
+        """Forget a controller's faults, since the user has asked for a fresh start."""
+        state.validity.recovery.reset()
+        self._validity.upset(state.validity, Cause.RESTART)
 
     def update(self, state: EstimationState, samples: Sequence[AlignedSample]) -> Estimates:
         """Answer a block of consecutive samples, and move the state on to its end."""
@@ -191,8 +209,17 @@ class Estimation:
                 # The method itself, which is only called by those who want the numbers.
                 estimates.wrench_deviation = errors.published_deviations
 
+        evidence = []
+        if self._control and self._checks:
+            wanted = self._control.beyond_dead_band(estimates)
+            is_tared = state.tare.offset is not None
+            faults = self._checks.update(
+                state.signals, samples, estimates, uncertainty, wrenches, is_tared=is_tared
+            )
+            evidence = list(map(Evidence, wanted, faults))
+
         verdicts = self._validity.update(
-            state.validity, samples, estimates, all_wrenches, braked, imu_is_good
+            state.validity, samples, estimates, all_wrenches, braked, imu_is_good, evidence
         )
         state.verdict = verdicts[-1]
         if self._feet and state.feet:
@@ -204,7 +231,9 @@ class Estimation:
                 state.joint_contacts, samples, estimates, verdicts, uncertainty, bool(renewed)
             )
         if self._control:
-            estimates.control = self._control.update(state.control_wrench, estimates, verdicts)
+            estimates.control = self._control.update(
+                state.control_wrench, wanted, estimates.intervals, verdicts
+            )
             state.control_wrench = estimates.control[-1]
         if self.payload:
             self.payload.update(state.payload, estimates, verdicts)

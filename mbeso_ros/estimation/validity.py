@@ -10,6 +10,10 @@ of those uses and times. They differ for these reasons:
 - A drive may hold its last command when the commands stop. So the flags go on, with a warning,
   while a controller is not left to find out.
 - A tare changes no estimate but by a constant. It spoils only what a payload is weighed by.
+
+A controller also gets zero after a *fault*, which one of the checks in ``faults/`` has found, and
+after an upset that may have moved an encoder's zero. Time alone does not end those:
+``faults/recovery.py`` says what does.
 """
 
 from __future__ import annotations
@@ -17,12 +21,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import NamedTuple
 
 from mbeso_ros.alignment.aligned import AlignedSample
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.estimation.causes import Cause
+from mbeso_ros.estimation.faults.recovery import Evidence, Recovery, RecoveryState
 from mbeso_ros.estimation.lag import settling_times
 from mbeso_ros.messages.estimates import Estimates
 
@@ -38,25 +43,6 @@ WEIGHING_LAGS = 3
 LONGEST_GAP_SHARE = 0.5
 # A gap of at most this many periods, which is one lost sample, is always bounded.
 SHORTEST_GAP_PERIODS = 2
-
-
-class Cause(Enum):
-    """What upsets an estimate."""
-
-    RESTART = "nothing leads up to the sample"
-    STARTING = "the first fit after a restart has not handed over to the observer"
-    RETUNE = "the model or the observer has been changed"
-    DETECTION_ON = "contact detection has just been turned on"
-    TARE = "the zero of the torques has been changed"
-    REHOMING = "an encoder has a new zero"
-    GAP = "several samples in a row were lost"
-    OUTAGE = "no new reading came within control.timeout"
-    BRAKES = "brakes hold the robot"
-    IMU = "the IMU cannot be believed"
-    NO_EFFORT = "some joint's effort has not come yet"
-    FIRST_EFFORT = "the first effort of a joint that is judged has just come"
-    EFFORTS_STOPPED = "the efforts have stopped, or are all zero"
-    NOT_FINITE = "the wrench is not a finite number"
 
 
 class Verdict(NamedTuple):
@@ -91,6 +77,7 @@ class ValidityState:
         stale_for: How long there has been an old reading in every sample [s].
         missing_efforts: The inputs that had not come by the last sample, if it has been examined.
         uncommanded: The joints that this left without a verdict.
+        recovery: What keeps a controller at zero beyond the waits.
     """
 
     waits: dict[str, tuple[Cause, float]] = field(default_factory=dict)
@@ -98,10 +85,15 @@ class ValidityState:
     stale_for: float = 0.0
     missing_efforts: tuple[int, ...] = ()
     uncommanded: tuple[int, ...] = ()
+    recovery: RecoveryState = field(default_factory=RecoveryState)
 
 
 class Validity:
-    """Finds the causes in each sample, and counts down the waits that follow them."""
+    """Finds the causes in each sample, and counts down the waits that follow them.
+
+    Attributes:
+        recovery: The rules for a controller's faults, if there is a controller.
+    """
 
     def __init__(self, config: Config) -> None:
         self._model = config.model
@@ -110,6 +102,7 @@ class Validity:
         self._timeout = config.settings.control_timeout
         lag = max(float(config.design.lag[config.model.touchable].max()), config.sample_time)
         self._longest_gap = LONGEST_GAP_SHARE * lag
+        self.recovery = Recovery(config, control_wait(config)) if config.control else None
 
     def upset(self, state: ValidityState, cause: Cause) -> None:
         """Start the waits that follow a cause, as of the last sample."""
@@ -125,8 +118,12 @@ class Validity:
         all_wrenches: Array | None,
         braked: Sequence[bool],
         imu_is_good: Sequence[bool],
+        evidence: Sequence[Evidence],
     ) -> list[Verdict]:
-        """Return a verdict for each sample. ``all_wrenches`` has the unpublished ones too."""
+        """Return a verdict for each sample.
+
+        ``all_wrenches`` has the unpublished ones too. ``evidence`` is empty without a controller.
+        """
         wrenches = None
         if self._waits[Cause.NOT_FINITE] and all_wrenches is not None:
             wrenches = all_wrenches.tolist()
@@ -143,10 +140,14 @@ class Validity:
                 causes.append(Cause.EFFORTS_STOPPED)
             if wrenches and not math.isfinite(sum(wrenches[row])):
                 causes.append(Cause.NOT_FINITE)
-            if causes or state.waits:
-                verdicts.append(self._count_down(state, causes, sample))
-            else:
-                verdicts.append(VALID)
+            verdict = self._count_down(state, causes, sample) if causes or state.waits else VALID
+            if self.recovery and evidence:
+                cause = self.recovery.update(
+                    state.recovery, sample, causes, evidence[row], verdict.control
+                )
+                if cause is not verdict.control:
+                    verdict = verdict._replace(control=cause)
+            verdicts.append(verdict)
         return verdicts
 
     def _causes_in_timing(
@@ -175,6 +176,8 @@ class Validity:
         causes = [Cause.NO_EFFORT] if sample.missing_efforts else []
         # No effort has acted yet at a restart, so none is missed there.
         if sample.missing_efforts != state.missing_efforts and not restarted:
+            if len(sample.missing_efforts) < len(state.missing_efforts):
+                causes.append(Cause.FIRST_MOTOR_EFFORT)
             uncommanded = self._uncommanded(sample.missing_efforts)
             if len(uncommanded) < len(state.uncommanded):
                 causes.append(Cause.FIRST_EFFORT)
@@ -274,8 +277,15 @@ def _control_waits(config: Config) -> dict[Cause, float]:
     ]
     if config.model.type == "rigid" and not config.input.is_optional:
         causes += [Cause.NO_EFFORT, Cause.EFFORTS_STOPPED]
-    wait = float(settling_times(config.design, CONTROL_BAND).max()) + config.sample_time
-    return dict.fromkeys(causes, wait)
+    if config.model.type == "sea":
+        # The links' estimates need no effort, but the motors' estimates, which check them, do.
+        causes.append(Cause.FIRST_MOTOR_EFFORT)
+    return dict.fromkeys(causes, control_wait(config))
+
+
+def control_wait(config: Config) -> float:
+    """Return for how long a controller gets zero after a cause has ended [s]."""
+    return float(settling_times(config.design, CONTROL_BAND).max()) + config.sample_time
 
 
 def _weighing_waits(config: Config) -> dict[Cause, float]:

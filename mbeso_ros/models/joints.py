@@ -73,6 +73,11 @@ class JointModel(Model):
         sensors = self.mechanism.sensors
         return ["N m" if each == "spring_torque" else angle for each in sensors] * len(self.joints)
 
+    def sensors_moved_by(self, index: int) -> list[int]:
+        """Return the sensors of an effort's own joint. The rest of its limb may move without it."""
+        count = len(self.mechanism.sensors)
+        return list(range(count * index, count * (index + 1)))
+
     @cached_property
     def from_sensors(self) -> Array:
         """The matrix from the measurements to the bodies' positions."""

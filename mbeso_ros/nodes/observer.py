@@ -277,7 +277,10 @@ def _tare(feed: Feed) -> str:
     offset = feed.pipeline.measure_tare()
     feed.pipeline.set_tare(offset)
     pairs = zip(feed.pipeline.config.model.disturbance_names, offset, strict=True)
-    return f"Now taken as zero: {listing(f'{name} {size:.4g}' for name, size in pairs)}."
+    message = f"Now taken as zero: {listing(f'{name} {size:.4g}' for name, size in pairs)}."
+    if feed.pipeline.status().is_tare_refused:
+        return f"{message} {Finding(Condition.TARE_REFUSED).text}"
+    return message
 
 
 def _clear_tare(feed: Feed) -> str:

@@ -18,7 +18,7 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.diagnostics.health import Health, Report
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.estimation.point_mass import Load
-from mbeso_ros.messages.estimates import Estimates, joined
+from mbeso_ros.messages.estimates import NO_WRENCH, Estimates, joined
 from mbeso_ros.messages.readings import TIME_OFFSET
 from mbeso_ros.pipeline.checks import Clock, imu_reading, imu_rows, readings, rows
 from mbeso_ros.pipeline.estimate import Fields, RobotEstimate
@@ -104,7 +104,8 @@ class RobotObserver:
         """Take one row of a recording, and return the newest estimate.
 
         That is an earlier row's if this one is lost or held back. It is None before the first, and
-        once the newest is older than ``measurement.timeout``.
+        once the newest is older than ``measurement.timeout``. Its ``control_wrench`` is zero once
+        it is older than ``control.timeout``.
 
         Args:
             time: In seconds, from any origin.
@@ -195,7 +196,10 @@ class RobotObserver:
         return replace(report, figures=figures)
 
     def tare(self) -> Array:
-        """Take the mean disturbance of the last ``tare.window`` as zero, and return it."""
+        """Take the mean disturbance of the last ``tare.window`` as zero, and return it.
+
+        After a tare during a contact, ``control_wrench`` is zero until ``clear_tare``.
+        """
         if self._newest() is None:
             raise MbesoError("There is no estimate to tare. Step it first, and see health().")
         offset = self._pipeline.measure_tare()
@@ -238,10 +242,10 @@ class RobotObserver:
         self._fields = fields
 
     def reset(self) -> None:
-        """Forget all readings, so that time may start anew. The tare and the tuning stay."""
-        tare = self._pipeline.tare
+        """Forget all readings and faults, so that time may start anew. Tare and tuning stay."""
+        before = self._pipeline
         self._begin()
-        self._pipeline.set_tare(tare)
+        self._pipeline.take_tare_from(before)
 
     def _begin(self) -> None:
         config = self._config
@@ -249,10 +253,15 @@ class RobotObserver:
         self._fields = Fields(config)
         self._clock = Clock()
         self._health: Health | None = None
+        self._block: Estimates | None = None
         self._estimate: RobotEstimate | None = None
         self._answered = 0
-        self._oldest = (config.timeout + max(-config.input_delay, 0) * config.sample_time) * 1e9
-        self._oldest += max(config.settings["imu.delay"], 0) * 1e9
+        # A sample waits this long for its effort and its IMU reading, which is no age [s].
+        wait = max(-config.input_delay, 0) * config.sample_time + max(
+            config.settings["imu.delay"], 0
+        )
+        self._oldest = (config.timeout + wait) * 1e9
+        self._oldest_for_control = (config.settings.control_timeout + wait) * 1e9
 
     def _efforts(self, efforts: ArrayLike | None) -> tuple[float, ...]:
         if self._config.input.is_optional and (efforts is None or not np.size(efforts)):
@@ -279,6 +288,7 @@ class RobotObserver:
         self._pipeline.take(((stamp, y, None), efforts, base), stamp, stamp)
 
     def _keep(self, estimates: Estimates) -> None:
+        self._block = estimates
         self._estimate = RobotEstimate(estimates, self._fields, True)
         self._answered = estimates.stamps[-1]
         if self._kept is not None:
@@ -288,7 +298,15 @@ class RobotObserver:
             self._kept.append(estimates)
 
     def _newest(self) -> RobotEstimate | None:
-        return self._estimate if abs(self._clock.stamp - self._answered) <= self._oldest else None
+        """Return the last estimate, as far as its age allows it."""
+        age = abs(self._clock.stamp - self._answered)
+        if age > self._oldest:
+            return None
+        if age > self._oldest_for_control and self._block and self._block.control:
+            self._pipeline.drop_control_wrench()
+            withdrawn = replace(self._block, control=[NO_WRENCH] * len(self._block))
+            return RobotEstimate(withdrawn, self._fields, True)
+        return self._estimate
 
 
 def plain_parameters(parameters: Mapping[str, Any]) -> dict[str, Any]:

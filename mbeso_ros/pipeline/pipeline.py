@@ -108,7 +108,9 @@ class Pipeline:
 
     def reset(self) -> None:
         """Start afresh at the next sample."""
+        self.flush()
         self._aligner.reset()
+        self._estimation.reset(self._state)
 
     def retune(self, config: Config) -> None:
         """Carry on with other values of the live parameters, or refuse them and change nothing."""
@@ -131,6 +133,11 @@ class Pipeline:
         """Take this disturbance as zero from the next sample on. None undoes that."""
         self.flush()
         self._estimation.set_tare(self._state, offset)
+
+    def take_tare_from(self, other: Pipeline) -> None:
+        """Carry on with another pipeline's tare. One that it has refused stays refused."""
+        self.set_tare(other.tare)
+        self._state.validity.recovery.refused_tare = other._state.validity.recovery.refused_tare
 
     def weigh(self, meanwhile: Callable[[], object] = list) -> Load:
         """Return the payload that the recent motion shows, or refuse. It is not applied.
@@ -168,6 +175,7 @@ class Pipeline:
             **vars(replace(aligned, counts=counts, episodes=episodes)),
             zero_has_moved=state.estimator.zeros is not None,
             tare=None if self.tare is None else tuple(self.tare.tolist()),
+            is_tare_refused=state.validity.recovery.refused_tare is not None,
             contact=flags.contact if flags else None,
             contact_count=flags.count if flags else 0,
             uncommanded=state.verdict.uncommanded if flags else (),

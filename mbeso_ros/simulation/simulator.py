@@ -19,6 +19,10 @@ from mbeso_ros.simulation.pushes import Pushes
 from mbeso_ros.simulation.scripts import Script
 from mbeso_ros.simulation.servo import Servo
 
+# A real drive's effort is never the same for long, and a controller gets zero from one whose effort
+# is. So for a controller, the reported effort flickers by this much [N m or N].
+_FLICKER = 1e-12
+
 
 class Instant(NamedTuple):
     """One sample. ``u`` is what a driver would report: it acts ``input.delay`` samples later."""
@@ -61,6 +65,7 @@ class Simulator:
         self._resolution = config.per_measurement("simulation.resolution")
         self._coarse = np.flatnonzero(self._resolution)
         self._random = np.random.default_rng(settings["simulation.seed"])
+        self._flicker = _FLICKER if config.control else 0.0
         self._delay = config.input_delay
         limit = config.input_limit
         self._limit = np.where(limit > 0, limit, np.inf) if limit.any() else None
@@ -106,6 +111,8 @@ class Simulator:
         self._pipeline.append(u)
         older = self._pipeline.popleft()
         reported, applied = (older, u) if self._delay < 0 else (u, older)
+        if self._flicker and self.samples % 2:
+            reported = reported + self._flicker
         if self._limit is not None:
             applied = np.clip(applied, -self._limit, self._limit)
         if floating := self._floating:

@@ -7,8 +7,9 @@ import pytest
 from mbeso_ros.alignment.aligned import AlignedSample, Jump, Start
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
+from mbeso_ros.estimation.causes import Cause
 from mbeso_ros.estimation.estimation import Estimation
-from mbeso_ros.estimation.validity import USES, VALID, Cause, settling_waits
+from mbeso_ros.estimation.validity import USES, VALID, settling_waits
 from support.guided import PERIOD, slide
 
 UPSET_AT = 400

@@ -59,6 +59,8 @@ def slide(folder, **changes):
         "wrench.force_only": ["hand"],
         "control.frame": "hand",
         "control.dead_band": [0.01, 0.01],
+        # It has no noise, so at rest its signals repeat as a frozen driver's do.
+        "control.skipped_checks": ["signals"],
         "admittance.delay": 0.0,
         **{key.replace("__", "."): each for key, each in changes.items()},
     }

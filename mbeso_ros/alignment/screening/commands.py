@@ -9,6 +9,7 @@ from mbeso_ros.alignment.episodes import Episode
 from mbeso_ros.alignment.records import Sample
 from mbeso_ros.alignment.timing.inputs import Inputs
 from mbeso_ros.config.config import Config
+from mbeso_ros.messages.readings import LARGEST
 
 # The watch is updated once in so many samples, since what it finds changes slowly.
 UPDATE_EVERY = 16
@@ -24,6 +25,7 @@ class CommandWatch:
         zero: Motion under commands that have all been zero.
         stopped: Motion after a steady stream of commands has ended.
         are_absent: Whether that stream has ended, or has held only zeros while the joints moved.
+        invalid: The inputs whose latest reading was no usable number.
     """
 
     def __init__(self, config: Config, inputs: Inputs) -> None:
@@ -41,6 +43,13 @@ class CommandWatch:
         self.zero = Episode()
         self.stopped = Episode()
         self.are_absent = False
+        self.invalid: tuple[int, ...] = ()
+
+    def note_invalid(self, readings: Sequence[float], signals: Sequence[int] | None) -> None:
+        """Update ``invalid`` by a message with the readings of some ``signals``, or of all."""
+        sent = dict(zip(signals or range(len(readings)), readings, strict=True))
+        unusable = {i for i, reading in sent.items() if not abs(reading) < LARGEST}
+        self.invalid = tuple(sorted(set(self.invalid) - sent.keys() | unusable))
 
     def update(self, sample: Sample) -> None:
         """Check one sample. Call it every ``UPDATE_EVERY`` samples."""
@@ -52,7 +61,8 @@ class CommandWatch:
         if inputs.always_zero or self.zero.count:
             self._check_zeros(self._first, sample)
         is_silent = inputs.silent_for(sample.time) > self._timeout
-        self.are_absent = is_silent or len(self.zero.signals) == len(self._sensors)
+        are_all_zero = len(inputs.always_zero) == len(self._sensors)
+        self.are_absent = is_silent or (are_all_zero and bool(self.zero.signals))
         if self._last_commanded is None or not is_silent:
             self._last_commanded = sample
         else:
