@@ -38,11 +38,15 @@ class Clock:
         time: The latest, in seconds.
         stamp: The same for the pipeline.
         implausible: The far-off intervals since the start, or -1 once one has been plausible.
+        trusted: The latest that came a plausible interval after another, which no stray time does.
+        refused: The last that was refused after ``time``. If the next follows it, both were right.
     """
 
     time: float = math.nan
     stamp: int = 0
     implausible: int = 0
+    trusted: float = math.nan
+    refused: float = math.nan
 
     def after(self, given: Any, config: Config) -> Clock:
         """Return the clock at the next time, unless that cannot be in seconds."""
@@ -61,18 +65,25 @@ class Clock:
             )
         periods = (time - self.time) / config.sample_time
         if _SHORTEST_INTERVAL < periods < _FAR:
-            return Clock(time, stamp, -1)
+            return Clock(time, stamp, -1, time)
+        if abs((time - self.refused) / config.sample_time - 1) < _NEAR_LATER:
+            return Clock(time, stamp, -1, time)
         if not periods > 0:
-            return Clock(time, stamp, self.implausible)
-        self._require_seconds(time, config.sample_time)
-        return Clock(time, stamp, self.implausible + (self.implausible >= 0))
+            return Clock(time, stamp, self.implausible, self.trusted)
+        try:
+            self._require_seconds(time, config.sample_time)
+        except MbesoError:
+            self.refused = time
+            raise
+        return Clock(time, stamp, self.implausible + (self.implausible >= 0), self.trusted)
 
     def _require_seconds(self, time: float, period: float) -> None:
         """A single long interval is a pause, unless it would be just right in another unit."""
         step = time - self.time
+        last = self.time if self.implausible >= 0 else self.trusted
         for size, unit in _UNITS.items():
             from_start = self.implausible >= 0 and abs(step / size / period - 1) < _NEAR_AT_FIRST
-            if from_start or abs((time / size - self.time) / period - 1) < _NEAR_LATER:
+            if from_start or abs((time / size - last) / period - 1) < _NEAR_LATER:
                 raise MbesoError(
                     f"time went from {self.time:g} to {time:g}, and sample_time is {period:g} s, "
                     f"so it seems to be in {unit}. Give seconds, or call reset() after a pause."

@@ -175,6 +175,22 @@ def test_a_time_in_another_unit_is_named(times, message):
         observer.step(times[-1], RUN.Y[0], [0])
 
 
+@pytest.mark.parametrize("count", [1, 5, 50])
+def test_ticks_at_time_zero_make_no_other_unit_of_the_next(count):
+    times = RUN.times.copy()
+    times[700 : 700 + count] = 0.0
+    found = RobotObserver(SEA).run(times, RUN.Y, RUN.U)
+    assert len(found.time) >= len(times) - count - 10
+
+
+def test_a_time_that_was_refused_is_borne_out_by_the_next():
+    observer = RobotObserver(SEA)
+    observer.step(0.0, RUN.Y[0], [0])
+    with pytest.raises(MbesoError, match="milliseconds"):
+        observer.step(1.0, RUN.Y[0], [0])
+    assert observer.step(1.001, RUN.Y[0], [0]).time == 1.001
+
+
 def test_pauses_are_no_other_unit():
     observer = RobotObserver(SEA)
     for time in (3, 3.4, 3.401, 4.401, 5.401, 6.401, 6.402):
