@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import os
+import sys
 from argparse import Action, ArgumentError, ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
 from mbeso_ros.errors import shortened
 
+# ROS merges several parameter files, so one who gives this twice expects both to count.
+_NEVER_REPLACED = "config"
+
 
 class StrictParser(ArgumentParser):
-    """Refuses an option that is given twice with different values. So do its subcommands.
+    """Says when an option is given twice with different values. So do its subcommands.
+
+    The last value counts, with a warning, since scripts override their defaults that way. A second
+    ``--config`` is refused.
 
     Options that collect their values, by the action ``append`` or ``extend``, may be repeated.
     """
@@ -23,7 +30,7 @@ class StrictParser(ArgumentParser):
 
 
 class _StoreOnce(Action):
-    """Stores a value, unless the same command line has given another."""
+    """Stores a value, and notices if the same command line has given another."""
 
     # The namespace, and so the command line, in which this option was last given.
     _given_in: Namespace | None = None
@@ -37,10 +44,10 @@ class _StoreOnce(Action):
     ) -> None:
         earlier = getattr(namespace, self.dest)
         if self._given_in is namespace and not _is_same(earlier, values):
-            advice = "Give it once, with all its values." if self.nargs == "+" else "Give it once."
-            raise ArgumentError(
-                self, f"given twice, as '{_shown(earlier)}' and as '{_shown(values)}'. {advice}"
-            )
+            twice = f"given twice, as '{_shown(earlier)}' and as '{_shown(values)}'."
+            if self.dest == _NEVER_REPLACED:
+                raise ArgumentError(self, f"{twice} Files are not merged, so give one.")
+            print(f"Warning: {option_string} is {twice} Only the last counts.", file=sys.stderr)
         self._given_in = namespace
         setattr(namespace, self.dest, values)
 

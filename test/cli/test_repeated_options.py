@@ -36,12 +36,17 @@ def parsed(command, action, *numbers):
 
 
 @pytest.mark.parametrize(("command", "action"), OPTIONS)
-def test_two_values_are_refused_and_the_same_value_twice_is_not(command, action, capsys):
+def test_a_second_value_is_never_taken_silently(command, action, capsys):
     assert parsed(command, action, 1, 1) == parsed(command, action, 1)
-    with pytest.raises(SystemExit) as refusal:
-        parsed(command, action, 0, 1)
-    assert refusal.value.code == 2
-    assert f"{action.option_strings[0]}: given twice" in capsys.readouterr().err
+    assert not capsys.readouterr().err
+    if action.dest == "config":
+        with pytest.raises(SystemExit) as refusal:
+            parsed(command, action, 0, 1)
+        assert refusal.value.code == 2
+    else:
+        assert parsed(command, action, 0, 1) == parsed(command, action, 1)
+    said = capsys.readouterr().err
+    assert action.option_strings[0] in said and "given twice" in said
 
 
 def test_two_names_of_one_file_are_the_same_value():
