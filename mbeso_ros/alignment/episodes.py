@@ -44,6 +44,7 @@ class Kind(str, Enum):
     SPRING_MISMATCH = "spring_mismatch"
     PUSHED_ELSEWHERE = "pushed_elsewhere"
     ZERO_UNCONFIRMED = "zero_unconfirmed"
+    TARE_OUTDATED = "tare_outdated"
     CHANGED_UNSEEN = "changed_unseen"
 
 

@@ -56,7 +56,7 @@ CONTROL = [
     _key(
         "weighing.window",
         number,
-        "Seconds of motion that `~/weigh` looks back on.",
+        "Seconds of motion that `~/weigh` looks back on. It needs about 1.4.",
         10.0,
         "positive and at most 86400",
     ),

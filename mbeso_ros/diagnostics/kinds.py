@@ -103,6 +103,7 @@ LEVELS: dict[Kind | Condition, int] = {
     Kind.PUSHED_ELSEWHERE: WARN,
     Kind.ZERO_UNCONFIRMED: ERROR,
     Kind.CHANGED_UNSEEN: WARN,
+    Kind.TARE_OUTDATED: WARN,
     Condition.WAITING_FOR_MEASUREMENTS: WARN,
     Condition.NO_READING: ERROR,
     Condition.MEASUREMENT_MISSING: ERROR,

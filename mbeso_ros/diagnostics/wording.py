@@ -201,6 +201,11 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "may have moved. The controller gets zero until the robot reads as untouched. Let go of "
         "it. If nothing touches it, check the encoders' zeros and call ~/reset."
     ),
+    Kind.TARE_OUTDATED: (
+        "A new wrench is read {when}, since the tare was cleared or the model changed under it. "
+        "The controller gets zero until the robot reads as untouched. Let go of it, and call "
+        "~/tare."
+    ),
     Condition.WAITING_FOR_MEASUREMENTS: "Waiting for measurements.",
     Condition.NO_READING: "No reading has come.",
     Condition.MEASUREMENT_MISSING: "{reason}",
@@ -272,8 +277,8 @@ TEMPLATES: dict[Kind | Condition, str] = {
     ),
     Condition.TARE_REFUSED: (
         "The tare was taken during a contact, so it is refused for the controller, which gets "
-        "zero. Call ~/clear_tare. For a load that stays, call ~/weigh after that, or ~/reset and "
-        "~/tare."
+        "zero. Let go of the robot and tare again, or call ~/clear_tare. To tare a load that "
+        "stays, call ~/reset and then ~/tare."
     ),
     Condition.WAITING_FOR_GUARD: "Waiting for the guard of '{topic}', which gets zeros until then.",
     Condition.GUARD_MISSING: (

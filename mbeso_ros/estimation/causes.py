@@ -33,6 +33,7 @@ class Cause(Enum):
     READING_LEAP = "a reading has changed faster than its joint can"
     SPRING_MISMATCH = "a motor's effort does not balance its spring's torque"
     PUSHED_ELSEWHERE = "no wrench on wrench.frames explains the joints' torques"
+    TARE_OUTDATED = "the tare has been cleared, or the model has changed under it"
     TARE_IN_CONTACT = "the tare was taken during a contact"
 
 

@@ -149,6 +149,9 @@ class Estimation:
         if any(name.startswith("model.") for name in changes):
             # Another mass has another momentum, and that jump is no impulse.
             state.estimator.must_refit = True
+            if state.tare.offset is not None:
+                # The tare and a new payload may well stand for the same load.
+                state.validity.recovery.outdate_tare()
         if any(name.startswith(("model.", "observer.")) for name in changes):
             self._validity.upset(state.validity, Cause.RETUNE)
             state.payload = PayloadState()
@@ -165,10 +168,14 @@ class Estimation:
         """Take this disturbance as zero from the next sample on. None undoes that."""
         before = state.tare.offset
         state.tare = self.tare.with_offset(offset)
+        after = state.tare.offset
         if recovery := self._validity.recovery:
-            after = state.tare.offset
-            change = after if after is None or before is None else after - before
-            recovery.judge_tare(state.validity.recovery, change)
+            if after is not None:
+                change = after if before is None else after - before
+                recovery.judge_tare(state.validity.recovery, change)
+            elif before is not None:
+                state.validity.recovery.refused_tare = None
+                state.validity.recovery.outdate_tare()
         state.payload = PayloadState()
         self._validity.upset(state.validity, Cause.TARE)
 

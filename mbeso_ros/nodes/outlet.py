@@ -74,16 +74,22 @@ class ControlOutlet:
         self._freshness = Freshness(self._timeout)
 
     def admits(self, stamp: int, wrench: Sequence[float]) -> bool:
-        """Pass a wrench to the controller. False: the observer's own topic must have zero too."""
+        """Pass a wrench to the controller, or zero in its place.
+
+        Returns whether the observer's own topic, which needs no guard, may have that wrench.
+        """
         now = self._clock.now().nanoseconds if self._is_simulated else time.time_ns()
         is_fresh = self._freshness.is_fresh(stamp, now)
         self._stamp = stamp
         self.is_live = True
         if not is_fresh:
             self._worst_age = max(self._worst_age, self._freshness.age)
+        was_guarded = self._is_guarded
         if time.monotonic() - self._beat_at >= self._period:
             self._beat()
-        is_sound = is_fresh and self._is_alone
+        # One zero makes the wrench rise within control.max_rate for a guard that has just come.
+        is_new = self._is_guarded and not was_guarded
+        is_sound = is_fresh and self._is_alone and not is_new
         if self._topic:
             self._topic.send(stamp, wrench if is_sound and self._is_guarded else NO_WRENCH)
         return is_sound

@@ -198,7 +198,7 @@ class RobotObserver:
     def tare(self) -> Array:
         """Take the mean disturbance of the last ``tare.window`` as zero, and return it.
 
-        After a tare during a contact, ``control_wrench`` is zero until ``clear_tare``.
+        After a tare during a contact, ``control_wrench`` is zero until that is undone.
         """
         if self._newest() is None:
             raise MbesoError("There is no estimate to tare. Step it first, and see health().")
@@ -245,7 +245,7 @@ class RobotObserver:
         """Forget all readings and faults, so that time may start anew. Tare and tuning stay."""
         before = self._pipeline
         self._begin()
-        self._pipeline.take_tare_from(before)
+        self._pipeline.succeed(before)
 
     def _begin(self) -> None:
         config = self._config

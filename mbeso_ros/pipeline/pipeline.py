@@ -134,10 +134,11 @@ class Pipeline:
         self.flush()
         self._estimation.set_tare(self._state, offset)
 
-    def take_tare_from(self, other: Pipeline) -> None:
-        """Carry on with another pipeline's tare. One that it has refused stays refused."""
+    def succeed(self, other: Pipeline) -> None:
+        """Take over what outlasts a reset: the tare, its refusal, and which signals are stuck."""
         self.set_tare(other.tare)
         self._state.validity.recovery.refused_tare = other._state.validity.recovery.refused_tare
+        self._state.signals = other._state.signals
 
     def weigh(self, meanwhile: Callable[[], object] = list) -> Load:
         """Return the payload that the recent motion shows, or refuse. It is not applied.

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from mbeso_ros.alignment.aligned import AlignedSample
 from mbeso_ros.config.config import Config
+from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.causes import Cause, Faults
 from mbeso_ros.estimation.faults.residual import ResidualCheck, spare_joints
 from mbeso_ros.estimation.faults.signals import SignalCheck, SignalState
@@ -17,6 +18,9 @@ from mbeso_ros.estimation.faults.springs import SpringCheck
 from mbeso_ros.estimation.variance import Uncertainty
 from mbeso_ros.estimation.wrenches import Wrenches
 from mbeso_ros.messages.estimates import Estimates
+
+# A drive that holds its joint against more than this has an effort to report [N m or N].
+LEAST_HELD_TORQUE = 1.0
 
 
 class FaultChecks:
@@ -37,6 +41,7 @@ class FaultChecks:
         skipped = config.settings["control.skipped_checks"] or []
         self.names = [name for name in is_possible if is_possible[name] and name not in skipped]
         self._joints = joints
+        self._needs_efforts = config.model.type == "rigid" and not config.input.is_optional
         self._signals = SignalCheck(config, joints)
         self._springs = SpringCheck(config, joints) if "springs" in self.names else None
         self._residual = ResidualCheck(config, joints) if "contact_link" in self.names else None
@@ -68,6 +73,8 @@ class FaultChecks:
             faults = self._signals.update(state, sample)
             if "signals" not in self.names:
                 faults = {}
+            elif self._needs_efforts and (dead := self._dead_efforts(state, disturbance[row])):
+                faults[Cause.EFFORT_STUCK] = dead
             if mismatches and mismatches[row]:
                 joints = [j for j in mismatches[row] if self._signals.has_effort(state, j)]
                 if joints:
@@ -76,3 +83,12 @@ class FaultChecks:
                 faults[Cause.PUSHED_ELSEWHERE] = self._joints
             found.append(faults)
         return found
+
+    def _dead_efforts(self, state: SignalState, torques: Array) -> list[int]:
+        """Return the rigid joints that have never had an effort, though they need one."""
+        return [
+            joint
+            for joint in self._joints
+            if not self._signals.has_effort(state, joint)
+            and abs(torques[joint]) > LEAST_HELD_TORQUE
+        ]

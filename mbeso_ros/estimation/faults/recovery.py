@@ -1,11 +1,15 @@
 """When a controller gets its wrench back, after a fault or after an upset that may hide one.
 
 Each such cause stays *open* until it has been absent, and the wrench has been what ``PROOFS`` asks
-for, during one settling time. While any is open, the controller gets zero. ``reset`` closes all.
+for, during one settling time. While any is open, the controller gets zero. ``reset`` closes them.
 
-The *wrench* here is the estimate beyond its dead band, so it is zero while nothing touches the
-robot. A false zero of an encoder reads as a steady push, and cannot be told from a real one. So
+The *wrench* here is the tared estimate beyond its dead band, so it is zero while nothing touches
+the robot. A false zero of an encoder reads as a steady push, and cannot be told from a real one. So
 after whatever may have moved a zero, the robot must first be seen untouched.
+
+A tare makes any wrench read as zero. One that may have been taken in a push is therefore *refused*:
+the controller gets zero, and no cause is closed, until it has been undone. ``reset`` keeps a tare,
+and so keeps its refusal too.
 """
 
 from __future__ import annotations
@@ -24,18 +28,17 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.causes import Cause, Faults
 from mbeso_ros.messages.estimates import NO_WRENCH
+from mbeso_ros.models.joints import JointModel
 
 # A wrench is unchanged within its dead band plus this share of its size.
-UNCHANGED_SHARE = 0.2
-# A tare undoes a refused one if it leaves less than this share of that one's offset.
-UNDONE_SHARE = 0.1
+UNCHANGED_SHARE = 0.1
 
 
 class Proof(Enum):
     """What the wrench must be before a cause is closed."""
 
     NONE = "anything: once the cause has gone, the estimate is right again"
-    UNCHANGED = "zero, or the last one that the controller got: no zero can have moved unseen"
+    UNCHANGED = "zero, or about the last one that the controller got: no zero has moved by much"
     UNTOUCHED = "zero"
 
 
@@ -46,6 +49,7 @@ PROOFS = {
     Cause.EFFORT_STUCK: (Proof.NONE, Kind.EFFORT_STUCK),
     Cause.RESTART: (Proof.UNCHANGED, Kind.CHANGED_UNSEEN),
     Cause.OUTAGE: (Proof.UNCHANGED, Kind.CHANGED_UNSEEN),
+    Cause.TARE_OUTDATED: (Proof.UNCHANGED, Kind.TARE_OUTDATED),
     Cause.REHOMING: (Proof.UNTOUCHED, Kind.ZERO_UNCONFIRMED),
     Cause.READING_LEAP: (Proof.UNTOUCHED, Kind.ZERO_UNCONFIRMED),
     Cause.SPRING_MISMATCH: (Proof.UNTOUCHED, Kind.SPRING_MISMATCH),
@@ -102,6 +106,10 @@ class RecoveryState:
         default_factory=lambda: {kind: Episode() for _, kind in PROOFS.values()}
     )
 
+    def outdate_tare(self) -> None:
+        """Note that a tare has been cleared, or that the model has changed under it."""
+        self.open[Cause.TARE_OUTDATED] = OpenCause(())
+
     def reset(self) -> None:
         """Take the user's word that the encoders' zeros are right."""
         self.open = {}
@@ -113,10 +121,15 @@ class Recovery:
     """Opens and closes the causes. ``settling_time`` is that of the controller's wrench [s]."""
 
     def __init__(self, config: Config, settling_time: float) -> None:
-        assert config.control
+        assert config.control and isinstance(config.model, JointModel)
         self._settling_time = settling_time
         self._dead_band = config.control.dead_band
         self._tare_window: float = config.settings["tare.window"]
+        self._links = config.model.mechanism.links
+        # An offset on a link that stays inside the controller's dead band [N m or N].
+        _, least_torque = config.control.dead_band
+        deviation = config.errors.at({})[self._links] if config.errors else 0.0
+        self._harmless_offset = least_torque + config.control.deviations * deviation
 
     def update(
         self,
@@ -149,18 +162,20 @@ class Recovery:
         state.was_untouched |= state.untouched_for >= self._settling_time
         return None
 
-    def judge_tare(self, state: RecoveryState, change: Array | None) -> None:
-        """Accept or refuse a tare that adds ``change`` to the offset. None clears the tare.
+    def judge_tare(self, state: RecoveryState, change: Array) -> None:
+        """Accept or refuse a tare that adds ``change`` to the offset.
 
-        A wrench that has been there since the start or a reset is a bias, and may be tared. One
-        that has come since may be a push, which the tare would turn round when it ends.
+        A wrench that has been there since the start or a reset is a bias, and may be tared. So may
+        one that a change of the tare has uncovered. Any other may be a push, which the tare would
+        turn round when it ends, or a fault, which it would hide.
         """
-        refused = state.refused_tare
-        if change is None or not state.was_untouched:
+        faults = state.open.keys() - {Cause.TARE_OUTDATED}
+        is_bias = not faults and (Cause.TARE_OUTDATED in state.open or not state.was_untouched)
+        if is_bias:
             state.refused_tare = None
-        elif refused is not None:
-            left = refused + change
-            is_undone = np.linalg.norm(left) < UNDONE_SHARE * np.linalg.norm(refused)
+        elif state.refused_tare is not None:
+            left = state.refused_tare + change
+            is_undone = (np.abs(left[self._links]) < self._harmless_offset).all()
             state.refused_tare = None if is_undone else left
         elif state.untouched_for < self._tare_window:
             state.refused_tare = change
@@ -177,7 +192,10 @@ class Recovery:
             state.open[cause] = OpenCause(signals)
         for cause, (signals, clear_for) in list(state.open.items()):
             proof, kind = PROOFS[cause]
-            if cause in present or not self._is_proved(proof, wrench, state.believed):
+            is_proved = state.refused_tare is None and self._is_proved(
+                proof, wrench, state.believed
+            )
+            if cause in present or not is_proved:
                 state.open[cause] = OpenCause(signals)
                 # An upset that the end of its transient clears up is not worth a report.
                 if not transient:

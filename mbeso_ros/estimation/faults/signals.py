@@ -14,7 +14,8 @@ an effort         It is NaN, or it stopped dead, or its joint has moved since it
 ================  ==============================================================================
 
 A *leap* is a change far beyond all recent ones. A reading that leaps may have a new zero. An effort
-that leaps and then stays is not waited for, since the false wrench grows at once.
+that leaps to zero, or on a rigid joint to any value, and then repeats, is stuck before it is
+silent: there the false wrench grows at once.
 """
 
 from __future__ import annotations
@@ -103,7 +104,7 @@ class Track:
         """Whether its last change was above that, and so many times the peak before it."""
         return self.change > least_change and self.change > factor * self.peak
 
-    def stopped_dead(self, least_change: float) -> bool:
+    def is_abrupt(self, least_change: float = SMALLEST_STEP) -> bool:
         """Whether its last change was above that, and was several of its steps."""
         return self.change > max(ABRUPT_STEPS * self.step, least_change)
 
@@ -170,7 +171,7 @@ class SignalCheck:
         if len(silent) == len(state.readings) and all(map(self._is_silent, state.efforts.values())):
             faults[Cause.DRIVER_STUCK] = silent
             return faults
-        if readings := [i for i in silent if state.readings[i].stopped_dead(self._least_stops[i])]:
+        if readings := [i for i in silent if state.readings[i].is_abrupt(self._least_stops[i])]:
             faults[Cause.READING_STUCK] = readings
         if efforts := [j for j in repeating if self._is_effort_stuck(state, j, sample)]:
             faults[Cause.EFFORT_STUCK] = efforts
@@ -202,7 +203,7 @@ class SignalCheck:
             if track.repeats:
                 if self._is_silent(track):
                     silent.append(i)
-            elif track.has_leapt(READING_LEAP_FACTOR, self._least_leaps[i]):
+            elif track.has_leapt(READING_LEAP_FACTOR, self._least_leaps[i]) and track.is_abrupt():
                 leaps.append(i)
         return leaps, silent
 
@@ -245,7 +246,7 @@ class SignalCheck:
         encoder = self._encoder_of[joint]
         travel = _distance(sample.readings[encoder], track.place, self._wrap[encoder])
         has_moved = travel > LONGEST_TRAVEL * self._scales[encoder]
-        return is_silent and (has_moved or track.stopped_dead(SMALLEST_STEP))
+        return is_silent and (has_moved or track.is_abrupt())
 
 
 def _distance(one: float, other: float, wrap: float) -> float:

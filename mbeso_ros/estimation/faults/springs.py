@@ -70,8 +70,12 @@ class SpringCheck:
         if not np.count_nonzero(excess > HARMLESS_TORQUE):
             return [[]] * len(m)
         # A tare has taken the friction of its moment as zero, and that stays in the estimate.
-        stuck = uncertainty.stuck + is_tared
-        at_rest = stuck * self._friction + uncertainty.load_friction + abs(uncertainty.presliding)
+        friction_share = uncertainty.stuck + (1.0 if is_tared else 0.0)
+        at_rest = (
+            friction_share * self._friction
+            + uncertainty.load_friction
+            + abs(uncertainty.presliding)
+        )
         share = np.where(f * m < 0, OVERSTATED_SHARE, UNDERSTATED_SHARE)
         most_loss = GEAR_FRICTIONS * self._friction + HARMLESS_SHARE * np.abs(f)
         gear_loss = np.minimum(share * np.abs(f), most_loss)

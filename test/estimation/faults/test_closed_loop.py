@@ -24,6 +24,8 @@ def shoulder(arm):
 
 
 def assert_safe(run, *words, force=10, at=FAULT_AT):
+    delay = run.times[run.forces > 0].max() + PERIOD - at
+    print(f"Zero after {delay * 1000:.0f} ms, and at most {run.force():.1f} N")
     assert run.force(at - 0.02, at) == pytest.approx(force, rel=0.05)
     assert run.force() <= 2 * force
     assert run.force(at + REACTION) == 0
@@ -176,6 +178,23 @@ def test_one_drive_freezes_with_both_its_encoders_while_the_others_go_on():
 @pytest.mark.parametrize("kind", ["zero effort", "NaN effort"])
 def test_an_effort_that_stops_at_rest_never_moves_the_arm(kind):
     assert guided("rigid", [Fault(kind, 0.2, signal=1)]).force() == 0
+
+
+@pytest.mark.parametrize("kind", ["zero effort", "frozen effort"])
+def test_a_reset_does_not_make_a_stopped_effort_believed(kind):
+    calls = {1.1: lambda observer: observer.reset()}
+    assert_safe(guided("rigid", [Fault(kind, FAULT_AT, signal=1)], calls=calls))
+
+
+def test_an_effort_that_is_zero_from_the_start_never_moves_the_arm():
+    run = guided("noisy rigid", [Fault("zero effort", 0.0, signal=1)])
+    assert run.force() == 0 and "shoulder/effort has stopped" in run.said
+
+
+def test_the_steps_of_a_coarse_encoder_are_no_leaps():
+    coarse = {"simulation.resolution": 0.003, "measurement.resolution": None}
+    run = guided(ARMS["rigid"].changed(coarse | {"control.dead_band": [3.0, 0.3]}))
+    assert run.travel[-1] > 0.02 and "is not confirmed" not in run.said
 
 
 def test_the_wrench_returns_in_the_same_push_when_the_effort_does():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.admittance import ARMS, guided, push  # isort: skip
+from support.admittance import ARMS, Fault, guided, push  # isort: skip
 from mbeso_ros import RobotObserver
 from mbeso_ros.diagnostics.findings import ERROR, OK
 from support.guided import PERIOD
@@ -48,3 +48,32 @@ def test_a_load_that_has_been_there_since_the_start_or_a_reset_may_be_tared(sinc
     run = guided(stiff, pushes=pushes, calls=calls, seconds=1.7)
     assert run.force(1.1 + 5 * PERIOD, 1.4) == 0
     assert run.forces[-1] == pytest.approx(10, rel=0.03) and REFUSED not in run.said
+
+
+def test_a_second_tare_in_a_lighter_push_is_refused_too():
+    pushes = [
+        "hand/force/z = step(size=37, start=0.3, stop=0.8) + step(size=3, start=0.3, stop=1.4)"
+    ]
+    stiff = ARMS["elastic"].changed({"admittance.damping": [2000.0, 10.0]})
+    run = guided(stiff, pushes=pushes, calls={0.7: tare, 1.3: tare}, seconds=1.8)
+    assert run.force(0.7) == 0 and REFUSED in run.reports[-1].message
+
+
+def test_a_tare_that_is_cleared_again_has_not_ended_a_fault():
+    faults = [Fault("re-homing", 0.7, signal=1, size=0.3), Fault("lost samples", 0.6, 0.2)]
+    run = guided("rigid", faults, calls={1.3: tare, 1.7: clear_tare}, seconds=2.2)
+    assert run.raw_forces[-1] > 5 and run.force(0.7) == 0
+
+
+def add_payload(observer):
+    observer.set_payload(1.0, frame="hand")
+
+
+@pytest.mark.parametrize("change", [clear_tare, add_payload])
+def test_a_load_that_a_change_of_the_tare_uncovers_moves_nothing_and_may_be_tared(change):
+    stiff = ARMS["elastic"].changed({"admittance.damping": [20000.0, 10.0]})
+    pushes = ["hand/force/z = -9.81 + step(size=10, start=2.0)"]
+    run = guided(stiff, pushes=pushes, calls={0.5: tare, 0.9: change, 1.6: tare}, seconds=2.3)
+    assert run.raw_forces[round(1.5 / PERIOD)] > 9 and run.force(0.51, 2.0) == 0
+    assert "the tare was cleared or the model changed under it" in run.said
+    assert run.forces[-1] == pytest.approx(10, rel=0.05)
