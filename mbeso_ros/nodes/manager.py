@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -33,6 +34,8 @@ _SERVICES = {
 }
 # The longest wait for an answer [s]. Loading a controller's library on a busy computer is slow.
 _ANSWER_SECONDS = 30.0
+# The period at which a wait for an answer looks at its deadline [s].
+_POLL_SECONDS = 0.05
 # How long the manager may wait for its control loop to make a switch [s].
 _SWITCH_SECONDS = 5.0
 # The field of a ParameterValue that holds each of the types which our controllers have.
@@ -55,6 +58,7 @@ class Manager:
     def __init__(self, node: Any, name: str, controllers: list[str]) -> None:
         self.name = name
         self._node = node
+        self._last_deadline = math.inf
         # All clients are made now. An answer is lost if its client has not been discovered yet.
         self._clients = {
             service: node.create_client(kind, f"{name}/{service}")
@@ -68,6 +72,10 @@ class Manager:
     def is_ready(self) -> bool:
         """Whether all the manager's services have been discovered."""
         return all(client.service_is_ready() for client in self._clients.values())
+
+    def give_up_after(self, seconds: float) -> None:
+        """Let the call in progress and all later ones fail, once this time has passed."""
+        self._last_deadline = min(self._last_deadline, time.monotonic() + seconds)
 
     def states(self) -> dict[str, str]:
         """Return the lifecycle state of each loaded controller, such as ``active``."""
@@ -141,15 +149,16 @@ class Manager:
 
     def _call(self, client: Any, **fields: Any) -> Any:
         deadline = time.monotonic() + _ANSWER_SECONDS
-        if client.wait_for_service(_ANSWER_SECONDS):
-            future = client.call_async(client.srv_type.Request(**fields))
-            remaining = max(deadline - time.monotonic(), 0.0)
-            rclpy.spin_until_future_complete(self._node, future, timeout_sec=remaining)
-            if future.done():
+        future = None
+        while time.monotonic() < min(deadline, self._last_deadline):
+            if future is None and client.service_is_ready():
+                future = client.call_async(client.srv_type.Request(**fields))
+            rclpy.spin_once(self._node, timeout_sec=_POLL_SECONDS)
+            if future is not None and future.done():
                 return future.result()
         raise MbesoError(
-            f"{client.srv_name} gave no answer in {_ANSWER_SECONDS:g} s. Check that the controller "
-            "manager still runs, and see its log."
+            f"{client.srv_name} gave no answer in time. Check that the controller manager still "
+            "runs, and see its log."
         )
 
 

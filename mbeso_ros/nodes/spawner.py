@@ -12,6 +12,7 @@ import signal
 import sys
 import time
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,8 @@ SPAWNER = "mbeso_spawner"
 _POLL_SECONDS = 0.05
 # The time between two warnings that the manager is missing [s]. Discovery takes less.
 _WARNING_SECONDS = 10.0
+# How long the removal of the controllers may take after a signal [s]. Launch kills a node after 10.
+_REMOVAL_SECONDS = 8.0
 
 
 class Spawner:
@@ -46,29 +49,41 @@ class Spawner:
         self._is_stopping = False
 
     def stop(self, *_signal: Any) -> None:
-        """Ask ``run`` to return. It is a signal handler, and interrupts no call to the manager."""
+        """Ask ``run`` to return. This is a signal handler."""
         self._is_stopping = True
+        self._manager.give_up_after(0.0 if self._options.leave_loaded else _REMOVAL_SECONDS)
 
-    def run(self) -> None:
-        """Start the controllers, wait for ``stop``, and remove them, also after a failure."""
+    def run(self) -> int:
+        """Start the controllers, wait for ``stop``, and remove them. Returns the exit status."""
         self._wait_for_manager()
         if self._is_stopping:
-            return
-        self._refuse_active_controllers()
+            return 0
+        if not self._attempt(self._refuse_active_controllers):
+            return 1
+        has_run = self._attempt(self._run_controllers)
+        needs_removal = not self._options.leave_loaded and self._manager.is_ready()
+        is_tidy = self._attempt(self._remove_controllers) if needs_removal else True
+        return 0 if has_run and is_tidy else 1
+
+    def _attempt(self, step: Callable[[], None]) -> bool:
+        """Take a step, and log why if it fails."""
         try:
-            self._remove_controllers()
-            for name, parameters in self._controllers.items():
-                if not self._is_stopping:
-                    self._start(name, parameters)
-            while not self._is_stopping:
-                time.sleep(_POLL_SECONDS)
+            step()
         except MbesoError as error:
-            # The cause is logged first, because the removal may fail as well.
+            if self._is_stopping and self._options.leave_loaded:
+                # The manager is ending too, so its silence is no fault.
+                return True
             self._logger.error(str(error))
-            raise SystemExit(1) from None
-        finally:
-            if not self._options.leave_loaded and self._manager.is_ready():
-                self._remove_controllers()
+            return False
+        return True
+
+    def _run_controllers(self) -> None:
+        self._remove_controllers()
+        for name, parameters in self._controllers.items():
+            if not self._is_stopping:
+                self._start(name, parameters)
+        while not self._is_stopping:
+            time.sleep(_POLL_SECONDS)
 
     def _wait_for_manager(self) -> None:
         """Wait without a limit, since the robot may be started after the launch."""
@@ -138,7 +153,7 @@ def main() -> int:
         spawner = Spawner(node, options)
         signal.signal(signal.SIGINT, spawner.stop)
         signal.signal(signal.SIGTERM, spawner.stop)
-        spawner.run()
+        return spawner.run()
     except MbesoError as error:
         node.get_logger().error(str(error))
         return 1
@@ -147,7 +162,6 @@ def main() -> int:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         node.destroy_node()
         rclpy.shutdown()
-    return 0
 
 
 def _parser() -> ArgumentParser:

@@ -270,6 +270,16 @@ def test_a_launch_that_waits_for_its_manager_says_so_and_stops_cleanly(robot):
     assert launch.stop() == 0
 
 
+def test_a_manager_that_hangs_does_not_keep_the_launch_from_ending(robot):
+    bringup = pushed_arm(robot)
+    launch = guide(robot, 2000)
+    robot.wait(lambda: f"Activated {ADMITTANCE}" in launch.log)
+    bringup.process.send_signal(signal.SIGSTOP)
+    robot.callback(bringup.process.send_signal, signal.SIGCONT)
+    launch.stop()
+    assert "list_controllers gave no answer in time" in launch.log
+
+
 def test_the_example_stops_cleanly(robot):
     launch = Launch(robot, "admittance")
     force_felt(robot, launch)

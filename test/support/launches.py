@@ -84,7 +84,7 @@ class Launch:
             self.process.wait(END_SECONDS)
         assert self.process.returncode is not None, self.log
         assert not self._signal_group(0), f"a node outlived the launch:\n{self.log}"
-        assert "escalating" not in self.log, self.log
+        assert "escalating to 'SIGKILL'" not in self.log, self.log
         # Python prints a traceback if it is interrupted while it starts.
         assert self.log.count("Traceback") <= self.log.count("KeyboardInterrupt"), self.log
         return self.process.returncode

@@ -54,7 +54,8 @@ class Bringup:
         options = ["--ros-args", "-r", f"__ns:={namespace}", "--params-file", str(file)]
         robot.run([program("robot_state_publisher", "robot_state_publisher"), *options])
         options += ["-r", "~/robot_description:=robot_description"]
-        robot.run([*prefix, program("controller_manager", "ros2_control_node"), *options])
+        manager = program("controller_manager", "ros2_control_node")
+        self.process = robot.run([*prefix, manager, *options])
         self._list = robot.node.create_client(ListControllers, f"{self.name}/list_controllers")
         self._switch = robot.node.create_client(SwitchController, f"{self.name}/switch_controller")
         robot.wait(self._list.service_is_ready)
