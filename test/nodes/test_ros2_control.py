@@ -72,8 +72,11 @@ def launched(robot, push, distribution="other", **changes):
     return felt, launch.nodes["observer_node"]
 
 
-def pushed_arm(robot, namespace=None, *, has_sensor=True, **options):
-    """Start the plant under a steady push, and a controller manager that is not our launch's."""
+def pushed_arm(robot, namespace=None, *, edit=("", ""), **options):
+    """Start the plant under a steady push, and a controller manager that is not our launch's.
+
+    ``edit`` is a text in the manager's URDF, and what replaces it.
+    """
     from support.managed import Bringup
 
     robot.ignore(robot.estimates, robot.states, robot.truth)
@@ -82,8 +85,8 @@ def pushed_arm(robot, namespace=None, *, has_sensor=True, **options):
     robot.start("plant", values=SLOW.given, **changes)
     config = Config(SLOW)
     description = ros2_control.simulated_description(config, robot.namespace)
-    if not has_sensor:
-        description = description.replace(ros2_control.SENSOR, "another_sensor")
+    assert edit[0] in description
+    description = description.replace(*edit)
     parameters = ros2_control.manager_parameters(config)
     return Bringup(robot, description, namespace or robot.namespace, parameters, **options)
 
@@ -256,8 +259,25 @@ def test_the_managers_own_parameters_for_the_controller_never_act(tmp_path, name
             assert bringup.states() == {}
 
 
+@pytest.mark.parametrize("is_enforced", [False, True])
+def test_only_the_manager_keeps_a_joint_within_its_limits(robot, is_enforced):
+    if os.environ.get("ROS_DISTRO") == "humble":
+        pytest.skip("Humble's manager cannot enforce limits")
+    # The shoulder starts at 0.9 rad, and the push raises it.
+    stop = 0.95
+    sections = {"/**": {"enforce_command_limits": is_enforced}}
+    bringup = pushed_arm(robot, edit=('upper="2.0"', f'upper="{stop}"'), sections=sections)
+    felt = force_felt(robot, guide(robot, 200))
+    robot.wait(lambda: felt() > 0.9 * PUSH and robot.true_states)
+    robot.poll()
+    until(robot, (stamp_of(robot.true_states[-1]) - stamp_of(robot.true_states[0])) / 1e9 + 3)
+    beyond = robot.true_states[-1].position[2] - stop
+    print(f"The shoulder is {beyond:.3f} rad past its limit. {bringup.states()}")
+    assert (beyond < 0.03) == is_enforced
+
+
 def test_a_controller_that_cannot_start_fails_the_launch_and_is_unloaded(robot):
-    bringup = pushed_arm(robot, has_sensor=False)
+    bringup = pushed_arm(robot, edit=(ros2_control.SENSOR, "another_sensor"))
     launch = guide(robot, 200)
     assert launch.exit_code() == 1
     assert f"could not activate {ADMITTANCE}" in launch.log and "sensor.xacro" in launch.log
