@@ -15,6 +15,8 @@ _SUMMARIES = {
     "identify": "Fit a robot's model to recordings of free motion, and write its parameter file.",
     "check": "Show the lag, noise and contact sensitivity that a parameter file gives.",
     "replay": "Run the observer over a recording, without ROS.",
+    "tune": "Design the torque loop of identified elastic joints, and write their parameter file.",
+    "export": "Write the observer, and a tuned controller, as C99.",
     "studies": "Recompute the six studies of the paper.",
 }
 
@@ -30,13 +32,14 @@ def parser() -> ArgumentParser:
         name: choices.add_parser(name, help=text, description=text)
         for name, text in _SUMMARIES.items()
     }
-    demo, excite, init, identify, check, replay, studies = commands.values()
+    demo, excite, init, identify, check, replay, tune, export, studies = commands.values()
     for each in (init, identify):
         each.add_argument(
             "recordings", type=Path, nargs="+", metavar="RECORDING", help="bags or CSV files"
         )
     replay.add_argument("recording", type=Path, metavar="RECORDING", help="a bag or a CSV file")
-    check.add_argument("config", type=Path, metavar="CONFIG", help="the parameter file")
+    for each in (check, tune, export):
+        each.add_argument("config", type=Path, metavar="CONFIG", help="the parameter file")
     for each, output in (
         (identify, "the parameter file to write"),
         (replay, "the .csv file or the bag to write"),
@@ -56,6 +59,7 @@ def parser() -> ArgumentParser:
     robots = demo.add_mutually_exclusive_group()
     robots.add_argument("--arm", action="store_true", help="show a whole arm in place of one joint")
     robots.add_argument("--legs", action="store_true", help="show a quadruped that trots")
+    robots.add_argument("--control", action="store_true", help="show an SEA's torque control")
     _add_excite(excite)
     _add_init(init)
     for each in (excite, init):
@@ -71,6 +75,8 @@ def parser() -> ArgumentParser:
     _add_identify(identify)
     _add_check(check)
     _add_replay(replay)
+    _add_tune(tune)
+    _add_export(export)
     studies.add_argument(
         "--output",
         type=Path,
@@ -78,14 +84,15 @@ def parser() -> ArgumentParser:
         metavar="DIR",
         help="the folder for the figures (default: mbeso_studies)",
     )
-    for each in (check, replay, identify):
+    for each in (check, replay, identify, tune, export):
         each.add_argument(
             "--node",
             default="mbeso_observer",
             help="the node whose section of the parameter file is read, with its namespace",
         )
+    for each in (check, replay, identify, tune):
         each.add_argument("--urdf", help="a path or package:// address, overriding model.urdf")
-    for each in (demo, excite, check, replay, identify):
+    for each in (demo, excite, check, replay, identify, tune):
         each.add_argument("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf to draw")
     for each in commands.values():
         each.add_argument("--force", action="store_true", help="replace output that exists")
@@ -248,3 +255,50 @@ def _add_replay(replay: ArgumentParser) -> None:
         default="mcap",
         help="the format of an output bag (default: mcap)",
     )
+
+
+def _add_tune(tune: ArgumentParser) -> None:
+    tune.add_argument("--output", type=Path, required=True, help="the parameter file to write")
+    tune.add_argument(
+        "--max-effort",
+        type=float,
+        nargs="+",
+        metavar="TORQUE",
+        help="the drive's limit in N m, for all joints or for each (default: input.limit)",
+    )
+    tune.add_argument(
+        "--max-noise",
+        type=float,
+        nargs="+",
+        metavar="TORQUE",
+        help="the RMS effort that sensor noise may cause (default: 1%% of --max-effort)",
+    )
+    tune.add_argument(
+        "--max-sensitivity",
+        type=float,
+        default=2.0,
+        metavar="PEAK",
+        help="the peak of the sensitivity function, broken at the effort (default: 2)",
+    )
+    tune.add_argument(
+        "--load-inertia",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="the loads to tolerate, in kg m^2 (default: from half the link's to a blocked output)",
+    )
+    tune.add_argument(
+        "--delay",
+        type=float,
+        metavar="SECONDS",
+        help="from a reading until its answer acts, if that differs from the identified delay",
+    )
+    tune.add_argument("--json", action="store_true", help="print the figures as JSON")
+
+
+def _add_export(export: ArgumentParser) -> None:
+    export.add_argument(
+        "--output", type=Path, default=Path("c"), metavar="DIR", help="the folder (default: c)"
+    )
+    export.add_argument("--float32", action="store_true", help="compute in single precision")
+    export.add_argument("--name", default="mbeso", help="the prefix of all names (default: mbeso)")

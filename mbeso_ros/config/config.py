@@ -15,6 +15,7 @@ from mbeso_ros.config.contact import ContactRule, contact_rule
 from mbeso_ros.config.control import control_of
 from mbeso_ros.config.deviation import ErrorModel, error_model
 from mbeso_ros.config.files import OBSERVER, load_settings
+from mbeso_ros.config.joint_control import joint_control_of
 from mbeso_ros.config.paths import (
     FLOAT_ARRAY,
     IMU_SIGNALS,
@@ -106,6 +107,7 @@ class Config:
 
     Attributes:
         sensor_noise: Each sensor's standard deviation, with its steps taken as noise.
+        joint_control: The torque loop of a file that has been tuned.
         wrench: The wrenches of a robot on a fixed base, if any are asked for.
     """
 
@@ -140,6 +142,7 @@ class Config:
         elif not self.base:
             self.wrench = _fixed_base_wrenches(settings, self.model)
         self.control = control_of(settings, self.model)
+        self.joint_control = joint_control_of(settings, self.model)
         if settings["control.topic"]:
             checked_topic(settings, "control.topic")
         self.input_delay: int = settings["input.delay"]

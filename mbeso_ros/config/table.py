@@ -6,6 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from mbeso_ros.config.control_keys import CONTROL
+from mbeso_ros.config.joint_control_keys import JOINT_CONTROL
+from mbeso_ros.config.joint_node_keys import JOINT_NODE
 from mbeso_ros.models import terms
 from mbeso_ros.models.mechanism import SENSOR_SIGNALS
 from mbeso_ros.parameter import JOINTS, MATRIX, SEA, Parameter
@@ -477,6 +479,8 @@ _TABLE = [
     ),
     *_IMU,
     *CONTROL,
+    *JOINT_CONTROL,
+    *JOINT_NODE,
     Parameter(
         "identification.fitted",
         texts,

@@ -229,6 +229,8 @@ class Estimation:
             state.validity, samples, estimates, all_wrenches, braked, imu_is_good, evidence
         )
         state.verdict = verdicts[-1]
+        if self.config.joint_control:
+            estimates.joint_control_causes = [each.joint_control for each in verdicts]
         if self._feet and state.feet:
             estimates.contacts = self._feet.update(
                 state.feet, estimates, verdicts, wrenches, errors

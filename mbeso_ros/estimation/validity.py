@@ -52,6 +52,7 @@ class Verdict(NamedTuple):
         contact: For the flags of joints, feet and trunk.
         control: For a controller's wrench.
         weighing: For weighing a payload.
+        joint_control: For a joint's torque loop, which uses only the readings.
         uncommanded: The joints whose estimate holds their drive's own effort, as that is unknown.
         is_starting: Whether the first fit after a restart is still in charge.
     """
@@ -59,12 +60,13 @@ class Verdict(NamedTuple):
     contact: Cause | None = None
     control: Cause | None = None
     weighing: Cause | None = None
+    joint_control: Cause | None = None
     uncommanded: tuple[int, ...] = ()
     is_starting: bool = False
 
 
 VALID = Verdict()
-USES = ("contact", "control", "weighing")
+USES = ("contact", "control", "weighing", "joint_control")
 
 
 @dataclass(slots=True)
@@ -207,10 +209,10 @@ class Validity:
         state.waits = waits
         for cause in causes:
             self.upset(state, cause)
-        contact, control, weighing = (
+        contact, control, weighing, joint_control = (
             state.waits[use][0] if use in state.waits else None for use in USES
         )
-        return Verdict(contact, control, weighing, state.uncommanded, state.is_starting)
+        return Verdict(contact, control, weighing, joint_control, state.uncommanded, state.is_starting)
 
 
 def settling_waits(config: Config) -> dict[Cause, dict[str, float]]:
@@ -219,6 +221,7 @@ def settling_waits(config: Config) -> dict[Cause, dict[str, float]]:
         "contact": _feet_waits(config) if config.settings["contact.feet"] else _joint_waits(config),
         "control": _control_waits(config),
         "weighing": _weighing_waits(config),
+        "joint_control": _joint_control_waits(config),
     }
     return {
         cause: {use: waits[cause] for use, waits in by_use.items() if cause in waits}
@@ -291,3 +294,10 @@ def control_wait(config: Config) -> float:
 def _weighing_waits(config: Config) -> dict[Cause, float]:
     causes = (Cause.RESTART, Cause.RETUNE, Cause.TARE, Cause.REHOMING, Cause.BRAKES)
     return dict.fromkeys(causes, WEIGHING_LAGS * float(config.design.lag.max()))
+
+
+def _joint_control_waits(config: Config) -> dict[Cause, float]:
+    """The torque loop has an observer of its own, and so need not wait for this one."""
+    if not config.joint_control:
+        return {}
+    return dict.fromkeys((Cause.REHOMING, Cause.OUTAGE), 0.0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from enum import Enum
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
@@ -67,6 +68,7 @@ class Estimates:
         wrench: The force and the torque on each of ``wrench.frames``, in its own axes.
         wrench_deviation: Gives the standard deviation of each of those, to those who ask.
         singular: Whether the pose hides a direction of those that other poses show.
+        joint_control_causes: Why a joint's controller must not act on the readings, or None.
         contacts: The flags.
         control: The wrench for a controller.
     """
@@ -94,6 +96,7 @@ class Estimates:
     wrench: Array | None = None
     wrench_deviation: Callable[[], Array] | None = None
     singular: Sequence[bool] | None = None
+    joint_control_causes: Sequence[Enum | None] | None = None
     contacts: Sequence[Contact] | None = None
     control: Sequence[Sequence[float]] | None = None
 

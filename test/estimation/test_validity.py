@@ -9,14 +9,14 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.estimation.causes import Cause
 from mbeso_ros.estimation.estimation import Estimation
-from mbeso_ros.estimation.validity import USES, VALID, settling_waits
+from mbeso_ros.estimation.validity import VALID, settling_waits
 from support.guided import PERIOD, slide
 
 UPSET_AT = 400
 # What one sample has that the others lack, and the uses that this must spoil.
 UPSETS = {
     Cause.RESTART: ({"start": Start.AFTER_GAP, "interval": 0.0}, {"control", "weighing"}),
-    Cause.REHOMING: ({"jumps": {0: Jump(0.0, 0.0)}}, set(USES)),
+    Cause.REHOMING: ({"jumps": {0: Jump(0.0, 0.0)}}, {"contact", "control", "weighing"}),
     Cause.GAP: ({"periods": 12, "interval": 12 * PERIOD, "is_even": False}, {"contact"}),
     Cause.EFFORTS_STOPPED: ({"efforts_stopped": True}, {"control"}),
     Cause.IMU: ({"imu_is_good": False}, {"contact", "control"}),

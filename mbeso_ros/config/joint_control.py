@@ -1,0 +1,113 @@
+"""What the keys under ``joint_control`` say of each joint's torque loop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.model import Model
+
+# The timeout is at least this long [sample times], so that one or two samples may be lost.
+SHORTEST_TIMEOUT = 3
+# The controller predicts over its delay sample by sample, and no further than this [samples].
+LONGEST_DELAY = 50
+
+
+@dataclass(frozen=True)
+class Actuators:
+    """The motor and the spring of each joint.
+
+    Attributes:
+        inertia: The motor's, on the joint's side of the gear [kg m^2].
+        damping: Its viscous friction [N m s/rad].
+        stiffness: The spring's [N m/rad].
+    """
+
+    inertia: Array
+    damping: Array
+    stiffness: Array
+
+    @classmethod
+    def of(cls, model: JointModel) -> Actuators:
+        """Return those of an elastic model. A geared shaft counts with its share of each motor."""
+        mechanism = model.mechanism
+        motors = mechanism.motors
+        return cls(
+            inertia=mechanism.inertia.diagonal()[motors],
+            damping=mechanism.damping.diagonal()[motors],
+            stiffness=mechanism.values["stiffness"],
+        )
+
+
+@dataclass(frozen=True)
+class Gains:
+    """The three numbers that tune each loop.
+
+    Attributes:
+        bandwidth: Its natural frequency on a blocked output [rad/s].
+        damping_ratio: Its damping ratio there.
+        observer_bandwidth: That of its observers [rad/s].
+    """
+
+    bandwidth: Array
+    damping_ratio: Array
+    observer_bandwidth: Array
+
+
+@dataclass(frozen=True)
+class JointControl:
+    """The torque loops of a tuned file. Each array has an entry for each joint.
+
+    Attributes:
+        max_effort: The drive's limit [N m].
+        delay: From a reading until the effort that answers it acts [s].
+        friction_share: Of the motor's known losses, which is fed forward.
+        timeout: After which a controller without readings only damps [s].
+        damping_time: For which it damps, before its effort is zero [s].
+    """
+
+    actuators: Actuators
+    gains: Gains
+    max_effort: Array
+    delay: float
+    friction_share: float
+    timeout: float
+    damping_time: float
+
+
+def joint_control_of(settings: Settings, model: Model) -> JointControl | None:
+    """Return the torque loops, or None if the file has not been tuned."""
+    if settings["joint_control.bandwidth"] is None:
+        return None
+    assert isinstance(model, JointModel)
+
+    def each(key: str) -> Array:
+        return settings.each(key, len(model.joints), "joint")
+
+    sample_time = settings["sample_time"]
+    delay = settings["joint_control.delay"]
+    if delay > LONGEST_DELAY * sample_time:
+        raise MbesoError(
+            f"joint_control.delay is {delay:g} s, which is more than {LONGEST_DELAY} samples. Give "
+            "it in seconds."
+        )
+    drive_limit = each("input.limit")
+    max_effort = each("joint_control.max_effort")
+    return JointControl(
+        actuators=Actuators.of(model),
+        gains=Gains(
+            each("joint_control.bandwidth"),
+            each("joint_control.damping_ratio"),
+            each("joint_control.observer_bandwidth"),
+        ),
+        max_effort=np.where(drive_limit > 0, np.minimum(max_effort, drive_limit), max_effort),
+        delay=delay,
+        friction_share=settings["joint_control.friction_share"],
+        timeout=max(settings["joint_control.timeout"], SHORTEST_TIMEOUT * sample_time),
+        damping_time=settings["joint_control.damping_time"],
+    )
