@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from mbeso_ros.errors import MbesoError
 
 if TYPE_CHECKING:
+    from mbeso_ros.control.joint.controller import JointController
     from mbeso_ros.core.design import ObserverDesign, design_observer
     from mbeso_ros.core.observer import Estimate, Observer
     from mbeso_ros.core.plant import Plant
@@ -21,6 +22,7 @@ __all__ = [
     "Finding",
     "Identification",
     "IdentificationError",
+    "JointController",
     "MbesoError",
     "Observer",
     "ObserverDesign",
@@ -36,6 +38,7 @@ _MODULES = {
     "Finding": "identification.findings",
     "Identification": "identification.result",
     "IdentificationError": "identification.findings",
+    "JointController": "control.joint.controller",
     "Observer": "core.observer",
     "ObserverDesign": "core.design",
     "Plant": "core.plant",

@@ -17,7 +17,7 @@ class Cause(Enum):
     TARE = "the zero of the torques has been changed"
     REHOMING = "an encoder has a new zero"
     GAP = "several samples in a row were lost"
-    OUTAGE = "no new reading came within control.timeout"
+    OUTAGE = "no new reading came in time"
     BRAKES = "brakes hold the robot"
     IMU = "the IMU cannot be believed"
     NO_EFFORT = "some joint's effort has not come yet"
@@ -28,13 +28,16 @@ class Cause(Enum):
 
     # Faults, which are only looked for if there is a controller. The checks in ``faults/`` do that.
     DRIVER_STUCK = "every reading and every effort repeats to the last bit"
-    READING_STUCK = "a reading has stopped dead"
+    READING_STUCK = "a reading has frozen"
     EFFORT_STUCK = "an effort has stopped dead, has dropped to zero or is not a number"
     READING_LEAP = "a reading has changed faster than its joint can"
     SPRING_MISMATCH = "a motor's effort does not balance its spring's torque"
     PUSHED_ELSEWHERE = "no wrench on wrench.frames explains the joints' torques"
     TARE_OUTDATED = "the tare has been cleared, or the model has changed under it"
     TARE_IN_CONTACT = "the tare was taken during a contact"
+
+    # Only a joint's controller has this.
+    NO_REFERENCE = "no reference has come in time"
 
 
 # The faults of one sample, each with the indices of the signals or the joints that show it.

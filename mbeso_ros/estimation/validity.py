@@ -297,7 +297,7 @@ def _weighing_waits(config: Config) -> dict[Cause, float]:
 
 
 def _joint_control_waits(config: Config) -> dict[Cause, float]:
-    """The torque loop has an observer of its own, and so need not wait for this one."""
+    """The torque loop has an observer and a timeout of its own. It must only know of a new zero."""
     if not config.joint_control:
         return {}
-    return dict.fromkeys((Cause.REHOMING, Cause.OUTAGE), 0.0)
+    return {Cause.REHOMING: 0.0}

@@ -64,10 +64,7 @@ class RobotObserver:
             node: The node whose section is read.
             urdf: A file in place of ``model.urdf``, which is needed if that names a topic.
         """
-        settings = with_urdf_option(load_settings(path, node), str(urdf) if urdf else None)
-        if topic := settings.description_topic:
-            raise MbesoError(f"model.urdf is the topic '{topic}'. Pass the URDF's file as urdf=.")
-        return cls(settings)
+        return cls(file_settings(path, node, urdf))
 
     @property
     def position_names(self) -> list[str]:
@@ -130,6 +127,21 @@ class RobotObserver:
             (),
             imu_reading(imu, config),
         )
+
+    def tick(
+        self, time: float, positions: ArrayLike | None, imu: Any
+    ) -> tuple[RobotEstimate | None, int, Estimates | None]:
+        """``update``, for the package's own controller, which must see every sample.
+
+        Also returns the tick's stamp, and all the samples that it has led to an answer for.
+        """
+        kept: list[Estimates] = []
+        self._kept = kept
+        try:
+            estimate = self.update(time, positions, imu)
+        finally:
+            self._kept = None
+        return estimate, self._clock.stamp, joined(kept) if kept else None
 
     def predict(self, efforts: ArrayLike | None = None) -> None:
         """The second half of ``step``: take the efforts that go with the last ``update``."""
@@ -307,6 +319,14 @@ class RobotObserver:
             withdrawn = replace(self._block, control=[NO_WRENCH] * len(self._block))
             return RobotEstimate(withdrawn, self._fields, True)
         return self._estimate
+
+
+def file_settings(path: str | Path, node: str, urdf: str | Path | None) -> Settings:
+    """Return a node's section of a parameter file, with ``urdf`` in place of ``model.urdf``."""
+    settings = with_urdf_option(load_settings(path, node), str(urdf) if urdf else None)
+    if topic := settings.description_topic:
+        raise MbesoError(f"model.urdf is the topic '{topic}'. Pass the URDF's file as urdf=.")
+    return settings
 
 
 def plain_parameters(parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,289 @@
+"""The joint controller, tick by tick: the linear law, with all that a real drive needs around it.
+
+- A share of the motor's known losses is fed forward. Coulomb friction takes its sign from the speed
+  that the motor should have, which is the link's plus that of the desired deflection.
+- What a spring gives beyond its linear law is taken off the desired torque, through a low-pass.
+- At a start, the reference is blended in from the spring's present torque, so there is no bump.
+- The effort is limited. The law's observer gets the limited effort, and so cannot wind up.
+- Without readings or a reference, or after a fault, it only damps the motor, and then gives zero.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.control.joint.law import Desired, LawState, Reference, TorqueLaw
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.estimation.causes import Cause
+from mbeso_ros.messages.estimates import Estimates
+from mbeso_ros.models.efforts import encoded
+from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.terms.term import Sliders
+
+__all__ = ["JointLoop", "LoopState", "Mode", "Reference"]
+
+# The reference is blended in over this time [s].
+START_TIME = 0.1
+# Plain damping slows a free motor at this share of the torque loop's bandwidth. The spring's excess
+# passes a low-pass at the same rate. Both are then too slow to upset that loop.
+SLOW_SHARE = 0.25
+# A motor must move once its effort has changed by this many times its Coulomb friction...
+FRICTIONS_TO_MOVE = 2.0
+# ... plus this share of the drive's limit, for the friction that the model lacks.
+SHARE_TO_MOVE = 0.1
+# After these, an encoder's zero or the encoder itself is in doubt, and only a new state helps.
+LATCHING = (Cause.REHOMING, Cause.READING_STUCK)
+
+
+class Mode(Enum):
+    """What the controller is doing."""
+
+    OFF = "off"
+    CONTROLLING = "controlling"
+    DAMPING = "damping"
+
+
+@dataclass(slots=True)
+class LoopState:
+    """All that the controller remembers. Each array has an entry for each joint.
+
+    Attributes:
+        effort: The last one that it gave [N m].
+        lost: The part of that which was fed forward [N m].
+        cause: Why it is not controlling, or None if it is.
+        law: The linear law's state, from the first reading on.
+        stamp: Of the last tick [ns].
+        unread_for: The time since the last reading [s].
+        time_in_mode: Since ``mode`` last changed [s].
+        start_torque: Each spring's, when the control began [N m].
+        angles: Each body's, at the last reading [rad].
+        excess: Each spring's torque beyond the linear one, after the low-pass [N m].
+        sliders: What friction and hysteresis remember.
+        readings: The last ones.
+        effort_at_change: For each of those, its joint's effort when it last changed [N m].
+        unchanged_for: And the time since then [s].
+    """
+
+    effort: Array
+    lost: Array
+    mode: Mode = Mode.OFF
+    cause: Cause | None = Cause.OUTAGE
+    law: LawState | None = None
+    stamp: int | None = None
+    unread_for: float = math.inf
+    time_in_mode: float = 0.0
+    start_torque: Array = field(default_factory=lambda: np.zeros(0))
+    angles: Array = field(default_factory=lambda: np.zeros(0))
+    excess: Array = field(default_factory=lambda: np.zeros(0))
+    sliders: Sliders = field(default_factory=dict)
+    readings: Array = field(default_factory=lambda: np.zeros(0))
+    effort_at_change: Array = field(default_factory=lambda: np.zeros(0))
+    unchanged_for: Array = field(default_factory=lambda: np.zeros(0))
+
+
+class JointLoop:
+    """The controller of a tuned configuration. It holds parameters alone.
+
+    Attributes:
+        law: The linear law.
+        full_speed: For each shaft, the speed from which its friction is fed forward in full.
+        slow_rate: ``SLOW_SHARE`` of each loop's bandwidth [rad/s].
+    """
+
+    def __init__(self, config: Config) -> None:
+        control = config.joint_control
+        model = config.model
+        if control is None:
+            raise MbesoError("This file has no torque loop. Run `mbeso tune` on it.")
+        assert isinstance(model, JointModel)
+        self._config = config
+        self._control = control
+        self._model = model
+        self._links = model.mechanism.links
+        self._motors = model.mechanism.motors
+        self._sample_time = config.sample_time
+        self.law = TorqueLaw(control.actuators, control.gains, config.sample_time, control.delay)
+        self.full_speed = model.full_speeds(model.mechanism.shafts, config.sensor_noise)
+        self.slow_rate = SLOW_SHARE * control.gains.bandwidth
+        self._slow_decay = np.exp(-self.slow_rate * config.sample_time)
+
+        sensors = model.mechanism.sensors
+        joints = len(model.joints)
+        self._joint_of_reading = np.repeat(np.arange(joints), len(sensors))
+        # A link may well stand still, against a wall. The other sensors must follow the motor.
+        self._follows_motor = np.tile([each != "link_position" for each in sensors], joints)
+        self._friction = model.losses.friction()[:joints]
+        self._friction_per_load = model.losses.per_load()
+
+    def initial_state(self) -> LoopState:
+        """Return the state before the first tick."""
+        zeros = np.zeros(len(self._model.joints))
+        return LoopState(effort=zeros, lost=zeros)
+
+    def update(
+        self, state: LoopState, stamp: int, estimates: Estimates | None, reference: Reference | None
+    ) -> Array:
+        """Return the effort of one tick [N m].
+
+        Args:
+            state: Is moved on.
+            stamp: Of the tick [ns]. Ticks are taken to be whole sample times apart.
+            estimates: All that the pipeline has given since the last tick, if anything. Only a
+                last sample with this stamp counts as this tick's reading.
+            reference: None if there is none.
+        """
+        interval = self._pass_time(state, stamp)
+        has_reading = self._take_estimates(state, stamp, estimates, interval)
+        self._choose_mode(state, reference, has_reading, interval)
+        if state.law is None:
+            return state.effort
+
+        if state.mode is Mode.CONTROLLING:
+            assert reference
+            effort = self._control_effort(state, reference)
+        else:
+            state.lost = 0 * state.lost
+            effort = self._damping_effort(state, has_reading)
+        limit = self._control.max_effort
+        state.effort = np.minimum(np.maximum(effort, -limit), limit)
+        state.law = self.law.predict(state.law, state.effort - state.lost)
+        return state.effort
+
+    def to_signals(self, efforts: Array) -> Array:
+        """Return efforts [N m] in the units and the encoding of the input signals."""
+        config = self._config
+        unscaled = (efforts - config.input.offset) / config.input.scale
+        return encoded(unscaled, config.input_wrap, config.input_sign_bit)
+
+    def _pass_time(self, state: LoopState, stamp: int) -> float:
+        """Step the law over any ticks that were left out, and return the time since the last [s]."""
+        elapsed = 0.0 if state.stamp is None else (stamp - state.stamp) / 1e9
+        periods = max(round(elapsed / self._sample_time), 1)
+        interval = periods * self._sample_time
+        state.stamp = stamp
+        state.unread_for += interval
+        if state.law and state.unread_for <= self._control.timeout:
+            for _ in range(periods - 1):
+                state.law = self.law.predict(state.law, state.effort - state.lost)
+        return interval
+
+    def _take_estimates(
+        self, state: LoopState, stamp: int, estimates: Estimates | None, interval: float
+    ) -> bool:
+        """Correct the law by this tick's reading. Returns whether there is one."""
+        if estimates is None:
+            return False
+        if Cause.REHOMING in (estimates.joint_control_causes or ()):
+            state.cause = Cause.REHOMING
+        if any(estimates.restarted):
+            state.unread_for = math.inf
+        if estimates.stamps[-1] != stamp or estimates.stale[-1]:
+            return False
+
+        readings = estimates.measurement[-1]
+        state.angles = self._model.from_sensors.dot(readings)
+        link_angle = state.angles[self._links]
+        spring_torque = self._control.actuators.stiffness * (state.angles[self._motors] - link_angle)
+        if state.law is None or state.unread_for > self._control.timeout:
+            # Nothing leads up to this reading, so the control begins anew.
+            state.law = self.law.at_rest(spring_torque, link_angle, 0 * spring_torque)
+            state.mode = Mode.DAMPING if state.mode is Mode.CONTROLLING else state.mode
+            state.readings = np.full(len(readings), np.nan)
+            state.effort_at_change = state.unchanged_for = np.zeros(len(readings))
+        else:
+            state.law = self.law.correct(state.law, spring_torque, link_angle)
+        state.unread_for = 0.0
+        if self._is_unresponsive(state, readings, interval):
+            state.cause = Cause.READING_STUCK
+        return True
+
+    def _is_unresponsive(self, state: LoopState, readings: Array, interval: float) -> bool:
+        """Whether a reading has stayed the same under a change of effort that must have moved it."""
+        is_same = readings == state.readings
+        effort = state.effort[self._joint_of_reading]
+        state.readings = readings
+        state.effort_at_change = np.where(is_same, state.effort_at_change, effort)
+        state.unchanged_for = (state.unchanged_for + interval) * is_same
+        is_silent = (state.unchanged_for > self._control.timeout) & self._follows_motor
+        if not is_silent.any():
+            return False
+        friction = self._friction + self._friction_per_load * np.abs(state.effort)
+        enough = FRICTIONS_TO_MOVE * friction + SHARE_TO_MOVE * self._control.max_effort
+        has_changed = np.abs(effort - state.effort_at_change) > enough[self._joint_of_reading]
+        return bool((is_silent & has_changed).any())
+
+    def _choose_mode(
+        self, state: LoopState, reference: Reference | None, has_reading: bool, interval: float
+    ) -> None:
+        if state.cause not in LATCHING:
+            is_read = has_reading or state.mode is Mode.CONTROLLING
+            if state.unread_for > self._control.timeout or not is_read:
+                state.cause = Cause.OUTAGE
+            else:
+                state.cause = Cause.NO_REFERENCE if reference is None else None
+
+        state.time_in_mode += interval
+        if state.cause is None and state.mode is not Mode.CONTROLLING:
+            assert reference
+            self._begin(state, reference)
+        elif state.cause and state.mode is Mode.CONTROLLING:
+            state.mode = Mode.DAMPING
+            state.time_in_mode = 0.0
+        if state.mode is Mode.DAMPING and state.time_in_mode >= self._control.damping_time:
+            state.mode = Mode.OFF
+
+    def _begin(self, state: LoopState, reference: Reference) -> None:
+        assert state.law
+        state.mode = Mode.CONTROLLING
+        state.time_in_mode = 0.0
+        state.excess = self._lost(state, 0 * state.angles)[1]
+        state.start_torque = state.law.spring[:, 0] + state.excess
+        steady = self.law.at_rest(state.start_torque, state.start_torque, reference.torque)
+        state.law = state.law._replace(torque=steady.torque)
+
+    def _control_effort(self, state: LoopState, reference: Reference) -> Array:
+        assert state.law
+        state.law, desired = self.law.desired(state.law, reference)
+        share = min(state.time_in_mode / START_TIME, 1.0)
+        value = state.start_torque + share * (desired.value - state.start_torque)
+        # A torque beyond the drive's limit cannot be held, and its changes must not be followed.
+        limit = self._control.max_effort
+        followed = share * (np.abs(value) < limit)
+        value = np.minimum(np.maximum(value, -limit), limit)
+        rate = followed * desired.rate
+
+        if self._model.losses:
+            link_speed = state.law.link[:, 1]
+            speeds = np.repeat(link_speed, 2)
+            speeds[self._motors] += rate / self._control.actuators.stiffness
+            lost, excess = self._lost(state, speeds)
+            state.lost = share * self._control.friction_share * lost
+            state.excess = excess + self._slow_decay * (state.excess - excess)
+        linear = Desired(value - state.excess, rate, followed * desired.acceleration)
+        return np.asarray(self.law.effort(state.law, linear) + state.lost)
+
+    def _lost(self, state: LoopState, speeds: Array) -> tuple[Array, Array]:
+        """Return what each motor loses, and each spring's torque beyond the linear one [N m]."""
+        lost = self._model.losses.at(
+            state.angles, speeds, state.effort, state.sliders, self.full_speed
+        )
+        excess = 0 * state.effort if lost.spring_excess is None else lost.spring_excess
+        return lost.torque[self._motors] - excess, excess
+
+    def _damping_effort(self, state: LoopState, has_reading: bool) -> Array:
+        """Return ``-Jm slow_rate theta'``, or zero once the controller is off."""
+        assert state.law
+        if state.mode is Mode.OFF:
+            return np.asarray(0 * state.effort)
+        if not has_reading and state.time_in_mode > 0:
+            # The motor is taken to slow down as this effort would make it.
+            return np.asarray(self._slow_decay * state.effort)
+        actuators = self._control.actuators
+        motor_speed = state.law.link[:, 1] + state.law.spring[:, 1] / actuators.stiffness
+        return np.asarray(-actuators.inertia * self.slow_rate * motor_speed)
