@@ -109,17 +109,16 @@ def moved(time: float) -> tuple[float, float]:
 
 
 def sweep(actuator: Actuator, seconds: float = 12.0) -> dict[str, list[float]]:
-    """Return a recording of a free link under a chirp, from 0.5 Hz to twice its resonance."""
+    """Return a recording of a free link under a chirp that runs a little past its resonance."""
     a = actuator
-    resonance = math.sqrt(a.stiffness / a.link_inertia + a.stiffness / a.motor_inertia) / 2 / math.pi
-    growth = math.log(2 * resonance / 0.5) / seconds
+    resonance = math.sqrt(a.stiffness / a.link_inertia + a.stiffness / a.motor_inertia)
     bench = Bench(actuator)
     names = ("time", "knee/position", "knee_motor/position", "knee_motor/effort")
     rows = []
     for k in range(round(seconds / a.sample_time)):
         time = k * a.sample_time
-        phase = 2 * math.pi * 0.5 * math.expm1(growth * time) / growth
-        effort = a.max_effort * (0.2 * math.sin(phase) + 0.08 * math.sin(2.1 * time))
+        phase = 3 * time + 1.3 * resonance * time**2 / seconds / 2
+        effort = a.max_effort * (0.4 * math.sin(phase) + 0.08 * math.sin(2.1 * time))
         rows.append((time, *bench.read(), effort))
         bench.step(effort)
     return {name: list(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}

@@ -46,17 +46,19 @@ class Actuators:
 
 @dataclass(frozen=True)
 class Gains:
-    """The three numbers that tune each loop.
+    """The four numbers that tune each loop.
 
     Attributes:
         bandwidth: Its natural frequency on a blocked output [rad/s].
         damping_ratio: Its damping ratio there.
-        observer_bandwidth: That of its observers [rad/s].
+        observer_bandwidth: At which its observers follow a signal and its rate [rad/s].
+        disturbance_bandwidth: At which they follow its disturbance or its acceleration [rad/s].
     """
 
     bandwidth: Array
     damping_ratio: Array
     observer_bandwidth: Array
+    disturbance_bandwidth: Array
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,7 @@ def joint_control_of(settings: Settings, model: Model) -> JointControl | None:
             each("joint_control.bandwidth"),
             each("joint_control.damping_ratio"),
             each("joint_control.observer_bandwidth"),
+            each("joint_control.disturbance_bandwidth"),
         ),
         max_effort=np.where(drive_limit > 0, np.minimum(max_effort, drive_limit), max_effort),
         delay=delay,

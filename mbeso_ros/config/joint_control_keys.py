@@ -20,7 +20,13 @@ JOINT_CONTROL = [
     _key(
         "joint_control.observer_bandwidth",
         numbers,
-        "Of the observer whose estimate that loop cancels, rad/s.",
+        "At which that loop's observer follows the spring's torque and its rate, rad/s.",
+        limit="positive",
+    ),
+    _key(
+        "joint_control.disturbance_bandwidth",
+        numbers,
+        "At which it follows the disturbance that the loop cancels, rad/s.",
         limit="positive",
     ),
     _key("joint_control.max_effort", numbers, "The drive's limit, N m.", limit="positive"),

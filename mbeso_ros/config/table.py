@@ -482,6 +482,22 @@ _TABLE = [
     *JOINT_CONTROL,
     *JOINT_NODE,
     Parameter(
+        "identification.delay",
+        number,
+        "The fitted `input.delay` in seconds, before it was rounded. Only `mbeso tune` uses it.",
+        models=SEA,
+    ),
+    *(
+        Parameter(
+            f"identification.{key}_error",
+            numbers,
+            f"The standard error of `model.{key}`, as a share of it. Only `mbeso tune` uses it.",
+            limit="zero or positive",
+            models=SEA,
+        )
+        for key in ("motor_inertia", "stiffness")
+    ),
+    Parameter(
         "identification.fitted",
         texts,
         "The keys that `mbeso identify` wrote, each with a checksum of its value. Identifying "

@@ -27,7 +27,7 @@ from mbeso_ros.identification.findings import (
     warning,
 )
 from mbeso_ros.identification.fitting.band import WIDEST_SHARE, driven_band
-from mbeso_ros.identification.fitting.delay import choose_delay
+from mbeso_ros.identification.fitting.delay import choose_delay, mean_delay
 from mbeso_ros.identification.fitting.model_fit import ModelFit
 from mbeso_ros.identification.fitting.open_questions import (
     OpenQuestions,
@@ -40,6 +40,7 @@ from mbeso_ros.identification.fitting.solution import Solution, Validation, vali
 from mbeso_ros.identification.fitting.trunk import outputs_of_base
 from mbeso_ros.identification.fitting.values import (
     Outputs,
+    Value,
     as_setting,
     mounting_note,
     outputs_of_links,
@@ -59,6 +60,8 @@ from mbeso_ros.models.terms import KEYS, TERMS
 from mbeso_ros.models.terms.payload import Payload
 from mbeso_ros.recordings.storage import Progress
 
+# The standard error of a value that is not known at all, as a share of that value.
+UNKNOWN = 1.0
 # A single joint's coupling to the others is looked for where its fit is below this.
 GOOD_FIT = 0.9
 # A drive's fault that no term models multiplies the standard errors by this.
@@ -213,6 +216,9 @@ def fit_robot(
     if estimates:
         delay, outputs.findings = choose_delay(estimates)
         outputs.changes["input.delay"] = delay
+        if model.mechanism.elastic:
+            samples, _ = mean_delay(estimates)
+            outputs.changes["identification.delay"] = as_setting([samples * config.sample_time], 3)
 
     accepted: dict[int, tuple[Solution, Validation]] = {}
     coupled = []
@@ -250,6 +256,9 @@ def fit_robot(
 
     parts = [groups[number].outputs(solution) for number, (solution, _) in accepted.items()]
     outputs += _merged(parts, settings)
+    if model.mechanism.elastic:
+        names = [model.joints[joint] for number in accepted for joint in members[number]]
+        outputs.changes |= _relative_errors(outputs.values, names)
     solutions = [solution for solution, _ in accepted.values()]
     validations = [validation for _, validation in accepted.values()]
     checks = {name: check for each in validations for name, check in each.joints.items()}
@@ -306,3 +315,15 @@ def _merged(parts: Sequence[Outputs], settings: Settings) -> Outputs:
         if key not in settings.given and (values.any() or (name in linear and is_reported)):
             merged.changes[key] = as_setting(values)
     return merged
+
+
+def _relative_errors(values: Sequence[Value], joints: list[str]) -> dict[str, float | list[float]]:
+    """Return the keys that tell the tuning of a torque loop how sure its two values are."""
+    found = {}
+    for name in ("motor_inertia", "stiffness"):
+        fitted = [each for each in values if each.key == f"model.{name}" and each.value > 0]
+        shares = {each.owner: min(each.standard_error / each.value, UNKNOWN) for each in fitted}
+        if any(shares.values()):
+            in_order = [shares.get(joint, 0.0) for joint in joints]
+            found[f"identification.{name}_error"] = as_setting(in_order, 2)
+    return found

@@ -23,7 +23,9 @@ On a blocked output the error then obeys ``e'' + 2 zeta w e' + w^2 e = 0``. The 
     r = torque + stiffness (position - q) + damping (velocity - q')
 
 The derivatives of ``q`` and of ``torque`` come from two more observers, each of a signal with a
-constant acceleration. All three have three equal eigenvalues, at the observers' bandwidth.
+constant acceleration. Each of the three has two eigenvalues at ``observer_bandwidth``, and one at
+``disturbance_bandwidth``. The first is the higher, since a light link rings fast, and only a fresh
+``tau'`` damps that.
 
 Every array has the joints along its last axis, or before the three states of an observer. Axes
 in front of that are allowed: ``linear.py`` gets the law's matrices by passing it unit vectors.
@@ -115,7 +117,8 @@ class TorqueLaw:
         self.proportional = m * gains.bandwidth**2 - 1
         self.derivative = 2 * gains.damping_ratio * gains.bandwidth * m - c
 
-        eigenvalues = np.exp(-gains.observer_bandwidth * sample_time)
+        rates = [gains.observer_bandwidth, gains.observer_bandwidth, gains.disturbance_bandwidth]
+        eigenvalues = np.exp(-sample_time * np.array(rates))
         self.spring_step = np.array([_spring_step(*each, sample_time) for each in zip(m, c, strict=True)])
         # The effort acts just as the disturbance does, but does not change it.
         self.spring_input = self.spring_step[:, :, 2] * [1.0, 1.0, 0.0]
@@ -186,14 +189,14 @@ def _spring_step(m: float, c: float, sample_time: float) -> Array:
 
 
 def _observer_gain(steps: Array, eigenvalues: Array) -> Array:
-    """Return the L that gives ``(I - L C) A`` three equal eigenvalues, where C reads state 0.
+    """Return the L that gives ``(I - L C) A`` the eigenvalues e1, e2, e3, where C reads state 0.
 
-    By Ackermann's formula, ``L = (A - eigenvalue I)^3 [C A; C A^2; C A^3]^-1 [0; 0; 1]``.
+    By Ackermann's formula, ``L = (A - e1 I) (A - e2 I) (A - e3 I) [C A; C A^2; C A^3]^-1 [0; 0; 1]``.
     """
     powers = [np.linalg.matrix_power(steps, power) for power in range(1, ORDER + 1)]
     observability = np.stack([each[:, 0] for each in powers], axis=1)
-    shifted = steps - eigenvalues[:, None, None] * np.eye(ORDER)
-    gains = np.linalg.matrix_power(shifted, ORDER) @ np.linalg.inv(observability)
+    first, second, third = (steps - each[:, None, None] * np.eye(ORDER) for each in eigenvalues)
+    gains = first @ second @ third @ np.linalg.inv(observability)
     return np.asarray(gains[:, :, -1])
 
 

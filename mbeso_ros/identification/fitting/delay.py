@@ -33,11 +33,16 @@ class DelayEstimate:
     improvement: Callable[[int], float]
 
 
-def choose_delay(estimates: Sequence[DelayEstimate]) -> tuple[int, list[Finding]]:
-    """Keep a delay if it is clearly not zero and, if estimates must wait for it, worth that."""
+def mean_delay(estimates: Sequence[DelayEstimate]) -> tuple[float, float]:
+    """Return the weighted mean of several fits' delays, and its standard error [samples]."""
     precisions = np.array([each.standard_error**-2 for each in estimates])
     delay = float(np.average([each.delay for each in estimates], weights=precisions))
-    standard_error = float(precisions.sum() ** -0.5)
+    return delay, float(precisions.sum() ** -0.5)
+
+
+def choose_delay(estimates: Sequence[DelayEstimate]) -> tuple[int, list[Finding]]:
+    """Keep a delay if it is clearly not zero and, if estimates must wait for it, worth that."""
+    delay, standard_error = mean_delay(estimates)
     if abs(delay) <= SIGNIFICANT * standard_error:
         text = f"input.delay is {delay:.1f} +/- {standard_error:.1f} samples, and is left at 0."
         return 0, [note(Kind.DELAY, f"{text} Faster motion would settle it.")] * (
