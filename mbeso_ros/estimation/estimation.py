@@ -2,7 +2,8 @@
 
 =======================  ====================================================
 ``Estimator``            the state and the external torques
-``Tare``                 their zero
+``TotalDisturbance``     their sum with the known torques, and the accelerations
+``Tare``                 the external torques' zero
 ``BrakeCheck``           whether they are only the brakes' torques
 ``VarianceModel``        their standard deviations
 ``WrenchEstimator``      the forces and torques on links
@@ -28,6 +29,7 @@ from mbeso_ros.alignment.aligned import AlignedSample
 from mbeso_ros.alignment.episodes import Episode, Kind
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
+from mbeso_ros.estimation import total_disturbance
 from mbeso_ros.estimation.brakes import BrakeCheck, BrakeState
 from mbeso_ros.estimation.causes import Cause
 from mbeso_ros.estimation.contact.feet import FeetContacts, FeetState
@@ -40,6 +42,7 @@ from mbeso_ros.estimation.faults.signals import SignalState
 from mbeso_ros.estimation.imu_frame import ImuFrameCheck, ImuFrameState
 from mbeso_ros.estimation.payload import PayloadEstimator, PayloadState
 from mbeso_ros.estimation.tare import Tare, TareState
+from mbeso_ros.estimation.total_disturbance import TotalDisturbance, TotalDisturbanceState
 from mbeso_ros.estimation.validity import VALID, Validity, ValidityState, Verdict
 from mbeso_ros.estimation.variance import VarianceModel, VarianceState
 from mbeso_ros.estimation.wrenches import WrenchEstimator, WrenchState
@@ -62,6 +65,7 @@ class EstimationState:
     wrenches: WrenchState | None
     joint_contacts: JointContactState | None
     feet: FeetState | None
+    total: TotalDisturbanceState = field(default_factory=TotalDisturbanceState)
     tare: TareState = field(default_factory=TareState)
     brakes: BrakeState = field(default_factory=BrakeState)
     imu_frame: ImuFrameState = field(default_factory=ImuFrameState)
@@ -115,6 +119,8 @@ class Estimation:
         self.payload = PayloadEstimator(config) if is_robot else None
 
         derives = self.observes
+        wants_total = any(config.settings[key] for key in total_disturbance.KEYS)
+        self._total = TotalDisturbance(config) if derives and wants_total else None
         has_feet = bool(config.base and config.base.feet)
         self._variance = VarianceModel(config) if derives and config.errors else None
         self._wrenches = WrenchEstimator(config) if derives and config.wrench_problem else None
@@ -187,6 +193,10 @@ class Estimation:
     def update(self, state: EstimationState, samples: Sequence[AlignedSample]) -> Estimates:
         """Answer a block of consecutive samples, and move the state on to its end."""
         estimates = self.estimator.update(state.estimator, samples)
+        if self._total:
+            total, acceleration = self._total.update(state.total, samples, estimates)
+            estimates.total_disturbance = total
+            estimates.acceleration = acceleration
         if self.tare.is_possible:
             estimates.disturbance = self.tare.update(state.tare, estimates)
         if self._brakes:

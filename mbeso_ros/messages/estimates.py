@@ -64,6 +64,8 @@ class Estimates:
         base_disturbance: The external force and torque on that base, in the IMU's axes.
         fast_torque: The same followed by the links' torques, with little lag and much noise.
         shift: What re-homed encoders add to the published position. It is None while zero.
+        total_disturbance: The external torque on each body, untared, plus the known torques.
+        acceleration: Of each body [rad/s^2 or m/s^2].
         deviation: The standard deviation of each disturbance.
         wrench: The force and the torque on each of ``wrench.frames``, in its own axes.
         wrench_deviation: Gives the standard deviation of each of those, to those who ask.
@@ -92,6 +94,8 @@ class Estimates:
     base_disturbance: Array | None = None
     fast_torque: Array | None = None
     shift: Array | None = None
+    total_disturbance: Array | None = None
+    acceleration: Array | None = None
     deviation: Array | None = None
     wrench: Array | None = None
     wrench_deviation: Callable[[], Array] | None = None

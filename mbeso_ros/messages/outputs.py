@@ -128,6 +128,27 @@ class Deviation(Disturbance):
         return super().topics(settings) if settings.has_deviations else {}
 
 
+class TotalDisturbance(Disturbance):
+    """The external torque on each body, plus friction, gravity and the other known terms."""
+
+    field = "total_disturbance"
+
+    @classmethod
+    def topics(cls, settings: Settings) -> dict[str, str]:
+        return super().topics(settings) if settings["outputs.total_disturbance"] else {}
+
+
+class Acceleration(Disturbance):
+    """That of each body. A JointState has no field for it, so it stands in ``effort``."""
+
+    field = "acceleration"
+    priority = 1
+
+    @classmethod
+    def topics(cls, settings: Settings) -> dict[str, str]:
+        return super().topics(settings) if settings["outputs.acceleration"] else {}
+
+
 class Wrench(Output):
     """Six numbers for each of ``wrench.frames``."""
 
@@ -318,6 +339,8 @@ OUTPUTS: list[type[Output]] = [
     Singular,
     Contacts,
     CenterOfPressure,
+    TotalDisturbance,
+    Acceleration,
 ]
 
 

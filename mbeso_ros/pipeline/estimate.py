@@ -62,6 +62,16 @@ class RobotEstimate:
         return self._table("disturbance")
 
     @property
+    def total_disturbance(self) -> Array | None:
+        """The external torque on each body, untared, plus friction, gravity and the other terms."""
+        return self._if_configured("total_disturbance")
+
+    @property
+    def acceleration(self) -> Array | None:
+        """That of each body, in the order of ``disturbance``."""
+        return self._if_configured("acceleration")
+
+    @property
     def wrenches(self) -> dict[str, Array]:
         """The force and the torque on each of ``wrench.frames``, in its own axes."""
         return self._by_frame("wrench")
@@ -69,7 +79,7 @@ class RobotEstimate:
     @property
     def deviation(self) -> Array | None:
         """The standard deviation of each entry of ``disturbance``."""
-        return self._table("deviation") if "deviation" in self._fields.outputs else None
+        return self._if_configured("deviation")
 
     @property
     def wrench_deviations(self) -> dict[str, Array]:
@@ -79,7 +89,7 @@ class RobotEstimate:
     @property
     def control_wrench(self) -> Array | None:
         """The wrench for a controller: behind a dead band and limits, and zero while invalid."""
-        return self._table("control") if "control" in self._fields.outputs else None
+        return self._if_configured("control")
 
     @property
     def singular(self) -> Any:
@@ -145,6 +155,9 @@ class RobotEstimate:
 
     def _entries(self, entries: Sequence[Any]) -> Any:
         return entries[0] if self._is_single else np.array(entries)
+
+    def _if_configured(self, field: str) -> Array | None:
+        return self._table(field) if field in self._fields.outputs else None
 
     def _by_frame(self, field: str) -> dict[str, Array]:
         if field not in self._fields.outputs:
