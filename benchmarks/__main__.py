@@ -12,6 +12,7 @@ def main() -> None:
         arithmetic,
         contact,
         deadlines,
+        export,
         identify,
         legs,
         loop,
@@ -49,6 +50,7 @@ def main() -> None:
         "soak": deadlines.five_busy_minutes,
         "nested": nodes.with_a_nested_type,
         "contact": contact.detection_time,
+        "export": export.size_and_time,
         "release": release.nodes,
         "commands": release.commands,
     }

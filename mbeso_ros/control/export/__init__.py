@@ -1,0 +1,1 @@
+"""The observer and the joint controller as C99. ``sources.py`` joins the other files."""

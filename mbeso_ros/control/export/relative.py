@@ -1,0 +1,100 @@
+"""A linear observer in a form that single precision can run at any angle.
+
+``core/realisation.py`` gives the observer with the state s, the readings y and the inputs u::
+
+    s[k+1] = T s[k] + F y[k] + B u[k]          estimate[k] = R s[k] + D y[k]
+
+Far from zero, s holds large angles, and their rounding reaches the disturbance through a high
+gain. Under constant readings and no input, s would settle at ``S y``, with ``S = (I - T)^-1 F``.
+The rest, ``z = s - S y``, depends only on how the readings change::
+
+    z[k+1] = z[k] + (T - I) z[k] + B u[k] - S (y[k+1] - y[k])
+    estimate[k] = R z[k] + G y[k]              G = R S + D
+
+Only ``y[k+1] - y[k]`` and ``G y[k]`` then need double precision. ``T - I`` is stored because the
+diagonal of T is near one at a high sample rate, where rounding would move the eigenvalues.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.core.design import ObserverDesign
+from mbeso_ros.core.parts import Part
+
+# An entry of G is only the rounding of a zero if it is below this share of its summands' sizes.
+ROUNDING_SHARE = 1e-13
+
+
+@dataclass(frozen=True)
+class RelativePart:
+    """The observer of one independent part of a plant, such as a joint.
+
+    Attributes:
+        sensors: Which of the plant's readings it takes.
+        inputs: Which of the plant's inputs.
+        outputs: Which of the outputs it gives.
+        decay: ``T - I``.
+        from_input: B.
+        from_change: ``-S``.
+        readout: R, with a row for each of its outputs.
+        steady_gain: G, the same.
+        expected: Gives the change of the readings that z predicts.
+        at_start: Gives, from its outputs ``G y``, the z that has no disturbance.
+    """
+
+    sensors: Array
+    inputs: Array
+    outputs: Array
+    decay: Array
+    from_input: Array
+    from_change: Array
+    readout: Array
+    steady_gain: Array
+    expected: Array
+    at_start: Array
+
+
+def relative_parts(design: ObserverDesign, from_state: Array) -> list[RelativePart]:
+    """Return the parts of an observer whose outputs are ``[from_state x; f]``.
+
+    Args:
+        design: It estimates the state x and the disturbance f.
+        from_state: No row of it may join the states of two parts.
+    """
+    return [_relative(part, design.plant.B, from_state) for part in design.parts]
+
+
+def _relative(part: Part, B: Array, from_state: Array) -> RelativePart:
+    observer = part.solution.observer
+    decay = observer.transition - np.eye(len(observer.transition))
+    steady_state = np.linalg.solve(-decay, observer.from_y)
+    inputs = np.flatnonzero(B[part.states].any(axis=0))
+
+    # The matrix from the part's own [x; f] to its outputs.
+    rows = np.flatnonzero(from_state[:, part.states].any(axis=1))
+    state_count = len(part.states)
+    mixing = np.zeros((len(rows) + len(part.disturbances), len(observer.readout)))
+    mixing[: len(rows), :state_count] = from_state[np.ix_(rows, part.states)]
+    mixing[len(rows) :, state_count:] = np.eye(len(part.disturbances))
+
+    readout = mixing @ observer.readout
+    direct = mixing @ observer.direct
+    steady_gain = readout @ steady_state + direct
+    summands = np.abs(readout) @ np.abs(steady_state) + np.abs(direct)
+    steady_gain[np.abs(steady_gain) < ROUNDING_SHARE * summands] = 0.0
+    return RelativePart(
+        sensors=part.sensors,
+        inputs=inputs,
+        outputs=np.concatenate([rows, len(from_state) + part.disturbances]),
+        decay=decay,
+        from_input=observer.from_state @ B[np.ix_(part.states, inputs)],
+        from_change=-steady_state,
+        readout=readout,
+        steady_gain=steady_gain,
+        expected=observer.expected,
+        at_start=np.pad(-observer.from_disturbance, ((0, 0), (len(rows), 0))),
+    )

@@ -1,0 +1,242 @@
+"""The reference values of ``templates/self_test.c``, from the package's own public classes.
+
+The C makes its test signals by the same few operations as this file. So it only needs a table of
+the results at some samples, however long the observer takes to settle.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.control.export.syntax import DOUBLE, Filling, Precision, structs
+from mbeso_ros.control.joint.controller import JointController
+from mbeso_ros.control.joint.law import TorqueLaw
+from mbeso_ros.core.arrays import Array
+from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.efforts import decoded
+from mbeso_ros.models.joints import JointModel
+from mbeso_ros.pipeline.observer import RobotObserver
+
+# By whether the precision is single: how far a result may be from Python's [N m, or its own unit].
+TOLERANCE = {False: 1e-6, True: 1e-3}
+# A large result may instead be off by this share of its peak, since it has only so many digits.
+RELATIVE_TOLERANCE = {False: 1e-9, True: 1e-5}
+# The results are compared at this many samples.
+CHECKPOINTS = 24
+# Python fits the first samples and the C does not. Their difference is gone after this many of the
+# observer's time constants, and a further few for each state of its longest chain.
+TIME_CONSTANTS = 30
+TIME_CONSTANTS_PER_STATE = 3
+# An observer that needs more samples than this is refused, since the export would take minutes.
+MOST_SAMPLES = 1_000_000
+# The test signals have about this period [s]...
+PERIOD = 1.0
+# ... within these limits [samples].
+SHORTEST_PERIOD = 200
+LONGEST_PERIOD = 10_000
+# The links stand this far from zero, where a float could not resolve their motion [rad or m].
+FAR_ANGLE = 600.0
+# Each link swings by this much [rad or m].
+SWING = 0.1
+# The springs and the motors carry up to this [N m or N].
+TORQUE = 2.0
+
+# The controller runs for this many ticks, in a closed loop around its own model of the spring.
+CONTROL_TICKS = 960
+# Its readings are lost from the first of these ticks until the second, so that it falls back.
+OUTAGE = (600, 700)
+# It is asked for this share of its effort's limit, as a torque and again by a virtual spring.
+LIMIT_SHARE = 0.1
+# That spring has this share of the real one's stiffness.
+STIFFNESS_SHARE = 0.1
+# Its damper has this time constant, damping / stiffness [s].
+DAMPER_TIME = 0.01
+
+
+def self_test_filling(config: Config, precision: Precision) -> Filling:
+    """Return the test signals' constants, and what Python makes of those signals."""
+    period = min(max(round(PERIOD / config.sample_time), SHORTEST_PERIOD), LONGEST_PERIOD)
+    texts = {"period": str(period), "checkpoints": str(CHECKPOINTS)}
+    texts |= _observer_texts(config, precision, period)
+    if config.joint_control:
+        texts |= _controller_texts(config, precision, period)
+    return Filling(texts=texts)
+
+
+def wave(samples: Array | int, number: int, period: int) -> Array:
+    """Return a wave of parabolas from -1 to 1. Each ``number`` shifts it by a seventh period."""
+    phase = (samples + number * (period // 7)) % period / period
+    centred = 2 * phase - 1
+    return np.asarray(4 * centred * (1 - np.abs(centred)))
+
+
+def _unscreened(config: Config) -> Settings:
+    return config.settings.changed(
+        {"measurement.screening": False, "measurement.timing": "regular"}
+    )
+
+
+def _observer_texts(config: Config, precision: Precision, period: int) -> dict[str, str]:
+    spacing = period // CHECKPOINTS
+    first = _samples_to_agree(config)
+    checked = first + spacing * np.arange(CHECKPOINTS)
+    # With a delay below -1, each estimate answers an earlier sample than the call's.
+    waited = max(-1 - config.input_delay, 0) if config.input.signals else 0
+    samples = np.arange(checked[-1] + 1)
+
+    center, swings = _motion(config)
+    sensor_count = len(center)
+    own_waves = np.transpose([wave(samples, i, period) for i in range(sensor_count)])
+    group = _sensors_per_group(config)
+    shared_waves = own_waves[:, np.arange(sensor_count) // group * group]
+    readings = center + swings[0] * shared_waves + swings[1] * own_waves
+
+    # Unsigned efforts are kept positive, so that the test needs no encoding.
+    effort_size = TORQUE / np.abs(config.input.scale)
+    is_unsigned = (config.input_wrap > 0) | (config.input_sign_bit > 0)
+    effort_center = effort_size * is_unsigned
+    efforts = np.zeros((len(samples), len(effort_size)))
+    for i, size in enumerate(effort_size):
+        efforts[:, i] = effort_center[i] + size * wave(samples, sensor_count + i, period)
+
+    observer = RobotObserver(_unscreened(config))
+    estimates = observer.run(samples * config.sample_time, _raw(config, readings), efforts)
+    results = np.hstack([estimates.state, estimates.disturbance])[checked - waited]
+    sensors = [
+        {
+            "center": DOUBLE.number(center[i]),
+            "shared_swing": DOUBLE.number(swings[0, i]),
+            "own_swing": DOUBLE.number(swings[1, i]),
+            "scale": DOUBLE.number(config.measurement.scale[i]),
+            "offset": DOUBLE.number(config.measurement.offset[i]),
+        }
+        for i in range(sensor_count)
+    ]
+    return {
+        "test_sensors": structs(config.measurement.signals, sensors),
+        "sensors_per_group": str(group),
+        "effort_centers": DOUBLE.array(effort_center),
+        "effort_sizes": DOUBLE.array(effort_size),
+        "first_checked": str(first),
+        "spacing": str(spacing),
+        "estimates": DOUBLE.array(results),
+        "estimate_tolerances": DOUBLE.array(_tolerances(results, precision)),
+    }
+
+
+def _samples_to_agree(config: Config) -> int:
+    solutions = [part.solution for part in config.design.parts]
+    samples = max(
+        math.ceil((TIME_CONSTANTS + TIME_CONSTANTS_PER_STATE * each.order) / (1 - each.slowest))
+        for each in solutions
+    )
+    if samples > MOST_SAMPLES:
+        raise MbesoError(
+            f"The observer needs {samples} samples to settle, and the self-test allows "
+            f"{MOST_SAMPLES}. Raise observer.bandwidth, or sample more slowly."
+        )
+    return samples + abs(config.input_delay)
+
+
+def _sensors_per_group(config: Config) -> int:
+    """Return how many sensors in a row share one motion."""
+    model = config.model
+    return len(model.mechanism.sensors) if isinstance(model, JointModel) else 1
+
+
+def _motion(config: Config) -> tuple[Array, Array]:
+    """Return each scaled reading's centre, and its swings with its joint's wave and its own."""
+    model = config.model
+    count = len(config.measurement.signals)
+    if not isinstance(model, JointModel):
+        return np.zeros(count), np.array([np.zeros(count), np.full(count, SWING)])
+    mechanism = model.mechanism
+    per_link_angle = model.sensing.sum(axis=1)
+    own_swing = np.zeros(count)
+    if mechanism.elastic:
+        # The second sensor of each joint moves alone by as much as winds the spring.
+        per_deflection = np.abs(model.sensing[1::2]).max(axis=1)
+        own_swing[1::2] = per_deflection * TORQUE / mechanism.values["stiffness"]
+    return per_link_angle * _center_angle(model), np.array([per_link_angle * SWING, own_swing])
+
+
+def _center_angle(model: JointModel) -> float:
+    """A joint with a cable cannot turn on and on."""
+    return 0.0 if model.mechanism.values["cable_stiffness"].any() else FAR_ANGLE
+
+
+def _raw(config: Config, readings: Array) -> Array:
+    return np.asarray((readings - config.measurement.offset) / config.measurement.scale)
+
+
+def _tolerances(results: Array, precision: Precision) -> Array:
+    relative = RELATIVE_TOLERANCE[precision.is_single] * np.abs(results).max(axis=0)
+    return np.array(
+        [float(f"{max(each, TOLERANCE[precision.is_single]):.2g}") for each in relative]
+    )
+
+
+def _controller_texts(config: Config, precision: Precision, period: int) -> dict[str, str]:
+    control = config.joint_control
+    model = config.model
+    assert control is not None and isinstance(model, JointModel)
+    law = TorqueLaw(control.actuators, control.gains, config.sample_time, control.delay)
+    joint_count = len(model.joints)
+    spring_stiffness = control.actuators.stiffness
+    torque = LIMIT_SHARE * control.max_effort
+    stiffness = STIFFNESS_SHARE * spring_stiffness
+    swing = torque / stiffness
+    center = _center_angle(model)
+
+    controller = JointController(_unscreened(config))
+    # Of each spring: its torque, that torque's rate, and no disturbance.
+    springs = np.zeros((joint_count, 3))
+    on_the_way = deque([np.zeros(joint_count)] * law.delay_samples)
+    efforts = []
+    for tick in range(CONTROL_TICKS):
+        link = center + swing * wave(tick, 0, period)
+        angles = np.column_stack([link, link + springs[:, 0] / spring_stiffness]).ravel()
+        is_lost = OUTAGE[0] <= tick < OUTAGE[1]
+        signals = controller.step(
+            tick * config.sample_time,
+            None if is_lost else _raw(config, model.sensing @ angles),
+            torque=torque * wave(tick, 2, period),
+            position=center,
+            stiffness=stiffness,
+            damping=DAMPER_TIME * stiffness,
+        )
+        signed = list(map(decoded, signals, config.input_wrap, config.input_sign_bit))
+        efforts.append(config.input.scale * signed + config.input.offset)
+        on_the_way.append(efforts[-1])
+        driven = law.spring_input * on_the_way.popleft()[:, None]
+        springs = (law.spring_step @ springs[..., None])[..., 0] + driven
+
+    spacing = CONTROL_TICKS // CHECKPOINTS
+    results = np.array(efforts[spacing - 1 :: spacing])
+    members = [
+        {
+            "step": DOUBLE.array(law.spring_step[joint, :2, :2]),
+            "input": DOUBLE.array(law.spring_input[joint, :2]),
+            "sensing": DOUBLE.array(model.sensing[2 * joint : 2 * joint + 2, 2 * joint :][:, :2]),
+            "spring_stiffness": DOUBLE.number(spring_stiffness[joint]),
+            "swing": DOUBLE.number(swing[joint]),
+            "torque": DOUBLE.number(torque[joint]),
+            "stiffness": DOUBLE.number(stiffness[joint]),
+            "damping": DOUBLE.number(DAMPER_TIME * stiffness[joint]),
+        }
+        for joint in range(joint_count)
+    ]
+    return {
+        "test_joints": structs(model.joints, members),
+        "center_angle": DOUBLE.number(center),
+        "control_spacing": str(spacing),
+        "outage_start": str(OUTAGE[0]),
+        "outage_end": str(OUTAGE[1]),
+        "efforts": DOUBLE.array(results),
+        "effort_tolerances": DOUBLE.array(_tolerances(results, precision)),
+    }

@@ -1,0 +1,89 @@
+"""The constants that turn raw readings and efforts into SI units, for ``templates/signals.c``."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mbeso_ros.config.config import Config
+from mbeso_ros.control.export.syntax import (
+    DOUBLE,
+    INDENT,
+    Filling,
+    Precision,
+    flags_where,
+    index_comment,
+    structs,
+)
+from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.mechanism import SPRING_SENSORS
+
+
+def signals_filling(config: Config, precision: Precision) -> Filling:
+    """Return the scales, the offsets, the wrapping and the delay."""
+    measurement = config.measurement
+    efforts = config.input
+    sensors = [
+        {
+            "scale": DOUBLE.number(measurement.scale[index]),
+            "offset": DOUBLE.number(measurement.offset[index]),
+            "wrap": DOUBLE.number(config.wrap[index]),
+        }
+        for index in range(len(measurement.signals))
+    ]
+    drives = [
+        {
+            "scale": precision.number(efforts.scale[index]),
+            "offset": precision.number(efforts.offset[index]),
+            "wrap": precision.number(config.input_wrap[index]),
+            "sign_bit": precision.number(config.input_sign_bit[index]),
+            "limit": precision.number(config.input_limit[index]),
+        }
+        for index in range(len(efforts.signals))
+    ]
+    delay = config.input_delay if efforts.signals else 0
+    first_turns = _first_turns(config)
+    is_scaled = np.any(measurement.scale != 1) or measurement.offset.any()
+    flags = flags_where(
+        has_efforts=efforts.signals,
+        scales_readings=is_scaled,
+        wraps=config.wrap.any(),
+        has_sensor_table=is_scaled or config.wrap.any(),
+        has_first_turns=first_turns,
+        has_unsigned_efforts=config.input_wrap.any() or config.input_sign_bit.any(),
+        efforts_come_late=delay < 0,
+    )
+    texts = {
+        "sensor_count": str(len(measurement.signals)),
+        "sensor_names": index_comment(measurement.signals),
+        "sensors": structs(measurement.signals, sensors),
+        "effort_count": str(len(efforts.signals)),
+        "effort_names": index_comment(efforts.signals),
+        "drives": structs(efforts.signals, drives),
+        "first_turns": "\n".join(first_turns),
+        "input_delay": str(delay),
+        "queue_length": str(delay + 1 if delay >= 0 else -delay),
+    }
+    return Filling(flags, texts)
+
+
+def _first_turns(config: Config) -> list[str]:
+    """Return the statements that do what ``JointModel.first_turns`` does."""
+    model = config.model
+    if not (isinstance(model, JointModel) and model.mechanism.elastic):
+        return []
+    kinds = model.mechanism.sensors
+    on_spring = [number for number, kind in enumerate(kinds) if kind in SPRING_SENSORS]
+    statements = []
+    for joint, periods in enumerate(config.wrap.reshape(-1, 2)):
+        if on_spring:
+            moved = on_spring[0]
+            near = "0.0"
+        else:
+            # Of two encoders, the one with the shorter period moves, or else the second.
+            moved = int(periods[1] > 0 and not 0 < periods[0] < periods[1])
+            near = f"y[{2 * joint + 1 - moved}]"
+        if periods[moved]:
+            index = 2 * joint + moved
+            call = f"nearest_turn(y[{index}], {near}, sensors[{index}].wrap)"
+            statements.append(f"{INDENT}y[{index}] = {call};")
+    return statements
