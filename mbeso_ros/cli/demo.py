@@ -5,7 +5,9 @@ from __future__ import annotations
 import tempfile
 import time
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from importlib.util import find_spec
 from itertools import count, pairwise
 from pathlib import Path
@@ -14,6 +16,7 @@ from typing import Any, NamedTuple
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 
+from mbeso_ros.cli.control_demo import ControlDemo
 from mbeso_ros.cli.figures import check_plot, figure, shade
 from mbeso_ros.cli.scenes import Panel, Scene, arm_scene, joint_scene, legs_scene
 from mbeso_ros.config.config import Config
@@ -50,6 +53,23 @@ def run(arguments: Namespace) -> None:
         plot = next(name for name in names if arguments.force or not name.exists())
     check_plot(plot, force=arguments.force)
     stay_on_loopback()
+    draw = _show_control(arguments) if arguments.control else _show_estimates(arguments)
+    if plot is None:
+        print(f"A plot needs matplotlib. {how_to_install('matplotlib')}")
+        return
+    draw(plot, force=arguments.force)
+    print(f"Plot saved to {plot}")
+
+
+def _show_control(arguments: Namespace) -> Callable[..., None]:
+    """Run the joint controller, and return what plots it."""
+    demo = ControlDemo(arguments.duration)
+    demo.run()
+    return demo.draw
+
+
+def _show_estimates(arguments: Namespace) -> Callable[..., None]:
+    """Run the observer, and return what plots it."""
     scene = legs_scene() if arguments.legs else arm_scene() if arguments.arm else joint_scene()
     print(short_summary(Config(Settings(scene.parameters))), flush=True)
     measured, pairs, contact = _watch(scene, arguments.duration)
@@ -57,11 +77,7 @@ def run(arguments: Namespace) -> None:
     print(f"{answered} estimates for {len(measured.values)} measurements.")
     if not answered:
         raise MbesoError("No estimate arrived. See the nodes' messages above.")
-    if plot is None:
-        print(f"A plot needs matplotlib. {how_to_install('matplotlib')}")
-        return
-    _draw(scene, measured, pairs, contact, plot, arguments.force)
-    print(f"Plot saved to {plot}")
+    return partial(_draw, scene, measured, pairs, contact)
 
 
 def _draw(

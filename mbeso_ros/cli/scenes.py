@@ -11,6 +11,19 @@ import numpy as np
 from mbeso_ros.config.files import OBSERVER, read_parameters
 from mbeso_ros.errors import MbesoError
 
+# The spring torque that ``--control`` holds [N m].
+HELD_TORQUE = 3.0
+# The limit of its drive [N m].
+MAX_EFFORT = 40.0
+# The RMS effort that sensor noise may cause there [N m].
+MAX_NOISE = 0.5
+# What it shows.
+CONTROL_TITLE = (
+    f"An SEA with 1.5 N m of friction holds {HELD_TORQUE:g} N m while its load is shaken"
+)
+# A timeout that a simulation never reaches [s].
+_NEVER = 86_400.0
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -55,6 +68,29 @@ def joint_scene() -> Scene:
     bodies = {"link": "knee", "motor": "knee_motor"}
     title = "A series elastic actuator at 1 kHz, 17-bit encoders, driven by a 5 N m sine"
     return Scene(title, parameters, bodies, [Panel("external torque", "N m", bodies)])
+
+
+def control_parameters() -> dict[str, Any]:
+    """The same actuator, not yet tuned, with friction in its gear and a pendulum on its link."""
+    scripts = ("simulation.initial_state", "simulation.inputs")
+    actuator = {key: value for key, value in joint_scene().parameters.items() if key not in scripts}
+    return actuator | {
+        "model.coulomb_friction": 1.5,
+        "model.link_inertia": 0.05,
+        "model.link_damping": 0.5,
+        "model.gravity_torque": 10.0,
+        "measurement.resolution": actuator["simulation.resolution"],
+        "observer.trigger": "measurement",
+        "joint_control.command_topic": "effort_commands",
+        "simulation.disturbances": ["knee = sine(size=3, frequency=1)"],
+        "simulation.wait_for_subscribers": 2,
+        # The plant waits for the answer to each sample, so the result is the same on any computer.
+        # Its stamps then fall behind the clock, and no delay may count as a fault.
+        "simulation.max_command_age": 1.5 * actuator["sample_time"],
+        "joint_control.max_age": _NEVER,
+        "joint_control.reference_timeout": _NEVER,
+        "joint_control.guard_timeout": _NEVER,
+    }
 
 
 def _shipped(name: str) -> dict[str, Any]:

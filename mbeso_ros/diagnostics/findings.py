@@ -61,7 +61,7 @@ class Finding:
         topic: The topic on which the fault was seen.
         reason: The message of the error, or of the stage that found the fault.
         counters: For irregular samples, the name and the increase of each counter that has grown.
-        timeout: The longest gap that is bridged without a restart [s].
+        timeout: The longest gap that is bridged without a restart, or between references [s].
         own_clock: The latest stamp of the clock that the estimates follow [s].
         other_clock: The latest stamp of a second clock [s].
         rate: The measured sample rate [Hz].

@@ -65,6 +65,21 @@ class Condition(str, Enum):
     WAITING_FOR_CONTROLLER = "waiting_for_controller"
     CONTROLLER_MISSING = "controller_missing"
 
+    # Why the joint controller does not follow a reference, or does so in vain.
+    JOINT_CONTROL_DISABLED = "joint_control_disabled"
+    REFERENCE_MISSING = "reference_missing"
+    REFERENCE_REFUSED = "reference_refused"
+    POSITION_MISSING = "position_missing"
+    READINGS_MISSING = "readings_missing"
+    TOO_OLD_TO_COMMAND = "too_old_to_command"
+    JOINT_FAULT = "joint_fault"
+    EFFORT_NOT_FINITE = "effort_not_finite"
+    COMMAND_UNGUARDED = "command_unguarded"
+    GUARD_INTERRUPTED = "guard_interrupted"
+    WAITING_FOR_DRIVER = "waiting_for_driver"
+    COMMAND_UNREAD = "command_unread"
+    COMMAND_NOT_ECHOED = "command_not_echoed"
+
 
 # The level of each kind of finding.
 LEVELS: dict[Kind | Condition, int] = {
@@ -138,4 +153,17 @@ LEVELS: dict[Kind | Condition, int] = {
     Condition.SECOND_OBSERVER: ERROR,
     Condition.WAITING_FOR_CONTROLLER: WARN,
     Condition.CONTROLLER_MISSING: ERROR,
+    Condition.JOINT_CONTROL_DISABLED: OK,
+    Condition.REFERENCE_MISSING: WARN,
+    Condition.REFERENCE_REFUSED: ERROR,
+    Condition.POSITION_MISSING: ERROR,
+    Condition.READINGS_MISSING: WARN,
+    Condition.TOO_OLD_TO_COMMAND: WARN,
+    Condition.JOINT_FAULT: ERROR,
+    Condition.EFFORT_NOT_FINITE: ERROR,
+    Condition.COMMAND_UNGUARDED: ERROR,
+    Condition.GUARD_INTERRUPTED: WARN,
+    Condition.WAITING_FOR_DRIVER: WARN,
+    Condition.COMMAND_UNREAD: ERROR,
+    Condition.COMMAND_NOT_ECHOED: WARN,
 }

@@ -294,6 +294,55 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "Nobody reads the wrench on '{topic}'. Start the controller, or correct control.topic and "
         "its namespace."
     ),
+    Condition.JOINT_CONTROL_DISABLED: (
+        "The joint controller is disabled, so '{topic}' gets zeros. ~/enable_joint_control starts "
+        "it."
+    ),
+    Condition.REFERENCE_MISSING: (
+        "No reference for {more_signals} came on '{topic}' within {timeout:g} s, so the joint "
+        "controller only damps, and then gives zero. Publish references more often, or raise "
+        "joint_control.reference_timeout."
+    ),
+    Condition.REFERENCE_REFUSED: "{count} reference(s) on '{topic}' were refused. {reason}",
+    Condition.POSITION_MISSING: (
+        "The reference for {more_signals} on '{topic}' has no position, so the joint controller "
+        "only damps, and then gives zero. Send one, or set joint_control.stiffness to 0."
+    ),
+    Condition.READINGS_MISSING: (
+        "The joint controller had no new reading in time, so it only damps, and then gives zero. "
+        "It starts again when readings come. Check the driver and the network."
+    ),
+    Condition.TOO_OLD_TO_COMMAND: (
+        "Estimates were up to {age:.2g} s old, which is beyond joint_control.max_age, so the drive "
+        "got zero. Set realtime.priority or, if the stamps are a simulation's, use_sim_time. After "
+        "a clock has been set, call ~/reset."
+    ),
+    Condition.JOINT_FAULT: (
+        "The joint controller has stopped, because {reason}. It only damps, and then gives zero. "
+        "Check the encoders and their zeros, and then call ~/enable_joint_control again."
+    ),
+    Condition.EFFORT_NOT_FINITE: (
+        "The joint controller's effort overflowed, so it has disabled itself. Check "
+        "joint_control.stiffness and joint_control.damping."
+    ),
+    Condition.COMMAND_UNGUARDED: (
+        "No guard is running for '{topic}', so that gets only zeros. Start guard_node, with the "
+        "same joint_control.command_topic and in the same namespace."
+    ),
+    Condition.GUARD_INTERRUPTED: (
+        "For a moment no guard answered this observer alone, so '{topic}' got zeros. If that "
+        "recurs, set realtime.priority or raise joint_control.guard_timeout."
+    ),
+    Condition.WAITING_FOR_DRIVER: "Waiting for a driver to subscribe to '{topic}'.",
+    Condition.COMMAND_UNREAD: (
+        "Nobody reads the commands on '{topic}'. Start the driver, or correct "
+        "joint_control.command_topic and joint_control.command_type."
+    ),
+    Condition.COMMAND_NOT_ECHOED: (
+        "The joint controller's efforts are not reported back on '{topic}', so the estimates "
+        "include them. If the driver reports none, set input.topic to "
+        "joint_control.command_topic."
+    ),
 }
 
 

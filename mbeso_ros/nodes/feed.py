@@ -11,18 +11,24 @@ With contacts or a controller, the timer only slows down, so that it notices whe
 from __future__ import annotations
 
 import time
+from collections import deque
 from operator import itemgetter
 from typing import Any
 
 from mbeso_ros.alignment.timing.arrivals import PROBE_PERIODS
 from mbeso_ros.alignment.timing.phase import PhaseLock
 from mbeso_ros.config.config import Config
+from mbeso_ros.diagnostics.findings import Finding
 from mbeso_ros.diagnostics.health import Health
+from mbeso_ros.diagnostics.kinds import Condition
 from mbeso_ros.messages.estimates import NO_WRENCH, Estimates
+from mbeso_ros.messages.readings import Message
 from mbeso_ros.messages.schema import installed_schema
 from mbeso_ros.messages.sources import Decoder
 from mbeso_ros.nodes import topics
 from mbeso_ros.nodes.inbox import Inbox, Taken
+from mbeso_ros.nodes.joint_outlet import JointOutlet
+from mbeso_ros.nodes.joint_wiring import COMMAND_TOPIC, observes_own_commands
 from mbeso_ros.nodes.outlet import ControlOutlet
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.pipeline.pipeline import Pipeline
@@ -46,6 +52,7 @@ class Feed:
         topics: Those that it reads. The first has the samples.
         hidden: The subscriptions that the executor must not see.
         outlet: Serves a controller, if that is configured.
+        joints: Runs the joint controller, if that is configured.
     """
 
     def __init__(self, node: Any, config: Config, publishers: Publishers) -> None:
@@ -62,13 +69,20 @@ class Feed:
             if picker.source.needs_schema:
                 picker.define(installed_schema(picker.source.kind))
         # A wrench that is too old is replaced by zero, which the next one's rate limit must know.
-        block_size = 1 if config.control else _LARGEST_BLOCK
+        # A drive needs the answer to each sample.
+        commands = bool(config.settings[COMMAND_TOPIC])
+        block_size = 1 if config.control or commands else _LARGEST_BLOCK
         self.pipeline = Pipeline(config, self._publish, block_size=block_size)
         self.topics = list(decoder.topics)
+        # The node's own commands reach its pipeline directly, with their stamps and without delay.
+        self._own_commands: deque[Message] = deque()
+        self._is_own_input = observes_own_commands(config, node.resolve_topic_name)
+        if self._is_own_input:
+            self.topics.remove(node.resolve_topic_name(config.input.topic))
         self.health = Health(self.pipeline, time.monotonic_ns(), decoder.pickers)
         self._on_timer = config.settings["observer.trigger"] == "timer"
         # ROS resolves and remaps a name itself, and must not do that twice.
-        sources = [pickers[0].source for pickers in decoder.topics.values()]
+        sources = [decoder.topics[topic][0].source for topic in self.topics]
         kinds = {each.topic: each.kind for each in sources}
         self._inbox = Inbox(node, config, kinds, self._on_message)
         self._timer = topics.steady_timer(node, config.sample_time, self._tick)
@@ -82,6 +96,8 @@ class Feed:
         self._destroyed = False
         self.hidden: list[Any] = []
         self.outlet = ControlOutlet(node, config.settings) if config.control else None
+        on_command = self._on_own_command if self._is_own_input else None
+        self.joints = JointOutlet(node, config, on_command) if commands else None
         self._set_polling(self._polling)
 
     @property
@@ -95,6 +111,8 @@ class Feed:
         before = self._config
         self._config = config
         if config.design is not before.design:
+            if self.joints:
+                self.joints.retune(config)
             self._publishers.open(config.settings, config.model)
             self._set_polling(self._polling)
 
@@ -102,6 +120,8 @@ class Feed:
         """Remove the timer and the subscriptions. An executor may still deliver their events."""
         self._destroyed = True
         self._phase = None
+        if self.joints:
+            self.joints.destroy()
         self._publishers.withdraw()
         if self.outlet:
             self._publishers.send(*self.outlet.withdraw())
@@ -115,6 +135,28 @@ class Feed:
         if not self._polling:
             self.take_waiting()
         self._set_probing()
+
+    def take_findings(self) -> list[Finding]:
+        """Return what has kept a controller or a drive from being served since the last call."""
+        found = self.outlet.take_findings() if self.outlet else []
+        if self.joints:
+            found += self.joints.take_findings()
+            is_unreported = self._decoder.pickers[1].problem() and not self._is_own_input
+            if is_unreported and self.joints.mode == "controlling":
+                found.append(Finding(Condition.COMMAND_NOT_ECHOED, topic=self._config.input.topic))
+        return found
+
+    def _on_own_command(self, stamp: int, raw: bytes) -> None:
+        """Queue a command as an input. The pipeline cannot take it while it answers a sample."""
+        reading = self._decoder.pickers[1].pick(raw)
+        assert reading
+        # An array has no stamp of its own.
+        self._own_commands.append((None, (stamp, reading[1], None), None))
+
+    def _feed_own_commands(self) -> None:
+        while self._own_commands:
+            now = time.time_ns()
+            self.pipeline.take(self._own_commands.popleft(), now, now)
 
     def _on_message(self, which: int, taken: Taken) -> None:
         if self._destroyed:
@@ -165,6 +207,10 @@ class Feed:
             self._publishers.send(*self.outlet.withdraw())
             self.pipeline.drop_control_wrench()
         busy = 0 <= now - self._heard < _IDLE if self._on_timer else len(taken) > 2
+        if self.joints:
+            self.joints.poll()
+            self._feed_own_commands()
+            busy = busy or self.joints.is_coasting
         if self._polling != (busy or self.pipeline.needs_poll):
             self._set_polling(not self._polling)
 
@@ -185,6 +231,8 @@ class Feed:
                 then, other, topic = others.pop()
                 pipeline.take(decode(topic, other), then, then)
             pipeline.take(decode(names[0], raw), arrival, arrival if clock is None else clock)
+            if self._own_commands:
+                self._feed_own_commands()
         for then, other, topic in reversed(others):
             pipeline.take(decode(topic, other), then, then)
         pipeline.flush()
@@ -212,9 +260,14 @@ class Feed:
         self.hidden = self._inbox.subscriptions[0 if polling else 1 :]
         if self.outlet:
             self.hidden.append(self.outlet.heartbeat.subscription)
-        if polling or self._config.settings.detects or self.outlet:
+        if self.joints:
+            self.hidden += self.joints.subscriptions
+        if polling or self._config.settings.detects or self.outlet or self.joints:
             patience = min(self._timeout, self._control_timeout) if self.outlet else self._timeout
-            period = self._config.sample_time * 1e9 if polling else patience / 2
+            idle_period = patience / 2
+            if self.joints:
+                idle_period = min(idle_period, self.joints.poll_period * 1e9)
+            period = self._config.sample_time * 1e9 if polling else idle_period
             self._timer.timer_period_ns = int(period)
             self._timer.reset()
         else:
@@ -223,6 +276,8 @@ class Feed:
             self._node.executor.wake()
 
     def _publish(self, estimates: Estimates) -> None:
+        if self.joints:
+            self.joints.answer(estimates)
         control = estimates.control
         if self.outlet and control and not self.outlet.admits(estimates.stamps[0], control[0]):
             estimates.control = [NO_WRENCH]

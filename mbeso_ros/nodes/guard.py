@@ -1,4 +1,4 @@
-"""``guard_node``, which sends a controller zeros while the observer is silent."""
+"""``guard_node``, which sends zeros to a controller or a drive while the observer is silent."""
 
 from __future__ import annotations
 
@@ -9,11 +9,18 @@ from rclpy.node import Node
 
 from mbeso_ros.config.files import GUARD, OBSERVER
 from mbeso_ros.control.heartbeat import Role, beat_period
+from mbeso_ros.errors import MbesoError
 from mbeso_ros.messages.cdr import BOOL
-from mbeso_ros.messages.estimates import NO_WRENCH
 from mbeso_ros.nodes import topics
-from mbeso_ros.nodes.controller import PULSE, ControllerTopic, leave_shared_memory
+from mbeso_ros.nodes.controller import (
+    PULSE,
+    CommandTopic,
+    ControllerTopic,
+    GuardedTopic,
+    leave_shared_memory,
+)
 from mbeso_ros.nodes.heartbeat import Heartbeat
+from mbeso_ros.nodes.joint_wiring import COMMAND_TOPIC, needs_guard, timeout_of
 from mbeso_ros.nodes.parameters import declare_settings
 from mbeso_ros.nodes.realtime import RealTime
 
@@ -32,43 +39,72 @@ class GuardNode(Node):
         super().__init__(GUARD, **options)
         settings = declare_settings(self, like_observer=True)
         self.settings = settings
-        settings.required("control.topic")
+        if not needs_guard(settings):
+            raise MbesoError(
+                f"control.topic is missing, and so is {COMMAND_TOPIC}. Add the one that is to be "
+                "guarded to the parameter file."
+            )
         leave_shared_memory(self, settings)
         priority = settings["realtime.priority"]
         if priority:
             # An observer that hangs with real-time priority must not keep the guard from running.
             priority = min(priority + 1, _HIGHEST_PRIORITY)
         self.realtime = RealTime(settings.changed({"realtime.priority": priority}))
-        self._topic = ControllerTopic(self, settings)
-        self._timeout = settings.control_timeout
-        self._heartbeat = Heartbeat(self, Role.GUARD, self._topic.name, self._timeout)
-        self._has_heard_heartbeat = False
-        self._pulsed_at = float("-inf")
-        self._is_zeroing = True
-        topics.subscription(self, BOOL, f"{OBSERVER}/{PULSE}", 1, self._on_pulse)
-        topics.steady_timer(self, beat_period(self._timeout), self._check)
+        self._watches = []
+        if settings["control.topic"]:
+            topic = ControllerTopic(self, settings)
+            watch = _Watch(self, topic, settings.control_timeout, "the controller")
+            topics.subscription(self, BOOL, f"{OBSERVER}/{PULSE}", 1, watch.on_pulse)
+            self._watches.append(watch)
+        if settings[COMMAND_TOPIC]:
+            timeout = timeout_of(settings, "joint_control.guard_timeout")
+            self._watches.append(_Watch(self, CommandTopic(self, settings), timeout, "the drive"))
 
     def close(self) -> None:
-        """Leave the controller with zero."""
-        self._topic.stop(self.get_clock().now().nanoseconds)
+        """Leave each topic with zero."""
+        for watch in self._watches:
+            watch.topic.stop(self.get_clock().now().nanoseconds)
 
-    def _on_pulse(self, _raw: bytes, _info: topics.Info) -> None:
+
+class _Watch:
+    """The guard of one topic.
+
+    Args:
+        node: The guard's.
+        topic: Where the zeros go.
+        timeout: The observer's silence after which they do [s].
+        reader: Who gets them, in words.
+    """
+
+    def __init__(self, node: Any, topic: GuardedTopic, timeout: float, reader: str) -> None:
+        self._node = node
+        self.topic = topic
+        self._timeout = timeout
+        self._reader = reader
+        self._heartbeat = Heartbeat(node, Role.GUARD, topic.name, timeout)
+        self._has_heard_heartbeat = False
+        self._pulsed_at = float("-inf")
+        self._warned_at = float("-inf")
+        self._is_zeroing = True
+        topics.steady_timer(node, beat_period(timeout), self._check)
+
+    def on_pulse(self, _raw: bytes, _info: topics.Info) -> None:
+        """Take the bare pulse of a user's own program, which may serve a wrench's topic."""
         self._pulsed_at = time.monotonic()
 
     def _check(self) -> None:
         observers = self._heartbeat.alive(Role.OBSERVER)
         self._heartbeat.send(hears=tuple(each.sender for each in observers))
         self._has_heard_heartbeat |= bool(observers)
+        now = time.monotonic()
         is_served = bool(observers)
         if not self._has_heard_heartbeat:
-            # A user's own program may serve the topic, and send only the bare pulse.
-            is_served = time.monotonic() - self._pulsed_at <= self._timeout
+            is_served = now - self._pulsed_at <= self._timeout
         was_zeroing = self._is_zeroing
         self._is_zeroing = not is_served
         if self._is_zeroing:
-            self._topic.send(self.get_clock().now().nanoseconds, NO_WRENCH)
-            if not was_zeroing:
-                self.get_logger().warning(
-                    "The observer is silent, so the controller gets zero.",
-                    throttle_duration_sec=_WARNING_SECONDS,
-                )
+            self.topic.send_zero(self._node.get_clock().now().nanoseconds)
+            if not was_zeroing and now - self._warned_at >= _WARNING_SECONDS:
+                self._warned_at = now
+                logger = self._node.get_logger()
+                logger.warning(f"The observer is silent, so {self._reader} gets zero.")

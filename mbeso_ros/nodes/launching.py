@@ -14,6 +14,7 @@ from mbeso_ros.config.files import OBSERVER, load_settings, with_urdf_option
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.nodes.installed import require_program
+from mbeso_ros.nodes.joint_wiring import needs_guard
 from mbeso_ros.values import boolean
 
 
@@ -119,3 +120,16 @@ def node(
         parameters=[{**values, **_sim_time(context), **(parameters or {})}],
         output="screen",
     )
+
+
+def observer_and_guard(context: Any) -> list[Any]:
+    """The observer, with its guard if the parameter file names a topic that needs one."""
+    try:
+        is_guarded = needs_guard(launched_settings(context))
+    except MbesoError:
+        # The observer will refuse the same file, and say why.
+        is_guarded = False
+    if not is_guarded:
+        return [node(context, "observer_node")]
+    # The guard must outlive an observer that is killed.
+    return [node(context, "observer_node", vital=False), node(context, "guard_node")]

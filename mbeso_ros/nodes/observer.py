@@ -10,15 +10,15 @@ from typing import Any
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.parameter import Parameter
-from std_srvs.srv import Trigger
+from std_srvs.srv import SetBool, Trigger
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.files import OBSERVER
-from mbeso_ros.config.settings import SPEEDS
+from mbeso_ros.config.settings import SPEEDS, Settings
 from mbeso_ros.config.summary import short_summary
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.diagnostics.findings import Finding
-from mbeso_ros.diagnostics.health import Report
+from mbeso_ros.diagnostics.health import Figures, Report
 from mbeso_ros.diagnostics.kinds import Condition
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.nodes import ACTIVE, topics
@@ -26,6 +26,7 @@ from mbeso_ros.nodes.controller import leave_shared_memory
 from mbeso_ros.nodes.description import Description
 from mbeso_ros.nodes.diagnostics import Diagnostics
 from mbeso_ros.nodes.feed import Feed
+from mbeso_ros.nodes.joint_wiring import COMMAND_TOPIC, IMPEDANCE, check_wiring
 from mbeso_ros.nodes.parameters import declare_settings, plain
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.nodes.realtime import RealTime
@@ -65,6 +66,7 @@ class ObserverNode(LifecycleNode):
         actions = {"reset": _reset, "tare": _tare, "clear_tare": _clear_tare, "weigh": self._weigh}
         for name, action in actions.items():
             self.create_service(Trigger, f"~/{name}", partial(self._on_trigger, action))
+        self.create_service(SetBool, "~/enable_joint_control", self._on_enable)
         for service in self.services:
             if service.srv_name.endswith("/change_state"):
                 service.callback = partial(_change_state, service.callback)
@@ -130,6 +132,8 @@ class ObserverNode(LifecycleNode):
         """Return the model and the design for the settings, built anew if those have changed."""
         if self._config is None or self._config.settings is not self.settings:
             config = Config(self.settings)
+            if self.settings[COMMAND_TOPIC]:
+                check_wiring(config, self.resolve_topic_name)
             self._log_design(config)
             self._config = config
         return self._config
@@ -178,6 +182,9 @@ class ObserverNode(LifecycleNode):
             response.success = False
         return response
 
+    def _on_enable(self, request: Any, response: Any) -> Any:
+        return self._on_trigger(_enable if request.data else _disable, request, response)
+
     def _weigh(self, feed: Feed) -> str:
         feed.catch_up()
         if not feed.estimating:
@@ -210,15 +217,25 @@ class ObserverNode(LifecycleNode):
         if self._feed or self._description:
             self.settings.require_live(settings)
         if self._feed:
-            before = self._feed.pipeline.config
-            config = before.retuned(settings)
-            self._feed.retune(config)
-            if config.design is not before.design:
-                self._log_design(config)
-            # A retuned config may keep an earlier payload's design, so a new start builds anew.
-            self._config = None
+            self._retune(self._feed, settings)
         self.settings = settings
         self._superseded += [name for name in SPEEDS if name in changed and name not in changes]
+
+    def _retune(self, feed: Feed, settings: Settings) -> None:
+        """Give a running feed other live parameters, or refuse them and change nothing."""
+        before = feed.pipeline.config
+        for key in IMPEDANCE if feed.joints else ():
+            settings.each(key, len(before.model.joints), "joint")
+        # The pipeline does not read the impedance, and to build it anew would stall the drive.
+        unchanged = {key: before.settings.given.get(key) for key in IMPEDANCE}
+        config = before.retuned(settings.changed(unchanged))
+        feed.retune(config)
+        if feed.joints:
+            feed.joints.references.set_impedance(settings)
+        if config.design is not before.design:
+            self._log_design(config)
+        # A retuned config may keep an earlier payload's design, so a new start builds anew.
+        self._config = None
 
     def _clear_superseded(self) -> None:
         """Unset ROS's copies. A parameter cannot be set from within another's callback."""
@@ -246,10 +263,9 @@ class ObserverNode(LifecycleNode):
         clock = self.get_clock()
         clock_missing = clock.ros_time_is_active and clock.now().nanoseconds == 0
         report = self._feed.health.report(time.monotonic_ns(), clock_missing=clock_missing)
-        node_findings = self.realtime.findings()
-        if self._feed.outlet:
-            node_findings += self._feed.outlet.take_findings()
-        report = report.extended(node_findings, self.realtime.figures())
+        report = report.extended(self.realtime.findings(), self.realtime.figures())
+        figures: Figures = {"joint_control": self._feed.joints.mode} if self._feed.joints else {}
+        report = report.extended(self._feed.take_findings(), figures)
         self._diagnostics.publish(report, ", ".join(self._feed.pipeline.config.model.joints))
         self._diagnostics.log(report)
 
@@ -267,7 +283,27 @@ def _reset(feed: Feed) -> str:
     feed.pipeline.reset()
     if feed.outlet:
         feed.outlet.reset()
+    if feed.joints:
+        feed.joints.reset()
+        return "Restarting. The joint controller is disabled."
     return "Restarting."
+
+
+def _enable(feed: Feed) -> str:
+    if not feed.joints:
+        raise MbesoError(
+            f"No joint controller is configured. Set {COMMAND_TOPIC} in a file that `mbeso tune` "
+            "has written."
+        )
+    feed.joints.enable()
+    return "Enabled. It acts while it has a guard, readings and references: see /diagnostics."
+
+
+def _disable(feed: Feed) -> str:
+    if not feed.joints:
+        return "No joint controller is configured."
+    feed.joints.disable()
+    return "Disabled. The command is zero."
 
 
 def _tare(feed: Feed) -> str:

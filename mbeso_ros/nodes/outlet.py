@@ -8,7 +8,6 @@ from typing import Any
 
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.control.freshness import Freshness
-from mbeso_ros.control.heartbeat import Role, beat_period
 from mbeso_ros.diagnostics.findings import Finding
 from mbeso_ros.diagnostics.kinds import Condition
 from mbeso_ros.messages.cdr import BOOL, WrenchTemplate, pack_bool
@@ -16,17 +15,7 @@ from mbeso_ros.messages.estimates import NO_WRENCH
 from mbeso_ros.messages.outputs import CONTROL
 from mbeso_ros.nodes import topics
 from mbeso_ros.nodes.controller import PULSE, ControllerTopic
-from mbeso_ros.nodes.heartbeat import Heartbeat
-
-# The guard, or a second observer, counts as alive for this long after its beat [control.timeout].
-# A shorter time notices a dead guard sooner, and drops the wrench more often on a busy computer.
-_PATIENCE = 2
-# The guard and the controller get this long to start and to be discovered [s].
-_DISCOVERY_SECONDS = 5.0
-# A live guard that has not answered the observer's beats for this long does not hear them [s].
-_ANSWER_SECONDS = 1.0
-# Nodes whose names begin so only watch a topic. They are no controller.
-_ONLOOKERS = ("rosbag2_recorder", "_ros2cli", "rviz", "rqt", "plotjuggler", "foxglove")
+from mbeso_ros.nodes.guard_link import GuardLink
 
 
 class ControlOutlet:
@@ -49,23 +38,15 @@ class ControlOutlet:
         self._pack = WrenchTemplate(settings.sensor_frame).pack
         self._topic = ControllerTopic(node, settings) if settings["control.topic"] else None
         self._pulse = topics.publisher(node, BOOL, f"~/{PULSE}", 1) if self._topic else None
-        self._name = self._topic.name if self._topic else node.resolve_topic_name(CONTROL)
-        self.heartbeat = Heartbeat(node, Role.OBSERVER, self._name, _PATIENCE * self._timeout)
-        self._period = beat_period(self._timeout)
+        name = self._topic.name if self._topic else node.resolve_topic_name(CONTROL)
+        publisher = self._topic.publisher if self._topic else None
+        self._link = GuardLink(node, name, self._timeout, publisher)
+        self.heartbeat = self._link.heartbeat
 
         # The stamp of the latest wrench [ns].
         self._stamp = 0
         # The age of the oldest wrench that was refused since the last report [ns].
         self._worst_age = 0
-        # When it was opened, and when it last beat, by the steady clock [s].
-        self._opened_at = time.monotonic()
-        self._beat_at = float("-inf")
-        # The beats in a row that a live guard has not answered.
-        self._unanswered = 0
-        self._is_guarded = False
-        self._is_alone = True
-        self._has_had_guard = False
-        self._has_had_reader = False
         self.is_live = False
         self.reset()
 
@@ -84,14 +65,15 @@ class ControlOutlet:
         self.is_live = True
         if not is_fresh:
             self._worst_age = max(self._worst_age, self._freshness.age)
-        was_guarded = self._is_guarded
-        if time.monotonic() - self._beat_at >= self._period:
-            self._beat()
+        link = self._link
+        was_guarded = link.is_guarded
+        if link.beat_if_due() and self._pulse:
+            self._pulse.handle.publish_raw(pack_bool(True))
         # One zero makes the wrench rise within control.max_rate for a guard that has just come.
-        is_new = self._is_guarded and not was_guarded
-        is_sound = is_fresh and self._is_alone and not is_new
+        is_new = link.is_guarded and not was_guarded
+        is_sound = is_fresh and link.is_alone and not is_new
         if self._topic:
-            self._topic.send(stamp, wrench if is_sound and self._is_guarded else NO_WRENCH)
+            self._topic.send(stamp, wrench if is_sound and link.is_guarded else NO_WRENCH)
         return is_sound
 
     def withdraw(self) -> tuple[str, bytes]:
@@ -116,45 +98,4 @@ class ControlOutlet:
         found = []
         if age > self._timeout:
             found.append(Finding(Condition.ESTIMATES_TOO_OLD, age=age))
-        if others := tuple(each.node for each in self.heartbeat.alive(Role.OBSERVER)):
-            found.append(Finding(Condition.SECOND_OBSERVER, topic=self._name, signals=others))
-        if self._topic:
-            is_starting = time.monotonic() - self._opened_at < _DISCOVERY_SECONDS
-            kinds = (self._guard_trouble(is_starting), self._reader_trouble(is_starting))
-            found += [Finding(kind, topic=self._name) for kind in kinds if kind]
-        return found
-
-    def _beat(self) -> None:
-        """Send a beat, and read those of the others."""
-        self._beat_at = time.monotonic()
-        self.heartbeat.send()
-        if self._pulse:
-            self._pulse.handle.publish_raw(pack_bool(True))
-        guards = self.heartbeat.alive(Role.GUARD)
-        observers = self.heartbeat.alive(Role.OBSERVER)
-        self._is_alone = not observers
-        # A guard that hears two observers would not notice the end of one.
-        self._is_guarded = any(each.hears == (self.heartbeat.own.sender,) for each in guards)
-        is_unanswered = guards and self._is_alone and not self._is_guarded
-        self._unanswered = self._unanswered + 1 if is_unanswered else 0
-
-    def _guard_trouble(self, is_starting: bool) -> Condition | None:
-        is_deaf = self._unanswered * self._period > _ANSWER_SECONDS
-        if self.heartbeat.alive(Role.GUARD) and not is_deaf:
-            self._has_had_guard |= self._is_guarded
-            return None
-        if is_starting and not self._has_had_guard:
-            return Condition.WAITING_FOR_GUARD
-        return Condition.GUARD_MISSING
-
-    def _reader_trouble(self, is_starting: bool) -> Condition | None:
-        assert self._topic
-        names = [each.node_name for each in self._node.get_subscriptions_info_by_topic(self._name)]
-        has_controller = any(not name.startswith(_ONLOOKERS) for name in names)
-        # One whose type or QoS does not fit is listed, but is not connected.
-        if has_controller and self._topic.publisher.get_subscription_count():
-            self._has_had_reader = True
-            return None
-        if is_starting and not self._has_had_reader:
-            return Condition.WAITING_FOR_CONTROLLER
-        return Condition.CONTROLLER_MISSING
+        return found + self._link.findings()

@@ -19,6 +19,7 @@ from mbeso_ros.messages.signals import Picker
 from mbeso_ros.models.efforts import decoded
 from mbeso_ros.nodes import topics
 from mbeso_ros.nodes.description import Description
+from mbeso_ros.nodes.joint_wiring import COMMAND_TOPIC, CommandLayout, observes_own_commands
 from mbeso_ros.nodes.parameters import declare_settings
 from mbeso_ros.nodes.publishers import Publishers
 from mbeso_ros.simulation.driver import Driver
@@ -58,7 +59,7 @@ class PlantNode(Node):
 
     def _begin(self, settings: Settings) -> None:
         config = self._config = Config(settings)
-        self._simulator = Simulator(config)
+        self._simulator = Simulator(self._less_own_delay(config))
         self._truth = Publishers(self, [State, Disturbance, Wrench])
         self._truth.open(settings, self._simulator.model)
         depth = settings["measurement.queue_size"]
@@ -70,16 +71,13 @@ class PlantNode(Node):
         shared = input_topic == self._measurement.topic_name
         self._driver = Driver(config, shared=shared)
         self._command = np.zeros(len(config.input.signals))
-        self._commands = Picker(config.input)
-        source = None
-        if settings["simulation.command_topic"] and config.input.signals:
-            source = self.resolve_topic_name(checked_topic(settings, "simulation.command_topic"))
-            topics.subscription(self, kind, source, 100, self._on_command)
+        source = self._subscribe_to_commands(config)
         if settings["simulation.target_topic"]:
             self._subscribe_to_targets(checked_topic(settings, "simulation.target_topic"))
         self._most_age = int(settings["simulation.max_command_age"] * 1e9)
         # The stamp of the last command, and when it came.
         self._commanded = (0, 0.0)
+        self._last_stamp = 0
         self._input = None
         if config.input.signals and not shared and source != input_topic:
             self._input = topics.publisher(self, kind, input_topic, depth)
@@ -91,6 +89,26 @@ class PlantNode(Node):
         self._born = time.monotonic()
         self._begun = True
         topics.steady_timer(self, config.sample_time, self._tick)
+
+    def _less_own_delay(self, config: Config) -> Config:
+        """Count the sample that a command waits for this node's next tick as part of its delay."""
+        if config.input_delay < 1 or not observes_own_commands(config, self.resolve_topic_name):
+            return config
+        return Config(config.settings.changed({"input.delay": config.input_delay - 1}))
+
+    def _subscribe_to_commands(self, config: Config) -> str | None:
+        """Follow a user's controller, or else the joint controller. Returns the topic, if any."""
+        settings = config.settings
+        key = "simulation.command_topic" if settings["simulation.command_topic"] else COMMAND_TOPIC
+        if not (settings[key] and config.input.signals):
+            return None
+        topic = str(self.resolve_topic_name(checked_topic(settings, key)))
+        source = config.input
+        if settings[key] == settings[COMMAND_TOPIC]:
+            source = CommandLayout(settings).source(config)
+        self._commands = Picker(source)
+        topics.subscription(self, source.kind, topic, 100, self._on_command)
+        return topic
 
     def _subscribe_to_targets(self, topic: str) -> None:
         joints = self._config.model.joints
@@ -110,7 +128,8 @@ class PlantNode(Node):
         reading = self._commands.pick(raw)
         source = self._config.input
         if reading is not None:
-            self._commanded = (reading[0], time.monotonic())
+            # A command without a stamp is taken to answer the last sample.
+            self._commanded = (reading[0] or self._last_stamp, time.monotonic())
             held = slice(None) if reading[2] is None else list(reading[2])
             wrap = self._config.input_wrap[held]
             sign_bit = self._config.input_sign_bit[held]
@@ -138,6 +157,7 @@ class PlantNode(Node):
                 # The time spent waiting is not made up for.
                 self._origin = (now - round(simulator.samples * period), self._origin[1])
                 break
+            self._last_stamp = stamp
             y, u, state, disturbance = simulator.step(self._command)
             measurement, command = self._driver.messages(stamp, y, u)
             if self._imu:

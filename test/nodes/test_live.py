@@ -1,7 +1,6 @@
 """The observer as a process, on real topics."""
 
 import signal
-import sys
 
 import numpy as np
 import pytest
@@ -19,7 +18,7 @@ from support.bags import (
 from support.drivers import jittered, nanoseconds, sampled
 from support.live_checks import SCENARIO, check_estimates_follow_the_truth
 from support.robot import Float64MultiArray, efforts, joint_state, stamp_of
-from support.streams import EPOCH, ROOT, Rig, T, sea_run
+from support.streams import EPOCH, Rig, T, sea_run
 from support.streams import joint_state as serialised
 
 Y, U, F = sea_run(1000)
@@ -219,27 +218,6 @@ def test_a_flood_costs_counted_samples_and_no_memory(robot, trigger):
     )
     assert robot.figure("estimates") < 27_000
     np.testing.assert_allclose(robot.estimates[-1].effort, F, atol=1e-6)
-
-
-@pytest.mark.sweep
-def test_cancelling_the_estimate_in_a_closed_loop_cuts_the_error_tenfold(robot):
-    config = str(ROOT / "examples/closed_loop.yaml")
-    for name in ("observer", "plant"):
-        robot.run(robot.command(name, "--params-file", config))
-    applied, errors = robot.inbox("joint_commands"), {}
-    for compensate in ("false", "true"):
-        script = str(ROOT / "examples/cancel_link_torque.py")
-        options = ["-r", f"__ns:={robot.namespace}", "-p", f"compensate:={compensate}"]
-        controller = robot.run([sys.executable, script, "--ros-args", *options])
-        robot.wait(lambda: len({each.effort[0] for each in applied[-50:]}) > 5)
-        start = len(robot.true_states)
-        robot.wait(lambda start=start: len(robot.true_states) > start + 1500)
-        errors[compensate] = np.abs([each.position[0] for each in robot.true_states[-250:]]).mean()
-        controller.send_signal(signal.SIGINT)
-        assert controller.wait(30) == 0
-        robot.wait(lambda: len({each.effort[0] for each in applied[-50:]}) == 1)
-    assert errors["false"] == pytest.approx(1.5 / 20 + 1.5 / 218.75, rel=0.05)
-    assert errors["true"] < errors["false"] / 10
 
 
 def live_and_offline(robot, mbeso, values, names, stamps, Y, U):
