@@ -16,6 +16,8 @@ from mbeso_ros.cli.contact_report import detection_lines, detection_summary
 from mbeso_ros.cli.control_report import control_lines, control_summary
 from mbeso_ros.cli.figures import check_plot, figure, literal
 from mbeso_ros.cli.legs_report import base_lines, base_summary
+from mbeso_ros.cli.loop_plot import plot_loops
+from mbeso_ros.cli.loop_report import loop_lines, loop_summary
 from mbeso_ros.cli.tables import table
 from mbeso_ros.cli.uncertainty_report import uncertainty_lines, uncertainty_summary
 from mbeso_ros.config.config import Config
@@ -66,6 +68,8 @@ def run(arguments: Namespace) -> None:
         summary["base"] = base
     if control := control_summary(config, arguments.wall):
         summary["control"] = control
+    if config.joint_control:
+        summary["joint_control"] = loop_summary(config)
     if arguments.max_noise is not None:
         if summary["noise"] is None:
             raise MbesoError(
@@ -75,7 +79,9 @@ def run(arguments: Namespace) -> None:
         summary["recommended_bandwidth"] = highest_bandwidth(
             config.model.plant, arguments.max_noise, partial(_noise, config)
         )
-    if arguments.plot:
+    if arguments.plot and config.joint_control:
+        plot_loops(config, arguments.plot, force=arguments.force)
+    elif arguments.plot:
         _plot(config, arguments.plot, arguments.force)
     print(json.dumps(summary, indent=2) if arguments.json else _text(summary))
 
@@ -165,6 +171,7 @@ def _text(s: dict[str, Any]) -> str:
         *base_lines(s.get("base")),
         *detection_lines(s.get("contact")),
         *control_lines(s.get("control")),
+        *loop_lines(s.get("joint_control")),
         *(f"Warning: {warning}" for warning in s["warnings"]),
     ]
     if "recommended_bandwidth" in s:

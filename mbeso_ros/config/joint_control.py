@@ -15,7 +15,7 @@ from mbeso_ros.models.model import Model
 # The timeout is at least this long [sample times], so that one or two samples may be lost.
 SHORTEST_TIMEOUT = 3
 # The controller predicts over its delay sample by sample, and no further than this [samples].
-LONGEST_DELAY = 50
+LONGEST_DELAY = 20
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,15 @@ class JointControl:
     damping_time: float
 
 
+def check_delay(delay: float, sample_time: float) -> None:
+    """Refuse a delay that the controller cannot predict over."""
+    if delay > LONGEST_DELAY * sample_time:
+        raise MbesoError(
+            f"The loop's delay is {delay:g} s, which is more than {LONGEST_DELAY} samples. Give "
+            "joint_control.delay, or --delay, in seconds."
+        )
+
+
 def joint_control_of(settings: Settings, model: Model) -> JointControl | None:
     """Return the torque loops, or None if the file has not been tuned."""
     if settings["joint_control.bandwidth"] is None:
@@ -93,11 +102,7 @@ def joint_control_of(settings: Settings, model: Model) -> JointControl | None:
 
     sample_time = settings["sample_time"]
     delay = settings["joint_control.delay"]
-    if delay > LONGEST_DELAY * sample_time:
-        raise MbesoError(
-            f"joint_control.delay is {delay:g} s, which is more than {LONGEST_DELAY} samples. Give "
-            "it in seconds."
-        )
+    check_delay(delay, sample_time)
     drive_limit = each("input.limit")
     max_effort = each("joint_control.max_effort")
     return JointControl(

@@ -15,11 +15,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from mbeso_ros.config.config import Config
 from mbeso_ros.config.joint_control import Gains
 from mbeso_ros.control.joint.linear import (
     SPRING_TORQUE,
@@ -31,7 +32,7 @@ from mbeso_ros.control.joint.linear import (
     is_stable,
     torque_feedback,
 )
-from mbeso_ros.control.joint.problem import LoopProblem
+from mbeso_ros.control.joint.problem import LoopProblem, loop_problems
 from mbeso_ros.control.joint.tuning import scores
 from mbeso_ros.core.arrays import Array
 
@@ -119,8 +120,13 @@ class LoopAnalysis:
         return self._closed(joint).response(self.problem.z)[:, SPRING_TORQUE, 0]
 
     def bandwidth(self, joint: Joint) -> float:
-        """Return the frequency at which that first falls to -3 dB [rad/s]."""
+        """Return the frequency up to which the tracking stays above -3 dB [rad/s].
+
+        It is zero if a free link runs away from a slow reference, as one without friction does.
+        """
         is_below = np.abs(self.tracking(joint)) < HALF_POWER
+        if is_below[0]:
+            return 0.0
         return float(self.problem.frequencies[is_below.argmax() if is_below.any() else -1])
 
     def step_response(self, joint: Joint, samples: int) -> Array:
@@ -140,6 +146,11 @@ class LoopAnalysis:
         motor = joint.motor_inertia * s + joint.motor_damping
         passive = motor / (motor * s / joint.stiffness + 1)
         return passive / (1 + self.loop_gain(joint)) if is_controlled else passive
+
+    def impedance_at(self, frequency: float, *, is_controlled: bool) -> float:
+        """Return ``|Z|`` at one frequency [rad/s]."""
+        sizes = np.abs(self.impedance(is_controlled=is_controlled))
+        return float(np.interp(frequency, self.problem.frequencies, sizes))
 
     def active_band(self) -> tuple[float, float] | None:
         """Return the lowest and the highest frequency at which it is not passive [rad/s]."""
@@ -161,9 +172,8 @@ class LoopAnalysis:
         ]
         return (walls[0], walls[-1]) if walls else None
 
-    @cached_property
     def most_damping(self) -> float:
-        """The greatest that can be rendered with every load [N m s/rad]."""
+        """Return the greatest that can be rendered with every load [N m s/rad]."""
         joint = self.problem.nominal
         ladder = _ladder(math.sqrt(joint.stiffness * joint.motor_inertia))
         return _last_stable(ladder, lambda damping: self._suits_all_loads(0.0, damping))
@@ -185,9 +195,16 @@ class LoopAnalysis:
         return closed_loop(joint.sampled(self.problem.sample_time), controller(self._law).pick(0))
 
 
+def loop_analyses(config: Config) -> list[LoopAnalysis]:
+    """Return that of each joint of a tuned configuration."""
+    assert config.joint_control
+    gains = np.column_stack(astuple(config.joint_control.gains))
+    return list(map(LoopAnalysis, loop_problems(config), gains))
+
+
 def _ladder(scale: float) -> list[float]:
     count = math.ceil(math.log(STIFFEST / SOFTEST) / math.log(SEARCH_FACTOR))
-    return [scale * SOFTEST * SEARCH_FACTOR**step for step in range(count)]
+    return [float(scale) * SOFTEST * SEARCH_FACTOR**step for step in range(count)]
 
 
 def _last_stable(ladder: list[float], is_stable: Callable[[float], bool]) -> float:

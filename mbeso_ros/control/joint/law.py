@@ -22,6 +22,7 @@ On a blocked output the error then obeys ``e'' + 2 zeta w e' + w^2 e = 0``. The 
 
     r = torque + stiffness (position - q) + damping (velocity - q')
 
+In fast motion, the damping's ``q'`` leans towards the motor's speed: see ``MOTOR_SHARE``.
 The derivatives of ``q`` and of ``torque`` come from two more observers, each of a signal with a
 constant acceleration. Each of the three has two eigenvalues at ``observer_bandwidth``, and one at
 ``disturbance_bandwidth``. The first is the higher, since a light link rings fast, and only a fresh
@@ -43,6 +44,9 @@ from mbeso_ros.core.arrays import Array
 
 # The states of each observer.
 ORDER = 3
+# The damping acts on a speed that is this far from the link's towards the motor's. The two are the
+# same in slow motion. On the link's alone, a strong damping would make a light link ring.
+MOTOR_SHARE = 0.6
 
 
 class Reference(NamedTuple):
@@ -102,6 +106,7 @@ class TorqueLaw:
         damping: c [s].
         proportional: Kp [1].
         derivative: Kd [s].
+        motor_share: ``MOTOR_SHARE / k`` [rad/(N m)].
         spring_step: The matrix A of ``spring[k+1] = A spring[k] + B u[k]``, for each joint.
         spring_input: Its B.
         spring_gain: L of ``spring += L (measured tau - spring[0])``.
@@ -114,6 +119,7 @@ class TorqueLaw:
         self._lead = self.delay_samples * sample_time
         self.inertia = m = actuators.inertia / actuators.stiffness
         self.damping = c = actuators.damping / actuators.stiffness
+        self.motor_share = MOTOR_SHARE / actuators.stiffness
         self.proportional = m * gains.bandwidth**2 - 1
         self.derivative = 2 * gains.damping_ratio * gains.bandwidth * m - c
 
@@ -150,10 +156,11 @@ class TorqueLaw:
         torque = _corrected(state.torque, self.signal_gain, reference.torque)
         q = state.link[..., 0]
         speed_error = reference.velocity - state.link[..., 1]
-        acceleration = state.link[..., 2]
+        # The motor's speed exceeds the link's by the rate of the spring's deflection.
+        damped_speed_error = speed_error - self.motor_share * state.spring[..., 1]
         value = reference.torque + reference.stiffness * (reference.position - q)
-        value = value + reference.damping * speed_error
-        rate = torque[..., 1] + reference.stiffness * speed_error - reference.damping * acceleration
+        value = value + reference.damping * damped_speed_error
+        rate = torque[..., 1] + reference.stiffness * speed_error
         ahead = Desired(value + self._lead * rate, rate, torque[..., 2])
         return state._replace(torque=torque), ahead
 

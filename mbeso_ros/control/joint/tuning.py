@@ -24,7 +24,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.config.joint_control import Gains
+from mbeso_ros.config.joint_control import Gains, check_delay
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.control.joint.linear import controller, is_stable, torque_feedback
 from mbeso_ros.control.joint.problem import LoopProblem, loop_problems, standard_errors
@@ -253,6 +253,7 @@ def _conditions(settings: Settings, limits: Limits) -> dict[str, Any]:
         delay = identified_delay(settings)
     if delay is None:
         delay = USUAL_DELAY * settings["sample_time"]
+    check_delay(delay, settings["sample_time"])
     lightest, heaviest = limits.load_inertia or (None, None)
     if lightest is not None and heaviest is not None and not 0 < lightest <= heaviest:
         raise MbesoError(
