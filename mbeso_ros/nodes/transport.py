@@ -39,7 +39,8 @@ _PEERS = "ROS_STATIC_PEERS"
 # What a node logs if it serves a controller, and could not leave shared memory.
 WARNING = (
     "Fast DDS may use shared memory, so this node can stall the controller if it hangs or dies. "
-    f"Give control.topic from the start, and unset {_PEERS}, {EASY_MODE} and the variables of "
+    "Give control.topic or joint_control.command_topic from the start, "
+    f"and unset {_PEERS}, {EASY_MODE} and the variables of "
     f"Fast DDS, or let them name UDP alone. A {_LOCAL_PROFILE} or {_OLD_LOCAL_PROFILE} in the "
     f"working directory counts too, unless {SKIP_LOCAL_PROFILE}=1."
 )

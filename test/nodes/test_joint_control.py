@@ -11,8 +11,10 @@ import pytest
 from support.robot import Float64MultiArray, JointState, efforts, joint_state, stamp_of  # isort: skip
 from std_srvs.srv import SetBool
 
+from mbeso_ros.config.files import load_settings
+from mbeso_ros.control.joint.tuning import Limits, tune
 from support.bags import NAMES
-from support.joint_node import PERIOD, tuned
+from support.joint_node import PERIOD, WIRING, tuned
 from support.streams import EPOCH, ROOT
 
 # The levels of a DiagnosticStatus.
@@ -21,6 +23,7 @@ WARN = b"\x01"
 ERROR = b"\x02"
 ARRAY = {"joint_control.command_type": "float64_multi_array"}
 OWN_INPUT = {"input.topic": "effort_commands", "input.delay": 1}
+PLAIN_SPINNING = {"observer.trigger": "timer", "executor": "single_threaded"}
 NO_GUARD = "No guard is running for '{namespace}/effort_commands'"
 
 
@@ -122,7 +125,7 @@ class StillJoint:
         pytest.param(OWN_INPUT, id="own_joint_state"),
         pytest.param({}, id="echoed_joint_state", marks=pytest.mark.sweep),
         pytest.param(
-            OWN_INPUT | ARRAY | {"input.type": "float64_multi_array", "observer.trigger": "timer"},
+            OWN_INPUT | ARRAY | {"input.type": "float64_multi_array"} | PLAIN_SPINNING,
             id="own_array",
             marks=pytest.mark.sweep,
         ),
@@ -147,7 +150,7 @@ def test_it_holds_a_torque_and_the_observers_input_is_right(robot, wiring):
     false_torque = np.abs(efforts(robot.estimates[-250:])[:, 1]).max()
     print(f"Torque error {error:.2g} N m, false torque on the motor {false_torque:.2g} N m")
     assert error < 0.3
-    # An input that is one sample off would give 0.1 N m.
+    # The effort keeps changing, so an input that is one sample off would show.
     assert np.ptp(bench.sent(-250)) > 5
     assert false_torque < 1e-3
     assert totals[-1].name == NAMES
@@ -307,6 +310,57 @@ def test_it_lets_go_when_samples_stop_and_commands_zero_on_old_ones(robot):
     driver.is_on = True
     bench.reports("beyond joint_control.max_age, so the drive got zero")
     assert not any(bench.sent(count))
+
+
+@pytest.mark.sweep
+def test_each_joint_of_an_arm_renders_its_own_stiffness(robot):
+    pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
+    changes = {
+        "sample_time": PERIOD,
+        "model.gravity_vector": [0.0, 0.0, 0.0],
+        "measurement.resolution": 4.8e-5,
+        "simulation.targets": None,
+        "simulation.wrenches": None,
+        "simulation.disturbances": ["waist = 2", "shoulder = 2", "elbow = 2"],
+    }
+    arm = tune(load_settings(ROOT / "config/arm.yaml").changed(changes), Limits(max_effort=60.0))
+    stiffness = [40.0, 50.0, 20.0]
+    impedance = {"joint_control.stiffness": stiffness, "joint_control.damping": [4.0, 4.0, 1.0]}
+    bench = Bench(robot)
+    bench.values = arm.given | WIRING | impedance
+    bench.reference = joint_state(0, ["elbow", "waist", "shoulder"], position=[-0.3, 0.1, 0.2])
+    bench.start("observer", "guard")
+    bench.enable()
+    bench.start("plant")
+    bench.wait_for_mode("controlling")
+    angles = np.array(bench.simulate(3).position[::2])
+    np.testing.assert_allclose(2 / (angles - [0.1, 0.2, -0.3]), stiffness, rtol=0.05)
+    assert bench.commands[-1].name == ["waist_motor", "shoulder_motor", "elbow_motor"]
+
+
+@pytest.mark.sweep
+def test_under_simulated_time_a_reference_ages_only_as_that_time_passes(robot):
+    bench = Bench(robot, {"joint_control.reference_timeout": 0.01})
+    bench.start("guard")
+    remapping = ["-r", f"/clock:={robot.namespace}/clock", "-p", "use_sim_time:=true"]
+    robot.start("observer", *remapping, values=bench.values)
+    tick = robot.start_clock()
+    driver = StillJoint(bench)
+    now = EPOCH
+
+    def simulate():
+        tick(now)
+        driver.send()
+
+    bench.meanwhile = simulate
+    bench.wait(lambda: robot.estimates and robot.status and "guard" not in robot.status.message)
+    bench.enable()
+    bench.wait_for_effort()
+    count = len(bench.commands)
+    robot.wait(lambda: len(bench.commands) > count + 500, simulate)
+    assert robot.figures["joint_control"] == "controlling"
+    now += 10**9
+    robot.wait(lambda: "No reference for knee" in robot.status.message, simulate)
 
 
 def test_commands_that_nobody_reads_are_an_error(robot):
