@@ -67,7 +67,7 @@ class LoopState:
         sliders: What friction and hysteresis remember.
         readings: The last ones.
         effort_at_change: For each of those, its joint's effort when it last changed [N m].
-        unchanged_for: And the time since then [s].
+        unanswered_for: And for how long the effort has been far from that one since [s].
     """
 
     effort: Array
@@ -84,7 +84,7 @@ class LoopState:
     sliders: Sliders = field(default_factory=dict)
     readings: Array = field(default_factory=lambda: np.zeros(0))
     effort_at_change: Array = field(default_factory=lambda: np.zeros(0))
-    unchanged_for: Array = field(default_factory=lambda: np.zeros(0))
+    unanswered_for: Array = field(default_factory=lambda: np.zeros(0))
 
 
 class JointLoop:
@@ -195,7 +195,7 @@ class JointLoop:
             state.law = self.law.at_rest(spring_torque, link_angle, 0 * spring_torque)
             state.mode = Mode.DAMPING if state.mode is Mode.CONTROLLING else state.mode
             state.readings = np.full(len(readings), np.nan)
-            state.effort_at_change = state.unchanged_for = np.zeros(len(readings))
+            state.effort_at_change = state.unanswered_for = np.zeros(len(readings))
         else:
             state.law = self.law.correct(state.law, spring_torque, link_angle)
         state.unread_for = 0.0
@@ -209,14 +209,12 @@ class JointLoop:
         effort = state.effort[self._joint_of_reading]
         state.readings = readings
         state.effort_at_change = np.where(is_same, state.effort_at_change, effort)
-        state.unchanged_for = (state.unchanged_for + interval) * is_same
-        is_silent = (state.unchanged_for > self._control.timeout) & self._follows_motor
-        if not is_silent.any():
-            return False
         friction = self._friction + self._friction_per_load * np.abs(state.effort)
         enough = FRICTIONS_TO_MOVE * friction + SHARE_TO_MOVE * self._control.max_effort
-        has_changed = np.abs(effort - state.effort_at_change) > enough[self._joint_of_reading]
-        return bool((is_silent & has_changed).any())
+        must_move = np.abs(effort - state.effort_at_change) > enough[self._joint_of_reading]
+        is_unanswered = must_move & self._follows_motor
+        state.unanswered_for = (state.unanswered_for + interval) * is_unanswered
+        return bool(state.unanswered_for.max() > self._control.timeout + self._control.delay)
 
     def _choose_mode(
         self, state: LoopState, reference: Reference | None, has_reading: bool, interval: float
