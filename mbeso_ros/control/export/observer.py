@@ -32,6 +32,9 @@ def observer_filling(config: Config, precision: Precision) -> Filling:
     """Return the sizes and the matrices."""
     model = config.model
     parts = relative_parts(config.design, _published_states(model))
+    if not model.joints:
+        # A joint's own coordinates are well conditioned, and keep its speed apart from its torques.
+        parts = [part.triangular() for part in parts]
     output_names = [*model.state_columns, *(f"{n} disturbance" for n in model.disturbance_names)]
     settling_time = config.design.settling_time(SETTLED_SHARE).max()
 

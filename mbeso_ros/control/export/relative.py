@@ -13,13 +13,18 @@ The rest, ``z = s - S y``, depends only on how the readings change::
 
 Only ``y[k+1] - y[k]`` and ``G y[k]`` then need double precision. ``T - I`` is stored because the
 diagonal of T is near one at a high sample rate, where rounding would move the eigenvalues.
+
+Repeated eigenvalues are still sensitive: rounding a full matrix can make an observer unstable. So
+z may be turned into the coordinates in which T is triangular (its real Schur form). The eigenvalues
+are then on the diagonal, and rounding moves them no further than it does any number.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import schur
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
@@ -56,6 +61,19 @@ class RelativePart:
     steady_gain: Array
     expected: Array
     at_start: Array
+
+    def triangular(self) -> RelativePart:
+        """Return the same observer for the state ``Q^T z``, where ``T = Q U Q^T``."""
+        decay, Q = schur(self.decay)
+        return replace(
+            self,
+            decay=decay,
+            from_input=Q.T @ self.from_input,
+            from_change=Q.T @ self.from_change,
+            readout=self.readout @ Q,
+            expected=self.expected @ Q,
+            at_start=Q.T @ self.at_start,
+        )
 
 
 def relative_parts(design: ObserverDesign, from_state: Array) -> list[RelativePart]:

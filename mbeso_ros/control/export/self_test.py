@@ -28,18 +28,21 @@ TOLERANCE = {False: 1e-6, True: 1e-3}
 RELATIVE_TOLERANCE = {False: 1e-9, True: 1e-5}
 # The results are compared at this many samples.
 CHECKPOINTS = 24
-# Python fits the first samples and the C does not. Their difference is gone after this many of the
-# observer's time constants, and a further few for each state of its longest chain.
+# Python fits the first samples and the C does not. So the signals stand still until that difference
+# is gone, for this many of the observer's time constants...
 TIME_CONSTANTS = 30
+# ... and this many more for each state of its longest chain.
 TIME_CONSTANTS_PER_STATE = 3
 # An observer that needs more samples than this is refused, since the export would take minutes.
 MOST_SAMPLES = 1_000_000
 # The test signals have about this period [s]...
 PERIOD = 1.0
-# ... within these limits [samples].
+# ... but at least this one [samples]...
 SHORTEST_PERIOD = 200
+# ... and at most this one [samples].
 LONGEST_PERIOD = 10_000
-# The links stand this far from zero, where a float could not resolve their motion [rad or m].
+# In single precision the links stand this far from zero, where a float could not resolve their
+# motion [rad or m].
 FAR_ANGLE = 600.0
 # Each link swings by this much [rad or m].
 SWING = 0.1
@@ -48,8 +51,10 @@ TORQUE = 2.0
 
 # The controller runs for this many ticks, in a closed loop around its own model of the spring.
 CONTROL_TICKS = 960
-# Its readings are lost from the first of these ticks until the second, so that it falls back.
-OUTAGE = (600, 700)
+# Its readings are lost from this tick on, so that it falls back...
+OUTAGE_START = 600
+# ... and come again at this one.
+OUTAGE_END = 700
 # It is asked for this share of its effort's limit, as a torque and again by a virtual spring.
 LIMIT_SHARE = 0.1
 # That spring has this share of the real one's stiffness.
@@ -84,14 +89,15 @@ def _unscreened(config: Config) -> Settings:
 def _observer_texts(config: Config, precision: Precision, period: int) -> dict[str, str]:
     spacing = period // CHECKPOINTS
     first = _samples_to_agree(config)
-    checked = first + spacing * np.arange(CHECKPOINTS)
+    checked = first + spacing * np.arange(1, CHECKPOINTS + 1)
     # With a delay below -1, each estimate answers an earlier sample than the call's.
     waited = max(-1 - config.input_delay, 0) if config.input.signals else 0
     samples = np.arange(checked[-1] + 1)
+    moving = np.maximum(samples - first, 0)
 
-    center, swings = _motion(config)
+    center, swings = _motion(config, precision)
     sensor_count = len(center)
-    own_waves = np.transpose([wave(samples, i, period) for i in range(sensor_count)])
+    own_waves = np.transpose([wave(moving, i, period) for i in range(sensor_count)])
     group = _sensors_per_group(config)
     shared_waves = own_waves[:, np.arange(sensor_count) // group * group]
     readings = center + swings[0] * shared_waves + swings[1] * own_waves
@@ -102,7 +108,7 @@ def _observer_texts(config: Config, precision: Precision, period: int) -> dict[s
     effort_center = effort_size * is_unsigned
     efforts = np.zeros((len(samples), len(effort_size)))
     for i, size in enumerate(effort_size):
-        efforts[:, i] = effort_center[i] + size * wave(samples, sensor_count + i, period)
+        efforts[:, i] = effort_center[i] + size * wave(moving, sensor_count + i, period)
 
     observer = RobotObserver(_unscreened(config))
     estimates = observer.run(samples * config.sample_time, _raw(config, readings), efforts)
@@ -122,7 +128,7 @@ def _observer_texts(config: Config, precision: Precision, period: int) -> dict[s
         "sensors_per_group": str(group),
         "effort_centers": DOUBLE.array(effort_center),
         "effort_sizes": DOUBLE.array(effort_size),
-        "first_checked": str(first),
+        "samples_at_rest": str(first),
         "spacing": str(spacing),
         "estimates": DOUBLE.array(results),
         "estimate_tolerances": DOUBLE.array(_tolerances(results, precision)),
@@ -149,7 +155,7 @@ def _sensors_per_group(config: Config) -> int:
     return len(model.mechanism.sensors) if isinstance(model, JointModel) else 1
 
 
-def _motion(config: Config) -> tuple[Array, Array]:
+def _motion(config: Config, precision: Precision) -> tuple[Array, Array]:
     """Return each scaled reading's centre, and its swings with its joint's wave and its own."""
     model = config.model
     count = len(config.measurement.signals)
@@ -162,12 +168,18 @@ def _motion(config: Config) -> tuple[Array, Array]:
         # The second sensor of each joint moves alone by as much as winds the spring.
         per_deflection = np.abs(model.sensing[1::2]).max(axis=1)
         own_swing[1::2] = per_deflection * TORQUE / mechanism.values["stiffness"]
-    return per_link_angle * _center_angle(model), np.array([per_link_angle * SWING, own_swing])
+    center = per_link_angle * _center_angle(model, precision)
+    return center, np.array([per_link_angle * SWING, own_swing])
 
 
-def _center_angle(model: JointModel) -> float:
-    """A joint with a cable cannot turn on and on."""
-    return 0.0 if model.mechanism.values["cable_stiffness"].any() else FAR_ANGLE
+def _center_angle(model: JointModel, precision: Precision) -> float:
+    """Return the angle about which the links swing.
+
+    A joint with a cable cannot turn on and on. In double precision, Python's own rounding far from
+    zero could exceed the tolerance.
+    """
+    has_cable = model.mechanism.values["cable_stiffness"].any()
+    return FAR_ANGLE if precision.is_single and not has_cable else 0.0
 
 
 def _raw(config: Config, readings: Array) -> Array:
@@ -191,7 +203,7 @@ def _controller_texts(config: Config, precision: Precision, period: int) -> dict
     torque = LIMIT_SHARE * control.max_effort
     stiffness = STIFFNESS_SHARE * spring_stiffness
     swing = torque / stiffness
-    center = _center_angle(model)
+    center = _center_angle(model, precision)
 
     controller = JointController(_unscreened(config))
     # Of each spring: its torque, that torque's rate, and no disturbance.
@@ -201,7 +213,7 @@ def _controller_texts(config: Config, precision: Precision, period: int) -> dict
     for tick in range(CONTROL_TICKS):
         link = center + swing * wave(tick, 0, period)
         angles = np.column_stack([link, link + springs[:, 0] / spring_stiffness]).ravel()
-        is_lost = OUTAGE[0] <= tick < OUTAGE[1]
+        is_lost = OUTAGE_START <= tick < OUTAGE_END
         signals = controller.step(
             tick * config.sample_time,
             None if is_lost else _raw(config, model.sensing @ angles),
@@ -235,8 +247,8 @@ def _controller_texts(config: Config, precision: Precision, period: int) -> dict
         "test_joints": structs(model.joints, members),
         "center_angle": DOUBLE.number(center),
         "control_spacing": str(spacing),
-        "outage_start": str(OUTAGE[0]),
-        "outage_end": str(OUTAGE[1]),
+        "outage_start": str(OUTAGE_START),
+        "outage_end": str(OUTAGE_END),
         "efforts": DOUBLE.array(results),
         "effort_tolerances": DOUBLE.array(_tolerances(results, precision)),
     }

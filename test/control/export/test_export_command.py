@@ -139,3 +139,13 @@ def test_a_joint_s_name_cannot_end_a_comment(workshop):
     workshop.export(workshop.settings("sea.yaml", changes | workshop.tuning))
     workshop.build("-fsyntax-only", "mbeso.c", "mbeso_self_test.c")
     assert "[0] kn__/e__/_real__/position" in (workshop.folder / "mbeso.h").read_text()
+
+
+@needs_gcc
+def test_the_manual_s_examples_compile(workshop):
+    workshop.export(workshop.settings("sea.yaml", workshop.tuning), float32=True)
+    examples = re.findall("```c\n(.*?)```", (ROOT / "docs/export.md").read_text(), re.DOTALL)
+    assert len(examples) == 2
+    for example in examples:
+        (workshop.folder / "example.c").write_text(example)
+        workshop.build("-fsyntax-only", "example.c")

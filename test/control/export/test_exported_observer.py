@@ -145,6 +145,32 @@ def test_a_continuous_matrix_model_with_unlike_parts_and_a_spare_sensor(workshop
     assert_equals_python(workshop, workshop.settings("nine_state.yaml", changes), float32)
 
 
+def test_a_slow_observer_of_a_coupled_plant_survives_single_precision(workshop):
+    random = np.random.default_rng(3)
+    changes = {
+        "sample_time": 0.004,
+        "model.type": "continuous",
+        "model.A": (5 * random.normal(size=(5, 5))).tolist(),
+        "model.C": random.normal(size=(1, 5)).tolist(),
+        "model.E": random.normal(size=(5, 1)).tolist(),
+        "observer.eigenvalue": 0.85,
+        "simulation.disturbances": None,
+    }
+    workshop.export(workshop.settings("nine_state.yaml", changes), float32=True)
+    assert workshop.driver()("s", [0]).item() <= 1
+
+
+def test_friction_does_not_hold_on_to_the_transient_of_a_start_under_load(workshop):
+    settings = workshop.settings(
+        "sea.yaml", {"model.coulomb_friction": 1.5, "observer.bandwidth": 20}
+    )
+    readings = np.tile([0.0, 0.02], (1600, 1))
+    efforts = np.zeros((len(readings), 1))
+    workshop.export(settings)
+    found = workshop.driver()("o", readings, efforts)[:, :-2]
+    assert found[-1] == pytest.approx(in_python(settings, readings, efforts)[-1], abs=1e-6)
+
+
 def test_single_precision_at_ten_kilohertz_and_speed(workshop):
     changes = {"sample_time": 1e-4, "simulation.initial_state": [6e4, 20.0, 6e4, 20.0]}
     changes["simulation.inputs"] = ["knee_motor = 30"]

@@ -181,7 +181,8 @@ static void choose_mode(mbeso_controller *controller, const mbeso_reference *ref
 }
 
 /* Return the effort that follows the reference, before the limit [N m]. */
-static real control_effort(mbeso_controller *controller, int joint, const mbeso_reference *reference)
+static real control_effort(mbeso_controller *controller, int joint,
+                           const mbeso_reference *reference)
 {
     mbeso_loop *loop = &controller->loop[joint];
     const loop_parameters *law = &loops[joint];

@@ -28,7 +28,7 @@ typedef struct {
     real stiffness; /* k [N m/rad] */
     real max_effort; /* The drive's limit [N m]. */
     real plain_damping; /* Of the motor, in the fallback [N m s/rad]. */
-    real slow_share; /* By which the spring's excess, or a fallback without readings, moves a tick. */
+    real slow_share; /* Of a low-pass, per tick: for the spring's excess, and the fallback [1]. */
     real full_speed; /* From which Coulomb friction is fed forward in full [rad/s]. */
     real friction; /* The motor's Coulomb friction without load [N m]. */
     real friction_per_load; /* Its growth with the effort [1]. */

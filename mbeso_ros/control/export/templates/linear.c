@@ -12,6 +12,9 @@
  *
  * The estimate is state[], followed by disturbance[]. Each independent part of the plant, such as
  * a joint, has an observer of its own. The tables of a smaller part are padded with zeros.
+//# if not joints
+ * z is in coordinates that make T triangular, so that rounding cannot scatter its eigenvalues.
+//# end
  */
 
 enum {

@@ -45,30 +45,29 @@ static double midpoint_of(const mbeso_observer *observer, int body)
     return observer->steady[body] + (double)(observer->transient[body] + ahead);
 }
 
-/* The motion over the interval that has just ended, from the estimate at its start. */
-static joint_motion motion_of(const mbeso_observer *observer, int joint)
+/* The motion over the interval that has just ended, from the estimate at its start. `steady` is
+ * G y at the interval's end. */
+static joint_motion motion_of(const mbeso_observer *observer, int joint, const double *steady)
 {
+    const int motor = motor_of(joint);
     joint_motion motion = {0};
     motion.link_angle = midpoint_of(observer, link_of(joint));
-    motion.motor_speed = observer->state[motor_of(joint) + 1];
+    if (observer->is_settling) {
+        /* Friction would hold on to a false speed from the start's transient for a long time. */
+        motion.motor_speed = (real)(steady[motor] - observer->steady[motor]) / MBESO_SAMPLE_TIME;
+    } else {
+        motion.motor_speed = observer->state[motor + 1];
+    }
     motion.direction = direction_of(motion.motor_speed, joints[joint].full_speed);
     return motion;
 }
 //# end
 
 /* Put minus the torque that each body loses after the efforts in u. */
-//# if from_readings
 static void add_losses(mbeso_observer *observer, const double *steady)
-//# else
-static void add_losses(mbeso_observer *observer)
-//# end
 {
     for (int joint = 0; joint < JOINTS; joint++) {
-//# if from_readings
         const joint_motion motion = motion_of(observer, joint, steady);
-//# else
-        const joint_motion motion = motion_of(observer, joint);
-//# end
         const joint_losses lost = losses_at(&joints[joint], &motion, &observer->memory[joint]);
         real *on_bodies = &observer->input[MBESO_EFFORTS + BODIES_PER_JOINT * joint];
 //# if elastic

@@ -57,12 +57,8 @@ static void advance(mbeso_observer *observer, const double *y)
 {
     double steady[OUTPUTS];
     steady_estimate(y, steady);
-//# if from_readings
-    add_losses(observer, steady);
-//# else
 //# if has_terms
-    add_losses(observer);
-//# end
+    add_losses(observer, steady);
 //# end
     for (int i = 0; i < OUTPUTS; i++) {
         observer->steady[i] = steady[i];

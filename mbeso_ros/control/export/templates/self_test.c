@@ -18,8 +18,8 @@ enum {
 
 /* Of the test signals [samples]. */
 static const long PERIOD = @period@;
-/* The first checkpoint, by which the start has been forgotten [samples]. */
-static const long FIRST_CHECKED = @first_checked@;
+/* The signals stand still for so long that the observer forgets how it started [samples]. */
+static const long SAMPLES_AT_REST = @samples_at_rest@;
 /* From one checkpoint to the next [samples]. */
 static const long SPACING = @spacing@;
 
@@ -44,7 +44,8 @@ static const double effort_sizes[MBESO_EFFORTS] = @effort_sizes@;
 static const double estimates[CHECKPOINTS][OUTPUTS] = @estimates@;
 
 /* How far each may be off, in its own unit. */
-static const double estimate_tolerances[OUTPUTS] = @estimate_tolerances@;
+static const double estimate_tolerances[OUTPUTS] =
+    @estimate_tolerances@;
 
 /* A wave of parabolas from -1 to 1. Each number shifts it by a seventh of its period. */
 static double wave(long sample, int number)
@@ -95,8 +96,8 @@ static double test_observer(void)
     long sample = 0;
     mbeso_observer_reset(&observer);
     for (int row = 0; row < CHECKPOINTS; row++) {
-        for (; sample <= FIRST_CHECKED + row * SPACING; sample++) {
-            step_observer(&observer, sample);
+        for (; sample <= SAMPLES_AT_REST + (row + 1) * SPACING; sample++) {
+            step_observer(&observer, sample > SAMPLES_AT_REST ? sample - SAMPLES_AT_REST : 0);
         }
         for (int i = 0; i < MBESO_STATES; i++) {
             worst = worse(worst, observer.state[i], estimates[row][i], estimate_tolerances[i]);
