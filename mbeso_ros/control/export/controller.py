@@ -56,13 +56,13 @@ def controller_filling(config: Config, precision: Precision) -> Filling:
         }
         for joint in range(len(model.joints))
     ]
-    timeout_ticks = _ticks_to_reach(math.nextafter(control.timeout, math.inf), sample_time) - 1
     follows_motor = [int(kind != "link_position") for kind in model.mechanism.sensors]
     texts = {
         "loops": structs(model.joints, members),
         "delay_samples": str(law.delay_samples),
         "lead": precision.number(law.delay_samples * sample_time),
-        "timeout_ticks": str(timeout_ticks),
+        "timeout_ticks": str(_ticks_within(control.timeout, sample_time)),
+        "answer_ticks": str(_ticks_within(control.timeout + control.delay, sample_time)),
         "bridged_ticks": str(longest_gap(config) + 1),
         "damping_ticks": str(_ticks_to_reach(control.damping_time, sample_time)),
         "most_ticks": str(MOST_TICKS),
@@ -73,6 +73,11 @@ def controller_filling(config: Config, precision: Precision) -> Filling:
         "follows_motor": ", ".join(map(str, follows_motor)),
     }
     return Filling(flags_where(controller=True, has_delay=law.delay_samples), texts)
+
+
+def _ticks_within(seconds: float, sample_time: float) -> int:
+    """Return the most sample times whose sum, with its rounding, is no longer than this."""
+    return _ticks_to_reach(math.nextafter(seconds, math.inf), sample_time) - 1
 
 
 def _ticks_to_reach(seconds: float, sample_time: float) -> int:

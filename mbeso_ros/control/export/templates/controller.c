@@ -20,6 +20,8 @@ static const real FRICTION_SHARE = @friction_share@;
 static const real FRICTIONS_TO_MOVE = @frictions_to_move@;
 /* ... plus this share of the drive's limit, for the friction that the model lacks. */
 static const real SHARE_TO_MOVE = @share_to_move@;
+/* It has this many ticks to do so (joint_control.timeout plus joint_control.delay). */
+static const long ANSWER_TICKS = @answer_ticks@;
 /* Whether each sensor of a joint must then move too. A link may stand still, against a wall. */
 static const int FOLLOWS_MOTOR[BODIES_PER_JOINT] = {@follows_motor@};
 
@@ -36,15 +38,16 @@ static int is_unresponsive(mbeso_controller *controller, int sensor, int is_same
     const real effort = controller->effort[joint];
     if (!is_same) {
         controller->effort_at_change[sensor] = effort;
-        controller->unchanged_ticks[sensor] = 0;
-        return 0;
     }
-    controller->unchanged_ticks[sensor] = counted(controller->unchanged_ticks[sensor]);
-    const int is_silent = controller->unchanged_ticks[sensor] > TIMEOUT_TICKS;
     const real friction = law->friction + law->friction_per_load * fabs@f@(effort);
     const real enough = FRICTIONS_TO_MOVE * friction + SHARE_TO_MOVE * law->max_effort;
-    const int has_changed = fabs@f@(effort - controller->effort_at_change[sensor]) > enough;
-    return FOLLOWS_MOTOR[sensor % BODIES_PER_JOINT] && is_silent && has_changed;
+    const int must_move = fabs@f@(effort - controller->effort_at_change[sensor]) > enough;
+    if (must_move && FOLLOWS_MOTOR[sensor % BODIES_PER_JOINT]) {
+        controller->unanswered_ticks[sensor] = counted(controller->unanswered_ticks[sensor]);
+    } else {
+        controller->unanswered_ticks[sensor] = 0;
+    }
+    return controller->unanswered_ticks[sensor] > ANSWER_TICKS;
 }
 
 //# if wraps

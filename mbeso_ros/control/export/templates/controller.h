@@ -84,8 +84,8 @@ typedef struct {
 //# if wraps
     mbeso_real change[MBESO_POSITIONS]; /* Of each, per tick. */
 //# end
-    long unchanged_ticks[MBESO_POSITIONS]; /* For which each has been the same. */
-    mbeso_real effort_at_change[MBESO_POSITIONS]; /* Its joint's, when it last changed [N m]. */
+    mbeso_real effort_at_change[MBESO_POSITIONS]; /* When each reading last changed [N m]. */
+    long unanswered_ticks[MBESO_POSITIONS]; /* For which the effort has been far from that one. */
     mbeso_loop loop[MBESO_JOINTS];
 } mbeso_controller;
 
