@@ -22,6 +22,7 @@ def main() -> None:
         robots,
         scale,
         stages,
+        torque_control,
     )
 
     parts = {
@@ -51,6 +52,7 @@ def main() -> None:
         "nested": nodes.with_a_nested_type,
         "contact": contact.detection_time,
         "export": export.size_and_time,
+        "control": torque_control.main,
         "release": release.nodes,
         "commands": release.commands,
     }

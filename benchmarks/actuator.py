@@ -80,7 +80,9 @@ class Bench:
             spring = self.torque
             friction = self._bristle * (a.friction + a.friction_per_load * abs(spring))
             on_motor = (before + self._current) / 2 - spring - friction
-            self.motor_speed += h * (on_motor - a.motor_damping * self.motor_speed) / a.motor_inertia
+            self.motor_speed += (
+                h * (on_motor - a.motor_damping * self.motor_speed) / a.motor_inertia
+            )
             on_link = spring + self.external - self._wall * max(self.link - 0.05, 0.0)
             self.link_speed += h * (on_link - a.link_damping * self.link_speed) / a.link_inertia
             self._drift(h / 2)

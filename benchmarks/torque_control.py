@@ -118,7 +118,9 @@ class Dob(NamedTuple):
     def of(cls, problem: LoopProblem, Kp: float, Kd: float, wq: float, wf: float) -> "Dob":
         joint = problem.nominal
         s = np.poly1d([1, 0])
-        per_plant = np.poly1d([joint.motor_inertia, joint.motor_damping, joint.stiffness]) / joint.stiffness
+        per_plant = (
+            np.poly1d([joint.motor_inertia, joint.motor_damping, joint.stiffness]) / joint.stiffness
+        )
         # PD = pd / lag, and Q = 1 / butterworth.
         lag = 1 + s / wf
         pd = Kp * lag + Kd * s
@@ -129,14 +131,13 @@ class Dob(NamedTuple):
         feedback, _ = bilinear((pd * butterworth + per_plant * lag).coeffs, below, rate)
         return cls(reference, feedback, denominator)
 
-    def response(self, z: np.ndarray) -> np.ndarray:
-        return np.polyval(self.feedback, z) / np.polyval(self.denominator, z)
-
     def is_stable(self, plant: StateSpace) -> bool:
         # The plant's numerator is det(z I - A + B C) - det(z I - A).
         below = np.poly(plant.A)
         above = np.poly(plant.A - plant.B @ plant.C[:1]) - below
-        poles = np.roots(np.polyadd(np.polymul(below, self.denominator), np.polymul(above, self.feedback)))
+        poles = np.roots(
+            np.polyadd(np.polymul(below, self.denominator), np.polymul(above, self.feedback))
+        )
         # A free link drifts, and rounding moves those roots at 1.
         return bool(np.abs(poles).max() < 1.001)
 
@@ -169,13 +170,16 @@ def allowed_dobs(problem: LoopProblem, max_noise: float) -> list[Dob]:
         speed * np.array([0.7, 1.2, 2.0, 4.0]),
     )
     found = []
-    for gains in grid:
-        dob = Dob.of(problem, *map(float, gains))
-        C = dob.response(problem.z)
+    s = 2j / problem.sample_time * np.tan(problem.frequencies * problem.sample_time / 2)
+    per_plant = m * s**2 + joint.motor_damping / joint.stiffness * s + 1
+    for Kp, Kd, wq, wf in grid:
+        Q = 1 / (1 + 2**0.5 * s / wq + (s / wq) ** 2)
+        C = (Kp + Kd * s / (1 + s / wf) + Q * per_plant) / (1 - Q)
         S = 1 / (1 + C * loads)
         noise = problem.torque_noise * np.sqrt(problem.mean_square(C * S).max())
         if np.abs(S).max() <= MAX_SENSITIVITY and noise <= max_noise:
             cost = problem.mean_square(loads[-1] * S[-1] / (problem.z - 1))
+            dob = Dob.of(problem, float(Kp), float(Kd), float(wq), float(wf))
             if all(map(dob.is_stable, plants)):
                 found.append((float(cost), dob))
     return [dob for _, dob in sorted(found, key=lambda each: each[0])]

@@ -1,4 +1,4 @@
-"""The plot of ``mbeso tune``: each torque loop's frequency response, step response and impedance."""
+"""The plot of ``mbeso tune``: each loop's frequency response, step response and impedance."""
 
 from __future__ import annotations
 
@@ -53,4 +53,8 @@ def _draw_impedance(analysis: LoopAnalysis, size: Any, phase: Any) -> None:
     size.set(xlabel="frequency (Hz)", ylabel="impedance (N m s/rad)")
     phase.set(xlabel="frequency (Hz)", ylabel="its phase (deg)", yticks=[-180, -90, 0, 90, 180])
     if band := analysis.active_band():
-        shade(phase, [(band[0] / (2 * math.pi), band[1] / (2 * math.pi))], "not passive, even with\nthe link's friction")
+        shade(
+            phase,
+            [(band[0] / (2 * math.pi), band[1] / (2 * math.pi))],
+            "not passive, even with\nthe link's friction",
+        )

@@ -61,7 +61,9 @@ def _of_joint(analysis: LoopAnalysis, bandwidth: float) -> dict[str, Any]:
         "motor_inertia_error": float(problem.inertia_error),
         "stiffness_error": float(problem.stiffness_error),
         "overshoot": max(float(step.max()) - 1, 0.0),
-        "impedance_at_1_hz": [analysis.impedance_at(2 * math.pi, is_controlled=each) for each in (True, False)],
+        "impedance_at_1_hz": [
+            analysis.impedance_at(2 * math.pi, is_controlled=each) for each in (True, False)
+        ],
         "active_band": analysis.active_band(),
         "missing_damping": analysis.missing_damping(),
         "unsafe_walls": analysis.unsafe_walls(),
@@ -93,7 +95,10 @@ def loop_lines(summary: dict[str, Any] | None) -> list[str]:
         return []
     lines = []
     for name, joint in summary["joints"].items():
-        lines += ["", f"The torque loop of {name}, for a delay of {1000 * summary['delay']:.3g} ms:"]
+        lines += [
+            "",
+            f"The torque loop of {name}, for a delay of {1000 * summary['delay']:.3g} ms:",
+        ]
         if not joint["is_stable"]:
             lines.append("It is NOT STABLE with some load. Run `mbeso tune` again.")
             continue
@@ -145,7 +150,9 @@ def _impedance_lines(joint: dict[str, Any]) -> list[str]:
             f"The bare link is unstable on an undamped spring of {softest:.3g} to {stiffest:.3g} "
             "N m/rad, and on no stiffer wall."
         )
-    rows = ([f"{each['damping']:.3g}", f"{each['stiffness']:.3g}"] for each in joint["most_stiffness"])
+    rows = (
+        [f"{each['damping']:.3g}", f"{each['stiffness']:.3g}"] for each in joint["most_stiffness"]
+    )
     return [
         *lines,
         f"With any load, it can render a damping of up to {joint['most_damping']:.3g} N m s/rad, "

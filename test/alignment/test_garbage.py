@@ -47,8 +47,10 @@ def test_stepping_starts_no_collection_and_leaves_no_cycles(robot):
         return observer.step(tick * 0.002, *(column[row] for column in columns))
 
     for tick in range(FILLING_STEPS):
+        if tick == FILLING_STEPS - COUNTED_STEPS:
+            # This empties Python's lists of free tuples, and filling them again counts as growth.
+            gc.collect()
         step(tick)
-    gc.collect()
     before = collections()
     for tick in range(FILLING_STEPS, FILLING_STEPS + COUNTED_STEPS):
         estimate = step(tick)

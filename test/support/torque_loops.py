@@ -47,7 +47,9 @@ def controlled(bench, seconds, reference=dict, settings=None, read=None, gain=1.
     for k in range(round(seconds / period)):
         time = k * period
         readings = read(time, bench) if read else bench.read()
-        (effort,) = controller.step(time, readings, **({} if reference is dict else reference(time)))
+        (effort,) = controller.step(
+            time, readings, **({} if reference is dict else reference(time))
+        )
         rows.append((time, bench.torque, bench.link, effort))
         modes.append(controller.mode)
         bench.step(gain * effort)

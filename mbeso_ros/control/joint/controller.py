@@ -14,7 +14,7 @@ from mbeso_ros.config.files import OBSERVER
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.control.joint.loop import JointLoop, Reference
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.errors import MbesoError
+from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.pipeline.estimate import RobotEstimate
 from mbeso_ros.pipeline.observer import RobotObserver, file_settings, plain_parameters
 
@@ -130,7 +130,9 @@ class JointController:
                 f"{name} must be one number, or one for each of the {len(values)} joint(s)."
             ) from None
         if not np.isfinite(values).all():
-            raise MbesoError(f"{name} is {given}. Give finite numbers.")
+            raise MbesoError(f"{name} is {listing(values)}. Give finite numbers.")
         if is_gain and values.min() < 0:
-            raise MbesoError(f"{name} is {given}, which would be unstable. Give zero or more.")
+            raise MbesoError(
+                f"{name} is {values.min():g}, which would be unstable. Give zero or more."
+            )
         return values

@@ -114,7 +114,9 @@ class TorqueLaw:
         signal_gain: Their L.
     """
 
-    def __init__(self, actuators: Actuators, gains: Gains, sample_time: float, delay: float) -> None:
+    def __init__(
+        self, actuators: Actuators, gains: Gains, sample_time: float, delay: float
+    ) -> None:
         self.delay_samples = round(delay / sample_time)
         self._lead = self.delay_samples * sample_time
         self.inertia = m = actuators.inertia / actuators.stiffness
@@ -125,7 +127,9 @@ class TorqueLaw:
 
         rates = [gains.observer_bandwidth, gains.observer_bandwidth, gains.disturbance_bandwidth]
         eigenvalues = np.exp(-sample_time * np.array(rates))
-        self.spring_step = np.array([_spring_step(*each, sample_time) for each in zip(m, c, strict=True)])
+        self.spring_step = np.array(
+            [_spring_step(*each, sample_time) for each in zip(m, c, strict=True)]
+        )
         # The effort acts just as the disturbance does, but does not change it.
         self.spring_input = self.spring_step[:, :, 2] * [1.0, 1.0, 0.0]
         self.spring_gain = _observer_gain(self.spring_step, eigenvalues)
@@ -135,7 +139,7 @@ class TorqueLaw:
         self.signal_gain = _observer_gain(self.signal_step, eigenvalues)
 
     def at_rest(self, spring_torque: Array, link_angle: Array, torque: Array) -> LawState:
-        """Return the state of joints that stand still, each with the effort that holds its spring."""
+        """Return the state of joints that stand still, with the efforts that hold their springs."""
         first = np.eye(ORDER)[0]
         return LawState(
             spring=spring_torque[..., None] * first,
@@ -186,7 +190,9 @@ class TorqueLaw:
         )
 
     def _stepped(self, spring: Array, effort: Array) -> Array:
-        return np.asarray(_product(self.spring_step, spring) + self.spring_input * effort[..., None])
+        return np.asarray(
+            _product(self.spring_step, spring) + self.spring_input * effort[..., None]
+        )
 
 
 def _spring_step(m: float, c: float, sample_time: float) -> Array:
@@ -198,7 +204,9 @@ def _spring_step(m: float, c: float, sample_time: float) -> Array:
 def _observer_gain(steps: Array, eigenvalues: Array) -> Array:
     """Return the L that gives ``(I - L C) A`` the eigenvalues e1, e2, e3, where C reads state 0.
 
-    By Ackermann's formula, ``L = (A - e1 I) (A - e2 I) (A - e3 I) [C A; C A^2; C A^3]^-1 [0; 0; 1]``.
+    By Ackermann's formula::
+
+        L = (A - e1 I) (A - e2 I) (A - e3 I) [C A; C A^2; C A^3]^-1 [0; 0; 1]
     """
     powers = [np.linalg.matrix_power(steps, power) for power in range(1, ORDER + 1)]
     observability = np.stack([each[:, 0] for each in powers], axis=1)

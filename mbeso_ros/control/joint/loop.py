@@ -162,7 +162,7 @@ class JointLoop:
         return encoded(unscaled, config.input_wrap, config.input_sign_bit)
 
     def _pass_time(self, state: LoopState, stamp: int) -> float:
-        """Step the law over any ticks that were left out, and return the time since the last [s]."""
+        """Step the law over ticks that were left out, and return the time since the last [s]."""
         elapsed = 0.0 if state.stamp is None else (stamp - state.stamp) / 1e9
         periods = max(round(elapsed / self._sample_time), 1)
         interval = periods * self._sample_time
@@ -189,7 +189,9 @@ class JointLoop:
         readings = estimates.measurement[-1]
         state.angles = self._model.from_sensors.dot(readings)
         link_angle = state.angles[self._links]
-        spring_torque = self._control.actuators.stiffness * (state.angles[self._motors] - link_angle)
+        spring_torque = self._control.actuators.stiffness * (
+            state.angles[self._motors] - link_angle
+        )
         if state.law is None or state.unread_for > self._control.timeout:
             # Nothing leads up to this reading, so the control begins anew.
             state.law = self.law.at_rest(spring_torque, link_angle, 0 * spring_torque)
@@ -204,7 +206,7 @@ class JointLoop:
         return True
 
     def _is_unresponsive(self, state: LoopState, readings: Array, interval: float) -> bool:
-        """Whether a reading has stayed the same under a change of effort that must have moved it."""
+        """Whether a reading has stayed the same under a change of effort that must move it."""
         is_same = readings == state.readings
         effort = state.effort[self._joint_of_reading]
         state.readings = readings
@@ -212,7 +214,8 @@ class JointLoop:
         friction = self._friction + self._friction_per_load * np.abs(state.effort)
         enough = FRICTIONS_TO_MOVE * friction + SHARE_TO_MOVE * self._control.max_effort
         must_move = np.abs(effort - state.effort_at_change) > enough[self._joint_of_reading]
-        is_unanswered = must_move & self._follows_motor
+        # While the controller is off, a brake may hold the motor.
+        is_unanswered = must_move & self._follows_motor & (state.mode is Mode.CONTROLLING)
         state.unanswered_for = (state.unanswered_for + interval) * is_unanswered
         return bool(state.unanswered_for.max() > self._control.timeout + self._control.delay)
 
@@ -242,6 +245,8 @@ class JointLoop:
         state.time_in_mode = 0.0
         state.excess = self._lost(state, 0 * state.angles)[1]
         state.start_torque = state.law.spring[:, 0] + state.excess
+        # Until now, something has held each spring's torque. That effort need move nothing.
+        state.effort_at_change = state.start_torque[self._joint_of_reading]
         steady = self.law.at_rest(state.start_torque, state.start_torque, reference.torque)
         state.law = state.law._replace(torque=steady.torque)
 

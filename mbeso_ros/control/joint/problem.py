@@ -1,4 +1,4 @@
-"""What one joint's torque loop must cope with: its loads, its uncertainty and its sensors' noise."""
+"""What one joint's torque loop must cope with: its loads, its uncertainty and sensor noise."""
 
 from __future__ import annotations
 
@@ -170,7 +170,7 @@ def loop_problems(config: Config) -> list[LoopProblem]:
 
 
 def standard_errors(settings: Settings, name: str) -> Array:
-    """Return each joint's for a key under ``model``, as a share. A value that was given has none."""
+    """Return each joint's for a key under ``model``, as a share. A given value has none."""
     count = len(settings["model.joints"])
     key = f"identification.{name}_error"
     if settings[key] is None or f"model.{name}" not in fitted_keys(settings):

@@ -1,7 +1,7 @@
 """Choosing the gains of each joint's torque loop, within the user's limits.
 
-With the joint's response ``P`` from the effort to the spring's torque, and the law's ``C`` from that
-torque to the effort, the sensitivity function is ``S = 1 / (1 - C P)``. The gains minimise::
+With the joint's response ``P`` from the effort to the spring's torque, and the law's ``C`` from
+that torque to the effort, the sensitivity function is ``S = 1 / (1 - C P)``. The gains minimise::
 
     cost = integral of e(t)^2, after a unit step of disturbance on the heaviest load
 
@@ -199,7 +199,7 @@ def _first_stable(problem: LoopProblem, found: Scores, is_allowed: Array, by: Ar
 def _refusal(
     problem: LoopProblem, found: Scores, max_noise: float, max_sensitivity: float
 ) -> MbesoError:
-    """Return the error for limits that no design meets, with the least change of each that helps."""
+    """Return the error for limits that no design meets, with a value of each that helps."""
     cures = []
     is_robust = found.sensitivity <= max_sensitivity
     quietest = _first_stable(problem, found, is_robust, by=found.noise)

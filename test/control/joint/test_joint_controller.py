@@ -42,11 +42,14 @@ def test_known_friction_is_fed_forward():
 
 
 def rings(actuator, settings, motion, gain=1.0):
-    """Whether the ringing that a small step starts is still there, at a size beyond the noise."""
+    """Whether the ringing that a small step starts grows to a good part of the drive's limit."""
     bench = on_bench(motion, actuator=actuator)
     size = actuator.max_effort / 200
-    run = controlled(bench, 2.5, lambda time: {"torque": size * (0.3 < time < 0.35)}, settings, gain=gain)
-    return (run.modes[-1] != "controlling") or run.after("torques", 2.2).std() > size
+    run = controlled(
+        bench, 2.5, lambda time: {"torque": size * (0.3 < time < 0.35)}, settings, gain=gain
+    )
+    assert set(run.modes) == {"controlling"}
+    return np.abs(run.after("efforts", 2.2)).max() * max(gain, 1) > actuator.max_effort / 4
 
 
 @pytest.mark.parametrize("load", ["own link", "blocked"])
@@ -57,13 +60,17 @@ def test_the_stated_margins_hold_within_15_percent_on_both_sides(name, load):
     settings = tuned_file(name).changed({"joint_control.friction_share": 0.0})
     analysis = analysis_of(settings)
     motion = blocked if load == "blocked" else None
-    stated = analysis.margins(analysis.problem.loaded(math.inf) if motion else analysis.problem.nominal)
+    stated = analysis.margins(
+        analysis.problem.loaded(math.inf) if motion else analysis.problem.nominal
+    )
     for share in (0.85, 1.15):
         assert rings(actuator, settings, motion, gain=share * stated.gain) == (share > 1)
         later = replace(actuator, delay=actuator.delay + share * stated.delay)
         assert rings(later, settings, motion) == (share > 1)
         if stated.lower_gain < math.inf:
-            assert rings(actuator, settings, motion, gain=1 / (share * stated.lower_gain)) == (share > 1)
+            assert rings(actuator, settings, motion, gain=1 / (share * stated.lower_gain)) == (
+                share > 1
+            )
 
 
 @pytest.mark.parametrize("factor", [0.5, 1, 4, 20])
@@ -106,7 +113,10 @@ def test_it_holds_a_position_with_the_stiffness_that_is_asked_for(factor):
 
 
 def test_the_stiffness_that_is_stated_is_the_edge_of_stability():
-    analysis, settings = analysis_of(tuned_file()), tuned_file().changed({"joint_control.friction_share": 0.0})
+    analysis, settings = (
+        analysis_of(tuned_file()),
+        tuned_file().changed({"joint_control.friction_share": 0.0}),
+    )
     edge = analysis.most_stiffness(2.0)
     for share in (0.8, 1.3):
         swings = []
@@ -123,8 +133,15 @@ def test_it_starts_under_a_load_without_a_bump():
     bench.motor = 10 / KNEE.stiffness
     run = controlled(bench, 0.5, holding(4.0))
     assert run.efforts[0] == pytest.approx(10, abs=0.1)
-    assert 3.5 < run.torques.min() and run.torques.max() < 10.2
+    assert run.torques.min() > 3.5 and run.torques.max() < 10.2
     assert np.abs(np.diff(run.efforts)).max() < 4
+
+
+def test_a_motor_that_holds_a_heavy_load_from_the_start_need_not_move():
+    controller = JointController(tuned_file())
+    for k in range(200):
+        (effort,) = controller.step(k * 0.001, [0.0, 30 / KNEE.stiffness], torque=30.0)
+    assert controller.mode == "controlling" and effort == pytest.approx(30, abs=2)
 
 
 def test_a_few_lost_samples_are_bridged():
@@ -143,7 +160,9 @@ def test_when_samples_stop_it_damps_then_gives_zero_and_starts_anew_when_they_re
     run = controlled(on_bench(blocked), 2.0, holding(5.0), read=read)
     assert set(run.after("modes", 0.53, 1.0)) == {"damping"}
     assert np.abs(run.after("efforts", 0.53, 1.0)).max() < 1
-    assert set(run.after("modes", 1.03, 1.3)) == {"off"} and not run.after("efforts", 1.03, 1.3).any()
+    assert (
+        set(run.after("modes", 1.03, 1.3)) == {"off"} and not run.after("efforts", 1.03, 1.3).any()
+    )
     assert run.after("torques", 1.7) == pytest.approx(5, abs=0.1)
 
 
@@ -167,7 +186,10 @@ def test_a_frozen_encoder_ends_the_control_before_the_effort_has_run_away(motion
     last = [0.0, 0.0]
 
     def read(time, bench):
-        last[:] = [old if i in frozen and time > 0.6 else new for i, (old, new) in enumerate(zip(last, bench.read(), strict=True))]
+        last[:] = [
+            old if i in frozen and time > 0.6 else new
+            for i, (old, new) in enumerate(zip(last, bench.read(), strict=True))
+        ]
         return list(last)
 
     def reference(time):
@@ -175,7 +197,9 @@ def test_a_frozen_encoder_ends_the_control_before_the_effort_has_run_away(motion
 
     run = controlled(on_bench(motion), 1.5, reference, read=read)
     stopped = run.times[run.modes == "controlling"].max() - 0.6
-    print(f"Stopped after {stopped:.3f} s, with efforts of up to {np.abs(run.efforts).max():.1f} N m")
+    print(
+        f"Stopped after {stopped:.3f} s, with efforts of up to {np.abs(run.efforts).max():.1f} N m"
+    )
     assert stopped < 0.15 and run.modes[-1] == "off"
 
 

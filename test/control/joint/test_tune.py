@@ -178,9 +178,13 @@ def test_bad_input_is_refused_by_name(mbeso, changes, options, words):
 
 
 def test_a_rigid_joint_is_refused_and_no_file_is_overwritten(mbeso):
-    assert "needs model.type 'sea'" in mbeso("tune", ROOT / "config/rigid.yaml", *TUNE, *LIMITS, fails=True)
+    assert "needs model.type 'sea'" in mbeso(
+        "tune", ROOT / "config/rigid.yaml", *TUNE, *LIMITS, fails=True
+    )
     write_config("a.yaml", load_settings(SEA).given)
-    assert "would touch" in mbeso("tune", "a.yaml", "--output", "a.yaml", "--force", *LIMITS, fails=True)
+    assert "would touch" in mbeso(
+        "tune", "a.yaml", "--output", "a.yaml", "--force", *LIMITS, fails=True
+    )
 
 
 def test_check_says_when_edited_gains_are_unstable(mbeso):

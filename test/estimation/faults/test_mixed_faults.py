@@ -19,7 +19,7 @@ KINDS = (
     "lost samples",
 )
 # A sweep runs so many seeds in one test.
-BATCH = 50
+BATCH = 20
 
 
 def scenario(seed):

@@ -42,7 +42,9 @@ static int is_unresponsive(mbeso_controller *controller, int sensor, int is_same
     const real friction = law->friction + law->friction_per_load * fabs@f@(effort);
     const real enough = FRICTIONS_TO_MOVE * friction + SHARE_TO_MOVE * law->max_effort;
     const int must_move = fabs@f@(effort - controller->effort_at_change[sensor]) > enough;
-    if (must_move && FOLLOWS_MOTOR[sensor % BODIES_PER_JOINT]) {
+    /* While the controller is off, a brake may hold the motor. */
+    const int is_controlling = controller->mode == MBESO_CONTROLLING;
+    if (must_move && is_controlling && FOLLOWS_MOTOR[sensor % BODIES_PER_JOINT]) {
         controller->unanswered_ticks[sensor] = counted(controller->unanswered_ticks[sensor]);
     } else {
         controller->unanswered_ticks[sensor] = 0;
@@ -141,6 +143,10 @@ static void begin_control(mbeso_controller *controller, const mbeso_reference *r
 //# end
         loop->start_torque = value_of(&loop->spring) + loop->excess;
         loop->torque = at_rest((double)references[joint].torque);
+        /* Until now, something has held the spring's torque. That effort need move nothing. */
+        for (int body = 0; body < BODIES_PER_JOINT; body++) {
+            controller->effort_at_change[BODIES_PER_JOINT * joint + body] = loop->start_torque;
+        }
     }
 }
 
