@@ -212,7 +212,9 @@ class Validity:
         contact, control, weighing, joint_control = (
             state.waits[use][0] if use in state.waits else None for use in USES
         )
-        return Verdict(contact, control, weighing, joint_control, state.uncommanded, state.is_starting)
+        return Verdict(
+            contact, control, weighing, joint_control, state.uncommanded, state.is_starting
+        )
 
 
 def settling_waits(config: Config) -> dict[Cause, dict[str, float]]:
