@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from mbeso_ros.cli.tables import table
 from mbeso_ros.config.config import Config
 from mbeso_ros.control.joint.analysis import LoopAnalysis, loop_analyses
@@ -17,8 +19,8 @@ STEP_LENGTH = 12.0
 # The columns of the table of loads: the key, the heading, and the factor to that heading's unit.
 _COLUMNS = (
     ("bandwidth", "bandwidth (Hz)", 1 / (2 * math.pi)),
-    ("gain_margin", "gain margin", 1.0),
-    ("lower_gain_margin", "downwards", 1.0),
+    ("gain_margin", "gain up", 1.0),
+    ("lower_gain_margin", "gain down", 1.0),
     ("phase_margin", "phase (deg)", 1.0),
     ("delay_margin", "delay (ms)", 1000.0),
     ("sensitivity", "sensitivity", 1.0),
@@ -52,7 +54,7 @@ def _of_joint(analysis: LoopAnalysis, bandwidth: float) -> dict[str, Any]:
     sensitivity, noise = analysis.worst_case()
     most_damping = analysis.most_damping()
     samples = math.ceil(STEP_LENGTH / bandwidth / problem.sample_time)
-    step = analysis.step_response(problem.loaded(problem.heaviest), samples)
+    steps = [analysis.step_response(each, samples) for each in shown_loads(analysis).values()]
     return {
         "is_stable": all(map(analysis.is_stable, problem.cases())),
         "loads": {name: _of_load(analysis, each) for name, each in shown_loads(analysis).items()},
@@ -60,7 +62,7 @@ def _of_joint(analysis: LoopAnalysis, bandwidth: float) -> dict[str, Any]:
         "noise": noise,
         "motor_inertia_error": float(problem.inertia_error),
         "stiffness_error": float(problem.stiffness_error),
-        "overshoot": max(float(step.max()) - 1, 0.0),
+        "overshoot": max(float(np.max(steps)) - 1, 0.0),
         "impedance_at_1_hz": [
             analysis.impedance_at(2 * math.pi, is_controlled=each) for each in (True, False)
         ],
@@ -117,14 +119,13 @@ def _margin_lines(joint: dict[str, Any]) -> list[str]:
     )
     return [
         table(header, rows),
-        "The gain may rise by the gain margin, and fall by the factor beside it. A light link runs",
-        "away from the spring, which is why its bandwidth is low.",
+        "Gain, phase and delay are the margins: the gain may go up or down by those factors.",
+        "A light link runs away from the spring, which is why its bandwidth is low.",
         f"With any load, the motor's inertia off by {joint['motor_inertia_error']:.0%} and the "
         f"stiffness by {joint['stiffness_error']:.0%},",
         f"the sensitivity is at most {joint['sensitivity']:.3g}, and the effort's noise "
         f"{joint['noise']:.3g} N m RMS.",
-        f"The torque follows a smooth reference without lag, and overshoots a small step by "
-        f"{joint['overshoot']:.0%}.",
+        f"A step that does not saturate the drive overshoots by up to {joint['overshoot']:.0%}.",
     ]
 
 
@@ -148,15 +149,15 @@ def _impedance_lines(joint: dict[str, Any]) -> list[str]:
         softest, stiffest = joint["unsafe_walls"]
         lines.append(
             f"The bare link is unstable on an undamped spring of {softest:.3g} to {stiffest:.3g} "
-            "N m/rad, and on no stiffer wall."
+            "N m/rad."
         )
     rows = (
         [f"{each['damping']:.3g}", f"{each['stiffness']:.3g}"] for each in joint["most_stiffness"]
     )
     return [
         *lines,
-        f"With any load, it can render a damping of up to {joint['most_damping']:.3g} N m s/rad, "
-        "and these stiffnesses.",
-        "Both are the edge of stability, so keep well below them.",
+        "With any load and those errors, it can render a damping of up to "
+        f"{joint['most_damping']:.3g} N m s/rad,",
+        "and these stiffnesses. Both are the edge of stability, so keep well below them.",
         table(["damping (N m s/rad)", "greatest stiffness (N m/rad)"], rows),
     ]

@@ -13,7 +13,7 @@ from mbeso_ros.cli.loop_report import loop_lines, loop_summary
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.files import load_settings, with_urdf_option
 from mbeso_ros.config.writing import parameter_file
-from mbeso_ros.control.joint.tuning import Limits, identified_delay, tune
+from mbeso_ros.control.joint.tuning import Limits, known_delay, tune
 from mbeso_ros.staging import check_target, staged
 
 
@@ -44,7 +44,7 @@ def run(arguments: Namespace) -> None:
         if arguments.plot:
             plot_loops(config, arguments.plot, force=force)
 
-    if arguments.delay is None and identified_delay(settings) is None:
+    if arguments.delay is None and known_delay(settings) is None:
         print(
             "Warning: The file does not say how long a command takes to act, so the loop is "
             f"designed for {summary['delay']:g} s. If it takes longer, give --delay.",

@@ -36,7 +36,8 @@ class Cause(Enum):
     TARE_OUTDATED = "the tare has been cleared, or the model has changed under it"
     TARE_IN_CONTACT = "the tare was taken during a contact"
 
-    # Only a joint's controller has this.
+    # Only a joint's controller has these.
+    TURNS_LOST = "the readings have begun anew, so an encoder's turn or its zero may be another"
     NO_REFERENCE = "no reference has come in time"
 
 

@@ -70,6 +70,8 @@ def controller_filling(config: Config, precision: Precision) -> Filling:
         "friction_share": precision.number(control.friction_share),
         "frictions_to_move": precision.number(loop.FRICTIONS_TO_MOVE),
         "share_to_move": precision.number(loop.SHARE_TO_MOVE),
+        "leap_factor": precision.number(loop.LEAP_FACTOR),
+        "leap_speed": precision.number(loop.LEAP_SPEED),
         "follows_motor": ", ".join(map(str, follows_motor)),
     }
     return Filling(flags_where(controller=True, has_delay=law.delay_samples), texts)

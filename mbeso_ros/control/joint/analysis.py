@@ -173,23 +173,23 @@ class LoopAnalysis:
         return (walls[0], walls[-1]) if walls else None
 
     def most_damping(self) -> float:
-        """Return the greatest that can be rendered with every load [N m s/rad]."""
+        """Return the greatest that can be rendered in every case [N m s/rad]."""
         joint = self.problem.nominal
         ladder = _ladder(math.sqrt(joint.stiffness * joint.motor_inertia))
-        return _last_stable(ladder, lambda damping: self._suits_all_loads(0.0, damping))
+        return _last_stable(ladder, lambda damping: self._suits_all_cases(0.0, damping))
 
     def most_stiffness(self, damping: float) -> float:
-        """Return the greatest that can be rendered with every load and this damping [N m/rad]."""
+        """Return the greatest that can be rendered in every case with this damping [N m/rad]."""
         ladder = _ladder(self.problem.nominal.stiffness)
-        return _last_stable(ladder, lambda stiffness: self._suits_all_loads(stiffness, damping))
+        return _last_stable(ladder, lambda stiffness: self._suits_all_cases(stiffness, damping))
 
-    def _suits_all_loads(self, stiffness: float, damping: float) -> bool:
+    def _suits_all_cases(self, stiffness: float, damping: float) -> bool:
         law = controller(self._law, stiffness, damping).pick(0)
         return all(is_stable(plant, law) for plant in self._plants)
 
     @cached_property
     def _plants(self) -> list[StateSpace]:
-        return [joint.sampled(self.problem.sample_time) for joint in self.problem.loads()]
+        return [joint.sampled(self.problem.sample_time) for joint in self.problem.cases()]
 
     def _closed(self, joint: Joint) -> StateSpace:
         return closed_loop(joint.sampled(self.problem.sample_time), controller(self._law).pick(0))

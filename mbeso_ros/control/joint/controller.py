@@ -114,8 +114,12 @@ class JointController:
         self.observer.predict(efforts)
         return efforts
 
+    def resume(self) -> None:
+        """Control again after a fault, from the zeros and the turns that have been counted."""
+        self._state = self._loop.initial_state()
+
     def reset(self) -> None:
-        """Forget all readings and faults. The encoders' present zeros are taken as right."""
+        """Begin as a new controller would. The readings must be right as they are."""
         self.observer.reset()
         self._state = self._loop.initial_state()
         self.estimate = None

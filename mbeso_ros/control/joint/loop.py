@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,8 +38,12 @@ SLOW_SHARE = 0.25
 FRICTIONS_TO_MOVE = 2.0
 # ... plus this share of the drive's limit, for the friction that the model lacks.
 SHARE_TO_MOVE = 0.1
-# After these, an encoder's zero or the encoder itself is in doubt, and only a new state helps.
-LATCHING = (Cause.REHOMING, Cause.READING_STUCK)
+# A reading has leapt if it shows more than this many times the last speed of its body...
+LEAP_FACTOR = 3.0
+# ... plus this speed, which no blow gives a link within one sample [rad/s].
+LEAP_SPEED = 10.0
+# After these, an encoder, its zero or its turn is in doubt. Only a new state helps.
+LATCHING = (Cause.REHOMING, Cause.READING_LEAP, Cause.READING_STUCK, Cause.TURNS_LOST)
 
 
 class Mode(Enum):
@@ -47,6 +52,14 @@ class Mode(Enum):
     OFF = "off"
     CONTROLLING = "controlling"
     DAMPING = "damping"
+
+
+class Motion(NamedTuple):
+    """The bodies' angles [rad] at a stamp [ns], and the sizes of their speeds up to it [rad/s]."""
+
+    stamp: int
+    angles: Array
+    speeds: Array
 
 
 @dataclass(slots=True)
@@ -65,6 +78,8 @@ class LoopState:
         angles: Each body's, at the last reading [rad].
         excess: Each spring's torque beyond the linear one, after the low-pass [N m].
         sliders: What friction and hysteresis remember.
+        motion: Of the last sample that the pipeline gave, if one leads up to the next.
+        is_relative: Whether the angles rest on counted turns or on an earlier zero.
         readings: The last ones.
         effort_at_change: For each of those, its joint's effort when it last changed [N m].
         unanswered_for: And for how long the effort has been far from that one since [s].
@@ -82,6 +97,8 @@ class LoopState:
     angles: Array = field(default_factory=lambda: np.zeros(0))
     excess: Array = field(default_factory=lambda: np.zeros(0))
     sliders: Sliders = field(default_factory=dict)
+    motion: Motion | None = None
+    is_relative: bool = False
     readings: Array = field(default_factory=lambda: np.zeros(0))
     effort_at_change: Array = field(default_factory=lambda: np.zeros(0))
     unanswered_for: Array = field(default_factory=lambda: np.zeros(0))
@@ -108,6 +125,7 @@ class JointLoop:
         self._links = model.mechanism.links
         self._motors = model.mechanism.motors
         self._sample_time = config.sample_time
+        self._wraps = bool(config.wrap.any())
         self.law = TorqueLaw(control.actuators, control.gains, config.sample_time, control.delay)
         self.full_speed = model.full_speeds(model.mechanism.shafts, config.sensor_noise)
         self.slow_rate = SLOW_SHARE * control.gains.bandwidth
@@ -179,9 +197,11 @@ class JointLoop:
         """Correct the law by this tick's reading. Returns whether there is one."""
         if estimates is None:
             return False
-        if Cause.REHOMING in (estimates.joint_control_causes or ()):
-            state.cause = Cause.REHOMING
-        if any(estimates.restarted):
+        doubt = self._doubt_of_angles(state, estimates)
+        if doubt and state.cause not in LATCHING:
+            state.cause = doubt
+        if doubt or any(estimates.restarted):
+            # The law's observers must not take a leap for a speed.
             state.unread_for = math.inf
         if estimates.stamps[-1] != stamp or estimates.stale[-1]:
             return False
@@ -195,15 +215,37 @@ class JointLoop:
         if state.law is None or state.unread_for > self._control.timeout:
             # Nothing leads up to this reading, so the control begins anew.
             state.law = self.law.at_rest(spring_torque, link_angle, 0 * spring_torque)
-            state.mode = Mode.DAMPING if state.mode is Mode.CONTROLLING else state.mode
+            if state.mode is Mode.CONTROLLING:
+                state.mode = Mode.DAMPING
+                state.time_in_mode = 0.0
             state.readings = np.full(len(readings), np.nan)
             state.effort_at_change = state.unanswered_for = np.zeros(len(readings))
         else:
             state.law = self.law.correct(state.law, spring_torque, link_angle)
         state.unread_for = 0.0
-        if self._is_unresponsive(state, readings, interval):
+        if self._is_unresponsive(state, readings, interval) and state.cause not in LATCHING:
             state.cause = Cause.READING_STUCK
         return True
+
+    def _doubt_of_angles(self, state: LoopState, estimates: Estimates) -> Cause | None:
+        """Return why the angles may no longer be the true ones, if these samples give a reason."""
+        cause = None
+        if any(estimates.restarted) and state.is_relative:
+            cause = Cause.TURNS_LOST
+        state.is_relative = self._wraps or estimates.shift is not None
+        for row, angles in enumerate(estimates.measurement.dot(self._model.from_sensors.T)):
+            if estimates.stale[row]:
+                continue
+            stamp = estimates.stamps[row]
+            last = None if estimates.restarted[row] else state.motion
+            speeds = np.full(len(angles), math.inf)
+            if last:
+                seconds = max((stamp - last.stamp) / 1e9, self._sample_time)
+                speeds = np.abs(angles - last.angles) / seconds
+                if np.count_nonzero(speeds > LEAP_FACTOR * last.speeds + LEAP_SPEED):
+                    cause = Cause.READING_LEAP
+            state.motion = Motion(stamp, angles, speeds)
+        return Cause.REHOMING if Cause.REHOMING in (estimates.joint_control_causes or ()) else cause
 
     def _is_unresponsive(self, state: LoopState, readings: Array, interval: float) -> bool:
         """Whether a reading has stayed the same under a change of effort that must move it."""

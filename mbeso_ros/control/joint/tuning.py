@@ -125,14 +125,21 @@ def tune(settings: Settings, limits: Limits) -> Settings:
     return Config(tuned).settings
 
 
-def identified_delay(settings: Settings) -> float | None:
-    """Return the delay of a command [s], or None if the file has only that of a measured effort."""
+def known_delay(settings: Settings) -> float | None:
+    """Return the delay of a command [s], or None if the file has only that of a measured effort.
+
+    That of an earlier tuning counts too. It may have been given for a slower way to the drive.
+    """
     delay: float = settings["input.delay"] * settings["sample_time"]
     # A user who has set input.delay since knows better.
     if settings["identification.delay"] is not None and "input.delay" in fitted_keys(settings):
         delay = settings["identification.delay"]
-    is_known = "input.delay" in settings.given and delay > -settings["sample_time"] / 2
-    return max(delay, 0.0) if is_known else None
+    delays = []
+    if "input.delay" in settings.given and delay > -settings["sample_time"] / 2:
+        delays.append(max(delay, 0.0))
+    if "joint_control.delay" in settings.given:
+        delays.append(settings["joint_control.delay"])
+    return max(delays, default=None)
 
 
 def scores(problem: LoopProblem, gains: Array) -> Scores:
@@ -238,11 +245,13 @@ def _check_model(settings: Settings) -> None:
 
 
 def _max_effort(settings: Settings, limits: Limits, count: int) -> Array:
-    if limits.max_effort is not None:
-        return _positive("--max-effort", limits.max_effort, count)
-    for key in ("joint_control.max_effort", "input.limit"):
-        if settings[key] is not None and np.all(settings[key]):
-            return settings.each(key, count, "joint")
+    drive_limit = settings.each("input.limit", count, "joint")
+    asked = settings["joint_control.max_effort"] if limits.max_effort is None else limits.max_effort
+    if asked is not None:
+        wanted = _positive("--max-effort", asked, count)
+        return np.where(drive_limit > 0, np.minimum(wanted, drive_limit), wanted)
+    if drive_limit.all():
+        return drive_limit
     raise MbesoError("The drive's limit is not known. Give it with --max-effort, in N m.")
 
 
@@ -250,12 +259,15 @@ def _conditions(settings: Settings, limits: Limits) -> dict[str, Any]:
     """Return the keys that say which delay and which loads the loop is for."""
     delay = limits.delay
     if delay is None:
-        delay = identified_delay(settings)
+        delay = known_delay(settings)
     if delay is None:
         delay = USUAL_DELAY * settings["sample_time"]
     check_delay(delay, settings["sample_time"])
     lightest, heaviest = limits.load_inertia or (None, None)
-    if lightest is not None and heaviest is not None and not 0 < lightest <= heaviest:
+    if lightest is None:
+        # Those of an earlier tuning stay.
+        return {"joint_control.delay": delay}
+    if heaviest is None or not 0 < lightest <= heaviest:
         raise MbesoError(
             f"--load-inertia is {lightest:g} {heaviest:g}. Give two positive values in kg m^2, "
             "the lighter first. The second may be inf, for a blocked output."

@@ -18,6 +18,7 @@ BOTH_PRECISIONS = pytest.mark.parametrize("float32", [False, True], ids=["double
 # In the order of the C's enumerations.
 MODES = ["off", "controlling", "damping"]
 CAUSES = [None, Cause.OUTAGE.value, Cause.NO_REFERENCE.value, Cause.READING_STUCK.value]
+CAUSES += [Cause.READING_LEAP.value, Cause.TURNS_LOST.value]
 KEYWORDS = ("torque", "position", "velocity", "stiffness", "damping")
 TURN = 2 * np.pi
 PLANT = {
@@ -145,6 +146,15 @@ def test_a_frozen_encoder_stops_it_for_good(workshop):
     assert_equals_python(workshop, settings, False, rows, mode="cf")
 
 
+def test_a_leap_of_a_reading_stops_it_for_good(workshop):
+    settings = tuned(workshop, {"measurement.screening": False})
+    rows = closed_loop(
+        settings, 400, impedance, lambda tick, y: np.add(y, [0, 0.05 * (tick > 200)])
+    )
+    assert rows[2][-1][-1] == CAUSES.index(Cause.READING_LEAP.value)
+    assert_equals_python(workshop, settings, False, rows, mode="cf")
+
+
 def test_unusable_references_and_corrupt_readings_give_a_safe_effort(workshop):
     settings = tuned(workshop, {})
     readings, references, _ = closed_loop(settings, 290, impedance)
@@ -169,4 +179,4 @@ def test_unusable_references_and_corrupt_readings_give_a_safe_effort(workshop):
     efforts, modes, _ = call("c", readings, references).T
     assert efforts[150] == 0
     assert np.abs(efforts).max() <= settings["joint_control.max_effort"]
-    assert MODES[int(modes[-1])] == "controlling"
+    assert MODES[int(modes[-1])] == "off" and not efforts[150:].any()

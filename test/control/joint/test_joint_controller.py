@@ -118,7 +118,7 @@ def test_the_stiffness_that_is_stated_is_the_edge_of_stability():
         tuned_file().changed({"joint_control.friction_share": 0.0}),
     )
     edge = analysis.most_stiffness(2.0)
-    for share in (0.8, 1.3):
+    for share in (0.95, 1.5):
         swings = []
         for joint in analysis.problem.loads()[:-1]:
             bench = on_bench(actuator=SMOOTH, link_inertia=joint.link_inertia)
@@ -166,7 +166,7 @@ def test_when_samples_stop_it_damps_then_gives_zero_and_starts_anew_when_they_re
     assert run.after("torques", 1.7) == pytest.approx(5, abs=0.1)
 
 
-def test_after_a_re_homing_it_damps_the_motor_and_waits_for_a_reset():
+def test_after_a_re_homing_it_damps_the_motor_and_waits_to_be_resumed():
     def read(time, bench):
         return np.add(bench.read(), [0.3 * (time > 0.6), 0.0])
 
@@ -175,9 +175,52 @@ def test_after_a_re_homing_it_damps_the_motor_and_waits_for_a_reset():
     assert set(run.after("modes", 0.62, 1.1)) == {"damping"} and run.modes[-1] == "off"
     assert run.after("efforts", 0.63, 0.65).max() < -5 and abs(bench.motor_speed) < 0.05
     assert "new zero" in run.controller.cause
-    run.controller.reset()
-    run.controller.step(0.0, bench.read())
+    # The readings keep their new zero, and the controller its old one.
+    run.controller.resume()
+    for k in range(1400, 2000):
+        bench.step(*run.controller.step(k * 0.001, read(1.0, bench)))
     assert (run.controller.mode, run.controller.cause) == ("controlling", None)
+    assert abs(bench.torque) < 0.1
+
+
+@pytest.mark.parametrize("signal", [0, 1])
+@pytest.mark.parametrize("screening", [True, False])
+def test_a_jump_of_a_reading_never_reaches_the_effort(signal, screening):
+    def read(time, bench):
+        return bench.read() + 0.05 * np.eye(2)[signal] * (time > 0.8)
+
+    asked = {"position": 0.1, "stiffness": 80.0, "damping": 4.0}
+    settings = tuned_file().changed({"measurement.screening": screening})
+    run = controlled(on_bench(), 1.2, lambda _time: asked, settings, read)
+    assert "controlling" not in run.after("modes", 0.84)
+    assert np.ptp(run.after("angles", 0.8)) < 0.01
+
+
+def test_a_blow_on_the_link_is_no_fault():
+    bench = on_bench()
+
+    def reference(time):
+        bench.external = 40.0 * (0.3 < time < 0.304)
+        return {"stiffness": 80.0, "damping": 4.0}
+
+    run = controlled(bench, 1.0, reference)
+    assert set(run.modes) == {"controlling"} and abs(bench.link) < 0.002
+
+
+def test_after_a_long_gap_the_turn_of_an_encoder_that_wraps_is_not_guessed():
+    # The motor's encoder turns a hundred times for each turn of the joint.
+    turn = 2 * math.pi
+    geared = tuned_file().changed(
+        {"measurement.scale": [1.0, 0.01], "measurement.wrap": [0.0, turn]}
+    )
+
+    def read(time, bench):
+        link, motor = bench.read()
+        return None if 0.6 < time < 0.8 else [link, math.remainder(100 * motor, turn)]
+
+    run = controlled(on_bench(blocked), 1.4, holding(10.0), geared, read)
+    assert run.after("torques", 0.5, 0.6) == pytest.approx(10, abs=0.1)
+    assert "controlling" not in run.after("modes", 0.63) and "turn" in run.controller.cause
 
 
 @pytest.mark.parametrize("frozen", [[1], [0, 1]], ids=["motor", "both"])

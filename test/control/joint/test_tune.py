@@ -151,6 +151,14 @@ def test_a_heavier_lightest_load_allows_a_faster_loop_and_a_longer_delay_a_slowe
     assert bandwidth("--delay", 0.003) < usual
 
 
+def test_tuning_again_keeps_the_delay_the_loads_and_the_limit(mbeso):
+    mbeso("tune", SEA, *TUNE, *LIMITS, "--delay", 0.003, "--load-inertia", 0.1, 2)
+    mbeso("tune", "tuned.yaml", "--output", "again.yaml", "--max-sensitivity", 1.6)
+    again = load_settings("again.yaml")
+    keys = ("delay", "lightest_load", "heaviest_load", "max_effort")
+    assert [again[f"joint_control.{key}"] for key in keys] == [0.003, 0.1, 2, 40]
+
+
 def test_limits_that_no_design_meets_are_refused_with_values_that_do(mbeso):
     options = ["tune", SEA, *TUNE, "--max-effort", 40, "--max-sensitivity", 1.8]
     said = mbeso(*options, "--max-noise", 1e-3, fails=True)

@@ -22,12 +22,44 @@ static const real FRICTIONS_TO_MOVE = @frictions_to_move@;
 static const real SHARE_TO_MOVE = @share_to_move@;
 /* It has this many ticks to do so (joint_control.timeout plus joint_control.delay). */
 static const long ANSWER_TICKS = @answer_ticks@;
+/* A reading has leapt if it shows more than this many times the last speed of its body... */
+static const real LEAP_FACTOR = @leap_factor@;
+/* ... plus this speed, which no blow gives a link within one sample [rad/s]. */
+static const real LEAP_SPEED = @leap_speed@;
 /* Whether each sensor of a joint must then move too. A link may stand still, against a wall. */
 static const int FOLLOWS_MOTOR[BODIES_PER_JOINT] = {@follows_motor@};
 
 static long counted(long ticks)
 {
     return ticks < MOST_TICKS ? ticks + 1 : ticks;
+}
+
+static int is_latching(mbeso_cause cause)
+{
+    return cause >= MBESO_READING_STUCK;
+}
+
+/* Keep the first of the causes that only a reset ends. */
+static void latch(mbeso_controller *controller, mbeso_cause cause)
+{
+    if (!is_latching(controller->cause)) {
+        controller->cause = cause;
+    }
+}
+
+/* Whether a body's new angle [rad] is further from its last than its speed allows. */
+static int has_leapt(mbeso_controller *controller, int body, double angle)
+{
+    const long ticks = controller->unread_ticks;
+    const real travel = fabs@f@((real)(angle - controller->angle[body]));
+    const real last_speed = controller->speed[body];
+    controller->angle[body] = angle;
+    if (!controller->has_begun || ticks > BRIDGED_TICKS) {
+        controller->speed[body] = INFINITY;
+        return 0;
+    }
+    controller->speed[body] = travel / ((real)ticks * MBESO_SAMPLE_TIME);
+    return controller->speed[body] > LEAP_FACTOR * last_speed + LEAP_SPEED;
 }
 
 /* Whether a reading has stayed the same under a change of effort that must have moved it. */
@@ -58,6 +90,9 @@ static void count_turns(mbeso_controller *controller, double *y)
 {
     const long ticks = controller->unread_ticks;
     const int is_bridged = controller->has_begun && ticks <= BRIDGED_TICKS;
+    if (controller->has_begun && !is_bridged) {
+        latch(controller, MBESO_TURNS_LOST);
+    }
     if (controller->has_begun) {
         unwrap(y, controller->reading, controller->change, is_bridged ? ticks : 0);
     }
@@ -77,7 +112,7 @@ static void count_turns(mbeso_controller *controller, double *y)
 static void take_readings(mbeso_controller *controller, const double *positions)
 {
     const long ticks = controller->unread_ticks;
-    const int is_start = !controller->has_begun || ticks > TIMEOUT_TICKS || ticks > BRIDGED_TICKS;
+    int is_start = !controller->has_begun || ticks > TIMEOUT_TICKS || ticks > BRIDGED_TICKS;
     double y[MBESO_POSITIONS];
     double steady[OUTPUTS];
     scale_readings(positions, y);
@@ -86,6 +121,15 @@ static void take_readings(mbeso_controller *controller, const double *positions)
 //# end
     /* G y has the bodies' angles, and ends its state with the springs' linear torques. */
     steady_estimate(y, steady);
+    for (int body = 0; body < MBESO_POSITIONS; body++) {
+        const int joint = body / BODIES_PER_JOINT;
+        const double angle = steady[body % BODIES_PER_JOINT ? motor_of(joint) : link_of(joint)];
+        if (has_leapt(controller, body, angle)) {
+            latch(controller, MBESO_READING_LEAP);
+            /* The law's observers must not take a leap for a speed. */
+            is_start = 1;
+        }
+    }
     for (int joint = 0; joint < JOINTS; joint++) {
         mbeso_loop *loop = &controller->loop[joint];
         const double spring_torque = steady[MBESO_STATES - JOINTS + joint];
@@ -102,13 +146,14 @@ static void take_readings(mbeso_controller *controller, const double *positions)
     }
     for (int i = 0; i < MBESO_POSITIONS; i++) {
         if (is_unresponsive(controller, i, !is_start && y[i] == controller->reading[i])) {
-            controller->cause = MBESO_READING_STUCK;
+            latch(controller, MBESO_READING_STUCK);
         }
         controller->reading[i] = y[i];
     }
     if (is_start && controller->mode == MBESO_CONTROLLING) {
         /* Nothing leads up to this reading, so the control begins anew. */
         controller->mode = MBESO_DAMPING;
+        controller->ticks_in_mode = 0;
     }
     controller->has_begun = 1;
     controller->unread_ticks = 0;
@@ -169,7 +214,7 @@ static void choose_mode(mbeso_controller *controller, const mbeso_reference *ref
                         int has_reading)
 {
     const int was_controlling = controller->mode == MBESO_CONTROLLING;
-    if (controller->cause != MBESO_READING_STUCK) {
+    if (!is_latching(controller->cause)) {
         if (controller->unread_ticks > TIMEOUT_TICKS || !(has_reading || was_controlling)) {
             controller->cause = MBESO_OUTAGE;
         } else {
@@ -287,7 +332,7 @@ void mbeso_controller_step_double(mbeso_controller *controller, const double *po
         /* Only a corrupt reading or reference does that. This tick's efforts are then zero. */
         const mbeso_cause cause = controller->cause;
         mbeso_controller_reset(controller);
-        controller->cause = cause == MBESO_READING_STUCK ? cause : MBESO_OUTAGE;
+        controller->cause = is_latching(cause) ? cause : MBESO_OUTAGE;
     }
     for (int joint = 0; joint < JOINTS; joint++) {
         efforts[joint] = drive_signal(joint, controller->effort[joint]);

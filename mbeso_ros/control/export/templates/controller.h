@@ -39,12 +39,14 @@ typedef enum {
     MBESO_DAMPING /* It only damps the motors, for joint_control.damping_time. */
 } mbeso_mode;
 
-/* Why it is not controlling. It starts again by itself, except after a frozen reading. */
+/* Why it is not controlling. Only a reset ends the last three. */
 typedef enum {
     MBESO_NO_CAUSE,
     MBESO_OUTAGE, /* No reading came within joint_control.timeout. */
     MBESO_NO_REFERENCE, /* The references are missing, are not finite, or have a negative gain. */
-    MBESO_READING_STUCK /* A reading has frozen. Only a reset ends this. */
+    MBESO_READING_STUCK, /* A reading has frozen. */
+    MBESO_READING_LEAP, /* A reading has changed faster than its joint can. */
+    MBESO_TURNS_LOST /* An encoder wraps, and has not been read for measurement.timeout. */
 } mbeso_cause;
 
 /* Private: the estimate of a signal and of two more states. */
@@ -86,6 +88,8 @@ typedef struct {
 //# end
     mbeso_real effort_at_change[MBESO_POSITIONS]; /* When each reading last changed [N m]. */
     long unanswered_ticks[MBESO_POSITIONS]; /* For which the effort has been far from that one. */
+    double angle[MBESO_POSITIONS]; /* Of each body, at the last reading [rad]. */
+    mbeso_real speed[MBESO_POSITIONS]; /* The size of its speed up to then [rad/s]. */
     mbeso_loop loop[MBESO_JOINTS];
 } mbeso_controller;
 
