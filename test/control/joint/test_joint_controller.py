@@ -82,7 +82,8 @@ def test_it_is_stable_from_half_to_twenty_times_the_links_inertia(name, factor):
     pulses = lambda time: {"torque": size * ((0.2 < time < 0.3) - (0.3 < time < 0.4))}  # noqa: E731
     run = controlled(bench, 1.5, pulses, tuned_file(name))
     assert set(run.modes) == {"controlling"}
-    assert np.abs(run.after("torques", 1.2)).max() < 0.15 * size
+    # Friction that is fed forward may leave a small limit cycle at rest.
+    assert np.abs(run.after("torques", 1.2)).max() < 0.01 * actuator.max_effort
 
 
 @pytest.mark.parametrize("wall", [500.0, 5e3, 1e5])
