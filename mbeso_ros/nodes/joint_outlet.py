@@ -214,7 +214,8 @@ class JointOutlet:
             self.reset()
             return
         self._send(stamp, self._loop.to_signals(efforts).tolist())
-        if self._is_enabled and state.cause:
+        # A fault is named while it is disabled too, since enabling would clear it unseen.
+        if state.cause and (self._is_enabled or state.cause in LATCHING):
             self._causes[state.cause] = None
 
     def _reference(self) -> Reference | None:

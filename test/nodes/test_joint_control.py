@@ -121,7 +121,7 @@ class StillJoint:
 @pytest.mark.parametrize(
     "wiring",
     [
-        pytest.param(ARRAY, id="echoed_array"),
+        pytest.param(ARRAY, id="echoed_array", marks=pytest.mark.sweep),
         pytest.param(OWN_INPUT, id="own_joint_state"),
         pytest.param({}, id="echoed_joint_state", marks=pytest.mark.sweep),
         pytest.param(
@@ -254,6 +254,7 @@ def test_no_effort_goes_out_without_a_guard_and_the_guard_outlasts_a_killed_obse
     robot.wait_for_log("The observer is silent, so the drive gets zero")
 
 
+@pytest.mark.sweep
 def test_two_observers_both_command_zero_until_one_has_gone(robot):
     bench = Bench(robot, {"joint_control.guard_timeout": 0.5})
     bench.start("observer", "guard", "plant")
@@ -281,6 +282,10 @@ def test_a_new_zero_of_an_encoder_latches_until_it_is_enabled_anew(robot):
     assert bench.reports("has stopped, because an encoder has a new zero").level == ERROR
     bench.wait_for_mode("off")
     assert bench.stays_zero()
+    bench.enable(False)
+    bench.wait_for_mode("disabled")
+    assert bench.stays_zero(messages=500)
+    assert "an encoder has a new zero" in robot.status.message
 
     # A position is now from the new zero. From the old one, this would ask for +17 N m.
     bench.reference = joint_state(0, ["knee"], position=[1.0], effort=[-3.0])
@@ -291,6 +296,7 @@ def test_a_new_zero_of_an_encoder_latches_until_it_is_enabled_anew(robot):
     assert bench.sent(-1)[0] < 0
 
 
+@pytest.mark.sweep
 def test_it_lets_go_when_samples_stop_and_commands_zero_on_old_ones(robot):
     bench = Bench(robot, {"joint_control.max_age": 1.0, "joint_control.damping_time": 0.1})
     driver = StillJoint(bench)
@@ -363,6 +369,7 @@ def test_under_simulated_time_a_reference_ages_only_as_that_time_passes(robot):
     robot.wait(lambda: "No reference for knee" in robot.status.message, simulate)
 
 
+@pytest.mark.sweep
 def test_commands_that_nobody_reads_are_an_error(robot):
     robot.start("observer", values=tuned() | OWN_INPUT)
     words = f"Nobody reads the commands on '{robot.namespace}/effort_commands'"
@@ -442,6 +449,7 @@ def test_the_example_swings_the_joint_and_leaves_zero(robot):
     assert "Disabled. The command is zero." in robot.log
 
 
+@pytest.mark.sweep
 def test_the_demo_beats_pd(mbeso, tmp_path):
     said = mbeso("demo", "--control", "--duration", 1.5, "--plot", "control.png")
     words = said.partition("RMS torque error")[2].split()
