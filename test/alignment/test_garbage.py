@@ -35,7 +35,7 @@ def collections():
     return sum(generation["collections"] for generation in gc.get_stats())
 
 
-@pytest.mark.parametrize("robot", [joint, arm, quadruped])
+@pytest.mark.parametrize("robot", [joint, arm, pytest.param(quadruped, marks=pytest.mark.sweep)])
 def test_stepping_starts_no_collection_and_leaves_no_cycles(robot):
     parameters, columns = robot()
     observer = RobotObserver(parameters)

@@ -99,7 +99,7 @@ def test_the_wrench_falls_to_zero_however_the_observer_ends(robot, kind):
         robot.wait(lambda: size(received) == 0)
         delays.append(time.monotonic() - start)
         count = len(received)
-        robot.wait(lambda count=count: len(received) > count + 20)
+        robot.wait(lambda count=count: len(received) > count + 50)
         count = len(own)
         observer.send_signal(signal.SIGCONT)
         # Its backlog is of a push that may be over.
@@ -123,7 +123,7 @@ def test_the_wrench_falls_to_zero_however_the_observer_ends(robot, kind):
 
 def test_it_falls_to_zero_when_the_driver_dies(robot):
     own = wrenches(robot, "mbeso_observer/control_wrench")
-    robot.start("observer", values=GUIDED.given)
+    robot.start("observer", values=GUIDED.given | PUSHED)
     plant = robot.start("plant", values=GUIDED.given | PUSHED)
     robot.wait(lambda: size(own) > 9)
     plant.kill()

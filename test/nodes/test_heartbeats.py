@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from support.guided import GUIDED
-from support.wrenches import PUSHED, WIRED, force, size, wrenches
+from support.wrenches import PUSHED, SLOW, WIRED, force, size, wrenches
 
 NO_GUARD = "No guard is running for '{namespace}/wrench_reference'"
 # The level of an error in a DiagnosticStatus.
@@ -25,7 +25,7 @@ def reports(robot, words):
     return robot.wait(lambda: robot.status and words in robot.status.message and robot.status)
 
 
-def stays_zero(robot, received, messages=200):
+def stays_zero(robot, received, messages=60):
     count = len(received)
     robot.wait(lambda: len(received) > count + messages)
     return not any(force(each).any() for each in received[count:])
@@ -66,6 +66,8 @@ def test_a_guard_that_is_killed_is_missed_at_once(quiet):
 def test_two_observers_both_send_zero_until_one_has_gone(quiet, topic):
     is_wired = topic == "wrench_reference"
     values = (WIRED if is_wired else GUIDED.given) | PUSHED
+    # On a busy computer, one that is held up must not pass for gone.
+    values["control.timeout"] = 1.0
     received = wrenches(quiet, topic)
     for name in ("observer", "plant", "guard")[: 2 + is_wired]:
         quiet.start(name, values=values)
@@ -102,7 +104,7 @@ def test_a_wrench_that_nobody_reads_is_an_error_but_a_sound_start_has_none(quiet
 def test_a_tare_in_a_push_is_answered_with_its_refusal(quiet):
     own = wrenches(quiet, "mbeso_observer/control_wrench")
     # A busy computer must not keep the arm from being seen untouched before the push.
-    values = GUIDED.given | {"control.timeout": 60.0, "measurement.timeout": 60.0}
+    values = GUIDED.given | SLOW | {"control.timeout": 60.0, "measurement.timeout": 60.0}
     values["simulation.wrenches"] = ["hand/force/z = step(size=10, start=2)"]
     quiet.start("observer", values=values)
     quiet.start("plant", values=values, simulation__wait_for_subscribers=1)

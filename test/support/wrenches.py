@@ -4,8 +4,10 @@ import numpy as np
 
 from support.guided import GUIDED
 
-PUSHED = {"simulation.wrenches": ["hand/force/z = 10"]}
-WIRED = GUIDED.given | {"control.topic": "wrench_reference"}
+# Only a node that keeps up passes on a wrench. At this rate it does so on a busy computer too.
+SLOW = {"sample_time": 0.008, "observer.bandwidth": 40.0}
+PUSHED = SLOW | {"simulation.wrenches": ["hand/force/z = 10"]}
+WIRED = GUIDED.given | SLOW | {"control.topic": "wrench_reference"}
 
 
 def force(message):

@@ -113,6 +113,7 @@ def test_it_holds_a_position_with_the_stiffness_that_is_asked_for(factor):
     assert run.after("angles", 2.2) == pytest.approx(0.3 + 4 / 80, abs=0.002)
 
 
+@pytest.mark.sweep
 def test_the_stiffness_that_is_stated_is_the_edge_of_stability():
     analysis, settings = (
         analysis_of(tuned_file()),

@@ -2,6 +2,7 @@
 
 import json
 import math
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,9 @@ from support.motion import write_csv
 from support.streams import ROOT
 from support.torque_loops import KNEE, SMOOTH, analysis_of, controlled, on_bench, tuned_file
 
-control = pytest.importorskip("control", reason="python-control is the independent check")
+# Without the library, the name alone would import the folder of these tests.
+pytest.importorskip("control.statesp", reason="python-control is the independent check")
+control = import_module("control")
 
 SEA = ROOT / "config/sea.yaml"
 LIMITS = ["--max-effort", 40, "--max-noise", 0.5, "--max-sensitivity", 2]
@@ -140,6 +143,7 @@ def test_a_sweep_leads_to_a_controller_with_no_file_edited(mbeso):
     assert JointController.from_file("tuned.yaml").joint_names == ["knee"]
 
 
+@pytest.mark.sweep
 def test_a_heavier_lightest_load_allows_a_faster_loop_and_a_longer_delay_a_slower(mbeso):
     def bandwidth(*options):
         found = json.loads(mbeso("tune", SEA, *TUNE, *LIMITS, "--json", "--force", *options))
