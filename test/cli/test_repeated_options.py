@@ -8,7 +8,10 @@ import pytest
 from mbeso_ros.cli.arguments import parser
 
 # What each command needs besides its options.
-POSITIONALS = {"init": ["bag"], "identify": ["bag"], "replay": ["bag"], "check": ["robot.yaml"]}
+POSITIONALS = {
+    **{command: ["bag"] for command in ("init", "identify", "replay")},
+    **{command: ["robot.yaml"] for command in ("check", "tune", "export")},
+}
 COMMANDS = parser()._subparsers._group_actions[0].choices
 OPTIONS = [
     pytest.param(command, action, id=f"{command} {action.option_strings[0]}")
