@@ -19,6 +19,8 @@ _DISCOVERY_SECONDS = 5.0
 _ANSWER_SECONDS = 1.0
 # Nodes whose names begin so only watch a topic. They do not act on it.
 _ONLOOKERS = ("rosbag2_recorder", "_ros2cli", "rviz", "rqt", "plotjuggler", "foxglove")
+# The middleware gives this name to a node whose subscription it has discovered before its name.
+_UNNAMED = "_NODE_NAME_UNKNOWN_"
 
 
 class GuardLink:
@@ -89,7 +91,9 @@ class GuardLink:
 
     def _reader_trouble(self, is_starting: bool) -> Condition | None:
         readers = self._node.get_subscriptions_info_by_topic(self._topic)
-        has_reader = any(not each.node_name.startswith(_ONLOOKERS) for each in readers)
+        # During discovery, an unnamed node may yet turn out to be an onlooker.
+        ignored = (*_ONLOOKERS, _UNNAMED) if is_starting else _ONLOOKERS
+        has_reader = any(not each.node_name.startswith(ignored) for each in readers)
         # One whose type or QoS does not fit is listed, but is not connected.
         if has_reader and self._publisher.get_subscription_count():
             self._has_had_reader = True
