@@ -117,6 +117,7 @@ class Config:
         self.sample_time: float = settings["sample_time"]
         self.measurement = _source(settings, "measurement", self.model.measurement_signals)
         self.input = _source(settings, "input", [f"{n}/effort" for n in self.model.input_names])
+        self.has_effort = True
         self.wrench_frames: list[str] = settings["wrench.frames"] or []
         self.base: Base | None = None
         if settings.is_floating:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from mbeso_ros.config.control_keys import CONTROL
+from mbeso_ros.config.drift_keys import DRIFT
 from mbeso_ros.config.joint_control_keys import JOINT_CONTROL
 from mbeso_ros.config.joint_node_keys import JOINT_NODE
 from mbeso_ros.models import terms
@@ -370,6 +371,7 @@ _TABLE = [
         "above 0 and below 1",
     ),
     *_DEVIATION,
+    *DRIFT,
     *(replace(each, live=True) for each in _CONTACT),
     _of_robot(
         "contact.feet",

@@ -83,6 +83,10 @@ class JointModel(Model):
         """The matrix from the measurements to the bodies' positions."""
         return np.linalg.inv(self.sensing)
 
+    def body_positions(self, readings: Array) -> Array:
+        """Return where the bodies stand, for one sample of the measurements or a row for each."""
+        return np.asarray(readings.dot(self.from_sensors.T))
+
     def state_fields(
         self, position: Array, velocity: Array, spring_excess: Array | None = None
     ) -> list[Array]:

@@ -89,6 +89,10 @@ class Mechanism:
         spring_stiffness = self.values.get("stiffness", np.ones(len(joints)))
         self.sensing: Array = block_diag(*sensor_rows(self.sensors, spring_stiffness))
 
+    def deflections(self, positions: Array) -> Array:
+        """Return that of each spring [rad], for the bodies' positions or a row of them each."""
+        return np.asarray(positions.dot(self.axes[Place.SPRING].T))
+
     def coefficients(self, term: Term) -> Array:
         """Return a row for each of a term's coefficients, with a column per axis."""
         return np.array(term.coefficients(*(self.values[name] for name in term.names)))
