@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbeso_ros.alignment.aligned import AlignedSample, Start
+from mbeso_ros.alignment.episodes import Episode
 from mbeso_ros.alignment.timing.restarts import RestartWatch
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
@@ -74,6 +75,7 @@ class EstimatorState:
         restarts: Those that the estimator made by itself.
         divergences: The same, once they have become a pattern. No time excuses them.
         innovation: The largest one that has been computed. Its reader zeroes it.
+        outside_transmission: When joints were beyond the range of their transmissions' curves.
     """
 
     tracker: TrackerState
@@ -88,6 +90,7 @@ class EstimatorState:
     restarts: int = 0
     divergences: RestartWatch = field(default_factory=lambda: RestartWatch(math.inf))
     innovation: float = 0.0
+    outside_transmission: Episode = field(default_factory=Episode)
 
 
 class Estimator:

@@ -106,6 +106,10 @@ class Model(ABC):
         """
         return [position]
 
+    def readings_at(self, positions: Array) -> Array:
+        """Return what the sensors read at these positions, for one sample or a row for each."""
+        return np.asarray(positions.dot(self.sensing.T))
+
     def per_output(self, values: Array) -> Array:
         """Spread a setting that was given per joint over the measurements."""
         return values
