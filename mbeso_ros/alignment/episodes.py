@@ -38,6 +38,7 @@ class Kind(str, Enum):
     NEW_POSE = "new_pose"
     NEW_SPEED = "new_speed"
     NEW_LOAD = "new_load"
+    OUTSIDE_TRANSMISSION = "outside_transmission"
     DRIVER_STUCK = "driver_stuck"
     READING_STUCK = "reading_stuck"
     EFFORT_STUCK = "effort_stuck"

@@ -14,6 +14,7 @@ import numpy as np
 
 from mbeso_ros.cli.contact_report import detection_lines, detection_summary
 from mbeso_ros.cli.control_report import control_lines, control_summary
+from mbeso_ros.cli.drive_report import drive_report
 from mbeso_ros.cli.figures import check_plot, figure, literal
 from mbeso_ros.cli.legs_report import base_lines, base_summary
 from mbeso_ros.cli.loop_plot import plot_loops
@@ -60,6 +61,8 @@ def run(arguments: Namespace) -> None:
     if any(name.startswith("simulation.") for name in settings.given):
         Simulator(config)
     summary = full_summary(config)
+    if drives := drive_report(config):
+        summary["drives"] = drives
     if detection := detection_summary(config, arguments.step):
         summary["contact"] = detection
     if uncertainty := uncertainty_summary(config):
@@ -147,6 +150,7 @@ def _text(s: dict[str, Any]) -> str:
     lines = [
         f"Model: {s['model']}, {s['states']} states at {1 / s['sample_time']:g} Hz. "
         f"Inputs: {listing(s['inputs'])}.",
+        *s.get("drives", []),
         table(["measurement", "used", "relative degree", "eigenvalue"], sensors),
     ]
     if len(s["disturbances"]) <= 8:

@@ -37,6 +37,7 @@ _JOINT_KINDS = (
     Kind.NEW_POSE,
     Kind.NEW_SPEED,
     Kind.NEW_LOAD,
+    Kind.OUTSIDE_TRANSMISSION,
     Kind.SPRING_MISMATCH,
     Kind.PUSHED_ELSEWHERE,
 )

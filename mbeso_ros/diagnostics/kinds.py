@@ -111,6 +111,7 @@ LEVELS: dict[Kind | Condition, int] = {
     Kind.NEW_POSE: WARN,
     Kind.NEW_SPEED: WARN,
     Kind.NEW_LOAD: WARN,
+    Kind.OUTSIDE_TRANSMISSION: WARN,
     Kind.DRIVER_STUCK: ERROR,
     Kind.READING_STUCK: ERROR,
     Kind.EFFORT_STUCK: ERROR,

@@ -167,6 +167,11 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "above deviation.top_load. The deviations have grown with that. To do better, identify "
         "with such motion too."
     ),
+    Kind.OUTSIDE_TRANSMISSION: (
+        "{signals} left the range of model.transmission {when}, or came too near a dead centre for "
+        "its position to be found from the motor's side, so its estimate is less certain. Keep the "
+        "joint inside that range, or widen the range."
+    ),
     Kind.DRIVER_STUCK: (
         "The driver seems frozen {when}: every reading and every effort on '{topic}' repeats to "
         "the last bit, so the controller gets zero. Check the driver and its bus. For a simulation "

@@ -79,6 +79,7 @@ class EstimationState:
         """Return the trouble that the stages have seen, by kind."""
         found = {
             Kind.DIVERGING: self.estimator.divergences.episode,
+            Kind.OUTSIDE_TRANSMISSION: self.estimator.outside_transmission,
             Kind.BRAKED: self.brakes.episode,
             **self.validity.recovery.episodes,
         }

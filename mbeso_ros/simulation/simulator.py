@@ -89,7 +89,7 @@ class Simulator:
         """Measure, then move on under the scripted input plus ``command``."""
         time = self.samples * self._period
         state = self._state
-        y = self.model.sensing @ state[self.model.positions]
+        y = self.model.readings_at(state[self.model.positions])
         if not np.abs(state).max() < 1e100:
             raise MbesoError(
                 f"The simulated plant diverged after {time:g} s. It, or the loop around it, is "
