@@ -7,8 +7,10 @@ import sys
 from argparse import Namespace
 from contextlib import ExitStack
 from dataclasses import fields, replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from mbeso_ros.cli.description import described_robot, xacro_arguments
 from mbeso_ros.cli.progress import progress_bar
@@ -21,13 +23,13 @@ from mbeso_ros.identification.bandwidth import usual_bandwidth
 from mbeso_ros.identification.naming.choices import Choices
 from mbeso_ros.identification.naming.guessing import guess_settings
 from mbeso_ros.identification.naming.legs import motor_order
-from mbeso_ros.identification.naming.units import add_units
+from mbeso_ros.identification.naming.units import Readings
 from mbeso_ros.identification.placeholders import named_sources, reading_config, unweighed_joints
 from mbeso_ros.models.robots.source import relative_to
 from mbeso_ros.models.robots.urdf import Urdf
 from mbeso_ros.recordings.bag import Bag
 from mbeso_ros.recordings.cache import CachedRecording
-from mbeso_ros.recordings.reading import open_recording, recording_path
+from mbeso_ros.recordings.reading import Recording, open_recording, recording_path
 from mbeso_ros.recordings.sample_time import find_sample_time
 from mbeso_ros.recordings.survey import Contents, survey_bag, survey_csv
 from mbeso_ros.staging import check_target, staged
@@ -58,17 +60,8 @@ def run(arguments: Namespace) -> None:
     text = text or recorded
     urdf = Urdf(text, address or "the bag") if text else None
     choices = Choices(*(getattr(arguments, each.name) for each in fields(Choices)))
-    guess = guess_settings(contents, urdf, choices)
-    plain = {k: v for k, v in guess.values.items() if PARAMETERS[k].urdf is not True}
-    sources = named_sources(Settings(plain))
-    sources[1] = replace(sources[1], is_optional="input.signals" not in plain)
-    with progress_bar("reading") as progress:
-        cached = CachedRecording(recording, sources, progress)
-    period = find_sample_time(cached, sources)
-    guess.findings.append(f"Rate: {1 / period:.5g} Hz.")
-    add_units(
-        guess, list(map(cached.readings, range(len(sources)))), cached.with_units, urdf, choices
-    )
+    guess = guess_settings(contents, urdf, choices, partial(_read, recording))
+    period = guess.values["sample_time"]
     copy = output.with_suffix(".urdf")
     if recorded:
         check_target(copy, force=force, keep=[*inputs, output])
@@ -77,10 +70,10 @@ def run(arguments: Namespace) -> None:
         guess.findings.append(f"URDF: {f'from the bag, saved as {copy}' if recorded else address}.")
     elif len(guess.values["model.joints"]) > 1:
         guess.warnings.append(
-            "There is no URDF, so each joint is modelled alone, and the coupling between them "
-            "reads as a torque. For an arm or a leg, give --urdf."
+            "There is no URDF, so each joint's link is modelled alone, and what one link's weight "
+            "and motion do to another reads as a torque. For an arm or a leg, give --urdf."
         )
-    guess.values |= {"sample_time": period, "model.urdf": address, "model.xacro_arguments": macros}
+    guess.values |= {"model.urdf": address, "model.xacro_arguments": macros}
     has_feet = bool(guess.values.get("contact.feet"))
     guess.values["observer.first_bandwidth"] = usual_bandwidth(period, has_feet=has_feet)
     settings = Settings(guess.values).with_urdf(text)
@@ -107,6 +100,22 @@ def run(arguments: Namespace) -> None:
     command = ["mbeso", "identify", *arguments.recordings, "--config", output, "--output", result]
     command += [word for each in arguments.msg for word in ("--msg", each)]
     print(f"Wrote {output}. Next, fit the model:\n  {shlex.join(map(str, command))}")
+
+
+def _read(recording: Recording, values: dict[str, Any]) -> Readings:
+    """Return all that the signals which these parameters name have read."""
+    plain = {key: value for key, value in values.items() if PARAMETERS[key].urdf is not True}
+    sources = named_sources(Settings(plain))
+    has_efforts = "input.signals" in plain
+    sources[1] = replace(sources[1], is_optional=not has_efforts)
+    with progress_bar("reading") as progress:
+        cached = CachedRecording(recording, sources, progress)
+    return Readings(
+        measurements=cached.readings(0),
+        efforts=cached.readings(1) if has_efforts else [],
+        with_units=cached.with_units,
+        period=find_sample_time(cached, sources),
+    )
 
 
 def _recorded_urdf(contents: Contents) -> str | None:

@@ -13,6 +13,7 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import listing
 from mbeso_ros.identification.diagnosis.hypothesis import Hypothesis
 from mbeso_ros.identification.findings import Finding, Kind, error, warning
+from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.tilt import angle_between
 
 
@@ -35,7 +36,38 @@ def wiring_errors(
         found.append(error(Kind.SIGN, text))
     if (hypothesis.order != np.arange(len(hypothesis.order))).any():
         found.append(_order_error(hypothesis, config))
-    return found + _sign_errors(hypothesis, config)
+    found += _sign_errors(hypothesis, config)
+    if (hypothesis.sensor_signs < 0).any():
+        found.append(spring_sign_error(hypothesis, config))
+    return found
+
+
+def spring_sign_error(hypothesis: Hypothesis, config: Config) -> Finding:
+    """Return the refusal for deflections or springs' torques that count the other way."""
+    model = config.model
+    assert isinstance(model, JointModel)
+    is_reversed = hypothesis.sensor_signs < 0
+    signals = np.array(config.measurement.signals)[is_reversed.ravel()]
+    convention = "A deflection is the motor's angle minus the link's"
+    if "spring_torque" in model.mechanism.sensors:
+        convention = "A spring's torque is the one that it exerts on the link"
+    text = (
+        f"The spring's sensor has the wrong sign in {listing(signals)}. {convention}, so it is "
+        f"positive while the motor drives the link forwards. {_of_sensors(hypothesis, config)} "
+        "would fit."
+    )
+    return error(Kind.SIGN, text, np.array(model.joints)[is_reversed.any(1)])
+
+
+def _of_sensors(hypothesis: Hypothesis, config: Config) -> str:
+    """Return the measurements' scale with their signs put right, and their offset if any is set."""
+    signs = hypothesis.angle_signs[:, None] * hypothesis.sensor_signs
+    keys = []
+    for key in ("measurement.scale", "measurement.offset"):
+        values = config.per_measurement(key).reshape(len(signs), -1)[hypothesis.order]
+        if values.any():
+            keys.append(f"{key}: {_listed((values * signs).ravel())}")
+    return ", ".join(keys)
 
 
 def _order_error(hypothesis: Hypothesis, config: Config) -> Finding:
@@ -60,15 +92,10 @@ def _sign_errors(hypothesis: Hypothesis, config: Config) -> list[Finding]:
     names = np.array(config.model.joints)
     angles = hypothesis.angle_signs < 0
     efforts = hypothesis.effort_scale < 0
-    sensors = config.measurement.scale.reshape(len(names), -1)[hypothesis.order]
-    of_angles = f"measurement.scale: {_listed((sensors * hypothesis.angle_signs[:, None]).ravel())}"
+    of_angles = _of_sensors(hypothesis, config)
+    scales = config.settings.each("input.scale", len(names), "joint")
     signs = np.sign(hypothesis.effort_scale)
-    of_efforts = f"input.scale: {_listed(config.input.scale[hypothesis.order] * signs)}"
-    if config.measurement.offset.any():
-        offsets = config.measurement.offset.reshape(len(names), -1)[hypothesis.order]
-        of_angles += (
-            f", measurement.offset: {_listed((offsets * hypothesis.angle_signs[:, None]).ravel())}"
-        )
+    of_efforts = f"input.scale: {_listed(scales[hypothesis.order] * signs)}"
     if not angles.any():
         text = (
             f"The effort of {listing(names[efforts])} has the wrong sign: it opposes the motion "
@@ -112,9 +139,14 @@ def zeros_finding(zeros: Array, config: Config, *, is_proven: bool) -> Finding:
     named = zeros != 0
     sizes = listing(f"{n} by {-z:.2g}" for n, z in zip(names[named], zeros[named], strict=True))
     # An offset moves a joint's link and its motor alike, and no reading of its spring.
-    offsets = config.measurement.offset + config.model.sensing @ np.repeat(
-        zeros, len(config.model.names) // len(names)
-    )
+    model = config.model
+    assert isinstance(model, JointModel)
+    mechanism = model.mechanism
+    bodies = np.zeros(len(model.names))
+    bodies[mechanism.motors] = mechanism.transmission.matrix @ zeros
+    bodies[mechanism.links] = zeros
+    units, _ = model.reading_units
+    offsets = config.per_measurement("measurement.offset") + units * (model.sensing @ bodies)
     cure = f"measurement.offset: {_listed(np.round(offsets, 3))} would fit."
     said = f"The zeros of some angles differ from the URDF's: {sizes} rad."
     if is_proven:

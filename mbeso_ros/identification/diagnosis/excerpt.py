@@ -33,6 +33,7 @@ KEYS_OF_LINKS = (
     "model.payload_",
     "model.base",
     "model.friction_velocity",
+    "model.transmission",
     "imu.frame",
     "imu.delay",
     "input.delay",
@@ -82,10 +83,11 @@ def decimated(traces: Traces) -> Traces:
     )
 
 
-def as_rigid(settings: Settings) -> Settings:
-    """Return the same robot with rigid joints, and with no value of its drives.
+def as_rigid(settings: Settings, sensor: str) -> Settings:
+    """Return the same robot with rigid joints that have this sensor, and no value of its drives.
 
     In gross motion a spring hardly matters, and without it there are half as many equations.
     """
     dropped = {key: None for key in settings.given if not key.startswith(KEYS_OF_LINKS)}
-    return settings.changed(dropped | {"model.type": "rigid", "observer.eigenvalue": 0.5})
+    rigid = {"model.type": "rigid", "model.sensors": [sensor], "observer.eigenvalue": 0.5}
+    return settings.changed(dropped | rigid)

@@ -12,6 +12,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.data.traces import Traces
 from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.mechanism import SPRING_SENSORS
 from mbeso_ros.models.robots.model import RobotModel
 
 # All orders of this many limbs of one kind are tried. Of more, any two are exchanged.
@@ -26,6 +27,7 @@ class Hypothesis:
         order: The recorded joint that each one really is.
         angle_signs: What its angles must be multiplied by.
         effort_scale: The same for its effort.
+        sensor_signs: By joint and sensor, what each reading must be multiplied by besides.
         gravity: In the root link's axes [m/s^2].
         has_sign_bit: Whether the efforts are magnitudes with a sign bit.
         reference_sign: What a reference sensor's torque must be multiplied by.
@@ -34,6 +36,7 @@ class Hypothesis:
     order: Array
     angle_signs: Array
     effort_scale: Array
+    sensor_signs: Array
     gravity: Array
     has_sign_bit: bool = False
     reference_sign: float = 1.0
@@ -43,12 +46,13 @@ class Hypothesis:
         """Return the hypothesis that nothing is wrong."""
         joints = len(model.joints)
         gravity = model.linkage.gravity_vector if isinstance(model, RobotModel) else np.zeros(3)
-        return cls(np.arange(joints), np.ones(joints), np.ones(joints), gravity)
+        sensor_signs = np.ones((joints, len(model.mechanism.sensors)))
+        return cls(np.arange(joints), np.ones(joints), np.ones(joints), sensor_signs, gravity)
 
     def applied_to(self, traces: Traces) -> Traces:
         """Return a recording in the right order, and with its angles' signs put right."""
         by_joint = traces.measurements.reshape(len(traces.valid), len(self.order), -1)
-        angles = by_joint[:, self.order] * self.angle_signs[:, None]
+        angles = by_joint[:, self.order] * self.angle_signs[:, None] * self.sensor_signs
         reference = traces.reference
         return replace(
             traces,
@@ -66,6 +70,12 @@ class Hypothesis:
             effort_scale=self.effort_scale * signs if efforts else self.effort_scale,
         )
 
+    def with_reversed_sensor(self, joints: Sequence[int], sensor: int) -> Hypothesis:
+        """Return the same with the sign of one of these joints' sensors reversed."""
+        signs = self.sensor_signs.copy()
+        signs[list(joints), sensor] *= -1
+        return replace(self, sensor_signs=signs)
+
     def permuted(self, joints: Sequence[int], sources: Sequence[int]) -> Hypothesis:
         """Return the same with each of these joints given the signals that its source has."""
         taken = np.arange(len(self.order))
@@ -75,6 +85,7 @@ class Hypothesis:
             order=self.order[taken],
             angle_signs=self.angle_signs[taken],
             effort_scale=self.effort_scale[taken],
+            sensor_signs=self.sensor_signs[taken],
         )
 
 
@@ -92,6 +103,24 @@ def sign_changes(current: Hypothesis, limbs: list[list[int]]) -> Iterator[Hypoth
     for limb in limbs:
         for joint in limb:
             yield current.flipped([joint], angles=True, efforts=False)
+
+
+def spring_sensor(model: JointModel) -> int | None:
+    """Return which of a joint's sensors reads its spring's deflection or torque, if any does."""
+    sensors = model.mechanism.sensors
+    return next((at for at, name in enumerate(sensors) if name in SPRING_SENSORS), None)
+
+
+def spring_sign_changes(current: Hypothesis, model: JointModel) -> Iterator[Hypothesis]:
+    """Yield each spring's sensor reversed, and then all of them."""
+    sensor = spring_sensor(model)
+    if sensor is None:
+        return
+    joints = range(len(current.order))
+    for joint in joints:
+        yield current.with_reversed_sensor([joint], sensor)
+    if len(joints) > 1:
+        yield current.with_reversed_sensor(joints, sensor)
 
 
 def _built_alike(limbs: list[list[int]]) -> Iterator[Sequence[list[int]]]:

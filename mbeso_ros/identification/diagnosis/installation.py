@@ -27,8 +27,12 @@ from mbeso_ros.identification.diagnosis.causes import (
     zeros_finding,
 )
 from mbeso_ros.identification.diagnosis.excerpt import as_rigid, windows
-from mbeso_ros.identification.diagnosis.hypothesis import Hypothesis, sign_bit_of
+from mbeso_ros.identification.diagnosis.hypothesis import Hypothesis, sign_bit_of, spring_sensor
 from mbeso_ros.identification.diagnosis.search import DECISIVE, best_hypothesis, needed_over_effort
+from mbeso_ros.identification.diagnosis.spring_signs import (
+    refuse_reversed_on_clamp,
+    refuse_reversed_springs,
+)
 from mbeso_ros.identification.diagnosis.trials import FIRM, LOOSE, Bench, Trial
 from mbeso_ros.identification.findings import Finding, IdentificationError, Level
 from mbeso_ros.identification.placeholders import reading_config, unweighed_joints
@@ -88,6 +92,11 @@ def find_installation(
     model = config.model
     assert isinstance(model, JointModel)
     installation = Installation(np.ones(len(model.joints)))
+    refuse_reversed_on_clamp(config, recordings, "model.stiffness" in settings.given)
+    if not config.has_effort:
+        # All other hypotheses are judged by the effort.
+        refuse_reversed_springs(config, settings, recordings, noise, installation.effort_scale)
+        return installation
     is_guessed = bool(unweighed_joints(settings))
     free = [each for each in recordings if not blocked_outputs(model, each, None).any()]
     has_links = isinstance(model, RobotModel) and bool(free)
@@ -120,6 +129,10 @@ def find_installation(
         trial = _with_gravity(bench, trial, blocks, installation)
     if not is_guessed:
         _check_scales(trial, settings, installation)
+    # So far the joints were taken to be rigid, which leaves a spring's sensor unchecked.
+    if spring_sensor(model) is not None:
+        mounted = Config(config.settings.changed(installation.changes | installation.first_values))
+        refuse_reversed_springs(mounted, settings, free, noise, installation.effort_scale)
     return installation
 
 
@@ -137,7 +150,7 @@ def _bench(
         columns = slice(angle, None, len(sensors))
         parts = [replace(each, measurements=each.measurements[:, columns]) for each in parts]
         noise = noise[columns]
-        config = Config(as_rigid(config.settings))
+        config = Config(as_rigid(config.settings, sensors[angle]))
     readings = [(each.efforts - source.offset) / source.scale for each in parts]
     usable = [each[part.valid] for each, part in zip(readings, parts, strict=True)]
     sign_bit = sign_bit_of(np.concatenate(usable))

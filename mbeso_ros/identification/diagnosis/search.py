@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from mbeso_ros.identification.diagnosis.hypothesis import (
     limbs_of,
     order_changes,
     sign_changes,
+    spring_sign_changes,
 )
 from mbeso_ros.identification.diagnosis.rough_fit import RoughFit, has_rough_fit
 from mbeso_ros.identification.diagnosis.trials import Bench, Trial
@@ -44,14 +45,30 @@ def best_hypothesis(
         may_have_sign_bit: Whether the efforts could be encoded so.
         may_rescale: Whether the links' masses say anything about the unit of the effort.
     """
-    first = bench.screened(bench.as_configured)
+
+    def changes_of(first: Trial) -> Iterator[Hypothesis]:
+        changes = _changes(first, "tilt" in blocks, may_have_sign_bit, may_rescale)
+        return _not_ruled_out(changes, first) if has_rough_fit(first) else changes
+
+    return _greedy(bench, bench.as_configured, blocks, changes_of)
+
+
+def best_spring_signs(bench: Bench, start: Hypothesis) -> Trial:
+    """The same search among the signs of the springs' sensors alone."""
+    return _greedy(bench, start, [], lambda t: spring_sign_changes(t.hypothesis, t.problem.model))
+
+
+def _greedy(
+    bench: Bench,
+    start: Hypothesis,
+    blocks: Sequence[str],
+    changes_of: Callable[[Trial], Iterable[Hypothesis]],
+) -> Trial:
+    first = bench.screened(start)
     current = bench.fitted(first, blocks)
     for _ in range(MOST_CHANGES):
-        changes = _changes(first, "tilt" in blocks, may_have_sign_bit, may_rescale)
-        if has_rough_fit(first):
-            changes = _not_ruled_out(changes, first)
         winner = None
-        for trial in _finalists(bench, changes, first):
+        for trial in _finalists(bench, changes_of(first), first):
             full = bench.fitted(trial, blocks)
             # Of two causes that explain as much, the likelier one has come first, and stays.
             is_ahead = winner is None or full.is_better(winner, DECISIVE**2)
@@ -105,6 +122,7 @@ def _changes(
     if may_rescale and abs(math.log(ratio := needed_over_effort(trial))) > math.log(OTHER_UNIT):
         yield replace(current, effort_scale=ratio * current.effort_scale)
     yield from sign_changes(current, limbs)
+    yield from spring_sign_changes(current, model)
     yield from order_changes(current, limbs)
 
 

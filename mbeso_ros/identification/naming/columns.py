@@ -15,6 +15,7 @@ from mbeso_ros.identification.naming.choices import (
     assignments,
     words,
 )
+from mbeso_ros.identification.naming.pairing import UNNAMED_JOINT
 from mbeso_ros.recordings.csv_files.headings import letters, name_and_unit
 from mbeso_ros.recordings.csv_files.units import quantity_of
 from mbeso_ros.recordings.survey import Contents, Topic
@@ -34,9 +35,11 @@ _ROLES = {
     "link": "{}/position",
     "motor": "{}_motor/position",
     "deflection": "{}_spring/position",
+    "spring_torque": "{}_spring/effort",
     "effort": "{}/effort",
 }
-_JOINT = "joint"
+# The words of a torque that is a load's or a link's, and no motor's.
+_LOAD = {"load", "out", "output", "ext", "external"}
 _FORM = f"ROLE=HEADING or JOINT/ROLE=HEADING, with a role from {listing(_ROLES)}"
 
 
@@ -50,7 +53,10 @@ def name_columns(contents: Contents, chosen: Sequence[str] | None, guess: Guess)
         return {}
     # Such a heading may only be a part of the picture, as `motor_position` beside `joint_angle`.
     ranges = plain.ranges | contents.columns.ranges
-    roles = _given(chosen, list(ranges)) if chosen else _proposed(list(ranges))
+    empty = [each for each in contents.others if each not in ranges]
+    roles = _given(chosen, list(ranges), empty) if chosen else _proposed(list(ranges))
+    if not chosen and plain.joints("position") and plain.ranges.keys() >= set(roles.values()):
+        return {}
     if not roles:
         raise MbesoError(
             f"The recording has no joint positions among {listing(ranges, 60)}. Say what each "
@@ -58,16 +64,19 @@ def name_columns(contents: Contents, chosen: Sequence[str] | None, guess: Guess)
         )
     headings = {}
     for (joint, role), heading in roles.items():
-        # Without another sensor, a motor's encoder is the joint's.
-        role = "link" if role == "motor" and (joint, "link") not in roles else role
-        is_elastic = (joint, "link") in roles and (joint, "motor") in roles
-        body = f"{joint}_motor" if role == "effort" and is_elastic else joint
+        if role != "effort" and not roles.keys() & {(joint, "link"), (joint, "motor")}:
+            raise MbesoError(
+                f"--columns gives '{joint}' no position, and its spring alone cannot tell where it "
+                "is. Add the column of its link or of its motor."
+            )
+        has_motor = any((joint, each) in roles for each in ("motor", "deflection", "spring_torque"))
+        body = f"{joint}_motor" if role == "effort" and has_motor else joint
         headings[_ROLES[role].format(body)] = heading
     plain.ranges = {signal: ranges[heading] for signal, heading in headings.items()}
     contents.topics[""] = plain
     if not chosen:
         option = (
-            f"{role if joint == _JOINT else f'{joint}/{role}'}={heading}"
+            f"{role if joint == UNNAMED_JOINT else f'{joint}/{role}'}={heading}"
             for (joint, role), heading in roles.items()
         )
         guess.findings.append(
@@ -91,19 +100,24 @@ def _as_signal(heading: str) -> str:
     return name_and_unit(heading)[0].replace("/", "_") if "/" in heading else heading
 
 
-def _given(chosen: Sequence[str], headings: list[str]) -> dict[tuple[str, str], str]:
+def _given(
+    chosen: Sequence[str], headings: list[str], empty: list[str]
+) -> dict[tuple[str, str], str]:
+    """Return the heading of each joint and role. An effort whose column is ``empty`` is none."""
     roles = {}
     for key, given in assignments("--columns", chosen, _FORM).items():
         joint, _, role = key.rpartition("/")
         if role not in _ROLES:
             raise MbesoError(f"--columns holds '{key}'. Write {_FORM}.")
+        if role == "effort" and given in empty:
+            continue
         alike = [h for h in headings if letters(given) in map(letters, (h, name_and_unit(h)[0]))]
         if given not in headings and len(alike) != 1:
             raise MbesoError(
                 "--columns: no column of numbers is headed "
                 f"'{given}'.{suggestion(given, headings)} Choose from {listing(headings, 60)}."
             )
-        roles[joint or _JOINT, role] = given if given in headings else alike[0]
+        roles[joint or UNNAMED_JOINT, role] = given if given in headings else alike[0]
     return roles
 
 
@@ -113,12 +127,17 @@ def _proposed(headings: list[str]) -> dict[tuple[str, str], str]:
         name, unit = name_and_unit(heading)
         if place := _role(set(words(name)), quantity_of(unit)):
             stem = [each for each in words(name) if each not in _KNOWN]
-            joint = "_".join([_JOINT] * (not stem or stem[0].isdigit()) + stem)
+            joint = "_".join([UNNAMED_JOINT] * (not stem or stem[0].isdigit()) + stem)
             offers.setdefault((joint, place[0]), []).append((place[1], heading))
     measured = {joint for joint, role in offers if role in ("link", "motor")}
-    efforts = [key for key in offers if key[1] == "effort"]
-    if len(measured) == 1 and len(efforts) == 1:
-        offers[next(iter(measured)), "effort"] = offers.pop(efforts[0])
+    for torque in ("effort", "spring_torque"):
+        keys = [key for key in offers if key[1] == torque]
+        if len(measured) == 1 and len(keys) == 1:
+            offers[next(iter(measured)), torque] = offers.pop(keys[0])
+    for joint in measured:
+        # Two encoders are preferred to a torque.
+        if sum((joint, role) in offers for role in ("link", "motor", "deflection")) > 1:
+            offers.pop((joint, "spring_torque"), None)
     roles = {}
     for (joint, role), found in offers.items():
         best = [heading for rank, heading in found if rank == min(found)[0]]
@@ -140,8 +159,9 @@ def _role(said: set[str], quantity: str) -> tuple[str, int] | None:
     # `i_q` is a current, `q_cmd` no reading, and `current_position` is one.
     is_angle = quantity == "position" or bool(said & _POSITION - ({"q"} if "i" in said else set()))
     if quantity == "effort" or (ranks and not is_angle):
-        # The torque on the output is the spring's or the load's, and not the motor's.
-        if said & (_SPRING | {"load", "out", "output", "ext", "external"}):
+        if said & _SPRING:
+            return None if said & _WANTED else ("spring_torque", 0)
+        if said & _LOAD:
             return None
         return "effort", 2 * min(ranks, default=len(_EFFORT)) + (not said & _MOTOR)
     if said & _WANTED or not (is_angle or said & _SPRING or said <= _MOTOR | _LINK):

@@ -12,21 +12,36 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.identification.naming.choices import Choices, Guess
 from mbeso_ros.identification.naming.columns import is_current
+from mbeso_ros.identification.naming.cross_checks import JointReadings, motor_place
+from mbeso_ros.identification.naming.pairing import (
+    DEFLECTION,
+    LINK,
+    MOTOR,
+    SPRING_TORQUE,
+    RecordedJoint,
+)
+from mbeso_ros.identification.naming.second_sensor import (
+    RawSignal,
+    scale_declared_motor,
+    scale_deflection,
+    scale_motor,
+    scale_spring_torque,
+)
+from mbeso_ros.identification.naming.transmissions import has_joints_effort
 from mbeso_ros.identification.raw import TURN, are_counts, unsigned_periods, wrap_period
 from mbeso_ros.models.robots.urdf import Joint, Urdf
 
 DEGREE = math.pi / 180
-_PER_TURN = {"rad": TURN, "deg": 360.0}
+# The readings that stand for 2 pi in SI, by the name of their unit.
+_PER_TURN = {"rad": TURN, "deg": 360.0, "m": TURN, "mm": 1000 * TURN}
 # Readings beyond two turns are unlikely to be radians [rad].
 _MANY_RADIANS = 2 * TURN
 # Beyond three turns, they are unlikely to be degrees either [deg].
 _MANY_DEGREES = 1080.0
 # In rad. A joint may pass the stops of its URDF by so much.
 _PAST_STOPS = 1.0
-# A motor that covers this many times its link's range is measured before the gear.
-_GEARED = 3
-# A gear's ratio is taken to be a whole number if it comes out within this share of one.
-_WHOLE = 0.01
+# Two steps of an encoder are the same if they agree within this share.
+_SAME_STEP = 0.01
 # The counts in one turn that encoders have: a power of two, times a gear's ratio or a round number.
 _ODD_FACTORS = (*range(1, 162, 2), *(factor * 5**power for factor in (1, 9) for power in range(8)))
 _COUNTS_PER_TURN = sorted({odd << bits for odd in _ODD_FACTORS for bits in range(25)})
@@ -38,20 +53,20 @@ _FEWEST_STEPS = 1000
 _COHERENT = 0.8
 
 
-@dataclass(eq=False)
-class _Angle:
-    """One signal. ``scale`` is None until something says what it is."""
+@dataclass(frozen=True)
+class Readings:
+    """All that the guessed signals have read, unscaled.
 
-    signal: str
-    readings: Array
-    joint: Joint | None
-    wrap: float
-    scale: float | None = None
-    offset: float = 0.0
+    Attributes:
+        efforts: Empty if there are none.
+        with_units: The signals that the recording itself has taken to SI.
+        period: Between samples [s].
+    """
 
-    @property
-    def unwrapped(self) -> Array:
-        return np.unwrap(self.readings, period=self.wrap) if self.wrap else self.readings
+    measurements: Sequence[Array]
+    efforts: Sequence[Array]
+    with_units: Collection[str]
+    period: float
 
 
 def looks_like_degrees(readings: Array, joint: Joint | None) -> bool:
@@ -77,7 +92,7 @@ def _unit_by_step(readings: Array) -> str | None:
     radians, radian_coherence = _encoder_step(readings, TURN)
     degrees, degree_coherence = _encoder_step(readings, _PER_TURN["deg"])
     # The coarser step is the encoder's, and a finer one is that of the digits which were saved.
-    if math.isclose(radians, degrees, rel_tol=_WHOLE):
+    if math.isclose(radians, degrees, rel_tol=_SAME_STEP):
         is_radians = radian_coherence > degree_coherence
     else:
         is_radians = radians > degrees
@@ -122,76 +137,177 @@ def unsigned_warning(signals: Sequence[str], periods: Sequence[float]) -> str:
     )
 
 
-def current_warnings(signals: Sequence[str], fix: str) -> list[str]:
-    """Name the unscaled efforts that are currents."""
+def current_warnings(signals: Sequence[str], fix: str, *, at_motor: bool = False) -> list[str]:
+    """Name the unscaled efforts that are currents. Behind a transmission they are ``at_motor``."""
     names = list(filter(is_current, signals))
+    where = "at the joint for one such unit, gear included"
+    if at_motor:
+        where = "at the motor for one such unit, without the transmission"
     text = (
         f"{listing(names)} is a current, so every torque will be in its unit, and not in N m. Give "
-        f"the torque at the joint for one such unit, gear included, with {fix}."
+        f"the torque {where}, with {fix}."
     )
     return [text] if names else []
 
 
 def add_units(
     guess: Guess,
-    readings: Sequence[Sequence[Array]],
-    with_units: Collection[str],
+    joints: Sequence[RecordedJoint],
+    effort_signals: Sequence[str | None],
+    readings: Readings,
     urdf: Urdf | None,
     choices: Choices,
-) -> None:
-    """Add the keys that take the guessed signals to SI. ``readings`` are by source and signal."""
-    joints = guess.values["model.joints"]
-    signals = guess.values["measurement.signals"]
-    width = len(signals) // len(joints)
-    angles = [
-        _Angle(name, each, urdf.joints[joints[i // width]] if urdf else None, wrap_period(each))
-        for i, (name, each) in enumerate(zip(signals, readings[0], strict=True))
-    ]
-    for angle, unit in zip(angles, _per_turn(choices.angle_unit, signals), strict=True):
-        angle.scale = 1.0 if angle.signal in with_units else unit and TURN / unit
-    links = angles[::width]
-    _guess_degrees(links, guess)
-    for link in (each for each in links if each.scale is None):
-        link.scale = _scale_of_link(link, angles)
-    efforts = (
-        _add_efforts(guess, readings[1], choices)
-        if "input.signals" in guess.values
-        else readings[1]
-    )
-    for link, other, effort in zip(links, angles[1::2], efforts, strict=False) if width > 1 else ():
-        if guess.values["model.sensors"][1] == "motor_position":
-            _scale_motor(link, other, effort, guess)
-        other.scale = other.scale or link.scale
+) -> list[JointReadings]:
+    """Add the keys that take the guessed signals to SI, and return each joint's readings in SI."""
+    sensors = _raw_signals(guess, joints, readings, urdf, choices)
+    firsts = [next(iter(each.values())) for each in sensors]
+    of_joints = [first for j, first in zip(joints, firsts, strict=True) if not _is_at_actuator(j)]
+    _guess_degrees(of_joints, guess)
+    angles = [each for own in sensors for kind, each in own.items() if kind != SPRING_TORQUE]
+    for first in (each for each in firsts if each.scale is None):
+        first.scale = _scale_of_link(first, angles)
+    efforts = [np.zeros(0)] * len(joints)
+    if "input.signals" in guess.values:
+        efforts = _add_efforts(guess, joints, effort_signals, readings.efforts, choices)
+    links = {j: own[LINK].values for j, own in zip(joints, sensors, strict=True) if LINK in own}
+    for joint, own, first, effort in zip(joints, sensors, firsts, efforts, strict=True):
+        place = motor_place(joint, links)
+        if DEFLECTION in own:
+            scale_deflection(first, own[DEFLECTION], effort)
+        elif SPRING_TORQUE in own:
+            scale_spring_torque(own[SPRING_TORQUE])
+        elif joint.is_elastic and joint.actuator:
+            scale_declared_motor(first, own[MOTOR], np.zeros(0) if place is None else place, effort)
+        elif joint.is_elastic:
+            scale_motor(first, own[MOTOR], effort, firsts, guess)
+        _refer_to_motor(joint, own, guess)
     for angle in angles:
         _wrap_if_continuous(angle)
     _describe(angles, guess)
+    _warn_without_link(joints, firsts, guess)
+
+    signals = [each for own in sensors for each in own.values()]
     for key, plain in (("scale", 1), ("offset", 0), ("wrap", 0)):
-        if set(values := [getattr(each, key) for each in angles]) != {plain}:
+        if set(values := [getattr(each, key) for each in signals]) != {plain}:
             guess.values[f"measurement.{key}"] = values
-    if choices.angle_unit or any(map(_is_doubtful, links)):
-        guess.values["measurement.scale"] = [each.scale for each in angles]
+    # Unless it is given a scale, `identify` refuses what may be degrees.
+    if choices.angle_unit or any(map(_is_doubtful, angles)):
+        guess.values["measurement.scale"] = [each.scale for each in signals]
+    return [
+        JointReadings(joint, {kind: each.values for kind, each in own.items()}, effort)
+        for joint, own, effort in zip(joints, sensors, efforts, strict=True)
+    ]
 
 
-def _is_doubtful(angle: _Angle) -> bool:
+def _raw_signals(
+    guess: Guess,
+    joints: Sequence[RecordedJoint],
+    readings: Readings,
+    urdf: Urdf | None,
+    choices: Choices,
+) -> list[dict[str, RawSignal]]:
+    """Return each joint's signals by their kind, with the scales that are given."""
+    names = guess.values["measurement.signals"]
+    kinds = [kind for joint in joints for kind in joint.sensors]
+    scales = _given_scales(choices.angle_unit, names, kinds)
+    remaining = zip(names, readings.measurements, scales, strict=True)
+    found = []
+    for name, joint in zip(guess.values["model.joints"], joints, strict=True):
+        own = {}
+        for kind in joint.sensors:
+            signal, values, scale = next(remaining)
+            described = urdf.joints[name] if urdf else None
+            wrap = 0.0 if kind == SPRING_TORQUE else wrap_period(values)
+            scale = 1.0 if signal in readings.with_units else scale
+            own[kind] = RawSignal(signal, values, described, wrap, scale)
+        found.append(own)
+    return found
+
+
+def _given_scales(
+    given: Sequence[str] | None, signals: Sequence[str], kinds: Sequence[str]
+) -> list[float | None]:
+    """Return each signal's scale by ``--angle-unit``. A torque's value is its counts in 1 N m."""
+    scales: list[float | None] = [None] * len(signals)
+    if not given:
+        return scales
+    try:
+        units = [_PER_TURN.get(each) or float(each) for each in given]
+    except ValueError:
+        units = [0.0]
+    angles = [at for at, kind in enumerate(kinds) if kind != SPRING_TORQUE]
+    is_valid = all(each and math.isfinite(each) for each in units)
+    if not (is_valid and len(units) in (1, len(angles), len(signals))):
+        raise MbesoError(
+            "--angle-unit takes rad, deg, m, mm, or the counts in one turn of the joint. Give one "
+            f"for all, or one for each of {listing(signals[at] for at in angles)}."
+        )
+    if len(units) < len(signals):
+        for at, unit in zip(angles, units * (len(angles) // len(units)), strict=True):
+            scales[at] = TURN / unit
+        return scales
+    for at, unit in enumerate(units):
+        if at in angles:
+            scales[at] = TURN / unit
+        elif given[at] not in _PER_TURN:
+            scales[at] = 1 / unit
+    return scales
+
+
+def _is_at_actuator(joint: RecordedJoint) -> bool:
+    """Whether a joint's only position is an actuator's, which may make any number of turns."""
+    if LINK in joint.sensors or joint.actuator is None:
+        return False
+    return not joint.actuator.transmission.is_direct
+
+
+def _refer_to_motor(joint: RecordedJoint, sensors: dict[str, RawSignal], guess: Guess) -> None:
+    """Take a spring's sensor through its actuator's gear n, since the model's spring is before it.
+
+    There the deflection is n times as large, and the torque 1 / n times.
+    """
+    gear = joint.actuator.gear if joint.actuator else 1.0
+    for kind, factor in ((DEFLECTION, gear), (SPRING_TORQUE, 1 / gear)):
+        if (sensor := sensors.get(kind)) and gear != 1:
+            assert sensor.scale is not None
+            sensor.scale *= factor
+            sensor.offset *= factor
+            guess.findings.append(
+                f"{sensor.signal} is taken to be measured behind the reduction of {gear:g}, and "
+                "measurement.scale refers it to the motor."
+            )
+
+
+def _warn_without_link(
+    joints: Sequence[RecordedJoint], motors: Sequence[RawSignal], guess: Guess
+) -> None:
+    """Say what cannot be checked of a motor's encoder if there is none on the link."""
+    pairs = [(j, motor) for j, motor in zip(joints, motors, strict=True) if LINK not in j.sensors]
+    if undeclared := [motor.signal for joint, motor in pairs if not joint.actuator]:
+        guess.findings.append(
+            f"No link has an encoder, so {listing(undeclared)} and the effort are taken to be at "
+            "the joint. If they are before a gear, give --angle-unit and --effort-scale."
+        )
+    ambiguous = [
+        motor.signal
+        for joint, motor in pairs
+        if motor.wrap
+        and abs((motor.scale or 1) * motor.wrap / (joint.actuator.gear if joint.actuator else 1))
+        < TURN / 2
+    ]
+    if ambiguous:
+        guess.warnings.append(
+            f"{listing(ambiguous)} wraps several times in one turn of its joint, so it does not "
+            "say where the link stands, or what that weighs. Start every run within the same turn "
+            "of the motor, or record a position that counts the turns."
+        )
+
+
+def _is_doubtful(angle: RawSignal) -> bool:
     return looks_like_degrees(angle.readings, angle.joint)
 
 
-def _per_turn(given: Sequence[str] | None, signals: Sequence[str]) -> list[float | None]:
-    if not given:
-        return [None] * len(signals)
-    try:
-        units: list[float | None] = [_PER_TURN.get(each) or float(each) for each in given]
-    except ValueError:
-        units = [0.0]
-    if len(units) not in (1, len(signals)) or not all(u and math.isfinite(u) for u in units):
-        raise MbesoError(
-            "--angle-unit takes rad, deg, or the counts in one turn of the joint. Give one for "
-            f"all, or one for each of {listing(signals)}."
-        )
-    return units * (len(signals) // len(units))
-
-
-def _guess_degrees(links: list[_Angle], guess: Guess) -> None:
+def _guess_degrees(links: list[RawSignal], guess: Guess) -> None:
     """One driver has one unit. So a joint that turns without end proves nothing beside others."""
     turning = [
         each
@@ -229,7 +345,7 @@ def _guess_degrees(links: list[_Angle], guess: Guess) -> None:
     )
 
 
-def _scale_of_link(link: _Angle, angles: list[_Angle]) -> float:
+def _scale_of_link(link: RawSignal, angles: list[RawSignal]) -> float:
     if not are_counts(link.readings):
         return 1.0
     # Encoders of one make share a resolution, though only some may have crossed their seam.
@@ -246,43 +362,7 @@ def _scale_of_link(link: _Angle, angles: list[_Angle]) -> float:
     return TURN / period
 
 
-def _scale_motor(link: _Angle, motor: _Angle, effort: Array, guess: Guess) -> None:
-    """A motor follows its link but for the spring's deflection, which follows the effort."""
-    assert link.scale is not None
-    angle = link.scale * link.unwrapped
-    turned = motor.unwrapped
-    is_raw = are_counts(motor.readings)
-    is_known = motor.scale is not None
-    own = (
-        TURN / motor.wrap
-        if motor.wrap
-        else link.scale
-        if is_raw == are_counts(link.readings)
-        else 1.0
-    )
-    motor.scale = motor.scale or own
-    is_geared = motor.scale * np.ptp(turned) > _GEARED * np.ptp(angle) > 0
-    if not (is_raw or is_geared) or len(turned) != len(angle):
-        return
-    load = effort if len(effort) == len(angle) else 0 * angle
-    design = np.column_stack([turned - turned.mean(), load])
-    slope = np.linalg.lstsq(design - design.mean(0), angle - angle.mean(), rcond=None)[0]
-    if not is_known or (is_geared and not is_raw and motor.scale == 1):
-        ratio = motor.scale / slope[0]
-        is_whole = abs(ratio - round(ratio)) < max(_WHOLE * abs(ratio), 0.2 * (abs(ratio) < 1.5))
-        ratio = round(ratio) if is_whole and round(ratio) else float(f"{ratio:.4g}")
-        motor.scale /= ratio
-        if ratio != 1:
-            guess.warnings.append(
-                f"{motor.signal} covers {ratio:g} times the range of its link, so it seems to be "
-                "measured before the gear, and measurement.scale undoes that. The ratio must be "
-                "exact. If the gear's is another, correct that scale or give --angle-unit."
-            )
-    offset = float(np.mean(angle - motor.scale * turned - slope[1] * load))
-    motor.offset = round(math.remainder(offset, motor.scale * motor.wrap or math.inf), 6)
-
-
-def _wrap_if_continuous(angle: _Angle) -> None:
+def _wrap_if_continuous(angle: RawSignal) -> None:
     """The seam that this recording has missed, the next may cross."""
     if angle.wrap or not (angle.joint and angle.joint.kind == "continuous" and len(angle.readings)):
         return
@@ -293,7 +373,7 @@ def _wrap_if_continuous(angle: _Angle) -> None:
         angle.wrap = period
 
 
-def _describe(angles: list[_Angle], guess: Guess) -> None:
+def _describe(angles: list[RawSignal], guess: Guess) -> None:
     counted = [each for each in angles if are_counts(each.readings) and each.scale != DEGREE]
     for each in counted:
         guess.findings.append(
@@ -311,8 +391,14 @@ def _describe(angles: list[_Angle], guess: Guess) -> None:
         guess.findings.append(f"{listing(wrapping)} may wrap around, so measurement.wrap is set.")
 
 
-def _add_efforts(guess: Guess, efforts: Sequence[Array], choices: Choices) -> list[Array]:
-    """Return them with their signs."""
+def _add_efforts(
+    guess: Guess,
+    joints: Sequence[RecordedJoint],
+    names: Sequence[str | None],
+    efforts: Sequence[Array],
+    choices: Choices,
+) -> list[Array]:
+    """Add the efforts' wrap and scale, and return the readings with their signs."""
     signals = guess.values["input.signals"]
     periods = unsigned_periods(efforts)
     if any(periods):
@@ -325,5 +411,14 @@ def _add_efforts(guess: Guess, efforts: Sequence[Array], choices: Choices) -> li
             )
         guess.values["input.scale"] = list(scales) * (len(signals) // len(scales))
     else:
-        guess.warnings += current_warnings(signals, "--effort-scale")
+        at_motor = any(each.actuator and each.actuator.gear != 1 for each in joints)
+        guess.warnings += current_warnings(signals, "--effort-scale", at_motor=at_motor)
+    # An effort that the driver has taken to the joint is taken back to its actuator.
+    gears = [
+        joint.actuator.gear if joint.actuator and has_joints_effort(joint, name) else 1.0
+        for joint, name in zip(joints, names, strict=True)
+    ]
+    if set(gears) != {1.0}:
+        given = guess.values.get("input.scale", 1.0)
+        guess.values["input.scale"] = (given / np.array(gears)).tolist()
     return [each - p * (2 * each > p) for each, p in zip(efforts, periods, strict=True)]

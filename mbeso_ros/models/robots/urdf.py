@@ -83,6 +83,8 @@ class Urdf:
         links: By name.
         joints: By name.
         root: The link that is fixed to the world.
+        transmission_tags: Those within ``<ros2_control>``, and then those of ROS 1. The dynamics
+            do not use them, so they are not checked here.
     """
 
     def __init__(self, text: str, name: str) -> None:
@@ -93,6 +95,8 @@ class Urdf:
             self.joints = {each.get("name", ""): _joint(each) for each in _named(robot, "joint")}
             self._above: dict[str, Joint] = {}
             self.root = self._connect()
+            self.transmission_tags = robot.findall("ros2_control/transmission")
+            self.transmission_tags += robot.findall("transmission")
         except MbesoError as error:
             raise MbesoError(f"model.urdf: in {name}, {error}") from None
 
@@ -172,6 +176,7 @@ def _parse(text: str) -> Element:
     parser = expat.ParserCreate()
     parser.StartElementHandler = builder.start
     parser.EndElementHandler = builder.end
+    parser.CharacterDataHandler = builder.data
     parser.EntityDeclHandler = refuse_entity
     text = without_comments(text).rstrip("\0")
     content = text.lstrip("\ufeff \t\r\n")
