@@ -14,6 +14,7 @@ import numpy as np
 
 from mbeso_ros.cli.contact_report import detection_lines, detection_summary
 from mbeso_ros.cli.control_report import control_lines, control_summary
+from mbeso_ros.cli.drift_report import drift_lines, drift_summary
 from mbeso_ros.cli.drive_report import drive_report
 from mbeso_ros.cli.figures import check_plot, figure, literal
 from mbeso_ros.cli.legs_report import base_lines, base_summary
@@ -67,6 +68,8 @@ def run(arguments: Namespace) -> None:
         summary["contact"] = detection
     if uncertainty := uncertainty_summary(config):
         summary["uncertainty"] = uncertainty
+    if drift := drift_summary(config):
+        summary["drift"] = drift
     if base := base_summary(config):
         summary["base"] = base
     if control := control_summary(config, arguments.wall):
@@ -176,6 +179,7 @@ def _text(s: dict[str, Any]) -> str:
         *detection_lines(s.get("contact")),
         *control_lines(s.get("control")),
         *loop_lines(s.get("joint_control")),
+        *drift_lines(s.get("drift")),
         *(f"Warning: {warning}" for warning in s["warnings"]),
     ]
     if "recommended_bandwidth" in s:

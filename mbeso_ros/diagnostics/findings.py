@@ -11,6 +11,7 @@ from mbeso_ros.config.paths import IMU_SIGNALS
 from mbeso_ros.diagnostics import wording
 from mbeso_ros.diagnostics.kinds import ERROR, LEVELS, OK, WARN, Condition
 from mbeso_ros.diagnostics.status import Status
+from mbeso_ros.estimation.drift.report import JointDrift
 from mbeso_ros.models.robots.wrench import component_names
 
 __all__ = ["ERROR", "OK", "WARN", "Finding", "findings"]
@@ -24,6 +25,8 @@ _FEWEST_OCCURRENCES = {
     Kind.STALE: 20,
     Kind.IMU_CLOCK: 20,
 }
+# Adapted friction is remarked on once it differs from the model's by this share.
+_NOTABLE_FRICTION_SHARE = 0.1
 # The episodes whose signal indices count the inputs.
 _INPUT_KINDS = (
     Kind.BRAKED,
@@ -72,6 +75,7 @@ class Finding:
         user: The account that lacks a permission.
         refused_cpus: The processors that were asked for in vain.
         available_cpus: The processors that the node may run on.
+        drifts: For each of the joints in ``signals``, what has drifted and by how much.
     """
 
     kind: Kind | Condition
@@ -94,6 +98,7 @@ class Finding:
     user: str = ""
     refused_cpus: tuple[int, ...] = ()
     available_cpus: tuple[int, ...] = ()
+    drifts: tuple[JointDrift, ...] = ()
 
     @property
     def level(self) -> int:
@@ -109,8 +114,9 @@ class Finding:
 def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, Finding]:
     """Return the findings of a whole run.
 
-    The key of an episode is its ``Kind``. The other keys are ``rate``, and ``unseen 0``,
-    ``unseen 1``, ... for the parts of a wrench that the joints cannot observe.
+    The key of an episode is its ``Kind``. The other keys are ``rate``, the ``Condition`` of a
+    finding about drift, and ``unseen 0``, ``unseen 1``, ... for the parts of a wrench that the
+    joints cannot observe.
 
     Args:
         config: The pipeline's configuration.
@@ -121,6 +127,9 @@ def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, 
     for kind, episode in status.episodes.items():
         if _is_significant(kind, episode):
             found[kind] = _episode_finding(config, status, kind, time_offset)
+
+    for finding in _drift_findings(status.drift, time_offset):
+        found[finding.kind] = finding
 
     if status.rate:
         found["rate"] = Finding(
@@ -136,6 +145,35 @@ def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, 
             finding = Finding(Condition.UNOBSERVABLE_WRENCH, lasting=True, reason=warning)
             found[f"unseen {number}"] = finding
     return found
+
+
+def _drift_findings(drifts: Sequence[JointDrift], time_offset: int) -> list[Finding]:
+    """Return one finding for the joints that do not fit, that did not, and that have adapted."""
+    found = []
+    for kind, fits in ((Condition.MISFIT, False), (Condition.PAST_MISFIT, True)):
+        joints = [each for each in drifts if each.misfit and each.fits == fits]
+        if misfits := [each.misfit for each in joints if each.misfit]:
+            finding = replace(
+                _about_joints(kind, joints),
+                lasting=not fits,
+                count=sum(each.count for each in misfits),
+                first=(min(each.first for each in misfits) - time_offset) / 1e9,
+                last=(max(each.last for each in misfits) - time_offset) / 1e9,
+            )
+            found.append(finding)
+    if adapted := list(filter(_has_adapted, drifts)):
+        found.append(_about_joints(Condition.FRICTION_ADAPTED, adapted))
+    return found
+
+
+def _about_joints(kind: Condition, drifts: Sequence[JointDrift]) -> Finding:
+    names = tuple(each.joint for each in drifts)
+    return Finding(kind, lasting=True, signals=names, drifts=tuple(drifts))
+
+
+def _has_adapted(drift: JointDrift) -> bool:
+    changes = drift.friction.changes if drift.friction else ()
+    return any(abs(each.share or 0.0) >= _NOTABLE_FRICTION_SHARE for each in changes)
 
 
 def _is_significant(kind: Kind, episode: Episode) -> bool:

@@ -177,6 +177,7 @@ class Health:
             "deadline_misses": self._deadline_misses,
             "innovation": self._pipeline.take_innovation(),
             **self._tare_figures(status),
+            **_drift_figures(status),
             **self._contact_figures(status, estimating=increase.estimates > 0),
         }
 
@@ -284,6 +285,19 @@ def _irregularities(increase: Counts) -> tuple[tuple[str, int], ...]:
     """Return the name and the increase of each counter of irregular samples that has grown."""
     increases = [(name, getattr(increase, name)) for name in IRREGULARITY_COUNTERS]
     return tuple((name, count) for name, count in increases if count > 0)
+
+
+def _drift_figures(status: Status) -> Figures:
+    """Return each joint's misfit [deviations] and its adapted friction, as far as they are on."""
+    figures: Figures = {}
+    for drift in status.drift:
+        if drift.level is not None:
+            figures[f"misfit/{drift.joint}"] = drift.level
+        if drift.friction:
+            figures[f"coulomb_friction/{drift.joint}"] = drift.friction.coulomb
+            figures[f"viscous_friction/{drift.joint}"] = drift.friction.viscous
+            figures[f"load_friction/{drift.joint}"] = drift.friction.per_load
+    return figures
 
 
 def _latency_figures(sorted_latencies: list[int]) -> Figures:

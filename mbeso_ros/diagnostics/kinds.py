@@ -41,6 +41,9 @@ class Condition(str, Enum):
     RATE_FAR_OFF = "rate_far_off"
     UNOBSERVABLE_WRENCH = "unobservable_wrench"
     SINGULAR_LIMB = "singular_limb"
+    MISFIT = "misfit"
+    PAST_MISFIT = "past_misfit"
+    FRICTION_ADAPTED = "friction_adapted"
 
     # The node's lifecycle.
     NOT_ACTIVE = "not_active"
@@ -137,6 +140,9 @@ LEVELS: dict[Kind | Condition, int] = {
     Condition.RATE_FAR_OFF: WARN,
     Condition.UNOBSERVABLE_WRENCH: OK,
     Condition.SINGULAR_LIMB: WARN,
+    Condition.MISFIT: WARN,
+    Condition.PAST_MISFIT: WARN,
+    Condition.FRICTION_ADAPTED: OK,
     Condition.NOT_ACTIVE: WARN,
     Condition.TRANSITION_FAILED: WARN,
     Condition.WAITING_FOR_URDF: WARN,

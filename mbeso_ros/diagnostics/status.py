@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mbeso_ros.alignment.status import AlignmentStatus
+from mbeso_ros.estimation.drift.report import JointDrift
 from mbeso_ros.messages.estimates import Contact
 
 
@@ -19,6 +20,7 @@ class Status(AlignmentStatus):
         contact: The latest verdict, if detection is on.
         contact_count: How often a contact has begun.
         uncommanded: The joints on which no contact is detected, since their effort is unknown.
+        drift: How well the model of each joint fits, if that is watched.
     """
 
     zero_has_moved: bool
@@ -27,3 +29,4 @@ class Status(AlignmentStatus):
     contact: Contact | None
     contact_count: int
     uncommanded: tuple[int, ...]
+    drift: tuple[JointDrift, ...]

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from mbeso_ros.alignment.episodes import Kind
+from mbeso_ros.diagnostics import drift_wording
 from mbeso_ros.diagnostics.kinds import OK, Condition
 from mbeso_ros.errors import listing
 
@@ -246,6 +247,17 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "A limb was near a singular pose, such as a straight knee, in {count} sample(s) {when}. "
         "There the joints cannot tell a load on it from one on the trunk, as the deviations show."
     ),
+    Condition.MISFIT: (
+        "The model no longer fits {more_signals}, {when}: the motor's estimate is far beyond its "
+        "deviation, which no push on a link causes. {misfits}"
+    ),
+    Condition.PAST_MISFIT: (
+        "The model did not fit {more_signals} {when}, and fits again since. {misfits}"
+    ),
+    Condition.FRICTION_ADAPTED: (
+        "The friction of {more_signals} has drifted, and the motor's estimate has adapted to it. "
+        "{adapted}"
+    ),
     Condition.NOT_ACTIVE: "Not active. Configure and activate the node.",
     Condition.TRANSITION_FAILED: "{reason}",
     Condition.WAITING_FOR_URDF: (
@@ -362,6 +374,8 @@ def describe(finding: Finding) -> str:
         "irregularities": ", ".join(irregularities),
         "refused_cpus": listing(finding.refused_cpus),
         "available_cpus": listing(finding.available_cpus, _MOST_CPUS),
+        "misfits": drift_wording.misfits(finding.drifts),
+        "adapted": drift_wording.adapted(finding.drifts),
     }
     if finding.rate and finding.sample_time:
         values["period"] = 1 / finding.rate

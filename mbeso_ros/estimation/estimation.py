@@ -6,6 +6,7 @@
 ``Tare``                 the external torques' zero
 ``BrakeCheck``           whether they are only the brakes' torques
 ``VarianceModel``        their standard deviations
+``Drift``                whether the drives still fit, and their adapted friction
 ``WrenchEstimator``      the forces and torques on links
 ``ImuFrameCheck``        whether the IMU agrees with the feet
 ``FaultChecks``          whether the signals and the physics are sound, for a controller
@@ -28,6 +29,7 @@ from dataclasses import dataclass, field
 from mbeso_ros.alignment.aligned import AlignedSample
 from mbeso_ros.alignment.episodes import Episode, Kind
 from mbeso_ros.config.config import Config
+from mbeso_ros.config.drift import drift_rule
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation import total_disturbance
 from mbeso_ros.estimation.brakes import BrakeCheck, BrakeState
@@ -35,6 +37,8 @@ from mbeso_ros.estimation.causes import Cause
 from mbeso_ros.estimation.contact.feet import FeetContacts, FeetState
 from mbeso_ros.estimation.contact.joints import JointContacts, JointContactState
 from mbeso_ros.estimation.control_wrench import ControlWrench
+from mbeso_ros.estimation.drift.report import JointDrift
+from mbeso_ros.estimation.drift.stage import Drift, DriftState
 from mbeso_ros.estimation.estimator import Estimator, EstimatorState
 from mbeso_ros.estimation.faults.checks import FaultChecks
 from mbeso_ros.estimation.faults.recovery import Evidence
@@ -65,6 +69,7 @@ class EstimationState:
     wrenches: WrenchState | None
     joint_contacts: JointContactState | None
     feet: FeetState | None
+    drift: DriftState | None
     total: TotalDisturbanceState = field(default_factory=TotalDisturbanceState)
     tare: TareState = field(default_factory=TareState)
     brakes: BrakeState = field(default_factory=BrakeState)
@@ -124,6 +129,8 @@ class Estimation:
         self._total = TotalDisturbance(config) if derives and wants_total else None
         has_feet = bool(config.base and config.base.feet)
         self._variance = VarianceModel(config) if derives and config.errors else None
+        rule = drift_rule(config) if observes else None
+        self._drift = Drift(config, rule) if rule else None
         self._wrenches = WrenchEstimator(config) if derives and config.wrench_problem else None
         self._published = 6 * len(config.wrench_frames)
         self._imu_frame = ImuFrameCheck(config) if has_feet else None
@@ -140,6 +147,7 @@ class Estimation:
             wrenches=self._wrenches.initial_state() if self._wrenches else None,
             joint_contacts=self._joint_contacts.carry_on(None) if self._joint_contacts else None,
             feet=self._feet.initial_state() if self._feet else None,
+            drift=self._drift.carry_on(None) if self._drift else None,
         )
 
     def take_over(self, state: EstimationState, changes: Sequence[str]) -> None:
@@ -164,6 +172,8 @@ class Estimation:
             state.payload = PayloadState()
             if state.wrenches:
                 state.wrenches.weights = None
+        if any(name.startswith(("drift.", "observer.")) for name in changes):
+            state.drift = self._drift.carry_on(state.drift) if self._drift else None
         if not self._joint_contacts:
             state.joint_contacts = None
             return
@@ -187,9 +197,14 @@ class Estimation:
         self._validity.upset(state.validity, Cause.TARE)
 
     def reset(self, state: EstimationState) -> None:
-        """Forget a controller's faults, since the user has asked for a fresh start."""
+        """Forget a controller's faults and all drift, since the user asks for a fresh start."""
+        state.drift = self._drift.carry_on(None) if self._drift else None
         state.validity.recovery.reset()
         self._validity.upset(state.validity, Cause.RESTART)
+
+    def drift(self, state: EstimationState) -> tuple[JointDrift, ...]:
+        """Return how well each joint's model fits, or nothing if that is not watched."""
+        return self._drift.report(state.drift) if self._drift and state.drift else ()
 
     def update(self, state: EstimationState, samples: Sequence[AlignedSample]) -> Estimates:
         """Answer a block of consecutive samples, and move the state on to its end."""
@@ -198,8 +213,8 @@ class Estimation:
             total, acceleration = self._total.update(state.total, samples, estimates)
             estimates.total_disturbance = total
             estimates.acceleration = acceleration
-        if self.tare.is_possible:
-            estimates.disturbance = self.tare.update(state.tare, estimates)
+        untared = estimates.disturbance
+        estimates.disturbance = self.tare.subtract(state.tare, untared)
         if self._brakes:
             braked = self._brakes.update(state.brakes, samples, estimates)
         else:
@@ -210,6 +225,12 @@ class Estimation:
         if self._variance and state.variance:
             uncertainty, renewed = self._variance.update(state.variance, estimates, braked)
             estimates.deviation = uncertainty.deviation
+        if self._drift and state.drift:
+            estimates.disturbance = self._drift.update(
+                state.drift, samples, estimates, untared, braked
+            )
+        if self.tare.is_possible:
+            self.tare.remember(state.tare, estimates)
 
         imu_is_good = [sample.imu_is_good for sample in samples]
         all_wrenches = None

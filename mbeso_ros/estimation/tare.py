@@ -44,16 +44,17 @@ class Tare:
         self._window: float = config.settings["tare.window"]
         self._length = min(max(round(self._window / config.sample_time), 1), MOST_SAMPLES)
 
-    def update(self, state: TareState, estimates: Estimates) -> Array:
-        """Return a block's disturbance less the tare, and remember it."""
+    def subtract(self, state: TareState, disturbance: Array) -> Array:
+        """Return a block's disturbance less the tare."""
+        return disturbance if state.offset is None else disturbance - state.offset
+
+    def remember(self, state: TareState, estimates: Estimates) -> None:
+        """Keep a block's disturbance as it is published, for the next tare."""
         disturbance = estimates.disturbance
-        if state.offset is not None:
-            disturbance = disturbance - state.offset
         state.recent.append((estimates.stamps, estimates.settling, disturbance))
         state.count += len(disturbance)
         while state.count - len(state.recent[0][0]) >= self._length:
             state.count -= len(state.recent.popleft()[0])
-        return disturbance
 
     def with_offset(self, offset: Array | Sequence[float] | None) -> TareState:
         """Return the state that uses this offset from the next sample on."""

@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mbeso_ros.config.config import Config
+from mbeso_ros.config.drift import drift_obstacle
 from mbeso_ros.config.files import OBSERVER, load_settings, with_urdf_option
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.diagnostics.health import Health, Report
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.estimation.drift.report import JointDrift
 from mbeso_ros.estimation.point_mass import Load
 from mbeso_ros.messages.estimates import NO_WRENCH, Estimates, joined
 from mbeso_ros.messages.readings import TIME_OFFSET
@@ -207,6 +209,17 @@ class RobotObserver:
         figures = {k: each for k, each in report.figures.items() if not k.startswith(_OF_THE_NODE)}
         return replace(report, figures=figures)
 
+    def drift(self) -> dict[str, JointDrift]:
+        """Return, by joint, whether its model still fits, what has changed, and its friction.
+
+        It is refused where drift is not watched, so that silence is never taken for a good fit.
+        """
+        drifts = self._pipeline.status().drift
+        if not drifts:
+            reason = drift_obstacle(self._config) or "drift.monitor is false"
+            raise MbesoError(f"Drift is not watched, because {reason}.")
+        return {each.joint: each for each in drifts}
+
     def tare(self) -> Array:
         """Take the mean disturbance of the last ``tare.window`` as zero, and return it.
 
@@ -254,7 +267,7 @@ class RobotObserver:
         self._fields = fields
 
     def reset(self) -> None:
-        """Forget all readings and faults, so that time may start anew. Tare and tuning stay."""
+        """Forget all readings, faults and drift, so that time starts anew. Tare and tuning stay."""
         before = self._pipeline
         self._begin()
         self._pipeline.succeed(before)

@@ -180,6 +180,7 @@ class Pipeline:
             contact=flags.contact if flags else None,
             contact_count=flags.count if flags else 0,
             uncommanded=state.verdict.uncommanded if flags else (),
+            drift=self._estimation.drift(state),
         )
 
     def _collect(self, sample: AlignedSample) -> None:

@@ -11,9 +11,11 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.kinds import build_model
 from mbeso_ros.models.model import Model
 from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.simulation.drift import ScriptedDrift
 from mbeso_ros.simulation.floating import FloatingPlant
 from mbeso_ros.simulation.pushes import Pushes
 from mbeso_ros.simulation.scripts import Script
@@ -45,6 +47,9 @@ class Simulator:
         settings = config.settings
         self.model = _true_model(config)
         self._period = config.sample_time
+        self._drift = None
+        if settings["simulation.drift"] and isinstance(self.model, JointModel):
+            self._drift = ScriptedDrift(settings["simulation.drift"], self.model)
         self._floating = None
         self.imu = np.zeros(0)
         if isinstance(self.model, RobotModel) and self.model.base:
@@ -89,7 +94,10 @@ class Simulator:
         """Measure, then move on under the scripted input plus ``command``."""
         time = self.samples * self._period
         state = self._state
-        y = self.model.readings_at(state[self.model.positions])
+        positions = state[self.model.positions]
+        if self._drift:
+            positions = positions + self._drift.move_to(time)
+        y = self.model.readings_at(positions)
         if not np.abs(state).max() < 1e100:
             raise MbesoError(
                 f"The simulated plant diverged after {time:g} s. It, or the loop around it, is "

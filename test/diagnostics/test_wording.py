@@ -8,8 +8,10 @@ from mbeso_ros.diagnostics.findings import ERROR, OK, WARN, Finding
 from mbeso_ros.diagnostics.health import IRREGULARITY_COUNTERS
 from mbeso_ros.diagnostics.kinds import LEVELS, Condition
 from mbeso_ros.diagnostics.wording import COUNTER_WORDS, TEMPLATES
+from mbeso_ros.estimation.drift.report import Change, Friction, JointDrift, Misfit
 
 KINDS = [*Kind, *Condition]
+LESS_FRICTION = Change("coulomb_friction", -0.6, -0.4)
 FACTS = {
     "count": 3,
     "first": 1.0,
@@ -29,6 +31,13 @@ FACTS = {
     "user": "ada",
     "refused_cpus": (9,),
     "available_cpus": (0, 1),
+    "drifts": (
+        JointDrift(
+            "knee",
+            misfit=Misfit(3, 0, 1, ((LESS_FRICTION,),)),
+            friction=Friction(0.9, 0.8, 0.0, (LESS_FRICTION,), is_at_limit=False),
+        ),
+    ),
 }
 
 
