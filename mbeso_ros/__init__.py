@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from mbeso_ros.errors import MbesoError
 
 if TYPE_CHECKING:
+    from mbeso_ros.comparison.agreement import Agreement
+    from mbeso_ros.comparison.compare import Comparison, compare
     from mbeso_ros.control.joint.controller import JointController
     from mbeso_ros.core.design import ObserverDesign, design_observer
     from mbeso_ros.core.observer import Estimate, Observer
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Agreement",
+    "Comparison",
     "Estimate",
     "Finding",
     "Identification",
@@ -29,11 +33,14 @@ __all__ = [
     "Plant",
     "RobotEstimate",
     "RobotObserver",
+    "compare",
     "design_observer",
     "identify",
 ]
 
 _MODULES = {
+    "Agreement": "comparison.agreement",
+    "Comparison": "comparison.compare",
     "Estimate": "core.observer",
     "Finding": "identification.findings",
     "Identification": "identification.result",
@@ -44,6 +51,7 @@ _MODULES = {
     "Plant": "core.plant",
     "RobotEstimate": "pipeline.estimate",
     "RobotObserver": "pipeline.observer",
+    "compare": "comparison.compare",
     "design_observer": "core.design",
     "identify": "identification.pipeline",
 }

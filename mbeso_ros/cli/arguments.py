@@ -6,6 +6,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 
 from mbeso_ros import __version__
+from mbeso_ros.cli.replay_words import settle_replay
 from mbeso_ros.cli.strict_parser import StrictParser
 
 _SUMMARIES = {
@@ -14,7 +15,7 @@ _SUMMARIES = {
     "init": "Write a first parameter file that names the joints and signals in a recording.",
     "identify": "Fit a robot's model to recordings of free motion, and write its parameter file.",
     "check": "Show the lag, noise and contact sensitivity that a parameter file gives.",
-    "replay": "Run the observer over a recording, without ROS.",
+    "replay": "Run the observer over a recording, without ROS, and compare it with a reference.",
     "tune": "Design the torque loop of identified elastic joints, and write their parameter file.",
     "export": "Write the observer, and a tuned controller, as C99.",
     "studies": "Recompute the six studies of the paper.",
@@ -37,15 +38,11 @@ def parser() -> ArgumentParser:
         each.add_argument(
             "recordings", type=Path, nargs="+", metavar="RECORDING", help="bags or CSV files"
         )
-    replay.add_argument("recording", type=Path, metavar="RECORDING", help="a bag or a CSV file")
     for each in (check, tune, export):
         each.add_argument("config", type=Path, metavar="CONFIG", help="the parameter file")
-    for each, output in (
-        (identify, "the parameter file to write"),
-        (replay, "the .csv file or the bag to write"),
-    ):
-        each.add_argument("--config", type=Path, required=True, help="the parameter file to read")
-        each.add_argument("--output", type=Path, required=True, help=output)
+    identify.add_argument("--config", type=Path, required=True, help="the parameter file to read")
+    identify.add_argument("--output", type=Path, required=True, help="the parameter file to write")
+    _add_replay(replay)
     for each in (init, identify, replay):
         each.add_argument(
             "--msg",
@@ -74,7 +71,6 @@ def parser() -> ArgumentParser:
         )
     _add_identify(identify)
     _add_check(check)
-    _add_replay(replay)
     _add_tune(tune)
     _add_export(export)
     studies.add_argument(
@@ -127,7 +123,8 @@ def _add_init(init: ArgumentParser) -> None:
         "--columns",
         nargs="+",
         metavar="ROLE=HEADING",
-        help="what a CSV file's columns hold: link, motor, deflection or effort, or JOINT/ROLE",
+        help="what a CSV file's columns hold: link, motor, deflection, spring_torque or effort, "
+        "or JOINT/ROLE",
     )
     init.add_argument(
         "--angle-unit",
@@ -147,7 +144,8 @@ def _add_init(init: ArgumentParser) -> None:
         type=float,
         nargs="+",
         metavar="K",
-        help="the springs' stiffness by their data sheet, in N m/rad; for all joints, or for each",
+        help="the springs' stiffness by their data sheet, in N m/rad, or N/m for a linear spring; "
+        "for all joints, or for each",
     )
 
 
@@ -234,13 +232,38 @@ def _add_check(check: ArgumentParser) -> None:
     )
 
 
-def _add_replay(replay: ArgumentParser) -> None:
+def _add_replay(replay: StrictParser) -> None:
+    recording = replay.add_argument(
+        "recording", type=Path, metavar="RECORDING", help="a bag or a CSV file"
+    )
+    # It may stand after the values of an option, where `settle_replay` finds it.
+    recording.required = False
+    replay.settle = settle_replay
+    replay.add_argument(
+        "--config",
+        type=Path,
+        nargs="+",
+        action="append",
+        required=True,
+        help="the parameter file to read; several are compared, and the first is written",
+    )
+    replay.add_argument("--output", type=Path, help="the .csv file or the bag to write, if any")
+    replay.add_argument(
+        "--reference",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar="OUTPUT=COLUMN",
+        help="compare an output with a sensor, as in disturbance/knee=torque_sensor or "
+        "wrench/tool0/force=/ft_sensor/wrench/force, or with known loads between given seconds, "
+        "as in disturbance/knee=0@0:2,-4.9@3:6",
+    )
     replay.add_argument(
         "--bandwidth",
         type=float,
         nargs="+",
         action="extend",
-        help="rad/s, overriding the file; of several, all are plotted and the first is written",
+        help="rad/s, overriding the file; several are compared, and the first is written",
     )
     replay.add_argument(
         "--tare",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from argparse import Action, ArgumentError, ArgumentParser, Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +22,25 @@ class StrictParser(ArgumentParser):
     ``--config`` is refused.
 
     Options that collect their values, by the action ``append`` or ``extend``, may be repeated.
+    Replay's ``--config`` is one, since replay compares its files.
+
+    Attributes:
+        settle: Completes the arguments once all have been read, or calls the parser's ``error``.
     """
+
+    settle: Callable[[ArgumentParser, Namespace], None] | None = None
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         # An argument that names no action gets the one that is registered for None.
         self.register("action", None, _StoreOnce)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
+        """Parse, and then ``settle``. A subcommand is parsed by this method too."""
+        arguments, unknown = super().parse_known_args(args, namespace)
+        if self.settle:
+            self.settle(self, arguments)
+        return arguments, unknown
 
 
 class _StoreOnce(Action):

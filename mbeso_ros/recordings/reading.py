@@ -10,8 +10,6 @@ from typing import Protocol
 
 from mbeso_ros.alignment.status import Counts
 from mbeso_ros.config.config import Config, Source
-from mbeso_ros.config.files import load_settings, with_urdf_option
-from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.diagnostics.findings import Finding, findings
 from mbeso_ros.diagnostics.status import Status
@@ -81,18 +79,6 @@ def open_recording(path: Path, node: str, definitions: Sequence[Path] = ()) -> R
     if path.is_dir() or path.suffix in (".mcap", ".db3", ".zstd", ".bag"):
         return Bag(path, node, definitions)
     return CsvFile(path, node)
-
-
-def recording_settings(
-    file: Path, path: Path, node: str, urdf: str | None
-) -> tuple[Settings, list[str]]:
-    """Return a file's settings, with a bag's URDF if they ask for that topic, and any warnings."""
-    settings = with_urdf_option(load_settings(file, node), urdf)
-    topic = settings.description_topic
-    if topic is None:
-        return settings, []
-    recording = open_recording(path, node)
-    return settings.with_urdf(recording.urdf(topic)), recording.warnings
 
 
 def run_recording(

@@ -53,7 +53,7 @@ def test_a_second_value_is_never_taken_silently(command, action, capsys):
 
 
 def test_two_names_of_one_file_are_the_same_value():
-    words = ["replay", "bag", "--output", "out", "--config", "a.yaml"]
+    words = ["identify", "bag", "--output", "out", "--config", "a.yaml"]
     arguments = parser().parse_args([*words, f"--conf={Path('a.yaml').absolute()}"])
     assert arguments.config.name == "a.yaml"
 
@@ -64,6 +64,34 @@ def test_options_that_collect_their_values_may_be_repeated():
     arguments = parser().parse_args([*words, *repeated, "--force", "--force"])
     assert arguments.bandwidth == [40, 80]
     assert arguments.msg == [Path("a"), Path("b")]
+
+
+@pytest.mark.parametrize(
+    ("line", "recording"),
+    [
+        ("run.csv --config a.yaml b.yaml --reference x=y", "run.csv"),
+        ("--config a.yaml run.csv --config b.yaml --reference x=y", "run.csv"),
+        ("--reference x=y --config a.yaml b.yaml ./a.yaml bag", "bag"),
+        ("--config a.yaml --config b.yaml --reference x=y run.csv", "run.csv"),
+        ("--reference x=y --config a.yaml b.yaml bag/metadata.yaml", "bag/metadata.yaml"),
+        ("--config a.yaml b.yaml --reference x=y --force run.csv", "run.csv"),
+    ],
+)
+def test_replay_collects_its_files_wherever_the_recording_stands(line, recording):
+    arguments = parser().parse_args(["replay", *line.split()])
+    assert arguments.recording == Path(recording)
+    assert arguments.config == [Path("a.yaml"), Path("b.yaml")]
+    assert arguments.reference == ["x=y"]
+
+
+@pytest.mark.parametrize(
+    "line", ["--config a.yaml", "--config a.yaml b.yaml", "--config a.yaml one --config b.yaml two"]
+)
+def test_replay_needs_exactly_one_recording(line, capsys):
+    with pytest.raises(SystemExit) as refusal:
+        parser().parse_args(["replay", *line.split()])
+    assert refusal.value.code == 2
+    assert "give one RECORDING" in capsys.readouterr().err
 
 
 def test_each_command_line_stands_alone():

@@ -8,7 +8,7 @@ import pytest
 
 from mbeso_ros.messages.estimates import Estimates
 from mbeso_ros.recordings.batch import Batch
-from mbeso_ros.recordings.summary import Summary
+from mbeso_ros.recordings.curves import Curves
 from mbeso_ros.staging import staged
 from support.bags import joint_messages, open_bag, read_csv, write_bag, write_config
 from support.streams import EPOCH, Rig, T, sea_config, sea_run
@@ -45,7 +45,7 @@ def test_the_summary_agrees_with_the_csv_and_bandwidths_are_compared(run):
     figures = next(line for line in text.splitlines() if "knee 40" in line).split()[-3:]
     wanted = [knee.mean(), np.sqrt(np.mean(knee**2)), np.abs(knee).max()]
     np.testing.assert_allclose(np.array(figures, dtype=float), wanted, rtol=1e-3)
-    assert "900 samples at 1000 Hz" in text and "knee 120 rad/s" in Path("plot.svg").read_text()
+    assert "900 samples at 1000 Hz" in text and "<!-- 120 rad/s -->" in Path("plot.svg").read_text()
 
 
 def test_nothing_is_replaced_unasked_and_the_input_never(run):
@@ -87,7 +87,7 @@ def test_names_stay_text_and_gaps_and_restarts_are_marked(mbeso):
 
 
 def test_the_plots_data_stays_small_and_keeps_a_single_spike():
-    summary, rest, spike = Summary(sea_config()), [0.0, 0.0], [1.0, 1.0]
+    curves, rest, spike = Curves(sea_config()), [0.0, 0.0], [1.0, 1.0]
     tracemalloc.start()
     for first in range(0, 200_000, 2000):
         samples = np.arange(first, first + 2000)
@@ -95,8 +95,8 @@ def test_the_plots_data_stays_small_and_keeps_a_single_spike():
         stamps = (EPOCH + samples * T).tolist()
         timing = (stamps, stamps, [1] * 2000, [0.001] * 2000, [0.001] * 2000)
         flags = [[False] * 2000] * 3
-        summary(Batch(Estimates(*timing, *flags, x, x[:, :1], x, x.copy, x)))
+        curves(Batch(Estimates(*timing, *flags, x, x[:, :1], x, x.copy, x)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    times, curves = summary.curves()
-    assert peak < 4e6 and times[curves[:, -1].argmax()] == pytest.approx(123.456, abs=0.1)
+    curve = curves["disturbance/knee_motor"]
+    assert peak < 4e6 and curve.time[curve.high.argmax()] == pytest.approx(123.456, abs=0.1)

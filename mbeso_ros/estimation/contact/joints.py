@@ -68,6 +68,13 @@ class Band(NamedTuple):
     friction: Array
 
 
+class JointFlags(list[Contact]):
+    """The flags of each sample of a block, with the ``band`` by which they were judged."""
+
+    __slots__ = ("band",)
+    band: Band
+
+
 class Release(NamedTuple):
     """How long a flagged joint has been inside its band, and how long surely free [s]."""
 
@@ -132,14 +139,15 @@ class JointContacts:
         verdicts: Sequence[Verdict],
         uncertainty: Uncertainty | None,
         is_renewed: bool,
-    ) -> list[Contact]:
+    ) -> JointFlags:
         """Return each sample's flags. ``is_renewed`` says whether ``uncertainty`` has changed."""
         band = self._band(state, estimates, uncertainty, is_renewed)
         torques = estimates.disturbance.take(self._bodies, 1)
         sizes = np.abs(torques if band.centre is None else torques - band.centre)
         are_outside = (sizes > band.half_width).tolist()
 
-        contacts = []
+        contacts = JointFlags()
+        contacts.band = band
         for row, sample in enumerate(samples):
             verdict = verdicts[row]
             if self._gaps and (state.gap or sample.periods > 1):

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from mbeso_ros.config.config import Config, Source
+from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
@@ -24,9 +24,9 @@ from mbeso_ros.identification.findings import (
 )
 from mbeso_ros.identification.placeholders import named_sources, reading_config
 from mbeso_ros.identification.progress import Stages
-from mbeso_ros.messages.readings import Message
 from mbeso_ros.recordings.cache import CachedRecording
 from mbeso_ros.recordings.reading import Outcome, Recording, run_recording
+from mbeso_ros.recordings.reference_sensor import SensorReadings, read_sensors, resampled
 from mbeso_ros.recordings.sample_time import find_sample_time
 from mbeso_ros.recordings.storage import Progress
 
@@ -34,19 +34,8 @@ from mbeso_ros.recordings.storage import Progress
 IMU_UNIT_FAULTS = ("imu_in_g", "imu_no_gravity", "imu_scale", "imu_in_degrees")
 # These findings of a replay rest on the model, so they mean nothing before it has been fitted.
 OF_THE_MODEL = ("imu_turned", "new_pose", "new_speed", "new_load", "diverging")
-
-
-@dataclass(frozen=True)
-class Reference:
-    """The external torque on each link by an independent sensor, and its stamps [ns]."""
-
-    stamps: list[int]
-    torques: Array
-
-    def at(self, first_stamp: int, time: Array) -> Array:
-        """Return it so many seconds after a stamp."""
-        own = np.array([(each - first_stamp) / 1e9 for each in self.stamps])
-        return np.column_stack([np.interp(time, own, each) for each in self.torques.T])
+# A reference may lack this share of a recording without a warning, as if it started a little late.
+MOST_MISSING_REFERENCE = 0.02
 
 
 class Recordings:
@@ -97,9 +86,10 @@ class Recordings:
             self._report(name, outcome)
             with self._working_on(name, "resampling"):
                 traces = collector.traces()
-            if sensor := self._references[number]:
+            if sensors := self._references[number]:
                 assert collector.first_stamp is not None
-                traces = replace(traces, reference=sensor.at(collector.first_stamp, traces.time))
+                torques = self._reference_at(name, sensors, collector.first_stamp, traces.time)
+                traces = replace(traces, reference=torques)
             found.append(traces)
         return found
 
@@ -120,7 +110,7 @@ class Recordings:
 
     def _read_references(
         self, recordings: Mapping[str, Recording], settings: Settings, signals: Sequence[str]
-    ) -> list[Reference | None]:
+    ) -> list[list[SensorReadings] | None]:
         """A recording of free motion needs none, so it may lack the signals."""
         if not signals:
             return [None] * len(recordings)
@@ -130,18 +120,12 @@ class Recordings:
                 f"--reference names {len(signals)} signal(s). Give one for each of "
                 f"{listing(joints)}."
             )
-        source = replace(
-            named_sources(settings)[0],
-            signals=list(signals),
-            scale=np.ones(len(signals)),
-            offset=np.zeros(len(signals)),
-            whole_array=False,
-        )
-        found: list[Reference | None] = []
+        measurement = named_sources(settings)[0]
+        found: list[list[SensorReadings] | None] = []
         causes = []
         for name, recording in recordings.items():
             try:
-                found.append(_read_reference(recording, source))
+                found.append(read_sensors(recording, measurement, signals))
             except MbesoError as cause:
                 found.append(None)
                 causes.append(str(cause))
@@ -150,6 +134,28 @@ class Recordings:
         if not any(found):
             raise MbesoError(f"--reference: {causes[0]}")
         return found
+
+    def _reference_at(
+        self, name: str, sensors: Sequence[SensorReadings], first_stamp: int, time: Array
+    ) -> Array:
+        """Return each sensor's torque so many seconds after a stamp, a column for each."""
+        pairs = [
+            resampled((each.stamps - first_stamp) / 1e9, each.values, time) for each in sensors
+        ]
+        torques, is_known = zip(*pairs, strict=True)
+        missing = 1 - np.mean(is_known, axis=1).min()
+        if missing == 1:
+            raise MbesoError(
+                f"--reference: in {name}, no reading of the sensor is stamped between the joints' "
+                "first and last sample. Stamp both by one clock."
+            )
+        if missing > MOST_MISSING_REFERENCE:
+            text = (
+                f"The reference has no readings in {missing:.0%} of {name}. Those gaps are bridged "
+                "by straight lines, which biases the fit if the load changed in them."
+            )
+            self.findings.append(warning(Kind.RECORDING, text))
+        return np.column_stack(torques)
 
     @contextmanager
     def _working_on(self, name: str, title: str) -> Iterator[Progress]:
@@ -161,19 +167,3 @@ class Recordings:
             if len(self.names) > 1 and name not in str(cause):
                 raise MbesoError(f"{name}: {cause}") from None
             raise
-
-
-def _read_reference(recording: Recording, source: Source) -> Reference:
-    rows: dict[int, Sequence[float]] = {}
-
-    def keep(message: Message | None, arrival: int, clock: int) -> None:
-        if message and (reading := message[0]):
-            stamp, values, partial = reading
-            if partial is None and np.isfinite(values).all():
-                rows[(stamp or clock) - recording.time_offset] = tuple(values)
-
-    recording.feed([source], keep, lambda done, total: None)
-    if len(rows) < 2:
-        raise MbesoError(f"the recording has no values of {listing(source.signals)}.")
-    stamps = sorted(rows)
-    return Reference(stamps, np.array([rows[each] for each in stamps]))

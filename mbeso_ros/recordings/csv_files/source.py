@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mbeso_ros.config.config import Source, resolve_topic
 from mbeso_ros.config.paths import IMU_SIGNALS
-from mbeso_ros.errors import MbesoError, listing
+from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.messages.readings import TIME_OFFSET, Reading, Receiver
 from mbeso_ros.recordings.csv_files.headings import Headings
 from mbeso_ros.recordings.csv_files.sheet import PlainRows, Sheet, open_sheet
@@ -16,6 +16,8 @@ from mbeso_ros.recordings.csv_files.times import RoundingWatch, Times
 from mbeso_ros.recordings.csv_files.units import conversion, is_si_multiple
 from mbeso_ros.recordings.storage import Progress
 
+# The key of a source that is a reference sensor. An option names its signal, and no parameter.
+REFERENCE = "reference"
 # The progress is reported this often [rows].
 _PROGRESS_EVERY = 8192
 
@@ -51,6 +53,13 @@ class CsvFile:
             f"model.urdf is the topic '{topic}', which a CSV file cannot hold. Pass the URDF's "
             "file with --urdf."
         )
+
+    def topic_of(self, heading: str) -> str:
+        """Return the topic of a heading of PlotJuggler's, going by the columns of its stamps."""
+        with open_sheet(self._path) as sheet:
+            parts = (each.rpartition("/header/stamp") for each in sheet.headings.cells)
+            topics = [topic for topic, _, _ in parts if topic and heading.startswith(f"{topic}/")]
+        return max(topics, key=len, default=heading)
 
     def feed(self, sources: Sequence[Source], take: Receiver, progress: Progress) -> None:
         """Pass on every row."""
@@ -96,7 +105,7 @@ class CsvFile:
         names = [signal, *(f"{topic}/{each}" for each in spellings)]
         if source.key == "imu":
             names.append(f"imu/{IMU_SIGNALS[source.signals.index(signal)].replace('.', '/')}")
-        return headings.find(names, with_unit=signal in source.columns)
+        return headings.find(names, with_unit=_is_whole_heading(source, signal))
 
     def _columns(
         self, headings: Headings, source: Source, found: list[int | None], taken: set[int | None]
@@ -107,9 +116,14 @@ class CsvFile:
             return _Columns([], None, [])
         for signal, column, scale in zip(source.signals, found, source.scale.tolist(), strict=True):
             if column is None:
+                hint = headings.hint(signal, taken)
+                advice = f"Check {source.key}.signals and its topic."
+                if source.key == REFERENCE:
+                    hint = suggestion(signal, headings.cells)
+                    advice = "Name one of those."
                 raise MbesoError(
-                    f"it has no column '{signal}'.{headings.hint(signal, taken)} It has: "
-                    f"{listing(headings.cells, 60)}. Check {source.key}.signals and its topic."
+                    f"it has no column '{signal}'.{hint} It has: {listing(headings.cells, 60)}. "
+                    + advice
                 )
             twins = {name for name, at in zip(source.signals, found, strict=True) if at == column}
             if len(twins) > 1:
@@ -118,8 +132,9 @@ class CsvFile:
                     "Head each column with its signal's exact name."
                 )
             unit = headings.units[column]
-            key = f"{source.key}.scale"
-            factor, warning = conversion(signal, unit, key, scale, lenient=signal in source.columns)
+            key = "FACTOR in FACTOR*COLUMN" if source.key == REFERENCE else f"{source.key}.scale"
+            is_whole = _is_whole_heading(source, signal)
+            factor, warning = conversion(signal, unit, key, scale, lenient=is_whole)
             if is_si_multiple(unit):
                 self.with_units.add(signal)
             self.warnings += filter(None, [warning])
@@ -132,6 +147,11 @@ class CsvFile:
             if not stamp and None not in parts:
                 stamp = [each for each in parts if each is not None]
         return _Columns(columns, factors if set(factors) - {1} else None, stamp)
+
+
+def _is_whole_heading(source: Source, signal: str) -> bool:
+    """Whether a signal is named as the file heads it, so that a unit in its name counts."""
+    return source.key == REFERENCE or signal in source.columns
 
 
 class _Feeder:

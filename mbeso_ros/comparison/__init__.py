@@ -1,0 +1,1 @@
+"""Replaying a recording with one configuration or several, and judging them by references."""
