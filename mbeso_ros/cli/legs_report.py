@@ -25,20 +25,22 @@ def base_summary(config: Config) -> dict[str, Any] | None:
     noises = floating_noise(model, config.design, config.sensor_noise**2, imu_noise)
     poses = model.linkage.poses
     deviations = np.tile(deviations, (len(poses), 1))
-    jacobians = problem.kinematics.along(poses)[0]
+    jacobians, rotations = problem.kinematics.along(poses)
     rows = jacobians[:, problem.solved]
     hiding = problem.poses_that_hide(rows)
     hides = np.isin(np.arange(len(poses)), hiding)
     gains = problem.gains(rows, problem.weights(deviations), hiding)
-    covariances = problem.covariance(jacobians, deviations, base.body.weight)
-    variances = np.zeros((len(poses), 2, 6 * len(problem.frames)))
+    weight = base.body.weight
+    covariances = problem.covariance(jacobians, deviations, weight)
+    # Of the noise, of the errors in what the joints see, and of all errors.
+    variances = np.zeros((len(poses), 3, 6 * len(problem.frames)))
     variances[:, 0, problem.solved] = (gains @ noises * gains).sum(2)
     variances[:, 1, problem.solved] = covariances.diagonal(axis1=1, axis2=2)
+    variances[:, 2] = variances[:, 1] + problem.blind_variances(jacobians, rotations, weight)
     # Of all the poses that its joints allow, a robot walks in the better ones.
-    sizes = np.sqrt(variances.reshape(len(poses), 2, -1, 2, 3).sum(4))[~hides | hides.all()]
+    sizes = np.sqrt(variances.reshape(len(poses), 3, -1, 2, 3).sum(4))[~hides | hides.all()]
     sizes = np.quantile(sizes, 0.25, axis=0)
     is_known = config.sensor_noise.any() or imu_noise.any()
-    weight = base.body.weight
     return {
         "imu": base.body.frame,
         "weight": weight,
@@ -46,7 +48,7 @@ def base_summary(config: Config) -> dict[str, Any] | None:
         "wait": max(config.settings["imu.delay"], 0.0),
         "is_fitted": config.settings["deviation.floor"] is not None,
         "noise": dict(zip(problem.frames, sizes[0].tolist(), strict=True)) if is_known else None,
-        "deviation": dict(zip(problem.frames, sizes[1].tolist(), strict=True)),
+        "deviation": dict(zip(problem.frames, sizes[2].tolist(), strict=True)),
         "feet": {
             foot: foot_thresholds(
                 weight, len(base.feet), sizes[1, problem.frames.index(foot), 0] / 3**0.5

@@ -12,10 +12,12 @@ JOINT_STATE = "sensor_msgs/msg/JointState"
 FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"
 # The default type of a floating base's IMU.
 IMU = "sensor_msgs/msg/Imu"
-# The paths of that type's six signals: three in rad/s, and then three in m/s^2.
-IMU_SIGNALS = [
-    f"{of}.{axis}" for of in ("angular_velocity", "linear_acceleration") for axis in "xyz"
-]
+# The fields of that type that are read: one in rad/s, and one in m/s^2.
+IMU_FIELDS = ("angular_velocity", "linear_acceleration")
+# The paths of their six signals.
+IMU_SIGNALS = [f"{field}.{axis}" for field in IMU_FIELDS for axis in "xyz"]
+# A driver that does not measure such a field sets the first element of its covariance to this.
+ABSENT = -1.0
 # The type of ros2_control, whose signals may be written ``<joint>/<interface>``.
 DYNAMIC_JOINT_STATE = "control_msgs/msg/DynamicJointState"
 # What a parameter file may write in place of a full type.

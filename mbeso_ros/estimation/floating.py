@@ -8,7 +8,11 @@ would give it that reading as an acceleration. The equations of ``momentum.py`` 
     q' = [0, gyro, joints' speeds]        g = M [accelerometer, 0, 0]
 
 The base only adds six unit masses, and needs no odometry and no attitude. Their estimates are the
-whole external force and torque on the robot, about the IMU and in its axes.
+whole external force and torque on the robot, about the base's origin and in its axes.
+
+That is for an IMU on the trunk, whose frame is the base. With the IMU beyond some joints, the frame
+in which it is at rest serves just as well. The base then moves in that frame as the gyro and those
+joints' speeds say (``models/robots/imu_mount.py``), and the accelerometer is turned into its axes.
 """
 
 from __future__ import annotations

@@ -39,7 +39,7 @@ LEAST_DIFFERENCE_SHARE = 0.005
 
 @dataclass(slots=True)
 class ImuFrameState:
-    """The running statistics of ``[force by the IMU; force by the feet]``, in the IMU's axes.
+    """The running statistics of ``[force by the IMU; force by the feet]``, in the base's axes.
 
     Attributes:
         mean: Of those six numbers [N].

@@ -5,6 +5,9 @@ keeps it finite along what a pose hides. In a link's own axes, the variances are
 ``R^T P R``, where ``R`` is the link's rotation. Shrinking is left out of account. While the IMU
 is faulty, the weights here are those of far larger deviations, and the estimate is not valid.
 
+Directions that no pose shows add to the published deviations. They are left out of the covariances
+that set the contact thresholds, because a foot in the air is given nothing in those directions.
+
 It is renewed where the torques' deviations are, or where the pose or the IMU changes its condition,
 and is held between. Many never ask for it, so it is only computed on demand.
 """
@@ -21,7 +24,7 @@ import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.blocks import held, repeated
-from mbeso_ros.models.robots.wrench import WrenchProblem
+from mbeso_ros.models.robots.wrench import WrenchProblem, variances_in_link_axes
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,10 @@ class Renewals:
     @cached_property
     def deviations(self) -> Array:
         """In the links' own axes, shape (rows, 6 links)."""
-        rotations = self.rotations[:, :, None]
-        variances = np.add.reduce((self.covariances @ rotations) * rotations, 3)
-        return np.asarray(np.sqrt(np.abs(variances))).reshape(len(variances), -1)
+        variances = variances_in_link_axes(self.covariances, self.rotations)
+        if self.problem.blind:
+            variances += self.problem.blind_variances(self.jacobians, self.rotations, self.weight)
+        return np.asarray(np.sqrt(variances))
 
 
 class WrenchErrors:

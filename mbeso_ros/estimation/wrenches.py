@@ -19,8 +19,8 @@ With ``wrench.shrink``, the estimate is shortened in the manner of James and Ste
 ``max(1 - 1 / d^2, 0)``, where ``d^2 = w^T J W J^T w`` is its squared size in standard deviations.
 That is their factor for three unknowns, and is used for any number from three on.
 
-What is done in a pose that hides some direction is the ``WrenchProblem``'s. The covariance is in
-``wrench_errors.py``.
+What is done in a pose that hides some direction is the ``WrenchProblem``'s. Directions that no
+pose shows are resolved by ``models/robots/blind.py``. The covariance is in ``wrench_errors.py``.
 """
 
 from __future__ import annotations
@@ -74,7 +74,7 @@ class Wrenches(NamedTuple):
     rotations: Array
 
     def base_rotation(self, row: int) -> Array:
-        """Return a floating base's at one sample, from the IMU's axes to those of J."""
+        """Return a floating base's at one sample, from its own axes to those of J."""
         # The base's linear velocity moves every link alike.
         return self.present_jacobians[row, :3, :3]
 
@@ -85,7 +85,7 @@ class WrenchState:
 
     Attributes:
         stages: Of the Jacobians' lag filter.
-        attitude: A floating base's, as a quaternion x, y, z, w.
+        attitude: The IMU's, as a quaternion x, y, z, w.
         weights: The diagonal of W.
         renewals: Of the covariance, in the last block that had any.
         condition: Whether the last pose was singular, and whether the IMU was good.
@@ -126,6 +126,7 @@ class WrenchEstimator:
 
         self._robot_weight = 0.0
         self._base_deviation = None
+        self._mount = config.base.body.mount if config.base else None
         if config.base:
             self._robot_weight = config.base.body.weight
             self._base_deviation = config.base_errors[None]
@@ -157,6 +158,9 @@ class WrenchEstimator:
         JW = J * (problem.unit_weights if weights is None else as_rows(weights))
         projected = inner(JW, tau)
         information = inner(JW, J)
+        if blind := problem.blind:
+            basis = blind.basis(J.reshape(count, *J.shape[-2:]))
+            information = information + squeezed(blind.filler(basis))
         singular = [False] * count
         if hiding := problem.poses_that_hide(J):
             w = self._solve_with_hidden(
@@ -165,6 +169,8 @@ class WrenchEstimator:
         else:
             w = solve_positive(information, projected)
         w = w.swapaxes(-1, -2)
+        if blind:
+            w = squeezed(blind.resolved(w.reshape(count, *w.shape[-2:]), basis, self._robot_weight))
         if self._shrinks and weights is not None:
             squared_size = product(w, projected)
             w = w - w / np.maximum(squared_size, 1.0)
@@ -239,7 +245,9 @@ class WrenchEstimator:
         for imu, interval in zip(estimates.imu.tolist(), estimates.intervals, strict=True):
             state.attitude = turned(state.attitude, imu, interval)
             attitudes.append(state.attitude)
-        return attitudes
+        if self._mount is None:
+            return attitudes
+        return self._mount.base_attitudes(attitudes, estimates.position[:, self._links])
 
     def _torques(self, estimates: Estimates) -> Array:
         """Return tau as a row for each sample. With feet, the fast torques are a second row."""

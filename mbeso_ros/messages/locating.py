@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
-from mbeso_ros.config.paths import Step
+from mbeso_ros.config.paths import IMU_FIELDS, Step
 from mbeso_ros.errors import listing, suggestion
 from mbeso_ros.messages.schema import CODES, MOST_DEPTH, NAME_FIELDS, Field, Numbers, Schema
 
@@ -60,6 +60,23 @@ def _paths(schema: Schema, kind: str, depth: int) -> Iterator[str]:
             yield step
         elif field.name != "header":
             yield from (f"{step}.{rest}" for rest in _paths(schema, field.kind, depth + 1))
+
+
+def absence_mark(schema: Schema, kind: str, path: Sequence[Step]) -> tuple[str, list[Step]] | None:
+    """Return the Imu's field that a signal is in, and the path to the number that marks it absent.
+
+    The Imu may be the message or a part of it. For any other signal the result is None.
+    """
+    if len(path) < 2 or path[-2][0] not in IMU_FIELDS:
+        return None
+    field = path[-2][0]
+    mark: list[Step] = [*path[:-2], (f"{field}_covariance", 0)]
+    return None if path_fault(schema, kind, mark) else (field, mark)
+
+
+def absence_words(fields: Iterable[str]) -> str:
+    """Say that an Imu's fields are marked absent, as a clause."""
+    return " and ".join(f"{each} is marked absent ({each}_covariance[0] is -1)" for each in fields)
 
 
 def locate(message: dict[str, Any], path: Sequence[Step]) -> Numbers | Missing:

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import struct
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 from mbeso_ros.config.config import FIELDS, Source
-from mbeso_ros.config.paths import Step, signal_path
+from mbeso_ros.config.paths import ABSENT, Step, signal_path
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.messages.cdr import Layout, find_layout
-from mbeso_ros.messages.locating import locate, path_fault
+from mbeso_ros.messages.locating import absence_mark, absence_words, locate, path_fault
 from mbeso_ros.messages.readings import Reading
 from mbeso_ros.messages.schema import Numbers, Schema, walk
 
@@ -21,6 +22,9 @@ from mbeso_ros.messages.schema import Numbers, Schema, walk
 _MAX_LAYOUTS = 64
 # No further joint names are collected for error messages beyond this many [count].
 _MAX_NAMES = 1000
+# An Imu's field is reported as absent until this many messages in a row have had it [count]. So the
+# report stands while a driver sends its two fields in turn.
+_SOUND_MESSAGES = 100
 # Where a JointState has its seconds and its nanoseconds: after the four bytes of CDR's header.
 _STAMP = (Numbers(4, "i", None), Numbers(8, "I", None))
 
@@ -33,12 +37,14 @@ class _Places(NamedTuple):
         fixed: The byte ranges that decide the layout.
         stamp: The seconds and the nanoseconds, or nothing if the message has no stamp.
         signals: By number, each signal that the message is about. None if it lacks the value.
+        marks: By field of an Imu, the number that may mark it as absent.
     """
 
     order: str
     fixed: list[tuple[int, int]]
     stamp: Sequence[Numbers]
     signals: dict[int, Numbers | None]
+    marks: dict[str, Numbers]
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +59,7 @@ class _Plan:
         stamp: The index of the seconds among the items, or 0 if there is no stamp.
         held: The numbers of the signals that such a message is about.
         partial: The same, or None if those are all of the source's.
+        marks: By field of an Imu, the index of the item that may mark it as absent.
     """
 
     unpack: Callable[[bytes], tuple[Any, ...]]
@@ -62,12 +69,14 @@ class _Plan:
     stamp: int
     held: list[int]
     partial: list[int] | None
+    marks: dict[str, int]
 
 
 class Picker:
     """Reads one source's signals by name or by path, whatever else a message holds.
 
-    A signal whose joint is there but whose array is too short reads as NaN.
+    A signal whose joint is there but whose array is too short reads as NaN. So does one in a
+    field of an Imu that is marked absent.
 
     Attributes:
         messages: How many messages have arrived.
@@ -84,6 +93,13 @@ class Picker:
         self._plans: dict[int, list[_Plan]] = {}
         self._found: set[int] = set()
         self._faults: dict[int, str] = {}
+        # The Imu's field that each signal is in, if any, and the path to each such field's mark.
+        self._field_of_signal: dict[int, str] = {}
+        self._mark_paths: dict[str, list[Step]] = {}
+        # How many messages have marked each field as absent, how many any, and the last of those.
+        self._absences: Counter[str] = Counter()
+        self._incomplete = 0
+        self._last_incomplete = 0
 
     def define(self, schema: Schema) -> None:
         """Take the definition of the source's type, if it needs one, and check the paths."""
@@ -101,6 +117,11 @@ class Picker:
         self._schema = schema
         self._paths = paths
         self._stamp_paths = stamp if stamped else []
+        for i, path in enumerate(paths):
+            if mark := absence_mark(schema, source.kind, path):
+                field, mark_path = mark
+                self._mark_paths[field] = mark_path
+                self._field_of_signal[i] = field
         self._plans.clear()
 
     def pick(self, raw: bytes) -> Reading | None:
@@ -122,11 +143,32 @@ class Picker:
             return None
         at = plan.stamp
         stamp = items[at] * 1_000_000_000 + items[at + 1] if at else 0
+        if plan.marks:
+            return stamp, self._without_absent(plan, items), plan.partial
         return stamp, plan.values(items), plan.partial
 
     def problem(self) -> str:
+        """Say why some signal has never been read or is absent now, or nothing if all is well."""
+        is_recent = self.messages - self._last_incomplete < _SOUND_MESSAGES
+        return self.never_read() or (self.absences() if is_recent else "")
+
+    def absences(self) -> str:
+        """Say which fields of an Imu have been marked absent, or nothing if none has."""
+        if not self._incomplete:
+            return ""
+        source = self.source
+        return (
+            f"In {self._incomplete} of {self.messages} message(s) on '{source.topic}', "
+            f"{absence_words(self._absences)}, so those are not used. Set {source.key}.topic to "
+            "one whose messages hold both the raw gyro and the raw accelerometer, or turn both on "
+            "in the driver."
+        )
+
+    def never_read(self) -> str:
         """Say why some signal has never been read, or nothing if all have."""
         source = self.source
+        if self.messages and self._incomplete == self.messages:
+            return self.absences()
         missing = [i for i in range(len(source.signals)) if i not in self._found]
         if not missing:
             return ""
@@ -145,12 +187,26 @@ class Picker:
             f"{fault} Check {source.key}.signals."
         )
 
+    def _without_absent(self, plan: _Plan, items: tuple[Any, ...]) -> Sequence[float]:
+        """Return a message's signals, with NaN for those in a field that it marks as absent."""
+        values = plan.values(items)
+        absent = [field for field, index in plan.marks.items() if items[index] == ABSENT]
+        if not absent:
+            return values
+        self._absences.update(absent)
+        self._incomplete += 1
+        self._last_incomplete = self.messages
+        fields = map(self._field_of_signal.get, plan.held)
+        pairs = zip(fields, values, strict=True)
+        return tuple(math.nan if field in absent else value for field, value in pairs)
+
     def _learn(self, raw: bytes) -> _Plan:
         """Work out and remember the plan for a message of a new layout."""
         places = self._follow_paths(raw) if self._paths else self._by_name(raw)
         signals = places.signals.values()
         codes = {start: f"{end - start}s" for start, end in places.fixed}
-        codes.update({each.offset: each.code for each in (*places.stamp, *signals) if each})
+        numbers = (*places.stamp, *signals, *places.marks.values())
+        codes.update({each.offset: each.code for each in numbers if each})
         unpack = _struct_for(places.order, codes).unpack_from
         item_at = {offset: index for index, offset in enumerate(sorted(codes))}
 
@@ -166,6 +222,7 @@ class Picker:
             stamp=item_at[places.stamp[0].offset] if places.stamp else 0,
             held=held,
             partial=None if len(held) == len(self.source.signals) else held,
+            marks={field: item_at[each.offset] for field, each in places.marks.items()},
         )
         if sum(map(len, self._plans.values())) >= _MAX_LAYOUTS:
             self._plans.clear()
@@ -180,7 +237,7 @@ class Picker:
         offsets = self._offsets(layout)
         numbers = {i: Numbers(at, "d", None) if at else None for i, at in offsets.items()}
         stamp = () if self.source.is_array else _STAMP
-        return _Places(layout.order, layout.fixed, stamp, numbers)
+        return _Places(layout.order, layout.fixed, stamp, numbers, {})
 
     def _follow_paths(self, raw: bytes) -> _Places:
         """Find the signals in a message of any type, by their paths through its schema."""
@@ -197,7 +254,9 @@ class Picker:
                 numbers[i] = None
         located = [locate(message, path) for path in self._stamp_paths]
         stamp = [each for each in located if isinstance(each, Numbers)]
-        return _Places(cursor.order, cursor.fixed, stamp, numbers)
+        found_marks = {field: locate(message, path) for field, path in self._mark_paths.items()}
+        marks = {field: each for field, each in found_marks.items() if isinstance(each, Numbers)}
+        return _Places(cursor.order, cursor.fixed, stamp, numbers, marks)
 
     def _offsets(self, layout: Layout) -> dict[int, int]:
         """Return the byte offset of each signal that the message is about; 0 if it lacks it."""

@@ -66,13 +66,11 @@ class Bag:
                     else not source.is_optional
                 ):
                     raise self._refusal(source, topic)
-        if problem := next(
-            filter(
-                None, (each.problem() for each in decoder.pickers if not each.source.is_optional)
-            ),
-            "",
-        ):
-            raise MbesoError(problem)
+        for picker in decoder.pickers:
+            if not picker.source.is_optional and (problem := picker.never_read()):
+                raise MbesoError(problem)
+            if absences := picker.absences():
+                self.warnings.append(absences)
         self.warnings += scan.warnings + self._differences(counts)
 
     def urdf(self, topic: str) -> str:

@@ -5,18 +5,27 @@ from __future__ import annotations
 import math
 import re
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from mbeso_ros.config.config import FIELDS, Source
-from mbeso_ros.config.paths import DYNAMIC_JOINT_STATE, FLOAT_ARRAY, IMU, JOINT_STATE
+from mbeso_ros.config.paths import (
+    ABSENT,
+    DYNAMIC_JOINT_STATE,
+    FLOAT_ARRAY,
+    IMU,
+    IMU_FIELDS,
+    JOINT_STATE,
+)
+from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.messages.cdr import STRING, Cursor, find_layout, read_string
-from mbeso_ros.messages.readings import SMALLEST
+from mbeso_ros.messages.cdr import STRING, find_layout, read_string
+from mbeso_ros.messages.readings import LARGEST, SMALLEST
 from mbeso_ros.messages.schema import Field, Schema, walk
 from mbeso_ros.messages.signals import Picker
 from mbeso_ros.recordings.bag import Bag
@@ -35,6 +44,12 @@ _URDF = re.compile(
 )
 _GYRO = re.compile(r"(.*imu.*)\Wangular.velocity\Wx", re.IGNORECASE)
 _OF_IMU = re.compile(r"imu.*(angular.velocity|linear.acceleration|orientation)", re.IGNORECASE)
+_ACCELEROMETER = re.compile(r"(.*imu.*)\Wlinear.acceleration\W([xyz])", re.IGNORECASE)
+# The first element of a field's covariance, as in ``covariance[0]`` or ``covariance/[0;0]``.
+_MARK = re.compile(
+    r"(.*imu.*)\W(angular.velocity|linear.acceleration).covariance\W*0(?:\W0)?\W*", re.IGNORECASE
+)
+# The joints in the first slots of Unitree's message, if there is no URDF to name them.
 _QUADRUPED = [
     f"{leg}_{joint}" for leg in ("FR", "FL", "RR", "RL") for joint in ("hip", "thigh", "calf")
 ]
@@ -46,6 +61,18 @@ _DYNAMIC_SCHEMA = {
     ],
     "values": [Field("interface_names", "string", 0), Field("values", "float64", 0)],
 }
+_IMU_SCHEMA = {
+    IMU: [
+        Field("stamp", "uint32", 2),
+        Field("frame_id", "string", None),
+        Field("orientation", "float64", 4),
+        Field("orientation_covariance", "float64", 9),
+        Field("angular_velocity", "float64", 3),
+        Field("angular_velocity_covariance", "float64", 9),
+        Field("linear_acceleration", "float64", 3),
+        Field("linear_acceleration_covariance", "float64", 9),
+    ]
+}
 
 
 @dataclass
@@ -56,6 +83,9 @@ class Topic:
         paths: Where a signal stands in the message, if its name does not say.
         frame: Of an IMU, the link that its header names.
         has_imu: Whether it carries one.
+        up: The sum of its accelerometer's readings, which points against gravity.
+        absent: By field of an IMU, whether every reading was marked absent.
+        slots: For a message with no names, the joint that is taken to be in each ``slot<number>``.
     """
 
     name: str
@@ -65,6 +95,18 @@ class Topic:
     paths: dict[str, str] = field(default_factory=dict)
     frame: str = ""
     has_imu: bool = False
+    up: Array = field(default_factory=lambda: np.zeros(3))
+    absent: dict[str, bool] = field(default_factory=dict)
+    slots: dict[str, str] = field(default_factory=dict)
+
+    def note_mark(self, imu_field: str, first_covariance: float) -> None:
+        """Take the number that may mark one reading of an IMU's field as absent."""
+        self.absent[imu_field] = self.absent.get(imu_field, True) and first_covariance == ABSENT
+
+    def note_acceleration(self, axis: int, value: float) -> None:
+        """Take one reading of an accelerometer."""
+        if abs(value) < LARGEST:
+            self.up[axis] += value
 
     def note(self, signal: str, value: float) -> None:
         """Take one reading."""
@@ -96,7 +138,10 @@ class Contents:
 
 
 def survey_bag(bag: Bag, progress: Progress, motors: Sequence[str] = ()) -> Contents:
-    """Look through all of a bag. ``motors`` names those of a message that has no names."""
+    """Look through all of a bag.
+
+    ``motors`` has the joint in each slot of a message that has no names, or "" if there is none.
+    """
     pickers: dict[str, Picker | None] = {}
     found = Contents()
     scan = Scan(None, converted=(JOINT_STATE, FLOAT_ARRAY, STRING, IMU))
@@ -113,11 +158,8 @@ def survey_bag(bag: Bag, progress: Progress, motors: Sequence[str] = ()) -> Cont
         with suppress(ValueError):
             if topic.kind == STRING and name not in found.urdfs and _URDF.search(raw):
                 found.urdfs[name] = read_string(raw)
-            if topic.kind == IMU and not topic.has_imu:
-                cursor = Cursor(raw)
-                cursor.take(8)
-                topic.frame = cursor.string().lstrip("/")
-                topic.has_imu = True
+            if topic.kind == IMU:
+                _note_imu(topic, raw)
             if (picker := pickers.get(name)) and (picked := picker.pick(raw)):
                 for signal, value in zip(topic.paths, picked[1], strict=False):
                     topic.note(signal, value)
@@ -126,12 +168,31 @@ def survey_bag(bag: Bag, progress: Progress, motors: Sequence[str] = ()) -> Cont
     return found
 
 
+def _note_imu(topic: Topic, raw: bytes) -> None:
+    message, cursor = walk(raw, _IMU_SCHEMA, IMU)
+    if not topic.has_imu:
+        topic.frame = message["frame_id"].lstrip("/")
+        topic.has_imu = True
+    marks = {}
+    for name in IMU_FIELDS:
+        (marks[name],) = _doubles(raw, cursor.order, message[f"{name}_covariance"].offset, 1)
+        topic.note_mark(name, marks[name])
+    if marks["linear_acceleration"] != ABSENT:
+        reading = _doubles(raw, cursor.order, message["linear_acceleration"].offset, 3)
+        for axis, value in enumerate(reading):
+            topic.note_acceleration(axis, value)
+
+
 def _low_state(topic: Topic, schema: Schema, motors: Sequence[str]) -> Picker | None:
-    """Unitree's message has no names."""
+    """Unitree's message has no names. A slot with no known joint is called ``slot<number>``."""
     slots = next((f.length for f in schema[topic.kind] if f.name == "motor_state"), None)
     if slots is None:
         return None
-    for i, name in enumerate((motors or _QUADRUPED)[: slots or None]):
+    known = dict(enumerate(motors or _QUADRUPED))
+    # An array of no fixed length is taken to have just the known motors.
+    for i in range(slots or len(known)):
+        name = known.get(i) or f"slot{i}"
+        topic.slots[f"slot{i}"] = name
         topic.paths[f"{name}/position"] = f"motor_state[{i}].q"
         topic.paths[f"{name}/effort"] = f"motor_state[{i}].tau_est"
     ones = np.ones(len(topic.paths))
@@ -171,7 +232,7 @@ def survey_csv(path: Path, progress: Progress) -> Contents:
         headings = sheet.headings
         for column, (heading, unit) in enumerate(zip(headings.names, headings.units, strict=True)):
             if match := _GYRO.fullmatch(heading):
-                name = match[1] if heading[0] == "/" else "imu"
+                name = _imu_name(match)
                 found.topics[name] = Topic(name, IMU, has_imu=True)
             if _OF_IMU.search(heading):
                 continue
@@ -181,10 +242,12 @@ def survey_csv(path: Path, progress: Progress) -> Contents:
             elif column != headings.time:
                 found.others.append(cell := headings.cells[column])
                 columns.append((column, found.columns, cell, si_factor(unit)))
+        of_imus = list(_imu_columns(headings.names, found))
         named = [each for each in columns if each[1] is not found.columns]
         used = [headings.time, *(each[0] for each in named or columns)]
+        last = max([*used, *(column for column, _ in of_imus)])
         sheet.use(used)
-        for count, row in enumerate(sheet.rows(max(used))):
+        for count, row in enumerate(sheet.rows(last)):
             # A stride with no small factor meets every kind of row where several topics take turns.
             if row is None or (count > _FIRST and count % (_EVERY - 1)):
                 continue
@@ -193,7 +256,31 @@ def survey_csv(path: Path, progress: Progress) -> Contents:
                 with suppress(MbesoError):
                     if (value := sheet.numbers.value(row[column])) is not None:
                         topic.note(signal, value * factor)
+            for column, note in of_imus:
+                with suppress(MbesoError):
+                    if (value := sheet.numbers.value(row[column])) is not None:
+                        note(value)
     return found
+
+
+def _imu_name(heading: re.Match[str]) -> str:
+    """Return the topic of an IMU's column."""
+    return heading[1] if heading[1][0] == "/" else "imu"
+
+
+def _imu_columns(
+    headings: Sequence[str], found: Contents
+) -> Iterator[tuple[int, Callable[[float], None]]]:
+    """Yield the columns of the accelerometers and of the marks, each with what takes its cells."""
+    for column, heading in enumerate(headings):
+        match = _ACCELEROMETER.fullmatch(heading) or _MARK.fullmatch(heading)
+        if not (match and (topic := found.topics.get(_imu_name(match)))):
+            continue
+        part = re.sub("[^a-z]", "_", match[2].lower())
+        if part in IMU_FIELDS:
+            yield column, partial(topic.note_mark, part)
+        else:
+            yield column, partial(topic.note_acceleration, "xyz".index(part))
 
 
 def _signal_of(heading: str) -> tuple[str, str, str] | None:

@@ -155,7 +155,6 @@ def test_the_terms_of_a_fixed_base_apply():
     ("changes", "words"),
     [
         ({"imu.frame": None}, "imu.frame"),
-        ({"imu.frame": "front_left_foot"}, "moves with"),
         ({"imu.frame": "nowhere"}, "nowhere"),
         ({"contact.feet": ["trunk"]}, "contact.feet"),
         ({"wrench.force_only": ["trunk"]}, "always gets a torque"),

@@ -35,15 +35,17 @@ class GravityCheck:
     last is turned by -w dt at each update.
 
     Args:
-        up: Where an upright robot's IMU reads gravity, or None if that is not to be checked.
+        checks_tilt: Whether the robot must start upright.
 
     Attributes:
+        checks_tilt: The same, until it has been seen upright.
         fault: What the latest update has found.
         age: The time that the means cover [s].
     """
 
-    def __init__(self, up: Sequence[float] | None) -> None:
-        self._up = up
+    def __init__(self, *, checks_tilt: bool) -> None:
+        self.checks_tilt = checks_tilt
+        self._mean_up = [0.0, 0.0, 0.0]
         self._mean_size = 0.0
         self._mean = [0.0, 0.0, 0.0]
         self._world_mean = [0.0, 0.0, 0.0]
@@ -55,17 +57,33 @@ class GravityCheck:
         """Whether ``fault`` rests on enough readings to be reported."""
         return self.age > _SETTLING_TIME
 
-    def update(self, rate: Sequence[float], acceleration: Sequence[float], seconds: float) -> None:
-        """Take the mean angular velocity [rad/s] and acceleration [m/s^2] of so many seconds."""
+    def update(
+        self,
+        rate: Sequence[float],
+        acceleration: Sequence[float],
+        up: Sequence[float],
+        seconds: float,
+    ) -> None:
+        """Take the means over some time.
+
+        Args:
+            rate: The angular velocity [rad/s].
+            acceleration: The accelerometer's reading [m/s^2].
+            up: What it would read at rest, with the trunk upright [m/s^2].
+            seconds: That time.
+        """
         self.age += seconds + _SHORTEST_UPDATE
         gain = (seconds + _SHORTEST_UPDATE) / min(self.age, _TIME_CONSTANT)
         self._mean_size += gain * (math.hypot(*acceleration) - self._mean_size)
         self._mean = _filtered(self._mean, acceleration, gain)
         turned = _rotated(self._world_mean, [-seconds * each for each in rate])
         self._world_mean = _filtered(turned, acceleration, gain)
-        is_turned = self._up is not None and _angle(self._mean, self._up) > _LARGEST_TILT
+        is_turned = False
+        if self.checks_tilt:
+            self._mean_up = _filtered(self._mean_up, up, gain)
+            is_turned = _angle(self._mean, self._mean_up) > _LARGEST_TILT
         if not is_turned and self.age >= _SETTLING_TIME:
-            self._up = None  # a robot that has been upright may fall over
+            self.checks_tilt = False  # a robot that has been upright may fall over
         self.fault = self._fault_of_units() or (Kind.IMU_TURNED if is_turned else None)
 
     def _fault_of_units(self) -> Kind | None:

@@ -6,10 +6,13 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+import numpy as np
+
 from mbeso_ros.alignment.episodes import Episode, Kind
 from mbeso_ros.alignment.records import Sample, Step
 from mbeso_ros.alignment.screening.gravity import GravityCheck
 from mbeso_ros.config.config import Config
+from mbeso_ros.models.robots.model import RobotModel
 
 _KINDS = (
     Kind.IMU_FROZEN,
@@ -48,7 +51,8 @@ class ImuWatch:
     """
 
     def __init__(self, config: Config) -> None:
-        assert config.base
+        assert config.base and isinstance(config.model, RobotModel)
+        self._model = config.model
         body = config.base.body
         self.episodes = {kind: Episode() for kind in _KINDS}
         self._has_feet = bool(config.base.feet)
@@ -72,8 +76,10 @@ class ImuWatch:
         self._frozen_pose: Sequence[float] | None = None
 
         # Units and mounting, with the steps' readings since the last update and their length [s].
-        up = -body.linkage.gravity_vector @ body.imu[:3, :3]
-        self._gravity = GravityCheck(None if self._has_feet else up.tolist())
+        self._mount = body.mount
+        self._up_in_base = -body.linkage.gravity_vector @ body.base_pose[:3, :3]
+        self._up: list[float] = self._up_in_base.tolist()
+        self._gravity = GravityCheck(checks_tilt=not self._has_feet)
         self._pending: list[Sequence[float]] = []
         self._pending_seconds = 0.0
 
@@ -111,7 +117,7 @@ class ImuWatch:
         self._pending_seconds += seconds
         gravity = self._gravity
         if self._pending_seconds >= _UPDATE_INTERVAL or (not gravity.age and step.restarts):
-            self._update_gravity(sample.time)
+            self._update_gravity(sample)
         if gravity.fault or is_clipped:
             return False
         return not (self._may_be_frozen and self._note_if_frozen(sample))
@@ -155,12 +161,16 @@ class ImuWatch:
             self.episodes[Kind.IMU_FROZEN].note(sample.time)
         return is_frozen
 
-    def _update_gravity(self, time: int) -> None:
+    def _update_gravity(self, sample: Sample) -> None:
         count = len(self._pending)
         means = [sum(column) / count for column in zip(*self._pending, strict=True)]
         gravity = self._gravity
-        gravity.update(means[:3], means[3:], self._pending_seconds)
+        if self._mount and gravity.checks_tilt:
+            positions = self._model.body_positions(np.array([sample.readings]))
+            rotation = self._mount.rotations(positions[:, self._model.mechanism.links])[0]
+            self._up = self._up_in_base.dot(rotation).tolist()
+        gravity.update(means[:3], means[3:], self._up, self._pending_seconds)
         self._pending = []
         self._pending_seconds = 0.0
         if gravity.fault and gravity.has_settled:
-            self.episodes[gravity.fault].note(time)
+            self.episodes[gravity.fault].note(sample.time)

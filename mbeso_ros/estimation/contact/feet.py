@@ -76,6 +76,8 @@ class FeetContacts:
         model = config.model
         settings = config.settings
         self._weight = base.body.weight
+        self._mount = base.body.mount
+        self._links = model.mechanism.links
         self._feet = np.array([base.problem.frames.index(foot) for foot in base.feet])
         # By component of the wrenches, foot and axis: 1 where that is the foot's force.
         components = np.eye(6 * len(base.problem.frames))
@@ -120,8 +122,8 @@ class FeetContacts:
             if state.waited >= UPDATE_PERIOD or not state.age:
                 span = state.waited + 1e-9
                 state.waited = 0.0
-                assert estimates.imu is not None
-                specific_force = wrenches.base_rotation(row).dot(estimates.imu[row, 3:])
+                in_base_axes = self._accelerometer(estimates, row)
+                specific_force = wrenches.base_rotation(row).dot(in_base_axes)
                 covariances = errors.covariances(row)
                 self._update_thresholds(state, specific_force, covariances, span)
                 if is_valid:
@@ -139,6 +141,15 @@ class FeetContacts:
                     state.count += 1
             contacts.append(state.contact)
         return contacts
+
+    def _accelerometer(self, estimates: Estimates, row: int) -> Array:
+        """Return its reading at one sample, in the base's axes [m/s^2]."""
+        assert estimates.imu is not None
+        reading: Array = estimates.imu[row, 3:]
+        if self._mount is None:
+            return reading
+        pose = estimates.position[row : row + 1, self._links]
+        return np.asarray(self._mount.rotations(pose)[0].dot(reading))
 
     def _update_thresholds(
         self, state: FeetState, specific_force: Array, covariances: Array, span: float

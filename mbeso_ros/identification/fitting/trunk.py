@@ -54,10 +54,10 @@ def _trunk(solution: Solution) -> Outputs:
         )
         is_hidden = problem.tables.feet is not None and not solution.given[at].any()
         return Outputs({}, [], [warning(Kind.EXCITATION, text)] if is_hidden else [])
-    inertial = inertial_of(moved(solution.values[at], body.imu))
+    inertial = inertial_of(moved(solution.values[at], body.base_pose))
     errors = inertial_errors(solution, at)
-    # The errors of the centre are along the IMU's axes.
-    errors[1:POINT] = np.sqrt(body.imu[:3, :3] ** 2 @ errors[1:POINT] ** 2)
+    # The errors of the centre are along the base's axes.
+    errors[1:POINT] = np.sqrt(body.base_pose[:3, :3] ** 2 @ errors[1:POINT] ** 2)
     key = "model.trunk_inertial"
     names = ["mass", *(f"center_{axis}" for axis in "xyz")]
     values = [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.identification.naming.choices import assignments, natural, words
@@ -17,6 +17,7 @@ def match_joints(
     moving: Collection[str],
     described: Sequence[str],
     chosen: Sequence[str] | None,
+    slots: Mapping[str, str] | None = None,
 ) -> Match:
     """Return the URDF's name for each recorded joint that has one.
 
@@ -25,10 +26,13 @@ def match_joints(
         moving: Those of them that move in it.
         described: The URDF's, from the root outwards.
         chosen: The value of ``--match``.
+        slots: The recorded joint in each slot of a message, by which ``--match`` may name it too.
     """
     by_order = dict(zip(sorted(recorded, key=natural), described, strict=False))
+    if chosen and list(chosen) == [BY_ORDER]:
+        return by_order
     if chosen:
-        return by_order if list(chosen) == [BY_ORDER] else _given(chosen, recorded, described)
+        return _given(chosen, recorded, described, slots or {})
     found = _by_name(recorded, described)
     if not found:
         raise MbesoError(
@@ -52,8 +56,16 @@ def _option(match: Match) -> str:
     return f"\n  --match {shlex.join(f'{ours}={theirs}' for ours, theirs in match.items())}"
 
 
-def _given(chosen: Sequence[str], recorded: Sequence[str], described: Sequence[str]) -> Match:
-    match = assignments("--match", chosen, f"'{BY_ORDER}', or RECORDED=URDF for each joint")
+def _given(
+    chosen: Sequence[str],
+    recorded: Sequence[str],
+    described: Sequence[str],
+    slots: Mapping[str, str],
+) -> Match:
+    given = assignments("--match", chosen, f"'{BY_ORDER}', or RECORDED=URDF for each joint")
+    match = {slots.get(ours, ours): theirs for ours, theirs in given.items()}
+    if len(match) < len(given):
+        raise MbesoError("--match names one motor twice, by its slot and by its joint. Keep one.")
     sides = (("recording", match, recorded), ("URDF", match.values(), described))
     for owner, names, known in sides:
         for name in (each for each in names if each not in known):

@@ -6,6 +6,10 @@ With J the feet's Jacobian, split into the trunk's columns and the joints', the 
 
 for the wrenches w on the feet. The second gives w by least squares, and what that leaves of the
 first must be zero. A leg in the air has w = 0, so its joints' own residuals must be zero too.
+
+A leg with fewer joints than its foot has unknowns leaves some directions of w open. While that foot
+stands, they put an unknown wrench B c on the trunk. Only what lies at right angles to B must then
+be zero, and the trunk's equations are multiplied by the projector onto that.
 """
 
 from __future__ import annotations
@@ -18,6 +22,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from mbeso_ros.config.base import Base
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.data.filters import samples_in, smoothed
+from mbeso_ros.models.robots.blind import SOLE_SHARE, blind_count, likeliest
 from mbeso_ros.models.robots.kinematics import BASE
 
 # A foot's load and speed are judged in the band up to this frequency [Hz].
@@ -52,15 +57,20 @@ class Stance:
         to_forces: The matrix from those residuals to each foot's force, by foot.
         to_velocities: The matrix from the trunk's and the joints' speeds to each foot's velocity.
         is_regular: Whether no leg is straight.
+        blind: An orthonormal basis of the feet's wrenches that no joint feels, with a force
+            counted as a torque at the robot's size. It has no columns if the legs feel them all.
+        blind_to_trunk: The matrix from wrenches in those units to the trunk's, in the same units.
     """
 
     to_trunk: Array
     to_forces: Array
     to_velocities: Array
     is_regular: Array
+    blind: Array
+    blind_to_trunk: Array
 
     def forces(self, residuals: Array) -> Array:
-        """Return the force on each foot, by sample, foot and axis of the IMU [N]."""
+        """Return the force on each foot, by sample, foot and axis of the base [N]."""
         return np.asarray(np.einsum("nfaj,nj->nfa", self.to_forces, residuals))
 
     def on_trunk(self, residuals: Array) -> Array:
@@ -88,6 +98,10 @@ class Feet:
         self.legs = np.zeros((len(self.names), len(base.body.linkage.sliding)), dtype=bool)
         for leg, foot in zip(self.legs, self.names, strict=True):
             leg[base.body.linkage.movers(foot)] = True
+        jacobians = self._kinematics.along(base.body.linkage.poses)[0]
+        self._blind_count = blind_count(jacobians[:, self._solved, BASE:])
+        # Times these lengths, the trunk's force and torque both count in N m.
+        self._trunk_levers = np.repeat([base.body.size, 1.0], 3)
 
     def wheels(self) -> list[str]:
         """Return the feet that are points on the axis of their last joint.
@@ -112,14 +126,37 @@ class Feet:
         units = np.where(self._is_force, 1 / self._body.size, 1.0)[:, None]
         of_joints = jacobians[..., BASE:] * units
         gram = of_joints @ of_joints.swapaxes(1, 2)
-        to_wrenches = units * np.linalg.solve(gram + 1e-10 * np.eye(gram.shape[1]), of_joints)
+        to_scaled = np.linalg.solve(gram + 1e-10 * np.eye(gram.shape[1]), of_joints)
+        blind = np.zeros((*gram.shape[:2], 0))
+        if self._blind_count:
+            blind = np.linalg.eigh(gram)[1][..., : self._blind_count]
+            # Of the wrenches that the legs cannot tell apart, take the one with the least load.
+            to_scaled = likeliest(to_scaled, blind, np.where(self._is_force, 1, SOLE_SHARE**-2))
+        to_wrenches = units * to_scaled
         by_foot = (len(poses), len(self.names), 3, -1)
         return Stance(
             to_trunk=jacobians[..., :BASE].swapaxes(1, 2) @ to_wrenches,
             to_forces=to_wrenches[:, self._is_force].reshape(by_foot),
             to_velocities=jacobians[:, self._is_force].reshape(by_foot),
-            is_regular=np.linalg.eigvalsh(gram)[:, 0] > STRAIGHT_SHARE**2,
+            is_regular=np.linalg.eigvalsh(gram)[:, self._blind_count] > STRAIGHT_SHARE**2,
+            blind=blind,
+            blind_to_trunk=(jacobians[..., :BASE] * units * self._trunk_levers).swapaxes(1, 2),
         )
+
+    def projectors(self, stance: Stance, is_airborne: Array) -> Array | None:
+        """Return, by sample, the matrix that takes B c out of the trunk's six residuals.
+
+        It is ``I - B (B^T B + STRAIGHT_SHARE^2 I)^-1 B^T``, with all rows in one unit. The second
+        term keeps a direction that B barely reaches, as where two feet push along the same line.
+        None stands for the identity, on a robot whose legs feel all that acts on their feet.
+        """
+        if not self._blind_count:
+            return None
+        stands = ~is_airborne[:, self._solved // 6]
+        B = stance.blind_to_trunk @ (stance.blind * stands[:, :, None])
+        gram = B.swapaxes(1, 2) @ B + STRAIGHT_SHARE**2 * np.eye(self._blind_count)
+        projectors = np.eye(BASE) - B @ np.linalg.solve(gram, B.swapaxes(1, 2))
+        return np.asarray(projectors * self._trunk_levers / self._trunk_levers[:, None])
 
     def airborne(
         self, stance: Stance, residuals: Array, speeds: Array, up: Array, period: float
@@ -130,7 +167,7 @@ class Feet:
             stance: The geometry.
             residuals: Of the joints' links, by sample.
             speeds: Of the trunk and then of the joints, by sample.
-            up: A unit vector against gravity, in the IMU's axes.
+            up: A unit vector against gravity, in the base's axes.
             period: Between samples [s].
         """
         loads = np.linalg.norm(smoothed(stance.forces(residuals), LOAD_BAND, period), axis=2)

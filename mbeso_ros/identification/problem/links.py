@@ -4,7 +4,8 @@
 
 Y is the regressor. A fixed base has a row for each joint. A floating base has six more, for the
 force and the torque on its trunk, and takes its motion from the IMU. Its accelerometer reads
-gravity along with the acceleration, so it needs no attitude.
+gravity along with the acceleration, so it needs no attitude. If the IMU lies beyond some joints,
+their motion is taken out of its readings.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.data.segments import Segment
 from mbeso_ros.identification.problem.motion import BodyMotion
 from mbeso_ros.identification.problem.unknowns import Unknowns
+from mbeso_ros.models.robots.imu_mount import Inertial
 from mbeso_ros.models.robots.inertials import PER_BODY, moved
 from mbeso_ros.models.robots.kinematics import BASE
 from mbeso_ros.models.robots.model import RobotModel
@@ -123,18 +125,22 @@ class Links:
         links = self._model.mechanism.links
         speeds = motion.speeds[:, links]
         accelerations = motion.accelerations[:, links]
+        poses = self.pose(motion, values)
         if not self._model.base:
-            return self.pose(motion, values), speeds, accelerations
+            return poses, speeds, accelerations
         delay = float(values[self._unknowns["imu_delay"]][0])
         period = segment.traces.period
         turning, specific_force = np.hsplit(segment.imu(delay), 2)
         change = segment.imu(delay + period / 2) - segment.imu(delay - period / 2)
         linear = specific_force - values[self._unknowns["accelerometer_bias"]]
+        base = Inertial(turning, change[:, :3] / period, linear)
+        if mount := self._model.base.mount:
+            base = mount.base_motion(base, poses, speeds, accelerations)
         # No force depends on a steady linear velocity, so that is taken as zero.
         return (
-            self.pose(motion, values),
-            np.hstack([0 * turning, turning, speeds]),
-            np.hstack([linear, change[:, :3] / period, accelerations]),
+            poses,
+            np.hstack([0 * turning, base.angular_velocity, speeds]),
+            np.hstack([base.specific_force, base.angular_acceleration, accelerations]),
         )
 
     def _computed_regressor(self, state: State, values: Array) -> Blocks:

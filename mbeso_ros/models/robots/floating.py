@@ -1,6 +1,8 @@
-"""A robot on a free joint whose frame is the IMU's, by Pinocchio.
+"""A robot on a free joint, by Pinocchio.
 
-Vectors have the base's linear and angular part, in the IMU's axes, and then the joints.
+That joint's frame, the base, is fixed to the trunk. If the IMU is on the trunk, it is the IMU's
+frame. Otherwise it is that of the trunk's link on which the IMU's limb hangs, and ``imu_mount.py``
+relates the two. Vectors have the base's linear and angular part, in its axes, and then the joints.
 """
 
 from __future__ import annotations
@@ -13,6 +15,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array, stacked
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.model import Values
+from mbeso_ros.models.robots.imu_mount import ImuMount
 from mbeso_ros.models.robots.inertials import (
     PER_BODY,
     central_moments,
@@ -44,8 +47,12 @@ class FloatingBody:
         rotors: A constant matrix that is added to the joints' part of M.
 
     Attributes:
-        imu: The IMU's 4 by 4 pose in the root link.
-        trunk: Its inertial parameters in the IMU's axes, without a payload.
+        frame: The IMU's link.
+        imu: Its 4 by 4 pose in the root link, with the joints at zero.
+        base_link: The link whose frame is the base's.
+        base_pose: Its 4 by 4 pose in the root link.
+        mount: The joints between the two, or None if the IMU is on the trunk.
+        trunk: Its inertial parameters in the base's axes, without a payload.
         weight: Of the whole robot, in N.
     """
 
@@ -54,19 +61,19 @@ class FloatingBody:
         self.linkage = linkage
         self.frame = values.required("imu.frame")
         linkage.urdf.require_link("imu.frame", self.frame)
-        if movers := linkage.movers(self.frame):
-            raise MbesoError(
-                f"imu.frame: the link '{self.frame}' moves with '{linkage.child_link(movers[0])}'. "
-                "The IMU must be fixed to the URDF's root, or the joints between them be locked."
-            )
+        movers = linkage.movers(self.frame)
+        self.base_link = linkage.parent_link(movers[0]) if movers else self.frame
         model, frames, at = linkage.on_free_joint()
         self._model = model
         self._frames = frames
         self._at = np.r_[:BASE, BASE + at]
         self._order = np.argsort(at)
         self._is_sorted = bool((np.diff(at) > 0).all())
-        pose = model.frames[frames[self.frame]].placement.copy()
-        self.imu: Array = pose.homogeneous.copy()
+        at_zero = model.createData()
+        pin.framesForwardKinematics(model, at_zero, pin.neutral(model))
+        self.imu: Array = at_zero.oMf[frames[self.frame]].homogeneous.copy()
+        pose = model.frames[frames[self.base_link]].placement.copy()
+        self.base_pose: Array = pose.homogeneous.copy()
         for number in (n for n in range(2, model.njoints) if model.parents[n] == 1):
             model.jointPlacements[number] = pose.actInv(model.jointPlacements[number])
         for frame in (each for each in model.frames if each.parentJoint == 1):
@@ -78,6 +85,7 @@ class FloatingBody:
         self._q = pin.neutral(model)
         self._angles = self._q[BASE + 1 :]
         self.weight = GRAVITY * sum(each.mass for each in model.inertias[1:])
+        self.mount = ImuMount(pin, model, frames[self.frame], self._at) if movers else None
 
     def _set_trunk(self, values: Values) -> None:
         own = self._model.inertias[1].toDynamicParameters()
@@ -89,7 +97,7 @@ class FloatingBody:
                     "its mass, its centre, and ixx ixy ixz iyy iyz izz about that."
                 )
             own = parameters_of(given)
-        self.trunk = moved(own, np.linalg.inv(self.imu))
+        self.trunk = moved(own, np.linalg.inv(self.base_pose))
         if not own[0] > 0:
             raise MbesoError(
                 "model.base is floating, but the trunk has no mass. Give the URDF's root an "
@@ -127,6 +135,15 @@ class FloatingBody:
         found = found if self._is_sorted else found[self._at][:, self._at]
         return found if self._rotors is None else found + self._rotors
 
+    def sensed_mass(self, pose: Array) -> Array:
+        """Return the matrix from the IMU's twist and the joints' speeds to the momentum ``M v``."""
+        mass = self.mass(pose)
+        if self.mount is None:
+            return mass
+        to_velocity = np.eye(len(mass))
+        to_velocity[:BASE] = self.mount.to_base(pose[None])[0]
+        return np.asarray(mass @ to_velocity)
+
     def coriolis(self, velocity: Array) -> Array:
         """Return ``C``, with ``M' = C + C^T``, in the pose that ``mass`` was last given."""
         velocity = velocity if self._is_sorted else self._theirs(velocity)
@@ -138,9 +155,19 @@ class FloatingBody:
     ) -> tuple[Array, Array, Array]:
         """Return ``M v``, ``C^T v`` and ``g``. All arrays have a row for each sample.
 
-        Gravity is minus the accelerometer's reading, so ``g`` is the first three columns of M
-        times those ``specific_forces`` [m/s^2].
+        They hold in a frame that moves with the IMU's origin, and does not turn. There gravity is
+        minus the accelerometer's reading, so ``g`` is the first three columns of M times that.
+
+        Args:
+            poses: The joints' positions.
+            velocities: The IMU's twist in its own axes, and then the joints' speeds.
+            specific_forces: The accelerometer's readings [m/s^2].
         """
+        if self.mount:
+            to_base = self.mount.to_base(poses)
+            twists = (to_base @ velocities[:, :, None])[:, :, 0]
+            velocities = np.concatenate((twists, velocities[:, BASE:]), 1)
+            specific_forces = (to_base[:, :3, :3] @ specific_forces[:, :, None])[:, :, 0]
         momenta = []
         coriolis = []
         gravity = []

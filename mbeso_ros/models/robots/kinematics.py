@@ -89,7 +89,7 @@ class Kinematics:
         return np.array([placement.rotation for _, placement in self._frames])
 
     def origins(self) -> Array:
-        """Return each link's origin in that pose, from the root or the IMU [m]."""
+        """Return each link's origin in that pose, from the root or the base [m]."""
         return np.array([placement.translation for _, placement in self._frames])
 
 

@@ -167,6 +167,10 @@ class Linkage:
         """Return the link that a joint moves directly."""
         return self._joints[joint].child
 
+    def parent_link(self, joint: int) -> str:
+        """Return the link on which a joint hangs."""
+        return self._joints[joint].parent
+
     def require_moving(self, key: str, link: str) -> None:
         """Refuse a parameter that names no link, or one that no observed joint moves."""
         self.urdf.require_link(key, link)

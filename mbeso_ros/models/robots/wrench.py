@@ -17,6 +17,7 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.stacks import indefinite_rows, inner, solve_positive, squeezed
 from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.models.model import require_distinct
+from mbeso_ros.models.robots.blind import BlindDirections
 from mbeso_ros.models.robots.kinematics import Kinematics
 from mbeso_ros.models.robots.linkage import Linkage
 
@@ -46,6 +47,18 @@ def check_frames(frames: Sequence[str], force_only: Sequence[str]) -> None:
         )
 
 
+def variances_in_link_axes(covariances: Array, rotations: Array) -> Array:
+    """Return the diagonals of ``R^T P R``, shape (samples, 6 links).
+
+    Args:
+        covariances: P of each force and each torque, shape (samples, links, 2, 3, 3).
+        rotations: R of each link, shape (samples, links, 3, 3).
+    """
+    rotations = rotations[:, :, None]
+    variances = np.add.reduce((covariances @ rotations) * rotations, 3)
+    return np.asarray(np.abs(variances)).reshape(len(variances), -1)
+
+
 class WrenchProblem(ABC):
     """The unknown wrenches of one robot. Jacobians are given whole, with six rows to a frame.
 
@@ -58,6 +71,7 @@ class WrenchProblem(ABC):
         margin: The squared ``wrench.singular_threshold`` in the units of ``solved``, as a matrix.
         may_shrink: Whether the estimate may be shrunk towards zero.
         warnings: What was asked for, and is seen in no pose or not in all its directions.
+        blind: The directions that no pose shows, if a flat foot's leg has too few joints.
     """
 
     frames: list[str]
@@ -68,6 +82,7 @@ class WrenchProblem(ABC):
     margin: Array
     may_shrink: bool
     warnings: list[str]
+    blind: BlindDirections | None = None
 
     def poses_that_hide(self, rows: Array) -> list[int]:
         """Return the samples in which the joints barely feel some direction of the wrenches.
@@ -100,6 +115,8 @@ class WrenchProblem(ABC):
     def covariance(self, jacobians: Array, deviations: Array, weight: float) -> Array:
         """Return the covariance of ``with_deviation``. It is large along what a pose hides.
 
+        The part that ``blind`` guesses is left out. ``blind_variances`` has that.
+
         Args:
             jacobians: Shape (samples, 6 frames, torques).
             deviations: Of the torques, shape (samples, torques).
@@ -108,7 +125,23 @@ class WrenchProblem(ABC):
 
     def vector_covariances(self, jacobians: Array, deviations: Array, weight: float) -> Array:
         """Return that of each force and each torque by itself, shape (samples, frames, 2, 3, 3)."""
-        covariance = self.covariance(jacobians, deviations, weight)
+        return self._by_vector(self.covariance(jacobians, deviations, weight))
+
+    def blind_variances(self, jacobians: Array, rotations: Array, weight: float) -> Array:
+        """Return what ``blind`` adds to each component's variance, in the links' own axes.
+
+        Args:
+            jacobians: Shape (samples, 6 frames, torques).
+            rotations: Of the links, shape (samples, frames, 3, 3).
+            weight: Of the robot [N].
+        """
+        if self.blind is None:
+            return np.zeros(jacobians.shape[:2])
+        covariance = self.blind.covariance(self.blind.basis(jacobians[:, self.solved]), weight)
+        return variances_in_link_axes(self._by_vector(covariance), rotations)
+
+    def _by_vector(self, covariance: Array) -> Array:
+        """Return the 3 by 3 blocks on the diagonal of a covariance of ``with_deviation``."""
         vectors = self.with_deviation[::3] // 3
         by_vector = covariance.reshape(len(covariance), len(vectors), 3, len(vectors), 3)
         blocks = np.zeros((len(covariance), 2 * len(self.frames), 3, 3))
