@@ -12,6 +12,9 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.identification.fitting.values import Status, Value
 from mbeso_ros.identification.result import Identification
+from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.model import Model
+from mbeso_ros.models.transmissions.referring import DRIVE_KEYS
 
 
 def fit_report(found: Identification) -> str:
@@ -22,7 +25,7 @@ def fit_report(found: Identification) -> str:
     for owner in dict.fromkeys(each.owner for each in found.values):
         values = [each for each in found.values if each.owner == owner]
         values.sort(key=lambda each: order[each.key])
-        rows = [_row(each, is_rigid=config.model.type == "rigid") for each in values]
+        rows = [_row(each, config.model) for each in values]
         lines += [found.verdict(owner), table(["", "value", "standard deviation", "unit"], rows)]
     forces = found.validation.trunk[:, :3]
     if np.isfinite(forces).any():
@@ -35,7 +38,8 @@ def fit_report(found: Identification) -> str:
     if found.false_torque:
         header = ["", *(f"at {bandwidth:.4g} rad/s" for bandwidth in found.false_torque)]
         torques = found.false_torque.values()
-        sizes = [[body, *(each[body] for each in torques)] for body in config.model.names]
+        bodies = config.model.names[config.model.published]
+        sizes = [[body, *(each[body] for each in torques)] for body in bodies]
         unit = config.model.effort_unit
         lines.append(f"False torque to expect in held-out motion of this kind, {unit} RMS:")
         lines.append(table(header, sizes))
@@ -45,9 +49,12 @@ def fit_report(found: Identification) -> str:
     return "\n".join([*lines, *(f"Note: {note}" for note in found.notes)])
 
 
-def _row(value: Value, *, is_rigid: bool) -> tuple[str, str, str, str]:
-    """A rigid joint may slide, so it has two units."""
-    units = " or ".join(PARAMETERS[value.key].units[: 2 if is_rigid else 1])
+def _row(value: Value, model: Model) -> tuple[str, str, str, str]:
+    """A rigid joint may slide, and so may a motor behind a transmission. They have two units."""
+    assert isinstance(model, JointModel)
+    is_own_unit = value.key in DRIVE_KEYS and model.mechanism.transmission.is_given
+    may_slide = is_own_unit or not model.mechanism.elastic
+    units = " or ".join(PARAMETERS[value.key].units[: 2 if may_slide else 1])
     error = f"{value.standard_error:.2g}"
     if value.status in (Status.NOT_DETECTED, Status.UNDETERMINED):
         error = f"{error} ({value.status.value})"

@@ -53,6 +53,8 @@ def _of_joint(analysis: LoopAnalysis, bandwidth: float) -> dict[str, Any]:
     problem = analysis.problem
     sensitivity, noise = analysis.worst_case()
     most_damping = analysis.most_damping()
+    # What the spring's loop can render counts for this much at the joint, in its weakest pose.
+    at_joint = problem.least_ratio**2
     samples = math.ceil(STEP_LENGTH / bandwidth / problem.sample_time)
     steps = [analysis.step_response(each, samples) for each in shown_loads(analysis).values()]
     return {
@@ -69,9 +71,12 @@ def _of_joint(analysis: LoopAnalysis, bandwidth: float) -> dict[str, Any]:
         "active_band": analysis.active_band(),
         "missing_damping": analysis.missing_damping(),
         "unsafe_walls": analysis.unsafe_walls(),
-        "most_damping": most_damping,
+        "most_damping": at_joint * most_damping,
         "most_stiffness": [
-            {"damping": damping, "stiffness": analysis.most_stiffness(damping)}
+            {
+                "damping": at_joint * damping,
+                "stiffness": at_joint * analysis.most_stiffness(damping),
+            }
             for damping in (share * most_damping for share in _DAMPING_SHARES)
         ],
     }

@@ -35,9 +35,9 @@ def uncertainty_summary(config: Config) -> dict[str, Any] | None:
         "far_pose": errors.at({feature.DISTANCE: 1.0}),
         "double_load": errors.at({feature.LOAD: 2 * load, feature.OVERLOAD: load}),
     }
-    summary: dict[str, Any] = {key: each.tolist() for key, each in sizes.items()}
+    summary: dict[str, Any] = {key: each[model.published].tolist() for key, each in sizes.items()}
     summary |= {
-        "bodies": model.names,
+        "bodies": model.names[model.published],
         "joints": model.joints,
         "top_speed": errors.top_speed.tolist(),
     }

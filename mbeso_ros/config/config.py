@@ -33,6 +33,7 @@ from mbeso_ros.core.plant import Plant
 from mbeso_ros.errors import MbesoError, listing, suggestion
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.kinds import build_model
+from mbeso_ros.models.mechanism import NO_EFFORT
 from mbeso_ros.models.model import Model, sampled
 from mbeso_ros.models.robots.kinematics import BASE
 from mbeso_ros.models.robots.model import RobotModel, unit_masses
@@ -87,6 +88,10 @@ class Source:
         """The signals that are mere headings, which no message can hold."""
         return [each for each in self.signals if is_heading(self.kind, each)]
 
+    def in_units(self, units: Array, zeros: Array | float = 0.0) -> Source:
+        """Return the same signals as ``(value - zero) / unit``."""
+        return replace(self, scale=self.scale / units, offset=(self.offset - zeros) / units)
+
     def require_messages(self) -> None:
         """Refuse signals that only a CSV file can supply."""
         if self.columns:
@@ -115,20 +120,29 @@ class Config:
         self.settings = settings
         self.model = build_model(settings)
         self.sample_time: float = settings["sample_time"]
-        self.measurement = _source(settings, "measurement", self.model.measurement_signals)
-        self.input = _source(settings, "input", [f"{n}/effort" for n in self.model.input_names])
-        self.has_effort = True
+        self.has_effort: bool = settings["input.type"] != NO_EFFORT
+        if not (self.has_effort or isinstance(self.model, JointModel)):
+            raise MbesoError(
+                f"input.type is '{NO_EFFORT}', which is for elastic joints. For a plant without "
+                "an input, remove it and model.B."
+            )
+        # A motor's signals are in its own units, and the model's are referred to the joint.
+        units, zeros = self.model.reading_units
+        readings = _source(settings, "measurement", self.model.measurement_signals)
+        self.measurement = readings.in_units(units, zeros)
+        efforts = _source(settings, "input", [f"{n}/effort" for n in self.model.input_names])
+        self.input = efforts.in_units(self.model.effort_units)
         self.wrench_frames: list[str] = settings["wrench.frames"] or []
         self.base: Base | None = None
         if settings.is_floating:
             self.base = Base(settings, self.model, like.base if like else None)
-        if self.base and self.base.needs_no_effort:
+        if not self.has_effort or (self.base and self.base.needs_no_effort):
             self.input = replace(self.input, is_optional=True)
         self.imu = _source(settings, "imu", IMU_SIGNALS) if self.base else None
         self.sources = [self.measurement, self.input, *filter(None, [self.imu])]
         self.wrap = self.per_measurement("measurement.wrap") * np.abs(self.measurement.scale)
-        self.noise = self.per_measurement("measurement.noise")
-        self.resolution = self.per_measurement("measurement.resolution")
+        self.noise = self.sensor_errors("measurement.noise")
+        self.resolution = self.sensor_errors("measurement.resolution")
         self.sensor_noise = np.sqrt(self.noise**2 + self.resolution**2 / 12)
         if not settings.has_deviations and np.any(settings["contact.deviations"]):
             raise MbesoError(
@@ -147,7 +161,8 @@ class Config:
         if settings["control.topic"]:
             checked_topic(settings, "control.topic")
         self.input_delay: int = settings["input.delay"]
-        self.input_limit = settings.each("input.limit", len(self.input.signals), "input signal")
+        own_limit = settings.each("input.limit", len(self.input.signals), "input signal")
+        self.input_limit = own_limit / self.model.effort_units
         self.input_wrap = settings.each("input.wrap", len(self.input.signals), "input signal")
         self.input_sign_bit = settings.each(
             "input.sign_bit", len(self.input.signals), "input signal"
@@ -185,6 +200,11 @@ class Config:
     def per_measurement(self, name: str) -> Array:
         """Return a parameter that has one value, or one per measurement."""
         return self.settings.each(name, len(self.measurement.signals), "measurement signal")
+
+    def sensor_errors(self, name: str) -> Array:
+        """Return such a parameter that is in the sensors' own units, in the model's."""
+        units, _ = self.model.reading_units
+        return np.asarray(self.per_measurement(name) / units)
 
     @cached_property
     def design(self) -> ObserverDesign:
@@ -343,12 +363,13 @@ def _fixed_base_wrenches(settings: Settings, model: Model) -> FixedBaseWrenches 
 def _source(settings: Settings, key: str, defaults: list[str]) -> Source:
     count = len(defaults)
     name = f"{key}.signals"
-    kind = message_type(f"{key}.type", settings[f"{key}.type"])
+    usual_type = PARAMETERS[f"{key}.type"].default
+    given_type = settings[f"{key}.type"]
+    if key == "input" and given_type == NO_EFFORT:
+        given_type = usual_type
+    kind = message_type(f"{key}.type", given_type)
     topic = settings[f"{key}.topic"]
-    if (
-        settings[f"{key}.type"] == PARAMETERS[f"{key}.type"].default
-        and topic == settings["measurement.topic"]
-    ):
+    if given_type == usual_type and topic == settings["measurement.topic"]:
         kind = message_type("measurement.type", settings["measurement.type"])
     is_array = kind == FLOAT_ARRAY
     signals = settings[name] or ([str(i) for i in range(count)] if is_array else defaults)

@@ -107,6 +107,11 @@ def error_model(
     added = np.maximum(estimate_noise**2 - counted**2, 0)
     weights[range(bodies), ONE, own] += added
     weights[mechanism.motors, LOADED_REST] = OF_FRICTION**2 * np.eye(joints)
+    if not mechanism.transmission.is_direct:
+        # A link's torque comes from all the motors that drive it, and so do its errors.
+        of_motors = [SLOW, SPEED, CHANGE, LOAD, OVERLOAD, OVERSPEED]
+        of_links = weights[mechanism.links]
+        of_links[:, of_motors] = of_links[:, of_motors] @ (mechanism.transmission.matrix**2).T
     poses = np.ravel(settings["deviation.poses"] or [])
     if poses.size % joints:
         raise MbesoError(

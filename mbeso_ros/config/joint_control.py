@@ -91,6 +91,15 @@ def check_delay(delay: float, sample_time: float) -> None:
         )
 
 
+def require_efforts(model: JointModel) -> None:
+    """Refuse drives that have no effort to command."""
+    if not model.mechanism.has_effort:
+        raise MbesoError(
+            "input.type is 'none', and a torque loop needs drives that take an effort, and a model "
+            "of their motors. Record the effort too, and begin again with `mbeso init`."
+        )
+
+
 def joint_control_of(settings: Settings, model: Model) -> JointControl | None:
     """Return the torque loops, or None if the file has not been tuned."""
     if settings["joint_control.bandwidth"] is None:
@@ -103,8 +112,10 @@ def joint_control_of(settings: Settings, model: Model) -> JointControl | None:
     sample_time = settings["sample_time"]
     delay = settings["joint_control.delay"]
     check_delay(delay, sample_time)
-    drive_limit = each("input.limit")
-    max_effort = each("joint_control.max_effort")
+    require_efforts(model)
+    # Both limits are in the drives' own units.
+    drive_limit = each("input.limit") / model.effort_units
+    max_effort = each("joint_control.max_effort") / model.effort_units
     return JointControl(
         actuators=Actuators.of(model),
         gains=Gains(

@@ -18,9 +18,10 @@ def short_summary(config: Config) -> str:
     signals = config.measurement.signals
     exactness = f"exact, delay {max(design.delay)}" if design.delay else "no steady-state error"
     kind = "robot" if isinstance(config.model, RobotModel) else "model"
+    names = config.model.disturbance_names[config.model.published]
     line = (
         f"{config.model.type} {kind} at {1 / config.sample_time:g} Hz: {listing(design.kinds)} "
-        f"observer for {listing(config.model.disturbance_names, 6)}; {exactness}; lags by "
+        f"observer for {listing(names, 6)}; {exactness}; lags by "
         f"{design.lag.max() * 1e3:.3g} ms, settles in {design.settling_time().max() * 1e3:.4g} ms."
     )
     if len(design.sensors) < len(signals):

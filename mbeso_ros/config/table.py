@@ -11,7 +11,8 @@ from mbeso_ros.config.joint_control_keys import JOINT_CONTROL
 from mbeso_ros.config.joint_node_keys import JOINT_NODE
 from mbeso_ros.models import terms
 from mbeso_ros.models.mechanism import SENSOR_SIGNALS
-from mbeso_ros.parameter import JOINTS, MATRIX, SEA, Parameter
+from mbeso_ros.models.transmissions.keys import TRANSMISSION
+from mbeso_ros.parameter import JOINTS, MATRIX, RIGID, SEA, Parameter
 from mbeso_ros.values import Kind, boolean, integer, integers, matrix, number, numbers, text, texts
 
 # The choices of ``model.sensors``. The first two are its default.
@@ -280,11 +281,13 @@ _TABLE = [
     Parameter(
         "model.sensors",
         texts,
-        "The two sensors of each joint, in the order of its signals.",
+        "The two sensors of each joint, in the order of its signals. A rigid joint has one: its "
+        "link's encoder, unless this is `[motor_position]`.",
         list(SENSORS[:2]),
         choices=SENSORS,
-        models=SEA,
+        models=JOINTS,
     ),
+    *TRANSMISSION,
     replace(
         _of_robot("model.base", text, "A `floating` base may move, and needs an IMU.", "fixed"),
         choices=("fixed", "floating"),
@@ -441,7 +444,7 @@ _TABLE = [
         "input.type",
         text,
         "`joint_state`, `float64_multi_array` or `<package>/msg/<Name>`. On the measurement's "
-        "topic, the default stands for that topic's type.",
+        "topic, the default stands for that topic's type. `none`: the drives report no effort.",
         "joint_state",
     ),
     Parameter("input.signals", texts, "The same, or an index into an array, per input."),
@@ -498,6 +501,14 @@ _TABLE = [
             models=SEA,
         )
         for key in ("motor_inertia", "stiffness")
+    ),
+    Parameter(
+        "identification.spring_stiffness",
+        numbers,
+        "The stiffness of a spring that a rigid model leaves out, N m/rad. From it, "
+        "`mbeso identify` states up to which frequency that model holds.",
+        limit="positive",
+        models=RIGID,
     ),
     Parameter(
         "identification.fitted",

@@ -53,7 +53,7 @@ class BrakeCheck:
 
     def __init__(self, model: JointModel) -> None:
         self._model = model
-        self._small_effort = NO_EFFORT * model.heaviest
+        self._small_effort = NO_EFFORT * model.heaviest * model.mechanism.has_effort
         self._friction = model.losses.friction()[: len(model.joints)]
 
     def update(
@@ -79,14 +79,17 @@ class BrakeCheck:
         return braked
 
     def _judge(self, state: BrakeState, stamp: int, position: Array, effort_before: float) -> bool:
-        gravity = self._model.weight(position)
+        mechanism = self._model.mechanism
+        # The weight as the motors feel it.
+        pose = position[mechanism.links]
+        gravity = mechanism.transmission.to_motors(pose, self._model.weight(position))
         weight = math.hypot(*gravity)
         friction_holds = (np.abs(gravity) <= self._friction).all()
         if state.efforts[0] > NO_EFFORT * weight or friction_holds:
             state.place = None
             return False
 
-        motors = position[self._model.mechanism.motors]
+        motors = position[mechanism.motors]
         if state.place is None:
             if effort_before < EFFORT_BEFORE_DROP * weight:
                 return False

@@ -11,7 +11,14 @@ import numpy as np
 from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.blocks import run_filter
-from mbeso_ros.estimation.velocity import FRICTION_SPEED, MIDPOINT, at_rest, speed_step
+from mbeso_ros.estimation.velocity import (
+    FRICTION_SPEED,
+    MEAN_SPEED,
+    MIDPOINT,
+    at_rest,
+    passage_of,
+    speed_step,
+)
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.terms.term import Sliders
 
@@ -79,6 +86,14 @@ class Coordinates(ABC):
     def motion(self, block: Transformed, states: Array) -> tuple[Array, Callable[[], Array]]:
         """Return the positions, and what gives the velocities, beside the observer's states."""
 
+    def outputs_of(self, readings: Array) -> Array:
+        """Return the linear plant's outputs, where those are a function of the readings alone."""
+        return readings
+
+    def readings_of(self, outputs: Array) -> Array:
+        """Return the inverse of ``outputs_of``."""
+        return outputs
+
     def last_sample(self, block: Transformed) -> Transformed:
         """Return the last sample of a block, as a block with the same state."""
         spring_excess = block.spring_excess
@@ -92,10 +107,11 @@ class Coordinates(ABC):
 
 
 class IdentityState(NamedTuple):
-    """The state of ``speed_step``, and that of the stop operators."""
+    """The state of ``speed_step``, that of the stop operators, and the last mean speed."""
 
     speed_filter: Array
     sliders: Sliders
+    mean_speed: Array | None = None
 
 
 class Identity(Coordinates):
@@ -103,7 +119,8 @@ class Identity(Coordinates):
 
     The outputs are the readings, and the inputs are the efforts. Losses that are too steep to be
     computed from an estimate follow as further inputs. They are taken at the middle of each
-    interval, from the readings alone.
+    interval, from the readings alone. A reading that passes through a linkage's curve is replaced
+    by the one that the linear plant would give at the same positions.
     """
 
     def __init__(self, config: Config) -> None:
@@ -122,7 +139,7 @@ class Identity(Coordinates):
     def start(self, signals: Signals, before_gap: Transformed | None) -> Transformed:
         if self._model is None:
             return Transformed(signals.readings, signals.efforts)
-        position = signals.readings.dot(self._model.from_sensors.T)
+        position = self._model.body_positions(signals.readings)
         sliders = before_gap.state.sliders if before_gap else {}
         before = Transformed(
             signals.readings, signals.efforts, IdentityState(at_rest(position), sliders)
@@ -135,21 +152,42 @@ class Identity(Coordinates):
         if model is None:
             return Transformed(signals.readings, signals.efforts)
         state: IdentityState = last.state
-        position = signals.readings.dot(model.from_sensors.T)
+        position = model.body_positions(signals.readings)
         time_constant = 0.0 if last.is_unsettled else model.smoothing
         steps = [speed_step(h, time_constant, "midpoint") for h in signals.intervals]
         speed_filter, motion = run_filter(steps, state.speed_filter, position)
         sliders = dict(state.sliders)
+        passage = None
+        if model.mechanism.is_curved:
+            last_speed = None if last.is_unsettled else state.mean_speed
+            passage = passage_of(motion[MEAN_SPEED], last_speed, signals.intervals)
         lost = model.losses.at(
-            motion[MIDPOINT], motion[FRICTION_SPEED], signals.efforts, sliders, self._full_speed
+            motion[MIDPOINT],
+            motion[FRICTION_SPEED],
+            signals.efforts,
+            sliders,
+            self._full_speed,
+            passage=passage,
         )
         return Transformed(
-            outputs=signals.readings,
+            outputs=self.outputs_of(signals.readings),
             inputs=np.concatenate((signals.efforts, -lost.torque), axis=1),
-            state=IdentityState(speed_filter, sliders),
+            state=IdentityState(speed_filter, sliders, motion[MEAN_SPEED, -1:]),
             spring_excess=lost.spring_excess,
             presliding=lost.presliding,
         )
 
     def motion(self, block: Transformed, states: Array) -> tuple[Array, Callable[[], Array]]:
         return states[:, self._positions], lambda: states[:, self._velocities]
+
+    def outputs_of(self, readings: Array) -> Array:
+        model = self._model
+        if model is None or not model.mechanism.senses_through_curves:
+            return readings
+        return np.asarray(model.body_positions(readings).dot(model.sensing.T))
+
+    def readings_of(self, outputs: Array) -> Array:
+        model = self._model
+        if model is None or not model.mechanism.senses_through_curves:
+            return outputs
+        return model.readings_at(outputs.dot(model.from_sensors.T))

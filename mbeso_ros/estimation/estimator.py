@@ -29,6 +29,8 @@ from mbeso_ros.estimation.floating import FloatingMomentum
 from mbeso_ros.estimation.momentum import Momentum
 from mbeso_ros.estimation.tracker import HeldInput, Tracker, TrackerState
 from mbeso_ros.messages.estimates import Estimates, joined
+from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.mechanism import Mechanism
 from mbeso_ros.models.robots.model import RobotModel
 
 # Over a longer gap between two samples the midpoint rule is too coarse, and the state is fitted
@@ -117,6 +119,9 @@ class Estimator:
         first = self.tracker.state_count
         self._torques = slice(first, first + len(config.model.disturbance_names))
         self._is_floating = config.base is not None
+        self._curved = None
+        if isinstance(config.model, JointModel) and config.model.mechanism.is_curved:
+            self._curved = config.model.mechanism
 
     def initial_state(self) -> EstimatorState:
         """Return the state before the first sample, which is a restart."""
@@ -135,7 +140,17 @@ class Estimator:
             else:
                 blocks.append(block)
             first += len(run)
-        return joined(blocks)
+        estimates = joined(blocks)
+        if self._curved:
+            self._note_ranges(state, estimates, self._curved)
+        return estimates
+
+    def _note_ranges(self, state: EstimatorState, estimates: Estimates, curved: Mechanism) -> None:
+        """Note the joints that are beyond the range of their linkages' curves."""
+        distances = curved.transmission.beyond_range(estimates.position[:, curved.links])
+        for row in np.flatnonzero(distances.any(axis=1)):
+            joints = np.flatnonzero(distances[row]).tolist()
+            state.outside_transmission.note(estimates.stamps[row], joints)
 
     def _count_ordinary(
         self, state: EstimatorState, samples: Sequence[AlignedSample], first: int
@@ -262,11 +277,12 @@ class Estimator:
         holds = self._held_inputs(sample, inputs, sample.effort)
         is_even = sample.is_even and not sample.stale
         has_drifted = self.tracker.predict(state.tracker, holds, is_even=is_even)
-        expected = self.tracker.expected(state.tracker)[None]
+        expected = self._coordinates.readings_of(self.tracker.expected(state.tracker)[None])
         readings, is_undone = self._continue(state, sample, expected)
         state.course = Course(readings, state.course.readings, sample.interval)
         refit = has_drifted or is_undone or bool(sample.start)
-        self.tracker.correct(state.tracker, readings[0], sample.stale, refit=refit)
+        output = self._coordinates.outputs_of(readings)[0]
+        self.tracker.correct(state.tracker, output, sample.stale, refit=refit)
 
     def _bridge_by_interpolation(
         self, state: EstimatorState, sample: AlignedSample, momentum: Momentum
@@ -391,7 +407,7 @@ class Estimator:
             assert isinstance(self._coordinates, Momentum) and isinstance(self._model, RobotModel)
             rates = self._coordinates.reading_rates(state.block)
             estimates.measurement = state.backlog.present(rates)
-            estimates.position = estimates.measurement.dot(self._model.from_sensors.T)
+            estimates.position = self._model.body_positions(estimates.measurement)
         return estimates
 
     def _estimates(
@@ -423,7 +439,7 @@ class Estimator:
 
     def _unobserved(self, timing: Timing, readings: Array, efforts: Array) -> Estimates:
         assert isinstance(self._model, RobotModel)
-        position = readings.dot(self._model.from_sensors.T)
+        position = self._model.body_positions(readings)
         zeros = np.zeros(position.shape)
         settling = (False,) * len(readings)
         return Estimates(*timing, settling, readings, efforts, position, lambda: zeros, zeros)

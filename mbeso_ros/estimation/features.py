@@ -6,7 +6,7 @@ For each joint::
 
     v        its motor's speed, as a share of deviation.top_speed
     load     its spring's torque or, on a rigid joint, its effort [N m or N]
-    f        the estimate of the external torque on its link [N m or N]
+    f        the estimate of the external torque on its link, as its motor feels it [N m or N]
     stuck    the share of its Coulomb friction that is on shafts too slow to have a sure sign
 
     one          1, for the floor of the deviation
@@ -36,7 +36,6 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.blocks import delayed
 from mbeso_ros.estimation.lag import ORDER, UPDATE_SHARE, LagFilter
 from mbeso_ros.models.joints import JointModel
-from mbeso_ros.models.terms.term import Place
 
 # No friction can suddenly enter the estimate behind a spring, so there the features are updated
 # only once in this share of a lag...
@@ -106,15 +105,12 @@ class FeatureModel:
             self.period = max(ELASTIC_UPDATE_SHARE * float(lags.min()), SHORTEST_ELASTIC_PERIOD)
         self._lag_filter = LagFilter(float(lags.max()), RESOLUTION_SHARE * self.period)
 
-        # Matrices from a row of readings.
-        self._to_pose = (mechanism.axes[Place.LINK] @ model.from_sensors).T
-        self._to_shafts = (mechanism.shafts @ model.from_sensors).T
-        self._to_springs = None
-        if mechanism.elastic:
-            springs = mechanism.axes[Place.SPRING] * mechanism.stiffness.diagonal()
-            self._to_springs = (springs @ model.from_sensors).T
+        self._model = model
+        self._to_shafts = mechanism.shafts.T.copy()
+        # Whether the motors' friction reaches the estimates through a transmission.
+        self._drives_rigidly = not (mechanism.elastic or mechanism.transmission.is_direct)
         # By shaft and joint: the shaft's share of the friction that the joint feels.
-        ratios = np.abs(mechanism.shafts @ mechanism.drive)
+        ratios = np.abs(mechanism.shafts[:, mechanism.motors])
         friction = ratios * (model.losses.friction()[:, None] + 1e-12)
         self._friction_shares = friction / friction.sum(0)
 
@@ -149,8 +145,11 @@ class FeatureModel:
         errors = self._errors
         joints = self._joints
         zeros = np.zeros((len(spans), joints))
+        mechanism = self._model.mechanism
+        positions = self._model.body_positions(readings)
+        pose = positions[:, self._links]
 
-        shaft_angles = readings.dot(self._to_shafts)
+        shaft_angles = positions.dot(self._to_shafts)
         shaft_steps = shaft_angles - delayed(shaft_angles, state.shaft_angles)
         shaft_speeds = shaft_steps / np.array(spans)[:, None]
         # By the geometric mean of two updates' speeds, so that a reversal counts as slow too.
@@ -159,10 +158,14 @@ class FeatureModel:
         state.shaft_speeds = shaft_speeds[-1:]
         # The motors' shafts come first.
         v = shaft_speeds[:, :joints] / errors.top_speed
-        load = efforts if self._to_springs is None else readings.dot(self._to_springs)
+        load = efforts
+        if mechanism.elastic:
+            load = mechanism.values["stiffness"] * mechanism.deflections(positions)
         slowness = SLOW_SPEED**2 / (SLOW_SPEED**2 + v * v)
         stuck = is_slow.dot(self._friction_shares)
-        stuck_presliding = zeros if presliding is None else presliding * stuck
+        stuck_presliding = zeros
+        if presliding is not None:
+            stuck_presliding = self._on_bodies(pose, presliding) * stuck
 
         signals = np.concatenate((v, load, slowness, stuck, stuck_presliding), 1)
         state.stages, stages = self._lag_filter.apply(state.stages, signals, spans)
@@ -177,11 +180,17 @@ class FeatureModel:
         speed = np.maximum(np.abs(v), lagged_speed)
         change = v - lagged_v
         overspeed = np.maximum(speed - 1, self._fading_peak(state, lagged_speed - 1, spans))
-        own_load = np.abs(lagged_load + disturbance[:, self._links])
+        push = disturbance[:, self._links]
+        if not mechanism.transmission.is_direct:
+            push = mechanism.transmission.to_motors(pose, push)
+        own_load = np.abs(lagged_load + push)
         whole_load = np.maximum(own_load, np.abs(lagged_load))
-        distance = self._distance(readings) if errors.poses.size else zeros
+        distance = self._distance(pose) if errors.poses.size else zeros
         rest = lagged_stuck * lagged_stuck
         load_friction = errors.per_load * whole_load
+        if self._drives_rigidly:
+            load_friction = load_friction.dot(np.abs(mechanism.transmission.matrix))
+            may_be_stuck = may_be_stuck * np.abs(mechanism.transmission.shape(pose).slope)
 
         def squares(load: Array, rest: Array, loaded_rest: Array) -> Array:
             overload = np.maximum(load - errors.top_load, 0.0)
@@ -199,6 +208,11 @@ class FeatureModel:
             presliding=lagged_presliding,
         )
 
+    def _on_bodies(self, pose: Array, friction: Array) -> Array:
+        """Return the motors' friction as the bodies that they drive feel it."""
+        transmission = self._model.mechanism.transmission
+        return transmission.to_joints(pose, friction) if self._drives_rigidly else friction
+
     def _fading_peak(self, state: FeatureState, excess: Array, spans: Sequence[float]) -> Array:
         """Return ``peak[k] = max(peak[k-1] exp(-span / OVERSPEED_TIME_CONSTANT), excess[k])``."""
         peaks = []
@@ -208,9 +222,8 @@ class FeatureModel:
             peaks.append(state.overspeed)
         return np.concatenate(peaks)
 
-    def _distance(self, readings: Array) -> Array:
+    def _distance(self, pose: Array) -> Array:
         errors = self._errors
-        pose = readings.dot(self._to_pose)
         squares = squared_distances(pose[:, None], errors.poses, errors.limbs)
         nearest = np.sqrt(np.minimum.reduce(squares, 1))
         return np.asarray(np.maximum(nearest - errors.reach, 0.0))

@@ -47,6 +47,7 @@ from mbeso_ros.estimation.velocity import (
     SPEED,
     at_rest,
     filtered,
+    passage_of,
     speed_step,
 )
 from mbeso_ros.models.robots.model import RobotModel
@@ -103,6 +104,7 @@ class MomentumState(NamedTuple):
         interval: Before the last sample, or zero before a start [s].
         momentum_and_known: ``M q'`` and the known torque over each interval, side by side.
         is_unfiltered: Whether the block's one interval was taken without the filter.
+        mean_speed: Over the last interval, as one row.
     """
 
     speed_filter: Array
@@ -113,6 +115,7 @@ class MomentumState(NamedTuple):
     interval: float
     momentum_and_known: Array
     is_unfiltered: bool
+    mean_speed: Array | None = None
 
 
 class Momentum(Coordinates):
@@ -124,7 +127,6 @@ class Momentum(Coordinates):
         mechanism = model.mechanism
         self._bodies = len(model.names)
         self._links = mechanism.links
-        self._to_positions = model.from_sensors.T.copy()
         # The speed from which each shaft's Coulomb friction has a sure sign.
         self._full_speed = model.full_speeds(mechanism.shafts, config.sensor_noise)
         self._shortest = SHORTEST_INTERVAL_SHARE * config.sample_time
@@ -160,7 +162,7 @@ class Momentum(Coordinates):
         return np.hstack([momentum, known])
 
     def start(self, signals: Signals, before_gap: Transformed | None) -> Transformed:
-        position = signals.readings.dot(self._to_positions)
+        position = self._model.body_positions(signals.readings)
         zeros = np.zeros(position.shape)
         resting = Motion(position, zeros, zeros)
         state = MomentumState(
@@ -190,7 +192,7 @@ class Momentum(Coordinates):
         time_constant = 0.0 if is_unfiltered else model.smoothing
         friction_at = "midpoint" if is_unfiltered else self._friction_at
 
-        position = readings.dot(self._to_positions)
+        position = model.body_positions(readings)
         # Nothing has moved at a start. Over one second, that speed is zero without any rounding.
         speed_intervals = intervals if state.interval else [1.0]
         steps = [speed_step(h, time_constant, friction_at) for h in speed_intervals]
@@ -203,7 +205,13 @@ class Momentum(Coordinates):
             # Over a very short interval, the square of a noisy speed would be a false impulse.
             coriolis = coriolis * np.minimum(np.divide(intervals, self._shortest), 1)[:, None]
         sliders = dict(state.sliders)
-        lost = model.losses.at(q, speeds[FRICTION_SPEED], u, sliders, self._full_speed)
+        passage = None
+        if model.mechanism.is_curved:
+            last_speed = None if is_unfiltered or is_too_short else state.mean_speed
+            passage = passage_of(v, last_speed, speed_intervals)
+        lost = model.losses.at(
+            q, speeds[FRICTION_SPEED], u, sliders, self._full_speed, passage=passage
+        )
         terms = np.concatenate((u, q, v, lost.torque, link_momentum, coriolis, gravity), 1)
         momentum_and_known = terms.dot(self._equation_of_motion)
 
@@ -220,6 +228,7 @@ class Momentum(Coordinates):
             intervals[-1],
             momentum_and_known,
             is_unfiltered,
+            v[-1:],
         )
         z = momenta[Z] if self._is_in_order else momenta[Z].take(self._outputs, 1)
         known = momentum_and_known[:, len(self._outputs) :]
@@ -259,7 +268,12 @@ class Momentum(Coordinates):
             earlier = state.earlier_motion.row(-1)
             reach = min(ahead / state.interval, LONGEST_EXTRAPOLATION)
             velocity = velocity + (velocity - self.velocity(earlier)) * reach / 2
-        return np.asarray(velocity.dot(self._model.sensing.T))
+        model = self._model
+        if not model.mechanism.senses_through_curves:
+            return np.asarray(velocity.dot(model.sensing.T))
+        position = state.motion.position
+        later = position + self._shortest * velocity
+        return np.asarray((model.readings_at(later) - model.readings_at(position)) / self._shortest)
 
     def _link_coordinates(self) -> Array:
         """Return the matrix from a row of ``_link_terms`` to the observer's coordinates."""

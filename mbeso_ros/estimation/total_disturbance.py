@@ -10,7 +10,7 @@ The equation of motion is split into a linear part, which such a law is designed
     B u   the motors' efforts over the interval that has just ended
     d     the total disturbance [N m or N]
     f     the estimate of the external torque, before any tare
-    lost  the nonlinear terms: Coulomb friction, a single joint's weight, backlash and the like
+    lost  the nonlinear terms: Coulomb friction, a single joint's weight, backlash, a linkage's bend
     C, g  the Coriolis matrix and gravity's torque of a URDF's links
 
 Only ``f`` trails the truth by the observer's lag. The known torques are those of this sample or,
@@ -92,9 +92,11 @@ class TotalDisturbance:
             return total, None
 
         net = u @ mechanism.drive.T + total - v @ mechanism.damping - q @ mechanism.stiffness
-        if not self._robot:
+        if not self._robot and mechanism.transmission.is_direct:
             return total, net / mechanism.inertia.diagonal()
-        masses = np.array([self._robot.mass(pose) for pose in q[:, mechanism.links]])
+        masses = np.array([self._model.mass(pose) for pose in q[:, mechanism.links]])
+        if mechanism.is_curved:
+            masses += [mechanism.varying_inertia(position) for position in q]
         return total, np.linalg.solve(masses, net[..., None])[..., 0]
 
     def _lost_by_readings(
@@ -102,7 +104,7 @@ class TotalDisturbance:
     ) -> Array:
         """Return ``lost`` at the middle of each interval. A restart begins at rest."""
         model = self._model
-        measured = estimates.measurement.dot(model.from_sensors.T)
+        measured = model.body_positions(estimates.measurement)
         # An old reading would look like a joint that stands still.
         position = np.where(np.array(estimates.stale)[:, None], estimates.position, measured)
         restarts = [row for row, restarted in enumerate(estimates.restarted) if restarted]
@@ -118,8 +120,10 @@ class TotalDisturbance:
                 for interval in estimates.intervals[first:end]
             ]
             state.speed_filter, motion = run_filter(steps, state.speed_filter, position[first:end])
+            # A curve's loss cancels a large part of K q, and so must be taken at the same q.
+            is_curved = model.mechanism.is_curved
             lost = model.losses.at(
-                motion[MIDPOINT],
+                estimates.position[first:end] if is_curved else motion[MIDPOINT],
                 motion[FRICTION_SPEED],
                 estimates.input[first:end],
                 state.sliders,

@@ -8,6 +8,7 @@ The variance of a body's estimate is linear in the squares of the joints' featur
 which ``mbeso identify`` fits (``config/deviation.py``), plus the variance of the sensors' noise.
 The deviation is computed at each update of the features, and held until the next. It is doubled
 while the estimate settles. While brakes hold the robot, the whole estimate is added in quadrature.
+``linkage_errors.py`` says what a linkage adds.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from mbeso_ros.config.deviation import DISTANCE, FEATURES, LOAD, SPEED
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.blocks import due_rows, held, picked, repeated
 from mbeso_ros.estimation.features import FeatureModel, FeatureState
+from mbeso_ros.estimation.linkage_errors import LinkageErrors
 from mbeso_ros.messages.estimates import Estimates
 from mbeso_ros.models.joints import JointModel
 
@@ -85,6 +87,7 @@ class VarianceModel:
         self._features = FeatureModel(config)
         self._links = config.model.mechanism.links
         self._is_elastic = config.model.mechanism.elastic
+        self._linkages = LinkageErrors(config.model) if config.model.mechanism.is_curved else None
         self._weights = errors.weights.reshape(len(errors.weights), -1).T.copy()
         self._familiar_squares = np.full((FEATURES, len(errors.top_load)), np.inf)
         self._familiar_squares[DISTANCE] = FAR_DISTANCE**2
@@ -135,6 +138,12 @@ class VarianceModel:
         )
         variance = features.squares.reshape(len(rows), -1).dot(self._weights)
         sliding_variance = features.sliding_squares.reshape(len(rows), -1).dot(self._weights)
+
+        if self._linkages:
+            readings = picked(estimates.measurement, rows)
+            loads = np.sqrt(features.squares[:, LOAD])
+            variance = self._linkages.widened(variance, readings, loads)
+            sliding_variance = self._linkages.widened(sliding_variance, readings, loads)
 
         # A push is a load too, but only a spring's law is unsure under it.
         squares = features.squares if self._is_elastic else features.sliding_squares

@@ -10,13 +10,15 @@ that does not trail.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.estimation.blocks import unit_signals
+from mbeso_ros.estimation.blocks import delayed, unit_signals
+from mbeso_ros.models.losses import Passage
 
 # The rows of ``speed_step``. Those before MIDPOINT are its state.
 POSITION, SPEED, FIRST_STAGE, SECOND_STAGE, MIDPOINT, MEAN_SPEED, FRICTION_SPEED = range(7)
@@ -79,6 +81,19 @@ def speed_step(h: float, time_constant: float, friction_at: str) -> Array:
     else:
         friction_speed = last_speed if friction_at == "start" else (last_speed + speed) / 2
     return np.array([position, speed, first, second, midpoint, mean_speed, friction_speed])
+
+
+def passage_of(mean_speed: Array, last_speed: Array | None, intervals: Sequence[float]) -> Passage:
+    """Return the travel and the acceleration over each interval of a block.
+
+    Args:
+        mean_speed: Over each interval.
+        last_speed: That over the interval before the block, as one row, if it is any guide.
+        intervals: h [s].
+    """
+    h = np.array(intervals)[:, None]
+    earlier = delayed(mean_speed, mean_speed[:1] if last_speed is None else last_speed)
+    return Passage(travel=h * mean_speed, acceleration=(mean_speed - earlier) / h)
 
 
 def at_rest(position: Array) -> Array:

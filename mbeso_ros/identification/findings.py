@@ -30,6 +30,7 @@ class Kind(Enum):
     ENCODING = "encoding"
     GRAVITY = "gravity"
     COUPLING = "coupling"
+    TRANSMISSION = "transmission"
     DRIVE_FAULT = "drive fault"
     # The fit.
     BAND = "band"

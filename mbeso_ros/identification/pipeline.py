@@ -1,10 +1,11 @@
 """From recordings and a partial configuration to a complete one.
 
 1. ``data`` reads the recordings as replay does, and resamples them.
-2. ``diagnosis`` tries the usual faults of an installation as hypotheses.
-3. ``fitting`` solves the estimation ``problem``, and chooses its terms by cross-validation.
-4. ``acceptance`` tests the model, and then the observer that is made of it.
-5. ``deviations`` fits how far off the estimates will be, and the contact thresholds.
+2. ``transmissions`` finds those that the encoders show.
+3. ``diagnosis`` tries the usual faults of an installation as hypotheses.
+4. ``fitting`` solves the estimation ``problem``, and chooses its terms by cross-validation.
+5. ``acceptance`` tests the model, and then the observer that is made of it.
+6. ``deviations`` fits how far off the estimates will be, and the contact thresholds.
 """
 
 from __future__ import annotations
@@ -31,6 +32,7 @@ from mbeso_ros.identification.arguments import (
 )
 from mbeso_ros.identification.bandwidth import recommend
 from mbeso_ros.identification.data.filters import rms
+from mbeso_ros.identification.data.no_effort import with_springs_for_efforts
 from mbeso_ros.identification.data.reading import Recordings
 from mbeso_ros.identification.data.sensors import Sensor, measure_sensor
 from mbeso_ros.identification.data.traces import Traces
@@ -48,8 +50,10 @@ from mbeso_ros.identification.placeholders import (
 from mbeso_ros.identification.previous import with_previous_springs
 from mbeso_ros.identification.progress import Stages, silently
 from mbeso_ros.identification.result import Identification
+from mbeso_ros.identification.rigid_limit import rigid_limit_notes
 from mbeso_ros.identification.robot_fit import RobotFit, fit_robot
 from mbeso_ros.identification.subset import with_joints
+from mbeso_ros.identification.transmissions import find_transmissions
 from mbeso_ros.recordings.storage import Progress
 
 # The stretch for the acceptance test's push is cut from one of this length [s].
@@ -110,12 +114,13 @@ def identify(
 
     signals = [reference] if isinstance(reference, str) else list(reference)
     sources = Recordings(opened, given, signals, stages)
+    held = set(sources.settings.given)
     model = _fit_model(sources, settings, stages, payload_only=payload)
     if fitted_before and not payload:
         text = "The values that were fitted before are fitted anew. Those that were given are held."
         model.findings.insert(0, note(Kind.REFITTED, text))
     found = _accept(model, sources, max_noise)
-    added = [key for key in found.settings.given if key not in sources.settings.given]
+    added = [key for key in found.settings.given if key not in held]
     fitted = [key for key in added if not key.startswith(NEVER_REFITTED)] + fitted_before
     return replace(found, settings=provenance.with_record(found.settings, fitted))
 
@@ -137,11 +142,23 @@ class _Model:
 def _fit_model(
     sources: Recordings, previous: Settings, stages: Stages, *, payload_only: bool
 ) -> _Model:
-    settings = sources.settings
     recordings = sources.traces()
+    transmissions = Outputs({}, [], [])
+    if not payload_only:
+        transmissions = find_transmissions(sources.settings, recordings)
+    if transmissions.changes:
+        # Read again, now with each motor's signals referred to its joint.
+        sources.settings = sources.settings.changed(transmissions.changes)
+        recordings = sources.traces()
+    settings = sources.settings
+    config = reading_config(settings)
+    if not config.has_effort:
+        recordings = with_springs_for_efforts(
+            config, recordings, "model.stiffness" in settings.given
+        )
     longest = max(recordings, key=lambda each: each.valid.sum())
     sensors = _sensors_of(recordings)
-    findings = list(sources.findings)
+    findings = sources.findings + transmissions.findings
     with stages("fitting") as progress:
         fit, settings = with_previous_springs(
             settings,
@@ -157,7 +174,8 @@ def _fit_model(
     noise = np.array([each.noise for each in sensors])[columns]
     changes = dict(fit.outputs.changes)
     if not settings.given.keys() & {"measurement.noise", "measurement.resolution"}:
-        changes["measurement.noise"] = [float(f"{each:.3g}") for each in noise]
+        own_noise = noise * config.model.reading_units[0][columns]
+        changes["measurement.noise"] = [float(f"{each:.3g}") for each in own_noise]
     if longest.imu is not None and "imu.noise" not in settings.given:
         of_imu = [measure_sensor(each, longest.valid).noise for each in longest.imu.T]
         changes["imu.noise"] = as_setting(of_imu, 3)
@@ -174,7 +192,7 @@ def _fit_model(
         KnownLoad(blocked, each.time, None if each.reference is None else each.reference[:, joints])
         for blocked, each in zip(fit.blocked, recordings, strict=True)
     ]
-    settings = with_joints(settings, reading_config(settings), joints).changed(changes)
+    settings = with_joints(settings, config, joints).changed(changes)
     return _Model(settings, fit, findings, noise, rms(efforts), efforts.std(0), loads, part)
 
 
@@ -245,16 +263,15 @@ def _accept(model: _Model, sources: Recordings, max_noise: float | None) -> Iden
             bandwidth = replace(bandwidth, lowered_to=replay.bandwidths[number])
             settings = settings.changed({"observer.bandwidth": bandwidth.lowered_to})
         for each in (number, len(replay.bandwidths) - 1):
-            sizes = replay.false_torque(each).tolist()
-            false_torque[replay.bandwidths[each]] = dict(
-                zip(config.model.names, sizes, strict=True)
-            )
+            sizes = zip(config.model.names, replay.false_torque(each).tolist(), strict=True)
+            false_torque[replay.bandwidths[each]] = dict(list(sizes)[config.model.published])
         spreads = np.array([each.spread for each in checks])
         keys, of_rule = fixed_base.error_model(
             settings, replay, number, fit.open_questions, spreads
         )
         settings = settings.changed(keys)
         findings += of_rule
+    findings += rigid_limit_notes(config)
     findings += [warning(Kind.CONFIGURATION, text) for text in Config(settings).warnings]
     return Identification(
         settings=settings,

@@ -11,6 +11,7 @@ from mbeso_ros.config.control_keys import CONTROL
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.mechanism import NO_EFFORT
 from mbeso_ros.models.robots.inertials import from_pseudo_inertia, inertial_of
 from mbeso_ros.models.robots.linkage import Linkage
 from mbeso_ros.models.robots.selection import (
@@ -20,6 +21,7 @@ from mbeso_ros.models.robots.selection import (
 )
 from mbeso_ros.models.robots.urdf import Urdf
 from mbeso_ros.models.terms import TERMS
+from mbeso_ros.models.terms.term import Place
 from mbeso_ros.parameter import JOINTS
 
 # A link without an inertia is guessed to be a bar, this share of the links' mean length thick...
@@ -41,6 +43,7 @@ ESTIMATES_ONLY = NO_CONTROL | {
     "contact.threshold": None,
     "contact.deviations": None,
     "deviation.floor": None,
+    "drift.adapt_friction": None,
 }
 
 
@@ -48,7 +51,10 @@ def missing_keys(settings: Settings) -> list[str]:
     """Return the values without which there is no model of these joints."""
     kind = settings["model.type"]
     has_urdf = bool(settings["model.urdf"])
-    keys = [term.keys[0] for term in TERMS if term.is_needed(elastic=kind == "sea")]
+    terms = [term for term in TERMS if term.is_needed(elastic=kind == "sea")]
+    if settings["input.type"] == NO_EFFORT:
+        terms = [term for term in terms if term.place is not Place.MOTOR]
+    keys = [term.keys[0] for term in terms]
     found = [k.name for k in keys if k.applies_to(kind, has_urdf) and settings[k.name] is None]
     return found + ["model.inertials"] * bool(unweighed_joints(settings))
 

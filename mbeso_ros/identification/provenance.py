@@ -40,7 +40,7 @@ def fitted_keys(settings: Settings) -> list[str]:
 def _groups(keys: list[str]) -> list[list[str]]:
     """Return the sets of keys that only make sense together."""
     of_terms = [[key.name for key in (*t.keys, *t.shapes, *t.options)] for t in TERMS]
-    prefixes = ("model.geared_", "deviation.", "contact.")
+    prefixes = ("model.geared_", "model.transmission", "deviation.", "contact.")
     return of_terms + [[key for key in keys if key.startswith(prefix)] for prefix in prefixes]
 
 

@@ -1,4 +1,4 @@
-"""Fitting a configuration's joints: a URDF's as one problem, and any others each as its own."""
+"""Fitting a configuration's joints: as one problem if they are coupled, or else each as its own."""
 
 from __future__ import annotations
 
@@ -54,10 +54,12 @@ from mbeso_ros.identification.placeholders import (
 from mbeso_ros.identification.problem.problem import USUAL_RATE, Problem, Stretch
 from mbeso_ros.identification.spectral.refinement import refined
 from mbeso_ros.identification.subset import with_joints
+from mbeso_ros.identification.transmissions import in_own_units
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.terms import KEYS, TERMS
 from mbeso_ros.models.terms.payload import Payload
+from mbeso_ros.models.terms.term import Place
 from mbeso_ros.recordings.storage import Progress
 
 # The standard error of a value that is not known at all, as a share of that value.
@@ -66,6 +68,11 @@ UNKNOWN = 1.0
 GOOD_FIT = 0.9
 # A drive's fault that no term models multiplies the standard errors by this.
 FAULT_FACTOR = 2.0
+# Nothing shows these while the drives report no effort, so they count as given.
+KEYS_OF_MOTORS = {
+    "input.delay",
+    *(key.name for term in TERMS if term.place is Place.MOTOR for key in term.keys),
+}
 
 
 @dataclass(frozen=True)
@@ -129,7 +136,14 @@ class _Group:
         derived = {} if settings.is_floating else ESTIMATES_ONLY
         config = Config(with_placeholders(settings.changed(first)).changed(derived))
         is_single_spring = model.mechanism.elastic and not isinstance(model, RobotModel)
-        band = driven_band(recordings, noise) if is_single_spring else None
+        band = None
+        if is_single_spring:
+            band = max(
+                driven_band([each.of_joint(joint) for each in recordings], own_noise)
+                for joint, own_noise in enumerate(noise.reshape(len(model.joints), -1))
+            )
+        if not model.mechanism.has_effort:
+            given |= KEYS_OF_MOTORS
         problem = Problem(
             config,
             recordings,
@@ -149,7 +163,9 @@ class _Group:
     def conclude(self, delay: int) -> tuple[Solution, Validation, list[Finding]]:
         """Return the solution, its residuals, and what the acceptance test says of them."""
         solution = self.fit.conclude(delay)
-        if not self.settings["model.urdf"]:
+        mechanism = solution.problem.model.mechanism
+        is_plain = mechanism.has_effort and mechanism.transmission.is_direct
+        if is_plain and not self.settings["model.urdf"]:
             solution = refined(solution, self.recordings, self.sensors)
         solution = with_usable_inertias(solution)
         validation = validate(solution)
@@ -197,7 +213,8 @@ def fit_robot(
     model = config.model
     assert isinstance(model, JointModel)
     numbers = list(range(len(model.joints)))
-    members = [numbers] if settings["model.urdf"] else [[joint] for joint in numbers]
+    are_coupled = settings["model.urdf"] or len(model.mechanism.transmission.coupled) < len(numbers)
+    members = [numbers] if are_coupled else [[joint] for joint in numbers]
     width = len(model.mechanism.sensors)
     refusals: list[Finding] = []
     groups: dict[int, _Group] = {}
@@ -259,12 +276,16 @@ def fit_robot(
     if model.mechanism.elastic:
         names = [model.joints[joint] for number in accepted for joint in members[number]]
         outputs.changes |= _relative_errors(outputs.values, names)
+    kept = [joint for number in accepted for joint in members[number]]
+    if not model.mechanism.has_effort:
+        outputs.values = [each for each in outputs.values if each.key not in KEYS_OF_MOTORS]
+        outputs.changes = {k: v for k, v in outputs.changes.items() if k not in KEYS_OF_MOTORS}
     solutions = [solution for solution, _ in accepted.values()]
     validations = [validation for _, validation in accepted.values()]
     checks = {name: check for each in validations for name, check in each.joints.items()}
     return RobotFit(
-        joints=[joint for number in accepted for joint in members[number]],
-        outputs=outputs,
+        joints=kept,
+        outputs=in_own_units(outputs, model, kept),
         validation=replace(validations[0], joints=checks),
         open_questions=[joint for each in solutions for joint in open_questions(each)],
         blocked=np.hstack(blocked),

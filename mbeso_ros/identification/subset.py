@@ -9,9 +9,11 @@ import numpy as np
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import PARAMETERS
+from mbeso_ros.models.transmissions.keys import CURVES, SUMS
 from mbeso_ros.values import numbers
 
-_SCRIPTS = ("simulation.inputs", "simulation.disturbances")
+# The keys that have a line for each of some bodies.
+_LINES = ("simulation.inputs", "simulation.disturbances", SUMS, CURVES)
 
 
 def with_joints(settings: Settings, config: Config, kept: list[int]) -> Settings:
@@ -39,8 +41,9 @@ def with_joints(settings: Settings, config: Config, kept: list[int]) -> Settings
             np.reshape(settings["deviation.poses"], (-1, count))[:, kept].ravel().tolist()
         )
     gone = np.delete(np.reshape(config.model.names, (count, -1)), kept, axis=0)
-    for name in _SCRIPTS:
+    names = {*gone.ravel(), *(f"{joint}_motor" for joint in gone[:, 0])}
+    for name in _LINES:
         changes[name] = [
-            line for line in settings[name] or [] if line.split("=")[0].strip() not in gone
+            line for line in settings[name] or [] if line.split("=")[0].strip() not in names
         ]
     return settings.changed(changes)

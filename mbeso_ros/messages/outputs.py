@@ -102,19 +102,24 @@ class State(Output):
 
 
 class Disturbance(Output):
-    """A torque on each body."""
+    """A torque on each body. Drives that report no effort have only their links'."""
 
     field = "disturbance"
     priority = 2
 
     def _prepare(self, settings: Settings) -> None:
-        names = self._model.disturbance_names
+        self._published = self._model.published
+        names = self._model.disturbance_names[self._published]
         self._topic = f"~/{self.field}"
         self._pack = Template(names, [0, 0, len(names)]).pack
         self.columns = [f"{self.field}/{name}" for name in names]
 
     def messages(self, stamp: int, estimates: Estimates, row: int) -> Messages:
-        return ((self._topic, self._pack(stamp, getattr(estimates, self.field)[row].tolist())),)
+        values = getattr(estimates, self.field)[row].tolist()
+        return ((self._topic, self._pack(stamp, values[self._published])),)
+
+    def table(self, estimates: Estimates) -> Array:
+        return super().table(estimates)[:, self._published]
 
 
 class Deviation(Disturbance):

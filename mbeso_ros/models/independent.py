@@ -1,4 +1,4 @@
-"""Joints that are each modelled alone."""
+"""Joints without a URDF. Each is modelled alone, unless a transmission couples it to others."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.plant import Plant
+from mbeso_ros.models.dynamics import CoupledDynamics
 from mbeso_ros.models.joints import POSITIONS, VELOCITIES, JointModel
 from mbeso_ros.models.losses import Losses
 from mbeso_ros.models.model import Dynamics, KnownTorques, held_dynamics, sampled
@@ -38,13 +39,13 @@ class IndependentJoints(JointModel):
         mechanism = self.mechanism
         count = len(self.names)
         each = np.eye(count)
-        inertia = mechanism.inertia.diagonal()[:, None]
+        mobility = np.linalg.inv(mechanism.inertia)
         A = np.kron(each, [[0, 1], [0, 0]])
-        A[VELOCITIES, POSITIONS] -= mechanism.stiffness / inertia
-        A[VELOCITIES, VELOCITIES] -= mechanism.damping / inertia
+        A[VELOCITIES, POSITIONS] -= mobility @ mechanism.stiffness
+        A[VELOCITIES, VELOCITIES] -= mobility @ mechanism.damping
         C = np.kron(self.sensing, [1, 0])
-        E = np.kron(each / inertia, [[0], [1]])
-        return Plant(A=A, B=E[:, mechanism.motors], C=C, E=E, sample_time=self.sample_time)
+        E = np.kron(mobility, [[0], [1]])
+        return Plant(A=A, B=E @ mechanism.drive, C=C, E=E, sample_time=self.sample_time)
 
     @cached_property
     def continuous(self) -> Plant:
@@ -54,13 +55,14 @@ class IndependentJoints(JointModel):
 
     def sliding_speeds(self, design: ObserverDesign, noise: Array) -> Array:
         mechanism = self.mechanism
-        motors = self.mechanism.motors
         if self.losses.from_readings:
             return self.full_speeds(mechanism.shafts, noise)
-        deceleration = self.losses.friction() / mechanism.inertia.diagonal()[motors]
-        speed_noise = design.state_noise(sensor_noise=noise)[VELOCITIES]
+        drive = mechanism.drive
+        mobility = drive.T @ np.linalg.inv(mechanism.inertia) @ drive
+        deceleration = self.losses.friction() * mobility.diagonal()
+        speed_noise = design.state_noise(sensor_noise=noise)[VELOCITIES] @ np.abs(drive)
         chatter = CHATTER_SAMPLES * self.sample_time * deceleration
-        limits = [mechanism.friction_velocity, chatter, FEEDBACK_SIGMAS * speed_noise[motors]]
+        limits = [mechanism.friction_velocity, chatter, FEEDBACK_SIGMAS * speed_noise]
         return np.asarray(np.max(limits, 0))
 
     def known_torques(self, design: ObserverDesign, noise: Array) -> KnownTorques | None:
@@ -72,6 +74,18 @@ class IndependentJoints(JointModel):
     def heaviest(self) -> float:
         return float(np.linalg.norm(self.mechanism.values[PENDULUM.name]))
 
+    @property
+    def poses(self) -> Array:
+        return np.zeros((1, len(self.joints)))
+
+    def mass(self, pose: Array) -> Array:
+        return self.mechanism.inertia
+
+    def link_accelerations(self, pose: Array, velocity: Array, torque: Array) -> Array:
+        """A single link's weight is one of the losses."""
+        links = self.mechanism.links
+        return np.asarray(np.linalg.solve(self.mechanism.inertia[links, links], torque))
+
     def weight(self, position: Array) -> Array:
         pendulum = PENDULUM.bound(self.mechanism.values)
         angle = position[self.mechanism.links]
@@ -80,6 +94,8 @@ class IndependentJoints(JointModel):
     def dynamics(self) -> Dynamics:
         if not self.losses:
             return held_dynamics(sampled(self.matrices, self.sample_time))
+        if not self.mechanism.transmission.is_direct:
+            return CoupledDynamics(self)
         losses = self.losses
         motors = self.mechanism.motors
         fastest = (losses.stiffest / self.mechanism.inertia.diagonal()).max() ** 0.5

@@ -46,6 +46,8 @@ class JointModel(Model):
         self.mechanism = mechanism = Mechanism(values)
         self.losses = Losses(mechanism)
         self.input_names = self.names[mechanism.motors]
+        if not mechanism.has_effort:
+            self.published = mechanism.links
         self.measurement_signals = [
             SENSOR_SIGNALS[sensor].format(joint) for joint in joints for sensor in mechanism.sensors
         ]
@@ -55,13 +57,38 @@ class JointModel(Model):
         self.sensing = mechanism.sensing
         self.driven = mechanism.drive
         self.disturbed = np.eye(len(self.names))
-        self.parts = np.repeat(np.arange(len(joints)), len(suffixes))
+        self.parts = np.repeat(self._joined(np.arange(len(joints))), len(suffixes))
         self._springs = list(range(0, len(self.names), 2)) if mechanism.elastic else []
         self.state_columns = {
             f"{name}/{field}": (number, body)
             for body, name in enumerate(self.names)
             for number, field in enumerate(("position", "velocity"))
         } | {f"{self.names[link]}/effort": (2, link) for link in self._springs}
+
+    def _joined(self, parts: Array) -> Array:
+        """Return a number for each joint, with those made the same that a transmission couples."""
+        parts = parts.copy()
+        if not self.mechanism.transmission.is_direct:
+            for group in self.mechanism.transmission.coupled:
+                parts[np.isin(parts, parts[group])] = parts[group].min()
+        return parts
+
+    @cached_property
+    def reading_units(self) -> tuple[Array, Array]:
+        ratios = self.mechanism.transmission.ratios
+        units = {
+            "link_position": np.ones(len(ratios)),
+            "motor_position": ratios,
+            "deflection": ratios,
+            "spring_torque": 1 / ratios,
+        }
+        sensors = self.mechanism.sensors
+        zeros = np.outer(self.mechanism.transmission.zeros, np.equal(sensors, "motor_position"))
+        return np.column_stack([units[name] for name in sensors]).ravel(), zeros.ravel()
+
+    @property
+    def effort_units(self) -> Array:
+        return 1 / self.mechanism.transmission.ratios
 
     @property
     def sensor_scales(self) -> list[float | None]:
@@ -85,16 +112,31 @@ class JointModel(Model):
 
     def body_positions(self, readings: Array) -> Array:
         """Return where the bodies stand, for one sample of the measurements or a row for each."""
-        return np.asarray(readings.dot(self.from_sensors.T))
+        positions: Array = readings.dot(self.from_sensors.T)
+        if not self.mechanism.senses_through_curves:
+            return positions
+        return self.mechanism.through_curves(positions)
+
+    def readings_at(self, positions: Array) -> Array:
+        mechanism = self.mechanism
+        if not mechanism.senses_through_curves:
+            return super().readings_at(positions)
+        readings = super().readings_at(mechanism.bent(positions).position)
+        if "link_position" in mechanism.sensors:
+            own_encoders = slice(mechanism.sensors.index("link_position"), None, 2)
+            readings[..., own_encoders] = positions[..., mechanism.links]
+        return readings
 
     def state_fields(
         self, position: Array, velocity: Array, spring_excess: Array | None = None
     ) -> list[Array]:
-        """A spring's torque ``k (motor - link)`` is its link's effort, and minus its motor's."""
-        effort = position.dot(self._spring_efforts)
+        """A spring's torque s is minus its motor's effort, and gives the links ``J^T s``."""
+        mechanism = self.mechanism
+        bent = mechanism.bent(position) if mechanism.is_curved else None
+        effort = (bent.position if bent else position).dot(self._spring_efforts)
         if spring_excess is not None:
-            effort -= spring_excess.dot(self.mechanism.axes[Place.SPRING])
-        return [position, velocity, effort]
+            effort -= spring_excess.dot(mechanism.axes[Place.SPRING])
+        return [position, velocity, effort * bent.slope if bent else effort]
 
     @cached_property
     def _spring_efforts(self) -> Array:
@@ -138,6 +180,19 @@ class JointModel(Model):
     def heaviest(self) -> float:
         """About the largest length that ``weight`` can have."""
 
+    @property
+    @abstractmethod
+    def poses(self) -> Array:
+        """Some poses of the links that cover their range, a row each."""
+
+    @abstractmethod
+    def mass(self, pose: Array) -> Array:
+        """Return ``M`` over all bodies, for a pose of the links. Linkages count by their R."""
+
+    @abstractmethod
+    def link_accelerations(self, pose: Array, velocity: Array, torque: Array) -> Array:
+        """Return the links' under that ``M``, and under this torque besides their own weight."""
+
     @abstractmethod
     def weight(self, position: Array) -> Array:
         """Return the torque that holds each link up, for the bodies' positions."""
@@ -146,6 +201,10 @@ class JointModel(Model):
         """A spring is never wound by half a turn of its sensor."""
         if not self._springs:
             return y
+        if not (
+            self.mechanism.transmission.is_direct or SPRING_SENSORS & {*self.mechanism.sensors}
+        ):
+            return self._motors_near_links(y, wrap)
         pairs = y.reshape(-1, 2).copy()
         periods = wrap.reshape(-1, 2)
         spring = [i for i, name in enumerate(self.mechanism.sensors) if name in SPRING_SENSORS]
@@ -160,3 +219,13 @@ class JointModel(Model):
             if period[moved]:
                 pair[moved] += period[moved] * np.round((near - pair[moved]) / period[moved])
         return pairs.ravel()
+
+    def _motors_near_links(self, y: Array, wrap: Array) -> Array:
+        """Put each motor's encoder on the turn on which its spring is wound the least."""
+        of_motors = slice(self.mechanism.sensors.index("motor_position"), None, 2)
+        periods = wrap[of_motors]
+        deflections = self.mechanism.deflections(self.body_positions(y))
+        turns = np.round(deflections / np.where(periods > 0, periods, np.inf))
+        moved = y.copy()
+        moved[of_motors] -= turns * periods
+        return moved

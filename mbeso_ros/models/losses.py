@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.models.mechanism import Mechanism
+from mbeso_ros.models.mechanism import Bent, Mechanism
 from mbeso_ros.models.terms.dry_friction import direction
 from mbeso_ros.models.terms.term import Motion, Place, Sliders, Term
+from mbeso_ros.models.transmissions.referring import DRIVE_SIDE
 
 # Friction is linear in the effort from this effort on, whatever the other friction is [N m or N].
 LARGE_EFFORT = 1e6
@@ -30,6 +31,18 @@ class Lost(NamedTuple):
     torque: Array
     spring_excess: Array | None = None
     presliding: Array | None = None
+
+
+class Passage(NamedTuple):
+    """How the bodies passed through each interval, as far as a linkage's curve needs to know.
+
+    Attributes:
+        travel: From the interval's start to its end [rad or m].
+        acceleration: The change of the mean speed since the interval before, per second.
+    """
+
+    travel: Array
+    acceleration: Array
 
 
 class _Group:
@@ -73,6 +86,9 @@ class Losses:
 
         lost = sum over the terms of A^T (weights * regressor(A q, A q', effort))
 
+    Behind a linkage, the drive's side sees g(q) in place of q, and its torques reach the link times
+    the slope g'(q). The plant's matrices take both as 1:1, so the difference is a loss as well.
+
     What the terms remember is in the ``sliders`` that the caller keeps.
 
     Attributes:
@@ -87,8 +103,10 @@ class Losses:
             for term in mechanism.terms
             if term.derivative is None and term.is_present(mechanism.values).any()
         ]
-        self._has_terms = bool(terms)
-        self.from_readings = any(term.from_readings for term in terms)
+        self._mechanism = mechanism
+        self._is_curved = mechanism.is_curved
+        self._has_terms = bool(terms) or self._is_curved
+        self.from_readings = self._is_curved or any(term.from_readings for term in terms)
         self.has_presliding = any(term.holds for term in terms)
         self._to_links = mechanism.axes[Place.LINK].T.copy()
         self._shaft_count = len(mechanism.shafts)
@@ -96,11 +114,14 @@ class Losses:
 
         self.stiffest: Array = np.zeros(self._body_count)
         self._constant: Array = np.zeros(self._body_count)
+        self._constant_of_drives: Array = np.zeros(self._body_count)
         for term in terms:
             axes = mechanism.axes[term.place]
             self.stiffest += term.stiffness() @ np.abs(axes)
             if term.is_constant:
                 self._constant += term.weights()[0] @ axes
+            if term.is_constant and term.place in DRIVE_SIDE:
+                self._constant_of_drives += term.weights()[0] @ axes
         # NumPy adds arrays of one shape in half the time that it takes to broadcast them.
         self._constant_row = self._constant[None]
         self._groups = []
@@ -119,6 +140,7 @@ class Losses:
         sliders: Sliders,
         full_speed: Array | None = None,
         restarts: Array = _UNKNOWN,
+        passage: Passage | None = None,
     ) -> Lost:
         """Return what is lost. The arrays are one instant, or have a row for each in turn.
 
@@ -130,13 +152,45 @@ class Losses:
             full_speed: The speed from which each shaft's Coulomb friction acts in full. If it is
                 None, that friction is left out.
             restarts: For each row, whether nothing leads up to it.
+            passage: If ``angle`` is the middle of an interval. Without it, the torque that
+                ``Mechanism.varying_inertia`` takes is left out.
         """
+        if not self._is_curved:
+            return self._of_terms(angle, speed, effort, sliders, full_speed, restarts, None)
+        bent = self._mechanism.bent(angle)
+        if passage:
+            # The motor's angle is a mean of the interval's two ends, so the curve's must be too.
+            bent.position[...] += bent.curvature * passage.travel**2 / 8
+        lost = self._of_terms(angle, speed, effort, sliders, full_speed, restarts, bent)
+        acceleration = passage.acceleration if passage else np.zeros(angle.shape)
+        of_curves = self._of_curves(bent, angle, speed, acceleration, effort)
+        return lost._replace(torque=lost.torque + of_curves)
+
+    def of_terms(
+        self, angle: Array, speed: Array, effort: Array, sliders: Sliders, full_speed: Array
+    ) -> Lost:
+        """Return ``at`` without what the linkages add to the torques of the linear terms."""
+        bent = self._mechanism.bent(angle) if self._is_curved else None
+        return self._of_terms(angle, speed, effort, sliders, full_speed, _UNKNOWN, bent)
+
+    def _of_terms(
+        self,
+        angle: Array,
+        speed: Array,
+        effort: Array,
+        sliders: Sliders,
+        full_speed: Array | None,
+        restarts: Array,
+        bent: Bent | None,
+    ) -> Lost:
         torque = self._constant if angle.ndim == 1 else self._constant_row
         if not self._groups:
             return Lost(torque if torque.shape == angle.shape else torque + np.zeros(angle.shape))
         spring_excess = presliding = None
         for group in self._groups:
-            speeds = speed.dot(group.to_axes)
+            seen = bent if group.place in DRIVE_SIDE else None
+            angles = (seen.position if seen else angle).dot(group.to_axes)
+            speeds = (seen.slope * speed if seen else speed).dot(group.to_axes)
             directions = link = _UNKNOWN
             if group.shafts is None:
                 link = angle.dot(self._to_links)
@@ -144,17 +198,37 @@ class Losses:
                 directions = np.zeros(speeds.shape)
             else:
                 directions = direction(speeds, full_speed[group.shafts])
-            angles = angle.dot(group.to_axes)
             regressor = group.regressor(
                 Motion(angles, speeds, _UNKNOWN, directions, effort, link, restarts, sliders)
             )
-            torque = torque + regressor.dot(group.on_bodies)
+            on_bodies = regressor.dot(group.on_bodies)
+            torque = torque + (seen.slope * on_bodies if seen else on_bodies)
             if group.place is Place.SPRING:
                 spring_excess = regressor.dot(group.weights)
             if group.has_presliding:
                 # The term's regressor is the stop's state less the direction, which it replaces.
                 presliding = regressor.dot(group.of_presliding) + group.full_presliding * directions
         return Lost(torque, spring_excess, presliding)
+
+    def _of_curves(self, bent: Bent, q: Array, v: Array, a: Array, effort: Array) -> Array:
+        """Return what the drives take through the linkages, less what the matrices say they do.
+
+        With the drives' own matrices, their constant losses c and their efforts u, they take::
+
+            taken(q, v, a) = K q + D v + M a + c - B u
+
+        Through the linkages, that is ``g' taken(g(q), g' v, g' a + g'' v^2)``.
+        """
+        mechanism = self._mechanism
+        steady = self._constant_of_drives - effort.dot(mechanism.drive.T)
+
+        def taken(q: Array, v: Array, a: Array) -> Array:
+            by_motion = v.dot(mechanism.drive_damping) + a.dot(mechanism.drive_inertia)
+            return np.asarray(q.dot(mechanism.stiffness) + by_motion + steady)
+
+        bent_acceleration = bent.slope * a + bent.curvature * v * v
+        through_curves = bent.slope * taken(bent.position, bent.slope * v, bent_acceleration)
+        return np.asarray(through_curves - taken(q, v, a))
 
     def coulomb_limits(self, speed: Array, effort: Array) -> tuple[Array, Array]:
         """Return the least and the most torque that each shaft loses beyond its presliding."""

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from typing import NamedTuple
+
 import numpy as np
-from scipy.linalg import block_diag
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
@@ -11,6 +13,9 @@ from mbeso_ros.models.model import Values
 from mbeso_ros.models.terms import TERMS
 from mbeso_ros.models.terms.gearing import gear_ratios
 from mbeso_ros.models.terms.term import Place, Term
+from mbeso_ros.models.transmissions.keys import SUMS
+from mbeso_ros.models.transmissions.referring import DRIVE_SIDE, referring_factors
+from mbeso_ros.models.transmissions.transmission import Transmission
 
 # For each kind of sensor, its default signal in a JointState. The field is the joint's name.
 SENSOR_SIGNALS = {
@@ -31,6 +36,27 @@ _SENSOR_ROWS = {
 }
 
 
+# The value of ``input.type`` for drives that report no effort.
+NO_EFFORT = "none"
+# Without an effort, a motor's inertia acts on nothing that is published. It is then taken to ring
+# on its spring with a period of 2 pi times this many samples, which the observer can follow.
+_UNKNOWN_MOTOR_SAMPLES = 20
+
+
+class Bent(NamedTuple):
+    """The bodies as their drives see them through the linkages. A motor's entries are 1:1.
+
+    Attributes:
+        position: g(q) for each link.
+        slope: g'(q).
+        curvature: g''(q).
+    """
+
+    position: Array
+    slope: Array
+    curvature: Array
+
+
 class Mechanism:
     """``inertia q'' + damping q' + stiffness q + losses = drive u + f``.
 
@@ -38,36 +64,53 @@ class Mechanism:
     them. ``u`` is the motors' effort and ``f`` the disturbance [N m or N]. The rigid-body dynamics
     of a URDF's links are not included: ``Linkage`` has those.
 
+    The matrices hold the transmissions' constant part R. What a linkage's curve adds to that is
+    one of the losses. All of a motor's values are referred to the joint, as ``Transmission`` says.
+
     Attributes:
         sensors: The kinds that each joint has, in the order of its signals.
+        has_effort: Whether the drives report ``u``.
+        transmission: Between the joints and their motors or springs.
         links: Where the links stand in ``q``.
-        motors: Where the motors stand in ``q``. A rigid joint's motor is its link.
+        motors: Where the motors stand in ``q``. A rigid joint's motor is no body, so its link
+            stands for it.
         axes: For each place, the matrix from ``q`` to the angles of that place's axes.
         shafts: The axes that Coulomb friction acts on: the motors, and then the geared shafts.
         friction_velocity: For each shaft, the speed from which its Coulomb friction is fully
             compensated [rad/s or m/s].
         terms: The terms that apply to this kind of robot.
         values: The values of the terms' keys, one per axis.
-        sensing: The matrix from ``q`` to the measurements.
+        drive_inertia: The part of ``inertia`` that turns with the motors.
+        drive_damping: The same part of ``damping``.
+        sensing: The matrix from ``q`` to the measurements, but for the linkages' curves.
     """
 
     def __init__(self, values: Values) -> None:
         joints = values.required("model.joints")
         self.elastic = values["model.type"] == "sea"
-        self.sensors = _sensors(values) if self.elastic else ["link_position"]
+        self.sensors = _sensors(values) if self.elastic else _rigid_sensor(values)
+        self.has_effort = values["input.type"] != NO_EFFORT
+        if not (self.has_effort or self.elastic):
+            raise MbesoError(
+                f"input.type is '{NO_EFFORT}', but a rigid joint's torque can only be found from "
+                "its effort. Record that, or use model.type 'sea' if the joint has a spring."
+            )
+        reads_links = "link_position" in self.sensors
+        self.transmission = Transmission(values, joints, reads_links=reads_links)
 
         bodies_per_joint = len(self.sensors)
         identity = np.eye(bodies_per_joint * len(joints))
         self.links = slice(0, None, bodies_per_joint)
         self.motors = slice(bodies_per_joint - 1, None, bodies_per_joint)
         link = identity[self.links]
-        motor = identity[self.motors]
+        link_end = self.transmission.matrix @ link
+        motor = identity[self.motors] if self.elastic else link_end
         ratios = gear_ratios(values, joints)
         self.axes = {
             Place.MOTOR: motor,
-            Place.SHAFT: ratios @ motor,
+            Place.SHAFT: ratios @ link,
             Place.LINK: link,
-            Place.SPRING: motor - link,
+            Place.SPRING: motor - link_end,
         }
         self.drive = motor.T
         self.shafts = np.vstack([motor, self.axes[Place.SHAFT]])
@@ -82,16 +125,87 @@ class Mechanism:
         for term in self.terms:
             self._read(term, values)
         self._check_presliding()
+        if not (self.has_effort or self.values["motor_inertia"].all()):
+            seconds = _UNKNOWN_MOTOR_SAMPLES * values.required("sample_time")
+            self.values["motor_inertia"] = self.values["stiffness"] * seconds**2
 
         self.stiffness = self._matrix(derivative=0)
         self.damping = self._matrix(derivative=1)
         self.inertia = self._matrix(derivative=2)
-        spring_stiffness = self.values.get("stiffness", np.ones(len(joints)))
-        self.sensing: Array = block_diag(*sensor_rows(self.sensors, spring_stiffness))
+        self.drive_damping = self._matrix(derivative=1, places=DRIVE_SIDE)
+        self.drive_inertia = self._matrix(derivative=2, places=DRIVE_SIDE)
+        self.sensing = self.sensing_for(self.values.get("stiffness", np.ones(len(joints))))
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether any joint has a linkage."""
+        return bool(self.transmission.curves)
+
+    @property
+    def senses_through_curves(self) -> bool:
+        """Whether the readings are no linear function of ``q``.
+
+        They then are ``sensing`` times the bent positions, but for a link's own encoder.
+        """
+        has_own_encoders = set(self.sensors) == {"link_position", "motor_position"}
+        return self.is_curved and not (has_own_encoders or self.sensors == ["link_position"])
+
+    @property
+    def shafts_per_motor(self) -> Array:
+        """By shaft and motor, how far the shaft turns while that motor alone turns by a radian."""
+        geared = self.axes[Place.SHAFT][:, self.links] @ self.transmission.inverse
+        return np.vstack([np.eye(len(self.transmission.ratios)), np.abs(geared)])
+
+    def sensing_for(self, stiffness: Array) -> Array:
+        """Return ``sensing`` for springs of this stiffness [N m/rad]."""
+        rows = {
+            "link_position": self.axes[Place.LINK],
+            "motor_position": self.axes[Place.MOTOR],
+            "deflection": self.axes[Place.SPRING],
+            "spring_torque": stiffness[:, None] * self.axes[Place.SPRING],
+        }
+        by_joint = np.stack([rows[name] for name in self.sensors], axis=1)
+        return by_joint.reshape(-1, by_joint.shape[-1])
+
+    def bent(self, positions: Array) -> Bent:
+        """Return what the drives see of the bodies' positions, or of a row of them each."""
+        found = Bent(positions.copy(), np.ones(positions.shape), np.zeros(positions.shape))
+        of_links = self.transmission.shape(positions[..., self.links])
+        for whole, part in zip(found, of_links, strict=True):
+            whole[..., self.links] = part
+        return found
+
+    def through_curves(self, positions: Array) -> Array:
+        """Return the true positions, from those that the inverse of ``sensing`` gives."""
+        found = positions.copy()
+        links = positions[..., self.links]
+        if "link_position" in self.sensors:
+            # Each motor has been placed by its deflection from R q, and not from R g(q).
+            bend = self.transmission.shape(links).value - links
+            found[..., self.motors] += bend.dot(self.transmission.matrix.T)
+        else:
+            # Each link has been placed at g(q).
+            found[..., self.links] = self.transmission.angles_at(links)
+        return found
+
+    def axis_angles(self, place: Place, positions: Array) -> Array:
+        """Return the angles of one place's axes, for the bodies' positions or rows of them."""
+        if self.is_curved and place in DRIVE_SIDE:
+            positions = self.bent(positions).position
+        return np.asarray(positions.dot(self.axes[place].T))
 
     def deflections(self, positions: Array) -> Array:
         """Return that of each spring [rad], for the bodies' positions or a row of them each."""
-        return np.asarray(positions.dot(self.axes[Place.SPRING].T))
+        return self.axis_angles(Place.SPRING, positions)
+
+    def varying_inertia(self, position: Array) -> Array:
+        """Return what the linkages add to ``inertia`` at one position. Springs leave it zero.
+
+        A rigid joint feels its rotor through the slope of its curve, so with ``G = diag(g')`` this
+        is ``G drive_inertia G - drive_inertia``.
+        """
+        slope = self.bent(position).slope
+        return np.asarray((np.outer(slope, slope) - 1) * self.drive_inertia)
 
     def coefficients(self, term: Term) -> Array:
         """Return a row for each of a term's coefficients, with a column per axis."""
@@ -102,6 +216,8 @@ class Mechanism:
         count = len(self.axes[term.place])
         of = "geared shaft" if term.place is Place.SHAFT else "joint"
         is_needed = term.is_needed(self.elastic)
+        if term.place is Place.MOTOR and not self.has_effort:
+            is_needed = False
         names = term.names + term.shape_names
         for name, key in zip(names, (*term.keys, *term.shapes), strict=True):
             if not count and np.any(values[key.name]):
@@ -111,14 +227,18 @@ class Mechanism:
             if values[key.name] is None and not is_needed:
                 self.values[name] = np.zeros(count)
             else:
-                self.values[name] = values.each(key.name, count, of)
+                self.values[name] = self._referred(values, key.name, count, of)
             if is_needed and not self.values[name].all():
                 raise MbesoError(f"{key.name} is 0. Give a value that is positive.")
         for key in term.options:
-            self.values[key.name.removeprefix("model.")] = values.each(key.name, count, of)
+            name = key.name.removeprefix("model.")
+            self.values[name] = self._referred(values, key.name, count, of)
         for name in term.shape_names:
             if (term.is_present(self.values) & (self.values[name] == 0)).any():
                 raise MbesoError(f"model.{term.name} needs model.{name}. Give it a positive value.")
+
+    def _referred(self, values: Values, key: str, count: int, of: str) -> Array:
+        return values.each(key, count, of) * referring_factors(key, self.transmission.ratios)
 
     def _check_presliding(self) -> None:
         """Refuse presliding friction that exceeds the Coulomb friction of which it is a part."""
@@ -130,7 +250,7 @@ class Mechanism:
                 "Raise that, or lower them."
             )
 
-    def _matrix(self, derivative: int) -> Array:
+    def _matrix(self, derivative: int, places: Collection[Place] = tuple(Place)) -> Array:
         """Return the matrix that multiplies this derivative of ``q``.
 
         It is the sum of ``S^T diag(c) S`` over the linear terms, with a term's coefficients c and
@@ -139,14 +259,14 @@ class Mechanism:
         bodies = len(self.drive)
         total = np.zeros((bodies, bodies))
         for term in self.terms:
-            if term.derivative == derivative:
+            if term.derivative == derivative and term.place in places:
                 axes = self.axes[term.place]
                 total += (axes.T * self.values[term.name]) @ axes
         return total
 
 
 def sensor_rows(sensors: list[str], stiffness: Array) -> Array:
-    """Return, for each joint, the matrix from its bodies' angles to its sensors' readings.
+    """Return, for each direct drive, the matrix from its bodies' angles to its readings.
 
     Args:
         sensors: The kinds that each joint has. A joint has as many bodies as sensors.
@@ -162,6 +282,19 @@ def sensor_rows(sensors: list[str], stiffness: Array) -> Array:
         if name == "spring_torque":
             rows[:, number] *= stiffness[:, None]
     return rows
+
+
+def _rigid_sensor(values: Values) -> list[str]:
+    """Return the one sensor of a rigid joint. The default, which has two, stands for its link's."""
+    sensors: list[str] = values["model.sensors"]
+    if sensors == ["link_position", "motor_position"]:
+        return ["link_position"]
+    if sensors not in (["link_position"], ["motor_position"]):
+        raise MbesoError(
+            f"model.sensors is {sensors}, but a rigid joint has one encoder. Give [link_position], "
+            f"or [motor_position] for one before {SUMS}. Or use model.type 'sea'."
+        )
+    return sensors
 
 
 def _sensors(values: Values) -> list[str]:

@@ -41,6 +41,7 @@ class Model(ABC):
     Attributes:
         effort_unit: Of its inputs and disturbances, for labels.
         positions: Where those stand in a state. Without joints, all states count as positions.
+        published: The disturbances that mean something, and so are published.
         sensing: The matrix from the positions to the measurements.
         driven: For each position, a row that is not zero for the inputs that act on it.
         disturbed: The same for the disturbances.
@@ -54,6 +55,7 @@ class Model(ABC):
     effort_unit = "model's units"
     positions = slice(None)
     velocities = slice(0)
+    published = slice(None)
     state_count: int
     sensing: Array
     driven: Array
@@ -82,6 +84,17 @@ class Model(ABC):
         """The observer's plant, sampled at ``sample_time``."""
         assert self.continuous is not None
         return sampled(self.continuous, self.sample_time, self.discretization)
+
+    @cached_property
+    def reading_units(self) -> tuple[Array, Array]:
+        """The size of each measurement's unit, and its zero, in the sensor's own unit."""
+        count = len(self.measurement_signals)
+        return np.ones(count), np.zeros(count)
+
+    @property
+    def effort_units(self) -> Array:
+        """The size of each input's unit, in the drive's own unit."""
+        return np.ones(len(self.input_names))
 
     @property
     def sensor_units(self) -> list[str]:

@@ -14,6 +14,7 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.joints import POSITIONS, VELOCITIES
 from mbeso_ros.models.robots.floating import GRAVITY
+from mbeso_ros.models.robots.imu_mount import Inertial
 from mbeso_ros.models.robots.kinematics import BASE, turned
 from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.robots.wrench import component_names
@@ -53,7 +54,7 @@ class FloatingPlant:
                 "simulation.base cannot move a robot that has contact.feet. Remove it."
             )
         pushed = [line.partition("=")[0].strip().rsplit("/", 2)[0] for line in lines]
-        links = list(dict.fromkeys([*config.wrench_frames, *feet, *pushed, self._body.frame]))
+        links = list(dict.fromkeys([*config.wrench_frames, *feet, *pushed, self._body.base_link]))
         for link in links:
             model.linkage.urdf.require_link("simulation.wrenches", link)
         self._pushes = Script("simulation.wrenches", lines, component_names(links))
@@ -70,7 +71,7 @@ class FloatingPlant:
         self._steps = self._count_steps(config.sample_time)
         self._seconds = config.sample_time / self._steps
         self._motors = mechanism.inertia.diagonal()[mechanism.motors]
-        self._attitude = list(Rotation.from_matrix(self._body.imu[:3, :3]).as_quat())
+        self._attitude = list(Rotation.from_matrix(self._body.base_pose[:3, :3]).as_quat())
         self._place: Array | None = None
         self._velocity = np.zeros(BASE + len(model.joints))
         self._anchors = np.zeros((len(feet), 2))
@@ -106,8 +107,11 @@ class FloatingPlant:
             else:
                 velocity[3:BASE] = self._carried(time + step * h)[:3]
             mass = body.mass(q[links])
+            if mechanism.is_curved:
+                mass = mass.copy()
+                mass[BASE:, BASE:] += mechanism.varying_inertia(q)[links, links]
             external = wrenches.ravel().dot(stack)
-            # In the frame in which the IMU is at rest, the first three are what it reads.
+            # In the frame in which the base is at rest, the first three are its specific force.
             moving = np.concatenate([np.zeros(3), velocity[3:]])
             force = external - body.coriolis(moving).dot(moving)
             force[BASE:] += net[links]
@@ -120,7 +124,7 @@ class FloatingPlant:
                 )
                 wrenches[self._trunk] += holding
             if not step:
-                self.imu = np.r_[velocity[3:BASE], rates[:3]]
+                self.imu = self._imu_reading(q[links], velocity, rates)
                 self.torques[links] = external[BASE:]
                 local = wrenches.reshape(-1, 2, 3) @ kinematics.rotations()
                 self.wrenches = local[: self._wanted].ravel().tolist()
@@ -130,6 +134,13 @@ class FloatingPlant:
             v[links] += h * rates[BASE:]
             q += h * v
         return state
+
+    def _imu_reading(self, pose: Array, velocity: Array, rates: Array) -> Array:
+        """Return the gyro's and the accelerometer's, from the base's and the joints' motion."""
+        motion = Inertial(velocity[None, 3:BASE], rates[None, 3:BASE], rates[None, :3])
+        if mount := self._body.mount:
+            motion = mount.imu_motion(motion, pose[None], velocity[None, BASE:], rates[None, BASE:])
+        return np.concatenate((motion.angular_velocity[0], motion.specific_force[0]))
 
     def _move(self, turn: Array, rates: Array) -> None:
         """The first three of ``_velocity`` are in the world's axes."""

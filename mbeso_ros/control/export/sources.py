@@ -54,6 +54,11 @@ def exportable_config(settings: Settings) -> Config:
             "measurement.timing is 'stamps', but the C takes even samples only. If your loop "
             "runs once in each sample_time, set it to 'regular'."
         )
+    if settings["drift.adapt_friction"]:
+        raise MbesoError(
+            "drift.adapt_friction is set, but the C keeps the model's friction, so its motors' "
+            "estimates would differ. Remove it from the file that you export."
+        )
     return Config(settings)
 
 

@@ -90,7 +90,8 @@ class JointController:
         """Return the effort to send to each joint, in the units of the input signals.
 
         The desired spring torque is ``torque + stiffness (position - q) + damping (velocity - q')``
-        for the link's angle q. Each keyword is one number, or one for each joint.
+        for the link's angle q. Behind a transmission, that is the torque at the joint. Each keyword
+        is one number, or one for each joint.
 
         Args:
             time: In seconds, from any origin. Call once in each ``sample_time``.

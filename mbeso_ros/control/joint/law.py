@@ -102,6 +102,7 @@ class TorqueLaw:
 
     Attributes:
         delay_samples: That delay, in the whole samples that the law allows for.
+        lead: The same [s].
         inertia: m [s^2].
         damping: c [s].
         proportional: Kp [1].
@@ -118,7 +119,7 @@ class TorqueLaw:
         self, actuators: Actuators, gains: Gains, sample_time: float, delay: float
     ) -> None:
         self.delay_samples = round(delay / sample_time)
-        self._lead = self.delay_samples * sample_time
+        self.lead = self.delay_samples * sample_time
         self.inertia = m = actuators.inertia / actuators.stiffness
         self.damping = c = actuators.damping / actuators.stiffness
         self.motor_share = MOTOR_SHARE / actuators.stiffness
@@ -155,17 +156,28 @@ class TorqueLaw:
             link=_corrected(state.link, self.signal_gain, link_angle),
         )
 
-    def desired(self, state: LawState, reference: Reference) -> tuple[LawState, Desired]:
-        """Take the reference, and return r as it will be when this tick's effort acts."""
+    def desired(
+        self, state: LawState, reference: Reference, to_joints: Array | None = None
+    ) -> tuple[LawState, Desired]:
+        """Take the reference, and return r as it will be when this tick's effort acts.
+
+        Args:
+            state: Of the law.
+            reference: At the joints, as r then is.
+            to_joints: Behind a transmission, the matrix from the motors' speeds to the joints'.
+        """
         torque = _corrected(state.torque, self.signal_gain, reference.torque)
         q = state.link[..., 0]
         speed_error = reference.velocity - state.link[..., 1]
         # The motor's speed exceeds the link's by the rate of the spring's deflection.
-        damped_speed_error = speed_error - self.motor_share * state.spring[..., 1]
+        excess_speed = self.motor_share * state.spring[..., 1]
+        if to_joints is not None:
+            excess_speed = to_joints @ excess_speed
+        damped_speed_error = speed_error - excess_speed
         value = reference.torque + reference.stiffness * (reference.position - q)
         value = value + reference.damping * damped_speed_error
         rate = torque[..., 1] + reference.stiffness * speed_error
-        ahead = Desired(value + self._lead * rate, rate, torque[..., 2])
+        ahead = Desired(value + self.lead * rate, rate, torque[..., 2])
         return state._replace(torque=torque), ahead
 
     def effort(self, state: LawState, desired: Desired) -> Array:

@@ -4,6 +4,8 @@
   that the motor should have, which is the link's plus that of the desired deflection.
 - What a spring gives beyond its linear law is taken off the desired torque, through a low-pass.
 - At a start, the reference is blended in from the spring's present torque, so there is no bump.
+- Behind a transmission, the reference is the joints' and the loops are the springs'. With its
+  Jacobian J, a desired torque r becomes ``J^-T r``. At a dead centre that fades to zero.
 - The effort is limited. The law's observer gets the limited effort, and so cannot wind up.
 - Without readings or a reference, or after a fault, it only damps the motor, and then gives zero.
 """
@@ -26,6 +28,7 @@ from mbeso_ros.messages.estimates import Estimates
 from mbeso_ros.models.efforts import encoded
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.terms.term import Sliders
+from mbeso_ros.models.transmissions.transmission import inverse_slope
 
 __all__ = ["JointLoop", "LoopState", "Mode", "Reference"]
 
@@ -124,6 +127,7 @@ class JointLoop:
         self._model = model
         self._links = model.mechanism.links
         self._motors = model.mechanism.motors
+        self._transmission = model.mechanism.transmission
         self._sample_time = config.sample_time
         self._wraps = bool(config.wrap.any())
         self.law = TorqueLaw(control.actuators, control.gains, config.sample_time, control.delay)
@@ -207,11 +211,10 @@ class JointLoop:
             return False
 
         readings = estimates.measurement[-1]
-        state.angles = self._model.from_sensors.dot(readings)
+        state.angles = self._model.body_positions(readings)
         link_angle = state.angles[self._links]
-        spring_torque = self._control.actuators.stiffness * (
-            state.angles[self._motors] - link_angle
-        )
+        deflection = self._model.mechanism.deflections(state.angles)
+        spring_torque = self._control.actuators.stiffness * deflection
         if state.law is None or state.unread_for > self._control.timeout:
             # Nothing leads up to this reading, so the control begins anew.
             state.law = self.law.at_rest(spring_torque, link_angle, 0 * spring_torque)
@@ -233,7 +236,7 @@ class JointLoop:
         if any(estimates.restarted) and state.is_relative:
             cause = Cause.TURNS_LOST
         state.is_relative = self._wraps or estimates.shift is not None
-        for row, angles in enumerate(estimates.measurement.dot(self._model.from_sensors.T)):
+        for row, angles in enumerate(self._model.body_positions(estimates.measurement)):
             if estimates.stale[row]:
                 continue
             stamp = estimates.stamps[row]
@@ -294,7 +297,7 @@ class JointLoop:
 
     def _control_effort(self, state: LoopState, reference: Reference) -> Array:
         assert state.law
-        state.law, desired = self.law.desired(state.law, reference)
+        desired = self._desired_of_springs(state, reference)
         share = min(state.time_in_mode / START_TIME, 1.0)
         value = state.start_torque + share * (desired.value - state.start_torque)
         # A torque beyond the drive's limit cannot be held, and its changes must not be followed.
@@ -304,18 +307,42 @@ class JointLoop:
         rate = followed * desired.rate
 
         if self._model.losses:
-            link_speed = state.law.link[:, 1]
-            speeds = np.repeat(link_speed, 2)
-            speeds[self._motors] += rate / self._control.actuators.stiffness
+            speeds = np.repeat(state.law.link[:, 1], 2)
+            speeds[self._motors] = self._motor_speeds(state, rate)
             lost, excess = self._lost(state, speeds)
             state.lost = share * self._control.friction_share * lost
             state.excess = excess + self._slow_decay * (state.excess - excess)
         linear = Desired(value - state.excess, rate, followed * desired.acceleration)
         return np.asarray(self.law.effort(state.law, linear) + state.lost)
 
+    def _desired_of_springs(self, state: LoopState, reference: Reference) -> Desired:
+        """Take the reference, and return the springs' torques that give the joints theirs."""
+        assert state.law
+        transmission = self._transmission
+        if transmission.is_direct:
+            state.law, desired = self.law.desired(state.law, reference)
+            return desired
+        _, slope, curvature = transmission.shape(state.angles[self._links])
+        reciprocal = inverse_slope(slope)
+        to_joints = reciprocal[:, None] * transmission.inverse
+        state.law, (value, rate, acceleration) = self.law.desired(state.law, reference, to_joints)
+        # Even a steady torque needs another spring torque as the linkage's slope changes.
+        turning = -value * reciprocal * curvature * state.law.link[:, 1]
+        value = value + self.law.lead * turning
+        return Desired(value @ to_joints, (rate + turning) @ to_joints, acceleration @ to_joints)
+
+    def _motor_speeds(self, state: LoopState, torque_rate: Array) -> Array:
+        """Return ``J q' + tau' / k``, for this rate of the springs' torques [rad/s]."""
+        assert state.law
+        speed = state.law.link[:, 1]
+        if not self._transmission.is_direct:
+            slope = self._transmission.shape(state.angles[self._links]).slope
+            speed = self._transmission.matrix @ (slope * speed)
+        return np.asarray(speed + torque_rate / self._control.actuators.stiffness)
+
     def _lost(self, state: LoopState, speeds: Array) -> tuple[Array, Array]:
         """Return what each motor loses, and each spring's torque beyond the linear one [N m]."""
-        lost = self._model.losses.at(
+        lost = self._model.losses.of_terms(
             state.angles, speeds, state.effort, state.sliders, self.full_speed
         )
         excess = 0 * state.effort if lost.spring_excess is None else lost.spring_excess
@@ -329,6 +356,5 @@ class JointLoop:
         if not has_reading and state.time_in_mode > 0:
             # The motor is taken to slow down as this effort would make it.
             return np.asarray(self._slow_decay * state.effort)
-        actuators = self._control.actuators
-        motor_speed = state.law.link[:, 1] + state.law.spring[:, 1] / actuators.stiffness
-        return np.asarray(-actuators.inertia * self.slow_rate * motor_speed)
+        motor_speed = self._motor_speeds(state, state.law.spring[:, 1])
+        return np.asarray(-self._control.actuators.inertia * self.slow_rate * motor_speed)

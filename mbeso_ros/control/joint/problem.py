@@ -18,6 +18,8 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.provenance import fitted_keys
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.model import RobotModel
+from mbeso_ros.models.terms.term import Place
+from mbeso_ros.models.transmissions.curve import DEAD_CENTRE_SLOPE
 
 # Unless the file says otherwise, the lightest load is this share of the link's own inertia.
 LIGHTEST_SHARE = 0.5
@@ -49,6 +51,10 @@ class LoopProblem:
         stiffness_error: The same for the spring's stiffness.
         torque_noise: The standard deviation of a reading of tau [N m].
         angle_noise: That of q [rad].
+        least_ratio: The least motion of the springs' ends per unit of the joints' own. A stiffness
+            that the loop can render counts at the joint with the square of this.
+
+    Behind a transmission, the loads are as the spring feels them.
     """
 
     name: str
@@ -60,6 +66,7 @@ class LoopProblem:
     stiffness_error: float
     torque_noise: float
     angle_noise: float
+    least_ratio: float = 1.0
 
     @cached_property
     def frequencies(self) -> Array:
@@ -134,16 +141,22 @@ def loop_problems(config: Config) -> list[LoopProblem]:
         return settings.each(key, count, "joint") if given else default * np.ones(count)
 
     actuators = Actuators.of(model)
-    link_inertia = _link_inertias(model)
-    link_damping = mechanism.damping.diagonal()[mechanism.links]
-    lightest = each("joint_control.lightest_load", LIGHTEST_SHARE * link_inertia)
-    heaviest = each("joint_control.heaviest_load", math.inf)
+    least_ratio, most_ratio = _ratio_bounds(model)
+    link_inertia = _link_inertias(model) / most_ratio**2
+    link_damping = mechanism.damping.diagonal()[mechanism.links] / most_ratio**2
+    lightest = each("joint_control.lightest_load", LIGHTEST_SHARE * _link_inertias(model))
+    lightest = lightest / most_ratio**2
+    heaviest = each("joint_control.heaviest_load", math.inf) / least_ratio**2
+    for group in mechanism.transmission.coupled:
+        # A motor that drives several joints meets the lightest of them, and the heaviest.
+        lightest[group] = lightest[group].min()
+        heaviest[group] = heaviest[group].max()
     inertia_error, stiffness_error = (
         np.maximum(STANDARD_ERRORS * standard_errors(settings, key), LEAST_ERROR)
         for key in ("motor_inertia", "stiffness")
     )
     to_links = model.from_sensors[mechanism.links]
-    to_torques = actuators.stiffness[:, None] * (model.from_sensors[mechanism.motors] - to_links)
+    to_torques = actuators.stiffness[:, None] * (mechanism.axes[Place.SPRING] @ model.from_sensors)
     torque_noise = np.sqrt(to_torques**2 @ config.sensor_noise**2)
     angle_noise = np.sqrt(to_links**2 @ config.sensor_noise**2)
     return [
@@ -164,6 +177,7 @@ def loop_problems(config: Config) -> list[LoopProblem]:
             stiffness_error=stiffness_error[j],
             torque_noise=torque_noise[j],
             angle_noise=angle_noise[j],
+            least_ratio=least_ratio[j],
         )
         for j, name in enumerate(model.joints)
     ]
@@ -176,6 +190,25 @@ def standard_errors(settings: Settings, name: str) -> Array:
     if settings[key] is None or f"model.{name}" not in fitted_keys(settings):
         return np.zeros(count)
     return settings.each(key, count, "joint")
+
+
+def _ratio_bounds(model: JointModel) -> tuple[Array, Array]:
+    """Return the least and the greatest singular value that J can have, for each joint's group.
+
+    Within a dead centre the controller fades out, so the least is that at its edge.
+    """
+    transmission = model.mechanism.transmission
+    slopes = np.ones((len(model.joints), 2))
+    for joint, curve in transmission.curves.items():
+        sizes = np.abs(curve.survey.slope)
+        slopes[joint] = max(sizes.min(), DEAD_CENTRE_SLOPE), sizes.max()
+    least = np.ones(len(slopes))
+    most = np.ones(len(slopes))
+    for group in transmission.coupled:
+        matrix = transmission.matrix[np.ix_(group, group)]
+        least[group] = np.linalg.norm(matrix * slopes[group, 0], -2)
+        most[group] = np.linalg.norm(matrix * slopes[group, 1], 2)
+    return least, most
 
 
 def _link_inertias(model: JointModel) -> Array:

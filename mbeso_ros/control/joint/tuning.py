@@ -24,14 +24,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.config.joint_control import Gains, check_delay
+from mbeso_ros.config.joint_control import Gains, check_delay, require_efforts
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.control.joint.linear import controller, is_stable, torque_feedback
 from mbeso_ros.control.joint.problem import LoopProblem, loop_problems, standard_errors
 from mbeso_ros.core.arrays import Array, one_each
 from mbeso_ros.errors import MbesoError, listing
-from mbeso_ros.identification.placeholders import missing_keys
+from mbeso_ros.identification.placeholders import missing_keys, reading_config
 from mbeso_ros.identification.provenance import fitted_keys
+from mbeso_ros.models.joints import JointModel
 
 # Without a limit of its own, the effort's noise may be this share of the drive's limit.
 NOISE_SHARE = 0.01
@@ -63,7 +64,7 @@ class Limits:
     """What the user allows. The first two are one number, or one for each joint.
 
     Attributes:
-        max_effort: The drive's limit [N m]. None: ``input.limit``.
+        max_effort: The drive's limit [N m, or N for a linear drive]. None: ``input.limit``.
         max_noise: The RMS effort that sensor noise may cause [N m]. None: ``NOISE_SHARE`` of that.
         max_sensitivity: The peak of the sensitivity function.
         load_inertia: The lightest and the heaviest load [kg m^2], if they are to be narrowed.
@@ -113,6 +114,8 @@ def tune(settings: Settings, limits: Limits) -> Settings:
             "The sensors' noise limits the gains, and is not known. Set measurement.resolution or "
             "measurement.noise, or run `mbeso identify`."
         )
+    # The limits are in the drives' own units.
+    max_noise = max_noise / config.model.effort_units
     gains = np.array(
         [
             _best_gains(problem, noise, limits.max_sensitivity)
@@ -234,6 +237,9 @@ def _check_model(settings: Settings) -> None:
             f"{missing_keys(settings)[0]} has not been fitted. Run `mbeso identify` with this "
             "file, and tune the one that it writes."
         )
+    model = reading_config(settings).model
+    assert isinstance(model, JointModel)
+    require_efforts(model)
     is_vague = standard_errors(settings, "motor_inertia") > LARGEST_ERROR
     if is_vague.any():
         joints = np.array(settings["model.joints"])[is_vague]

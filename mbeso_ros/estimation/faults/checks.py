@@ -35,7 +35,7 @@ class FaultChecks:
         joints = config.control.joints
         is_possible = {
             "signals": True,
-            "springs": config.errors and config.model.type == "sea",
+            "springs": config.errors and config.model.type == "sea" and config.has_effort,
             "contact_link": config.errors and config.wrench and spare_joints(config, joints),
         }
         skipped = config.settings["control.skipped_checks"] or []
@@ -60,7 +60,7 @@ class FaultChecks:
         disturbance = estimates.disturbance
         mismatches = None
         if self._springs and uncertainty:
-            mismatches = self._springs.mismatches(disturbance, uncertainty, is_tared=is_tared)
+            mismatches = self._springs.mismatches(estimates, uncertainty, is_tared=is_tared)
         is_elsewhere = None
         if self._residual and uncertainty:
             is_elsewhere = self._residual.is_unexplained(

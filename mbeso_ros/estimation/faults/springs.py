@@ -30,8 +30,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mbeso_ros.config.config import Config
-from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.variance import Uncertainty
+from mbeso_ros.messages.estimates import Estimates
 from mbeso_ros.models.joints import JointModel
 
 # A sound motor's estimate stays within this many standard deviations. More find a fault later.
@@ -57,18 +57,21 @@ class SpringCheck:
         self._links = model.mechanism.links
         self._motors = model.mechanism.motors
         self._friction = model.losses.friction()[: len(model.joints)]
+        self._transmission = model.mechanism.transmission
         self._joints = list(joints)
 
     def mismatches(
-        self, disturbance: Array, uncertainty: Uncertainty, *, is_tared: bool
+        self, estimates: Estimates, uncertainty: Uncertainty, *, is_tared: bool
     ) -> list[list[int]]:
         """Return the joints that fail, for each sample of a block."""
-        f = disturbance[:, self._links]
-        m = disturbance[:, self._motors]
+        m = estimates.disturbance[:, self._motors]
         excess = np.abs(m) - MOTOR_SIGMAS * uncertainty.deviation[:, self._motors]
         # Most samples pass without the allowances below.
         if not np.count_nonzero(excess > HARMLESS_TORQUE):
             return [[]] * len(m)
+        # The links' torques, as the motors feel them.
+        pose = estimates.position[:, self._links]
+        f = self._transmission.to_motors(pose, estimates.disturbance[:, self._links])
         # A tare has taken the friction of its moment as zero, and that stays in the estimate.
         friction_share = uncertainty.stuck + (1.0 if is_tared else 0.0)
         at_rest = (

@@ -97,9 +97,8 @@ def check_push(settings: Settings, traces: Traces, efforts: Array) -> list[Findi
 
     start = int(PUSH_TIMING[2] * len(traces.valid))
     is_read = traces.valid & (np.arange(len(traces.valid)) >= start)
-    links = model.mechanism.links
     read, expected = (
-        reading(config, pushed, is_read)[links] - reading(config, traces, is_read)[links]
+        reading(config, pushed, is_read) - reading(config, traces, is_read)
         for reading in (_mean_estimate, _mean_residual)
     )
     is_misread = ~(np.abs(read - expected) <= PUSH_TOLERANCE * push)
@@ -120,21 +119,30 @@ def _with_push(model: JointModel, traces: Traces, push: Array) -> Traces:
     rise = np.clip((shares - PUSH_TIMING[0]) / (PUSH_TIMING[1] - PUSH_TIMING[0]), 0, 1)
     torques = np.outer(np.sin(np.pi / 2 * rise) ** 2, push)
     measurements = traces.measurements
-    if model.mechanism.elastic:
-        motors = -torques / model.mechanism.values["stiffness"]
-        measurements = measurements + motors @ model.sensing[:, model.mechanism.motors].T
+    mechanism = model.mechanism
+    pose = model.body_positions(measurements)[:, mechanism.links]
+    torques = mechanism.transmission.to_motors(pose, torques)
+    if mechanism.elastic:
+        motors = -torques / mechanism.values["stiffness"]
+        measurements = measurements + motors @ model.sensing[:, mechanism.motors].T
     return replace(traces, measurements=measurements, efforts=traces.efforts - torques)
 
 
 def _mean_estimate(config: Config, traces: Traces, is_read: Array) -> Array:
-    """Return the observer's mean disturbance on each body."""
+    """Return the observer's mean disturbance on each link."""
     time = np.arange(len(traces.valid)) * traces.period
     # A recording's row has the effort that is about to act, and the traces' the one that just did.
     efforts = np.vstack([traces.efforts[1:], traces.efforts[-1:]])
     imu = () if traces.imu is None else np.hsplit(traces.imu, 2)
-    estimates = RobotObserver(config.settings).run(time, traces.measurements, efforts, imu=imu)
+    # The traces are referred to the joints, and the observer takes the motors' own units.
+    readings = (traces.measurements - config.measurement.offset) / config.measurement.scale
+    efforts = efforts / config.input.scale
+    estimates = RobotObserver(config.settings).run(time, readings, efforts, imu=imu)
     rows = np.round(estimates.time / traces.period).astype(int)
-    return np.asarray(estimates.disturbance[is_read[rows]].mean(0))
+    of_links = estimates.disturbance[
+        :, config.model.touchable if config.has_effort else slice(None)
+    ]
+    return np.asarray(of_links[is_read[rows]].mean(0))
 
 
 def _mean_residual(config: Config, traces: Traces, is_read: Array) -> Array:
@@ -150,4 +158,4 @@ def _mean_residual(config: Config, traces: Traces, is_read: Array) -> Array:
     torques = residuals.at(segment, residuals.motion(segment, values), values)
     bandwidth = ORDER / float(config.design.lag.max())
     lagging = sosfilt(lag_sections(bandwidth, traces.period), torques, axis=0)
-    return np.asarray(lagging[is_read, : len(model.names)].mean(0))
+    return np.asarray(lagging[is_read][:, model.touchable].mean(0))

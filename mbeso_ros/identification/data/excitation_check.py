@@ -73,7 +73,7 @@ def check_excitation(model: JointModel, recordings: Sequence[Traces]) -> list[Fi
     width = samples_in(SMOOTHING_TIME, period)
     parts = []
     for traces in recordings:
-        angles = traces.measurements[::stride] @ model.joint_positions.T
+        angles = model.body_positions(traces.measurements[::stride])[:, model.mechanism.links]
         speeds = _rate(angles, width, period)
         accelerations = _rate(speeds, width, period)
         rows = eroded(traces.valid, stride * (2 * width + 2))[::stride]

@@ -62,7 +62,8 @@ def with_raw_faults(
         "input.scale" not in settings.given
         and not set(config.input.signals) <= cached_recordings[0].with_units
     ):
-        warnings += current_warnings(config.input.signals, "input.scale")
+        at_motor = "model.transmission" in settings.given
+        warnings += current_warnings(config.input.signals, "input.scale", at_motor=at_motor)
     return settings, warnings
 
 

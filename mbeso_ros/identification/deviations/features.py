@@ -13,7 +13,7 @@ from mbeso_ros.estimation.blocks import DUE_SHARE
 from mbeso_ros.estimation.features import FeatureModel, squared_distances
 from mbeso_ros.identification.deviations.replay import ValidationReplay
 from mbeso_ros.models.joints import JointModel
-from mbeso_ros.models.terms.term import Place, Sliders
+from mbeso_ros.models.terms.term import Sliders
 
 # The fitted motion is stored as at most this many poses...
 MOST_POSES = 32
@@ -66,13 +66,13 @@ def fitted_range(config: Config, replay: ValidationReplay, usable: Array) -> dic
     assert isinstance(model, JointModel)
     mechanism = model.mechanism
     stride = max(round(config.design.lag.min() / config.sample_time / 4), 1)
-    angles = replay.measurements[::stride] @ model.from_sensors.T
+    angles = model.body_positions(replay.measurements[::stride])
     is_whole = np.logical_and.reduceat(usable, np.arange(0, len(usable), stride))
-    steps = np.diff(angles[:, mechanism.motors], axis=0)[is_whole[1:] & is_whole[:-1]]
+    steps = np.diff(angles @ mechanism.drive, axis=0)[is_whole[1:] & is_whole[:-1]]
     speeds = np.abs(steps).max(0, initial=0) / (stride * config.sample_time)
     loads = replay.efforts[::stride]
     if mechanism.elastic:
-        loads = angles @ (mechanism.axes[Place.SPRING] * mechanism.stiffness.diagonal()).T
+        loads = mechanism.values["stiffness"] * mechanism.deflections(angles)
     loads = np.abs(loads[usable[::stride]])
     poses = angles[usable[::stride], mechanism.links]
     chosen, reach = _covering(poses[:: len(poses) // MOST_UPDATES + 1])
@@ -118,7 +118,7 @@ def follow(config: Config, replay: ValidationReplay, errors: Array) -> Updates:
         zeros = np.zeros(readings.shape)
         presliding = None
         if model.losses.has_presliding:
-            angles = readings @ model.from_sensors.T
+            angles = model.body_positions(readings)
             lost = model.losses.at(angles, zeros, efforts, sliders, restarts=restarts[block])
             presliding = lost.presliding
         features = feature_model.update(

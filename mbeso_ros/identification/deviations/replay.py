@@ -178,7 +178,8 @@ class ValidationReplay:
         assert isinstance(model, JointModel)
         links = estimates[:, model.mechanism.links]
         if load.reference is None:
-            links[:, load.blocked] = -estimates[:, model.mechanism.motors][:, load.blocked]
+            of_motors = estimates[:, model.mechanism.motors] @ model.mechanism.transmission.matrix
+            links[:, load.blocked] = -of_motors[:, load.blocked]
             return
         sections = lag_sections(self.bandwidths[0], self._config.sample_time)
         for joint, torque in enumerate(load.reference.T):

@@ -70,7 +70,7 @@ def variance_parts(
     top_loads = config.settings.each("deviation.top_load", len(joints), "joint")
     limbs = model.parts[mechanism.links]
     weights = np.array([part_weights(key, (limbs[:, None] == limbs) * 1.0) for key in SHOWN_PARTS])
-    frictions = np.abs(mechanism.shafts @ mechanism.drive).T @ model.losses.friction()
+    frictions = np.abs(mechanism.shafts[:, mechanism.motors]).T @ model.losses.friction()
     reads_deflection = mechanism.elastic and "spring_torque" not in mechanism.sensors
     is_sliding_part = np.array(SHOWN_PARTS) != "at_rest"
     width = len(mechanism.sensors)

@@ -154,7 +154,7 @@ def validate(solution: Solution) -> Validation:
     values = solution.values
     training, held_out, holds = _residuals(solution)
     efforts = problem.effort(values)
-    speeds = problem.gather(lambda motion: motion.smooth_speeds[:, mechanism.motors])
+    speeds = problem.gather(lambda motion: motion.smooth_speeds @ mechanism.drive)
     sliding = problem.gather(lambda motion: motion.sliding)
     resting = problem.stuck_friction(values, 1 - sliding > 1e-9) > 0
     parts = [problem.residuals.drive_torques(s, m, values) for s, m, _ in problem.parts(values)]

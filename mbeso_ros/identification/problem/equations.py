@@ -5,6 +5,10 @@ needs no spring, so no error of the deflection can spoil it. An elastic joint al
 equation, in which the spring carries the link, and a *motor* equation, in which the effort winds
 the spring. The last holds even while something unknown supports the link: the ground under a
 foot, or the clamp of a test bench.
+
+Behind a transmission, the links' torques are taken as a motor feels them. So each equation has one
+effort and one spring in it, also in a differential. Drives that report no effort have only their
+links' equations, and their springs' torques stand in for the efforts wherever a size is needed.
 """
 
 from __future__ import annotations
@@ -62,7 +66,10 @@ def equations_of(model: JointModel, is_supported: Array, trunk_rows: int) -> lis
     """
     joints = range(len(model.joints))
     found = [Equation(Balance.TOTAL, joint) for joint in joints]
-    if model.mechanism.elastic:
+    if not model.mechanism.has_effort:
+        found = [Equation(Balance.LINK, joint) for joint in joints]
+        found += [Equation(Balance.MOTOR, joint, False) for joint in joints]
+    elif model.mechanism.elastic:
         # Any two of a joint's three equations hold all that there is to know.
         for joint in np.flatnonzero(is_supported).tolist():
             found[joint] = Equation(Balance.MOTOR, joint)
@@ -88,10 +95,10 @@ def blocked_outputs(model: JointModel, traces: Traces, stiffness: Array | None) 
     if stiffness is None and set(mechanism.sensors) == {"motor_position", "spring_torque"}:
         return none
     stride = max(int(1 / (20 * BLOCKED_BAND * traces.period)), 1)
-    angles = traces.measurements[::stride] @ model.from_sensors.T
+    angles = model.body_positions(traces.measurements[::stride])
     angles = smoothed(angles, BLOCKED_BAND, stride * traces.period)
     links = angles[:, mechanism.links]
-    deflections = angles[:, mechanism.motors] - links
+    deflections = mechanism.deflections(angles)
     if stiffness is None and "spring_torque" in mechanism.sensors:
         deflections = deflections * mechanism.values["stiffness"]
         deflections = USUAL_DEFLECTION * deflections / (np.abs(deflections).max(0) + 1e-300)

@@ -72,7 +72,8 @@ def prior_of(problem: Problem) -> Prior:
     speeds = problem.gather(lambda motion: motion.speeds)
     for term in unknowns.terms:
         axes = mechanism.axes[Place.SHAFT if term.place is Place.SHAFT else Place.MOTOR]
-        shares = np.abs(axes @ mechanism.drive)
+        is_geared = term.place is Place.SHAFT
+        shares = mechanism.shafts_per_motor[len(effort) :] if is_geared else np.eye(len(effort))
         torque = (shares * effort).max(1)
         speed = np.maximum(rms(speeds @ axes.T, problem.weight), SLOWEST_SPEED)
         acceleration = torque / (shares * inertia).max(1)
@@ -96,7 +97,8 @@ def prior_of(problem: Problem) -> Prior:
         relations = np.zeros((len(effort), unknowns.size + 1))
         for offsets in (unknowns["effort_offset"], unknowns["link_offset"]):
             deviation[offsets] = ZERO_DEVIATION * problem.nominal[unknowns["stiffness"]]
-            relations[np.arange(len(effort)), offsets] = 1 / effort
+        relations[:, unknowns["effort_offset"]] = np.diag(1 / effort)
+        relations[:, unknowns["link_offset"]] = mechanism.transmission.inverse.T / effort[:, None]
     if unknowns["accelerometer_bias"].size:
         relations = np.vstack([relations, _gravity_relation(problem)])
     bodies = _body_priors(problem, mean)

@@ -223,8 +223,7 @@ class Problem:
 
     def stuck_friction(self, values: Array, resting: Array | float = 1.0) -> Array:
         """Return the friction that can hold each joint, while its shafts rest by these shares."""
-        mechanism = self.model.mechanism
-        on_joints = np.abs(mechanism.shafts @ mechanism.drive)
+        on_joints = self.model.mechanism.shafts_per_motor
         return np.asarray((resting * self.shaft_friction(values)) @ on_joints)
 
     def linearise(

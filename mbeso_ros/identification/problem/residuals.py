@@ -56,6 +56,7 @@ class Residuals:
         self.full_speed = full_speed
         self.senses_torque = "spring_torque" in model.mechanism.sensors
         bodies = np.arange(len(model.names))
+        self._bodies = slice(len(bodies))
         self.link_rows = bodies[model.mechanism.links]
         self.motor_rows = bodies[model.mechanism.motors]
         self.trunk_rows = len(bodies) + np.arange(BASE * bool(unknowns["trunk"].size))
@@ -94,13 +95,14 @@ class Residuals:
         rows: list[Slopes] = [{} for _ in range(self.count)]
         # Friction under load is computed from the effort. If its derivative were too, the fit
         # would explain the effort's own noise by it. So that is taken at the predicted effort.
-        by_joint = residual[:, : len(self._mechanism.drive)].reshape(len(segment), len(is_free), -1)
-        predicted = self.effort(segment, values) + by_joint.sum(2) * is_free
+        predicted = (
+            self.effort(segment, values) + motion.as_efforts(residual[:, self._bodies]) * is_free
+        )
         for each in terms:
-            self._add_term(rows, segment, each, predicted, wanted)
+            self._add_term(rows, segment, motion, each, predicted, wanted)
         for row, index, signal in of_links:
             rows[self._rows_of_links[row]][index] = signal
-        self._add_efforts(rows, segment, values, wanted)
+        self._add_efforts(rows, segment, motion, values, wanted)
         self._add_geometry(rows, segment, motion, values, wanted)
         if self.senses_torque:
             self._add_sensed_springs(rows, segment, values, wanted, residual)
@@ -122,11 +124,10 @@ class Residuals:
         residual = np.zeros((len(segment), self.count))
         terms = self._evaluate_terms(segment, motion, values, wanted)
         for each in terms:
-            axes = self._mechanism.axes[each.term.place]
-            residual[:, : axes.shape[1]] += each.torque @ axes
+            residual[:, self._bodies] += motion.on_bodies(each.term.place, each.torque)
         if self.links:
             residual[:, self._rows_of_links] += self.links.torques(segment, motion, values)
-        residual[:, self.motor_rows] -= self.effort(segment, values)
+        residual[:, self._bodies] -= motion.on_bodies(Place.MOTOR, self.effort(segment, values))
         if segment.reference is not None:
             residual[:, self.link_rows] -= segment.reference
         return residual, terms
@@ -157,7 +158,13 @@ class Residuals:
         return found
 
     def _add_term(
-        self, rows: list[Slopes], segment: Segment, found: _Evaluated, effort: Array, wanted: Array
+        self,
+        rows: list[Slopes],
+        segment: Segment,
+        motion: BodyMotion,
+        found: _Evaluated,
+        effort: Array,
+        wanted: Array,
     ) -> None:
         term = found.term
         indices = self._unknowns.of(term)
@@ -173,10 +180,11 @@ class Residuals:
         for own, signals in columns:
             for axis, body in zip(*np.nonzero(axes), strict=True):
                 if wanted[index := int(own[axis])]:
-                    add(rows[body], index, axes[axis, body] * signals[:, axis])
+                    share = motion.share_on(body, term.place, axis)
+                    add(rows[body], index, share * signals[:, axis])
 
     def _add_efforts(
-        self, rows: list[Slopes], segment: Segment, values: Array, wanted: Array
+        self, rows: list[Slopes], segment: Segment, motion: BodyMotion, values: Array, wanted: Array
     ) -> None:
         scales = self._unknowns["effort_scale"]
         delay = int(self._unknowns["delay"][0])
@@ -184,11 +192,12 @@ class Residuals:
         effort = segment.effort(values[delay])
         change = segment.effort(values[delay] + period / 2)
         change -= segment.effort(values[delay] - period / 2)
-        for joint, row in enumerate(self.motor_rows):
-            if wanted[scales[joint]]:
-                rows[row][int(scales[joint])] = -effort[:, joint]
+        for motor, body in zip(*np.nonzero(self._mechanism.axes[Place.MOTOR]), strict=True):
+            share = motion.share_on(body, Place.MOTOR, motor)
+            if wanted[scales[motor]]:
+                rows[body][int(scales[motor])] = -share * effort[:, motor]
             if wanted[delay]:
-                rows[row][delay] = -values[scales[joint]] * change[:, joint] / period
+                add(rows[body], delay, -share * values[scales[motor]] * change[:, motor] / period)
 
     def _add_geometry(
         self, rows: list[Slopes], segment: Segment, motion: BodyMotion, values: Array, wanted: Array

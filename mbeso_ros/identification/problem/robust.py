@@ -149,7 +149,7 @@ def _allowance(problem: Problem, linear: Linearisation, values: Array) -> Array:
     mechanism = problem.model.mechanism
     spreads = problem.effort(values)[problem.weight > 0].std(0)
     spreads = np.maximum(spreads, LEAST_SPREAD_SHARE * spreads.max())
-    speeds = np.abs(problem.gather(lambda motion: motion.smooth_speeds[:, mechanism.motors]))
+    speeds = np.abs(problem.gather(lambda motion: motion.smooth_speeds @ mechanism.drive))
     friction = problem.stuck_friction(values)
     near_rest = BREAKAWAY_FACTOR * friction * (speeds <= SLOW_SHARE * speeds.max(0))
     near_rest *= linear.weights[:, : len(friction)]

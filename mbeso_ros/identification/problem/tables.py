@@ -17,6 +17,8 @@ from mbeso_ros.identification.problem.motion import BodyMotion
 from mbeso_ros.identification.problem.residuals import NUDGE, Residuals, Slopes, add
 from mbeso_ros.identification.problem.unknowns import Unknowns
 from mbeso_ros.models.joints import JointModel
+from mbeso_ros.models.transmissions.curve import DEAD_CENTRE_SLOPE
+from mbeso_ros.models.transmissions.transmission import inverse_slope
 
 # A robot hangs if the mean forces on its feet add up to less than this share of its weight.
 HANGING_SHARE = 0.25
@@ -81,6 +83,8 @@ class Tables:
             self.is_supported |= self._clamped(segment)
         if self.feet:
             self.is_supported |= self.feet.legs.any(0)
+        for group in self._model.mechanism.transmission.coupled:
+            self.is_supported[group] = self.is_supported[group].any()
         trunk_rows = len(self._residuals.trunk_rows) if self.feet else 0
         self.equations = equations_of(self._model, self.is_supported, trunk_rows)
 
@@ -92,6 +96,7 @@ class Tables:
         residual, rows = residuals.linearised(segment, motion, values, wanted, ~self.is_supported)
         is_free = np.tile(~self._clamped(segment), (len(segment), 1))
         stance = None
+        projectors = None
         if self.feet:
             assert residuals.links is not None
             poses, speeds, accelerations = residuals.links.state(segment, motion, values)
@@ -101,10 +106,16 @@ class Tables:
             up /= np.linalg.norm(up) + 1e-300
             is_airborne = self.feet.airborne(stance, of_links, speeds, up, segment.period)
             is_free = ~(~is_airborne @ self.feet.legs)
+            projectors = self.feet.projectors(stance, is_airborne)
             self._add_moving_feet(rows, stance, poses, of_links, wanted)
 
         for equation in self.equations:
-            shares, holds = self._combination(equation, is_free, stance)
+            if equation.balance is Balance.TRUNK:
+                assert stance is not None
+                shares = self._of_trunk(equation.axis, stance, projectors)
+                holds = stance.is_regular
+            else:
+                shares, holds = self._of_joint(equation, motion, is_free)
             slopes: Slopes = {}
             total = np.zeros(len(segment))
             for row, share in shares.items():
@@ -115,22 +126,48 @@ class Tables:
             table = np.array([*(slopes[index] for index in columns), total])
             yield np.array(columns, dtype=int), table, holds.astype(float)
 
-    def _combination(
-        self, equation: Equation, is_free: Array, stance: Stance | None
+    def _of_trunk(self, axis: int, stance: Stance, projectors: Array | None) -> dict[int, Array]:
+        """Return the share that one of the trunk's equations has of each row."""
+        assert self.feet is not None
+        residuals = self._residuals
+        of_trunk = {int(residuals.trunk_rows[axis]): ONE}
+        to_trunk = stance.to_trunk[:, axis]
+        if projectors is not None:
+            rows = residuals.trunk_rows.tolist()
+            of_trunk = dict(zip(rows, projectors[:, axis].T, strict=True))
+            to_trunk = np.einsum("nb,nbj->nj", projectors[:, axis], stance.to_trunk)
+        legs = np.flatnonzero(self.feet.legs.any(0))
+        return of_trunk | {int(residuals.link_rows[j]): -to_trunk[:, j] for j in legs}
+
+    def _of_joint(
+        self, equation: Equation, motion: BodyMotion, is_free: Array
     ) -> tuple[dict[int, Array], Array]:
-        """Return the share that an equation has of each row, and the samples at which it holds."""
+        """Return the same for a joint's equation, and the samples at which it holds."""
         residuals = self._residuals
         axis = equation.axis
-        if equation.balance is Balance.TRUNK:
-            assert stance is not None and self.feet is not None
-            legs = np.flatnonzero(self.feet.legs.any(0))
-            shares = {int(residuals.link_rows[j]): -stance.to_trunk[:, axis, j] for j in legs}
-            return {int(residuals.trunk_rows[axis]): ONE, **shares}, stance.is_regular
-        link = {int(residuals.link_rows[axis]): ONE}
         motor = {int(residuals.motor_rows[axis]): ONE}
         if equation.balance is Balance.MOTOR:
             return motor, np.ones(len(is_free), dtype=bool)
-        return (link if equation.balance is Balance.LINK else link | motor), is_free[:, axis]
+        links, holds = self._links_of(axis, motion, is_free)
+        is_total = equation.balance is Balance.TOTAL and self._model.mechanism.elastic
+        return (links | motor if is_total else links), holds
+
+    def _links_of(
+        self, motor: int, motion: BodyMotion, is_free: Array
+    ) -> tuple[dict[int, Array], Array]:
+        """Return the links' shares in what one motor carries, ``J^-T``, and where that is known."""
+        link_rows = self._residuals.link_rows
+        transmission = self._model.mechanism.transmission
+        if transmission.is_direct:
+            return {int(link_rows[motor]): ONE}, is_free[:, motor]
+        shares = {}
+        holds = np.ones(len(is_free), dtype=bool)
+        for joint in np.flatnonzero(transmission.inverse[:, motor]):
+            row = int(link_rows[joint])
+            slope = ONE if motion.slopes is None else motion.slopes[:, row]
+            shares[row] = transmission.inverse[joint, motor] * inverse_slope(slope)
+            holds &= is_free[:, joint] & (np.abs(slope) > DEAD_CENTRE_SLOPE)
+        return shares, holds
 
     def _clamped(self, segment: Segment) -> Array:
         """A clamp whose torque is measured is no unknown support."""
@@ -153,10 +190,15 @@ class Tables:
     ) -> float:
         """Return the sum of the sizes of the feet's mean forces, going by the efforts [N]."""
         assert self.feet is not None and self._residuals.links is not None
+        mechanism = self._model.mechanism
         total = np.zeros((len(self.feet.names), 3))
         for segment, motion in zip(segments, motions, strict=True):
             of_bodies = self._residuals.at(segment, motion, values)[:, : len(self._model.names)]
-            of_joints = of_bodies.reshape(len(segment), len(self._model.joints), -1).sum(2)
+            of_joints = of_bodies[:, mechanism.links]
+            if mechanism.elastic:
+                pose = motion.angles[:, mechanism.links]
+                of_motors = of_bodies[:, mechanism.motors]
+                of_joints = of_joints + mechanism.transmission.to_joints(pose, of_motors)
             stance = self.feet.stance(self._residuals.links.pose(motion, values))
             total += np.tensordot(segment.weight, stance.forces(of_joints), 1)
         samples = sum(each.weight.sum() for each in segments)

@@ -28,7 +28,7 @@ class Unknowns:
 
     ==================  ==========================================================================
     links               Ten inertial parameters for the body of each joint of a URDF
-    trunk               The same for a floating base, in the axes of its IMU
+    trunk               The same for a floating base, in the axes of its base frame
     payload             The same for a load that is to be weighed, in the axes of its link
     each key of a term  Its coefficient, or its shape, on each axis
     tilt                Of gravity, about two axes at right angles to it [rad]

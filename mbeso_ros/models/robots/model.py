@@ -11,9 +11,9 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.core.design import ObserverDesign
 from mbeso_ros.core.plant import Plant
 from mbeso_ros.errors import MbesoError
+from mbeso_ros.models.dynamics import CoupledDynamics
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.model import Dynamics, Values, require_distinct, vector
-from mbeso_ros.models.robots.dynamics import RobotDynamics
 from mbeso_ros.models.robots.floating import FloatingBody
 from mbeso_ros.models.robots.inertials import PER_BODY, is_possible
 from mbeso_ros.models.robots.linkage import Linkage, import_pinocchio
@@ -56,7 +56,8 @@ class RobotModel(JointModel):
         add_payload(linkage, values)
         self.base = FloatingBody(linkage, values, rotors[links, links]) if is_floating else None
         # Joints are coupled if they hang on the same joint at the base.
-        self.parts = np.array([linkage.chain(joint)[0] for joint in self.parts.tolist()])
+        limbs = np.array([linkage.chain(joint)[0] for joint in range(len(self.joints))])
+        self.parts = np.repeat(self._joined(limbs), len(self.mechanism.sensors))
         if joint := linkage.massless_joint:
             self.warnings.append(
                 f"The link '{joint.child}' has no inertia for '{joint.name}' to move, so all the "
@@ -75,15 +76,21 @@ class RobotModel(JointModel):
         A sensor on the spring goes with the body that has none of its own.
         """
         sensors = self.mechanism.sensors
-        link_first = sensors[0] == "link_position" or sensors[1] == "motor_position"
+        link_first = sensors[0] == "link_position" or sensors[-1] == "motor_position"
         bodies = np.arange(len(self.names))
         order: list[int] = (
             bodies if link_first else bodies.reshape(-1, 2)[:, ::-1].ravel()
         ).tolist()
         return order
 
+    @property
+    def poses(self) -> Array:
+        return self.linkage.poses
+
+    def link_accelerations(self, pose: Array, velocity: Array, torque: Array) -> Array:
+        return self.linkage.acceleration(pose, velocity, torque)
+
     def mass(self, pose: Array) -> Array:
-        """Return ``M`` over all bodies, for a pose of the links."""
         mass = self.mechanism.inertia.copy()
         links = self.mechanism.links
         mass[links, links] = self.linkage.mass(pose)
@@ -94,7 +101,12 @@ class RobotModel(JointModel):
         return np.asarray(np.sqrt(noise_variances(self, design, noise**2).max(0)))
 
     def dynamics(self) -> Dynamics:
-        return RobotDynamics(self)
+        if joint := self.linkage.massless_joint:
+            raise MbesoError(
+                f"The link '{joint.child}' has no inertia for '{joint.name}' to move, so it cannot "
+                "be simulated. Give its <inertial> the moments of a real body."
+            )
+        return CoupledDynamics(self)
 
     def sliding_speeds(self, design: ObserverDesign, noise: Array) -> Array:
         shafts = self.link_friction[0] @ self.mechanism.axes[Place.LINK]

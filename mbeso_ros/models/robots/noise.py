@@ -70,7 +70,7 @@ def floating_noise(
     links = mechanism.links
     bodies = len(model.names)
     errors = model.from_sensors * np.sqrt(variance)
-    masses = np.array([model.base.mass(pose) for pose in model.linkage.poses])
+    masses = np.array([model.base.sensed_mass(pose) for pose in model.linkage.poses])
     overlap = _overlap(design)[:, 0, :, 0]
     # By path, pose, estimate and sensor. The IMU's six sensors come last.
     paths = np.zeros((len(overlap), *masses.shape[:2], bodies + BASE))

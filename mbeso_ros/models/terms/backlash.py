@@ -62,7 +62,7 @@ class Backlash(Trial):
 TERMS = [
     Backlash(
         Place.SPRING,
-        key("backlash", _WIDTH_TEXT, ("rad",), limit=UNSIGNED, models=SEA),
-        key("backlash_center", _CENTER_TEXT, ("rad",), models=SEA),
+        key("backlash", _WIDTH_TEXT, ("rad", "m"), limit=UNSIGNED, models=SEA),
+        key("backlash_center", _CENTER_TEXT, ("rad", "m"), models=SEA),
     )
 ]

@@ -72,12 +72,12 @@ class Ellipticity(Eccentricity):
 TERMS = [
     Eccentricity(
         Place.SPRING,
-        key("eccentricity", _SIZE_TEXT, ("rad",), limit=UNSIGNED, models=SEA),
+        key("eccentricity", _SIZE_TEXT, ("rad", "m"), limit=UNSIGNED, models=SEA),
         key("eccentricity_phase", _PHASE_TEXT, ("rad",), models=SEA),
     ),
     Ellipticity(
         Place.SPRING,
-        key("ellipticity", _SECOND_SIZE_TEXT, ("rad",), limit=UNSIGNED, models=SEA),
+        key("ellipticity", _SECOND_SIZE_TEXT, ("rad", "m"), limit=UNSIGNED, models=SEA),
         key("ellipticity_phase", _SECOND_PHASE_TEXT, ("rad",), models=SEA),
     ),
 ]

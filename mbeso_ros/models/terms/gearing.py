@@ -11,20 +11,19 @@ Symbols:
 
 from __future__ import annotations
 
-import math
-import re
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
-from mbeso_ros.errors import MbesoError, listing, suggestion
+from mbeso_ros.errors import MbesoError
 from mbeso_ros.models.model import Values
 from mbeso_ros.models.terms.dry_friction import DryFriction
 from mbeso_ros.models.terms.inertia import INERTIA, Inertia
 from mbeso_ros.models.terms.term import DAMPING, TORQUE, UNSIGNED, Place, key
 from mbeso_ros.models.terms.viscous_friction import ViscousFriction
+from mbeso_ros.models.transmissions.parsing import parse_sum
 from mbeso_ros.parameter import RIGID, Parameter
 from mbeso_ros.values import texts
 
@@ -49,22 +48,11 @@ def gear_ratios(values: Values, joints: Sequence[str]) -> Array:
 
 def _ratios(line: str, joints: Sequence[str]) -> Array:
     """Return one row of R from a sum such as ``a - 0.5 * b``."""
-    ratios = np.zeros(len(joints))
-    parts = ["+", *re.split(r"\s+([+-])\s+", line)]
-    signs = parts[::2]
-    summands = parts[1::2]
-    for sign, summand in zip(signs, summands, strict=True):
-        factor, _, name = (each.strip() for each in summand.rpartition("*"))
-        try:
-            ratio = float(sign + (factor or "1"))
-        except ValueError:
-            ratio = math.nan
-        if name not in joints or not math.isfinite(ratio):
-            raise MbesoError(
-                f"model.geared_joints holds '{line}'. Write a sum such as 'a + b' or "
-                f"'a - 0.5 * b', with spaces, of {listing(joints)}.{suggestion(name, joints)}"
-            )
-        ratios[joints.index(name)] += ratio
+    try:
+        # A shaft's zero changes none of its losses.
+        ratios, _ = parse_sum(line, joints)
+    except MbesoError as error:
+        raise MbesoError(f"model.geared_joints holds '{line}'. {error}") from None
     if np.count_nonzero(ratios) < 2:
         raise MbesoError(f"model.geared_joints holds '{line}'. A shaft needs two joints or more.")
     return ratios

@@ -8,8 +8,8 @@ from mbeso_ros.parameter import RIGID, SEA
 INERTIA = ("kg m^2", "kg")
 _link_key = partial(key, units=INERTIA, default=None, limit="positive", urdf=False)
 _ROTOR_TEXT = (
-    "Motor inertia seen from the joint side of the gear, kg m^2. Optional for `rigid`, where it "
-    "adds to the link's."
+    "Motor inertia seen from the joint side of the gear, kg m^2, or the motor's own if it has a "
+    "`model.transmission`. Optional for `rigid`, where it adds to the link's."
 )
 
 

@@ -181,7 +181,7 @@ TERMS = [
     ),
     LoadHysteresis(
         Place.SPRING,
-        key("load_hysteresis", _PER_LOAD, ("N m/rad",), limit=UNSIGNED, models=SEA),
+        key("load_hysteresis", _PER_LOAD, ("N m/rad", "N/m"), limit=UNSIGNED, models=SEA),
         shapes=_width("load_hysteresis", models=SEA),
     ),
 ]

@@ -6,7 +6,7 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import Place, Term, key
 from mbeso_ros.parameter import SEA
 
-_TEXT = "Spring stiffness, N m/rad."
+_TEXT = "Spring stiffness, N m/rad, or N/m for a linear spring before a transmission."
 _UNITS = ("N m/rad", "N/m")
 
 

@@ -14,7 +14,7 @@ _RANGE = key(
     "stiffness_range",
     "Beyond this deflection, in rad, the quadratic and cubic terms go on as straight lines. "
     "0: they never do.",
-    ("rad",),
+    ("rad", "m"),
     limit=UNSIGNED,
     models=SEA,
 )
@@ -70,7 +70,9 @@ class Cubic(Quadratic):
 
 
 def _term(law: type[Quadratic], name: str, power: str, unit: str) -> Quadratic:
-    coefficient = key(name, _TEXT.format(power, unit), (unit,), models=SEA)
+    coefficient = key(
+        name, _TEXT.format(power, unit), (unit, unit.replace(" m/rad", "/m")), models=SEA
+    )
     return law(Place.SPRING, coefficient, options=[_RANGE])
 
 

@@ -136,7 +136,7 @@ def test_under_one_percent_of_a_real_joints_samples_show_a_fault(name, data_dir,
                 variance.initial_state(), estimates, [False] * len(samples)
             )
             springs = SpringCheck(config, [0])
-            failing = springs.mismatches(estimates.disturbance, uncertainty, is_tared=False)
+            failing = springs.mismatches(estimates, uncertainty, is_tared=False)
             has_fault |= np.array(list(map(bool, failing)))
         shares[run] = round(has_fault.mean(), 4)
     print(f"Faults in {name}: {shares}")

@@ -26,6 +26,7 @@
  *     not, the estimate has a transient. Do not act on it while observer.is_settling is set.
  *   - Efforts that stop. The last one holds for ever, so pass zero when the drive is off.
  *   - The tare, standard deviations, contact flags and fault checks, which have no C.
+ *   - Drift. Nothing here notices that friction, a spring or a zero has changed, or adapts to it.
  *   - Locking, if several threads or interrupts share one struct.
  */
 #ifndef MBESO_H_INCLUDED

@@ -1,19 +1,15 @@
-"""Simulating a whole robot."""
+"""Simulating joints that are coupled: by a whole robot's links, or by a transmission."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError
-from mbeso_ros.models.joints import POSITIONS, VELOCITIES
+from mbeso_ros.models.joints import POSITIONS, VELOCITIES, JointModel
 from mbeso_ros.models.terms.term import Sliders
-
-if TYPE_CHECKING:
-    from mbeso_ros.models.robots.model import RobotModel
 
 # A Runge-Kutta step spans at most this much of the fastest resonance [rad], or this many time
 # constants of the fastest damping.
@@ -28,22 +24,18 @@ FRICTION_TOLERANCE = 1e-6
 MOST_SWEEPS = 50
 
 
-class RobotDynamics:
+class CoupledDynamics:
     """From the state, the input and the disturbance, the state one sample later."""
 
-    def __init__(self, model: RobotModel) -> None:
+    def __init__(self, model: JointModel) -> None:
         self._model = model
         mechanism = model.mechanism
         sample_time = model.sample_time
-        if joint := model.linkage.massless_joint:
-            raise MbesoError(
-                f"The link '{joint.child}' has no inertia for '{joint.name}' to move, so it cannot "
-                "be simulated. Give its <inertial> the moments of a real body."
-            )
         self._losses = model.losses
         self._sliders: Sliders = {}
+        self._has_varying_inertia = mechanism.is_curved and not mechanism.elastic
         self._effort = np.zeros(mechanism.drive.shape[1])
-        fastest = max(self._fastest_rate(pose) for pose in model.linkage.poses)
+        fastest = max(self._fastest_rate(pose) for pose in model.poses)
         self._steps = math.ceil(sample_time * max(fastest / STEP_PHASE, 1 / LONGEST_STEP) - 1e-9)
         if self._steps > MOST_STEPS:
             raise MbesoError(
@@ -52,7 +44,7 @@ class RobotDynamics:
             )
         self._seconds = sample_time / self._steps
         self._restoring = np.kron(mechanism.stiffness, [1, 0]) + np.kron(mechanism.damping, [0, 1])
-        # A link's entry is a placeholder, since the linkage has its inertia.
+        # A link's entry is a placeholder, since the model's ``mass`` has its inertia.
         self._inertia = np.where(
             mechanism.drive.any(1) & mechanism.elastic, mechanism.inertia.diagonal(), 1.0
         )
@@ -91,8 +83,19 @@ class RobotDynamics:
             net -= self._losses.at(q, v, self._effort, self._sliders).torque
         rate[POSITIONS] = v
         rate[VELOCITIES] = net / self._inertia
-        rate[VELOCITIES][links] = model.linkage.acceleration(q[links], v[links], net[links])
+        rate[VELOCITIES][links] = model.link_accelerations(q[links], v[links], net[links])
+        if self._has_varying_inertia:
+            rate[VELOCITIES] = np.linalg.solve(
+                self._rigid_mass(q), model.mass(q) @ rate[VELOCITIES]
+            )
         return rate
+
+    def _rigid_mass(self, q: Array) -> Array:
+        """Return the mass matrix of rigid joints, with the rotors as their linkages show them."""
+        mass = self._model.mass(q)
+        return (
+            mass + self._model.mechanism.varying_inertia(q) if self._has_varying_inertia else mass
+        )
 
     def _coulomb_friction(self, x: Array, applied: Array) -> Array:
         """Return the torques that would stop the motors within a step, as far as they reach."""
@@ -100,14 +103,19 @@ class RobotDynamics:
         friction = self._friction
         h = self._seconds
         shafts = model.mechanism.shafts
+        if self._has_varying_inertia:
+            shafts = shafts.copy()
+            shafts[: len(model.joints)] *= model.mechanism.bent(x[POSITIONS]).slope
         mobility = np.diag(1 / self._inertia)
         speed = shafts @ (x + h * self._rate(x, applied + friction @ shafts))[VELOCITIES]
         if not model.mechanism.elastic:
-            mobility = model.linkage.inverse_mass(x[POSITIONS])
+            mobility = np.linalg.inv(self._rigid_mass(x[POSITIONS]))
         response = h * shafts @ mobility @ shafts.T
         for _ in range(MOST_SWEEPS):
             settled = True
             for i in self._braked:
+                if not response[i, i]:
+                    continue  # At a dead centre, this shaft's friction does not reach the joint.
                 low, high = self._limits[i]
                 change = min(max(friction[i] - speed[i] / response[i, i], low), high) - friction[i]
                 if abs(change) > FRICTION_TOLERANCE * high:

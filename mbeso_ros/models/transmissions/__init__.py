@@ -1,0 +1,1 @@
+"""What lies between a joint and its motor: gears, differentials, levers and linkages."""
