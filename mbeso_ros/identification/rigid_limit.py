@@ -22,9 +22,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import eigvalsh
 
+from mbeso_ros.config.config import Config
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import listing
+from mbeso_ros.identification.findings import Finding, Kind, note
+from mbeso_ros.models.independent import IndependentJoints
 
+# The parameter in which `mbeso init` passes the stiffness on to `mbeso identify`.
+STIFFNESS_KEY = "identification.spring_stiffness"
 # The model is said to hold up to this relative error of a torque...
 TOLERATED_ERROR = 0.1
 # ... which is reached at this share of the link's resonance, where r / (1 - r) equals it.
@@ -58,24 +63,31 @@ def rigid_limit(joints: Sequence[str], resonance: float | None) -> str:
             "1 / (1 - (f / f_link)^2) times its size."
         )
     return (
-        f"{said} {VALID_SHARE * resonance:.2g} Hz, in every pose. The links' lowest resonance on "
-        f"their springs is at {resonance:.2g} Hz."
+        f"{said} {VALID_SHARE * resonance:.3g} Hz, in every pose. The links' lowest resonance on "
+        f"their springs is at {resonance:.3g} Hz."
     )
 
 
-def rigid_limit_by_inertia(joint: str, inertia: float, stiffness: float | None = None) -> str:
-    """Return a safe bound in words, from the fitted inertia of a link and its motor together.
+def rigid_limit_notes(config: Config) -> list[Finding]:
+    """Return a safe bound for each fitted joint that has no URDF, and only its motor's encoder.
 
-    Args:
-        joint: Its name.
-        inertia: At the joint [kg m^2]. The link has only a part of it, and so resonates higher.
-        stiffness: The spring's, at the joint, if that is known [N m/rad].
+    The fitted inertia is the link's and the motor's together, so the link alone resonates higher.
     """
-    hertz = VALID_SHARE * link_resonance(np.array([[stiffness or 1.0]]), np.array([[[inertia]]]))
-    bound = f"{hertz:.2g} Hz"
-    if stiffness is None:
-        bound = f"{hertz:.2g} sqrt(k) Hz, for the spring's stiffness k in N m/rad"
-    return (
-        f"Only the motor of {joint} has an encoder. If there is a spring, the rigid model holds "
-        f"within {TOLERATED_ERROR:.0%} up to at least {bound}."
-    )
+    model = config.model
+    if not isinstance(model, IndependentJoints) or model.mechanism.sensors != ["motor_position"]:
+        return []
+    is_known = STIFFNESS_KEY in config.settings.given
+    stiffness = np.ones(len(model.joints))
+    if is_known:
+        stiffness = config.settings.each(STIFFNESS_KEY, len(model.joints), "joint")
+    inertias = model.mechanism.inertia.diagonal()
+    notes = []
+    for joint, k, inertia in zip(model.joints, stiffness, inertias, strict=True):
+        hertz = VALID_SHARE * link_resonance(np.array([[k]]), np.array([[[inertia]]]))
+        bound = "Hz" if is_known else "sqrt(k) Hz, for a stiffness k in N m/rad at the joint"
+        text = (
+            f"Only the motor of {joint} has an encoder. If there is a spring, the rigid model "
+            f"holds within {TOLERATED_ERROR:.0%} up to at least {hertz:.3g} {bound}."
+        )
+        notes.append(note(Kind.BAND, text, [joint]))
+    return notes

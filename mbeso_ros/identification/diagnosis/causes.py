@@ -11,7 +11,7 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import listing
-from mbeso_ros.identification.diagnosis.hypothesis import Hypothesis
+from mbeso_ros.identification.diagnosis.hypothesis import Hypothesis, spring_sensor
 from mbeso_ros.identification.findings import Finding, Kind, error, warning
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.robots.tilt import angle_between
@@ -105,6 +105,11 @@ def _sign_errors(hypothesis: Hypothesis, config: Config) -> list[Finding]:
             text += (
                 " If it is the angle that runs against the URDF's axis, which RViz would show, "
                 "reverse measurement.scale instead."
+            )
+        if isinstance(config.model, JointModel) and spring_sensor(config.model) is not None:
+            text += (
+                " Against a blocked output, a reversed sensor of the spring looks the same. Check "
+                "that it reads positive while the motor drives the link forwards."
             )
         return [error(Kind.SIGN, text, names[efforts])] if efforts.any() else []
     causes = {

@@ -105,7 +105,7 @@ def add_no_input(contents: Contents, guess: Guess) -> None:
         "The recording has no effort, or one that is always zero, so only the link's torque is "
         "estimated, from the spring. These are lost: the motor's estimate, drift detection, "
         "friction adaptation, the joint controller, and the controller's check of the motor's "
-        "balance. So nothing shows if a spring softens or an encoder's zero slips."
+        "balance. So a spring that softens, or a zero that slips, reads as a push."
         + (" If a column does hold it, say which with --columns." if contents.others else "")
     )
 

@@ -28,6 +28,7 @@ from mbeso_ros.identification.naming.legs import add_base, imu_topic
 from mbeso_ros.identification.naming.matching import match_joints
 from mbeso_ros.identification.naming.pairing import (
     LINK,
+    SPRING_TORQUE,
     Clues,
     RecordedJoint,
     live_efforts,
@@ -130,6 +131,8 @@ def _add_signals(
     kind = "series elastic" if is_sea else "rigid"
     names = listing(map(_with_sensors, joints), 64)
     guess.findings.append(f"{len(joints)} {kind} joint(s){on_topic(measured)}: {names}.")
+    if torques := [each.sensors[SPRING_TORQUE] for each in joints if SPRING_TORQUE in each.sensors]:
+        guess.findings.append(f"{listing(torques)} is taken to be the spring's measured torque.")
 
     if imu and urdf:
         topics = effort_topics(contents, choices.input_topic)

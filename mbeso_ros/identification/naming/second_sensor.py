@@ -16,6 +16,8 @@ from mbeso_ros.models.robots.urdf import Joint
 
 # A motor that covers this many times its link's range is measured before the gear.
 _GEARED = 3
+# A link that covers less than this may be on a clamp that yields, and shows no gear [rad].
+_CLAMP_YIELD = 0.02
 # A motor whose readings cover less than this share of its link's is in another unit, such as m.
 _OTHER_UNIT_SHARE = 0.1
 # A gear's ratio is taken to be a whole number if it comes out within this share of one.
@@ -78,6 +80,13 @@ def scale_motor(
     motor.scale = motor.scale or _own_unit(link, motor)
     is_geared = motor.scale * np.ptp(turned) > _GEARED * np.ptp(angle) > 0
     if not (is_raw or is_geared) or len(turned) != len(angle):
+        return
+    is_sliding = link.joint is not None and link.joint.kind == "prismatic"
+    if np.ptp(angle) < _CLAMP_YIELD and not is_sliding:
+        if has_no_unit:
+            raise _counts_error(motor)
+        if is_raw:
+            motor.set_offset(-_without_load(motor.values - angle, effort))
         return
     load = effort if len(effort) == len(angle) else 0 * angle
     others = [e.values for e in links if e is not link and len(e.readings) == len(angle)]

@@ -13,7 +13,7 @@ from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.identification.naming.choices import Guess
 from mbeso_ros.identification.naming.efforts import has_masses
 from mbeso_ros.identification.naming.pairing import LINK, RecordedJoint
-from mbeso_ros.identification.rigid_limit import link_resonance, rigid_limit
+from mbeso_ros.identification.rigid_limit import STIFFNESS_KEY, link_resonance, rigid_limit
 from mbeso_ros.models.robots.linkage import Linkage
 from mbeso_ros.models.robots.selection import locked_positions
 from mbeso_ros.models.robots.urdf import Urdf
@@ -49,6 +49,9 @@ def add_stiffness(
             stiffness = ratios.T @ np.diag(at_motors) @ ratios
             resonance = link_resonance(stiffness, _link_masses(urdf, guess))
         hint = "" if resonance else " --stiffness and a URDF with masses give that as a number."
+        if given and urdf is None:
+            guess.values[STIFFNESS_KEY] = list(given)
+            hint = " `mbeso identify` will give a safe bound from the inertia that it fits."
         guess.warnings.append(rigid_limit(at_motor_only, resonance) + hint)
     elif given:
         guess.warnings.append(
