@@ -158,6 +158,14 @@ class Feet:
         projectors = np.eye(BASE) - B @ np.linalg.solve(gram, B.swapaxes(1, 2))
         return np.asarray(projectors * self._trunk_levers / self._trunk_levers[:, None])
 
+    def unexplained(
+        self, stance: Stance, of_trunk: Array, of_joints: Array, is_airborne: Array
+    ) -> Array:
+        """Return, by sample, what no wrench on the feet explains of the trunk's residuals."""
+        left = of_trunk - stance.on_trunk(of_joints)
+        projectors = self.projectors(stance, is_airborne)
+        return np.asarray(left if projectors is None else np.einsum("nab,nb->na", projectors, left))
+
     def airborne(
         self, stance: Stance, residuals: Array, speeds: Array, up: Array, period: float
     ) -> Array:
