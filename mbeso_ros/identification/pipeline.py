@@ -53,7 +53,7 @@ from mbeso_ros.identification.result import Identification
 from mbeso_ros.identification.rigid_limit import rigid_limit_notes
 from mbeso_ros.identification.robot_fit import RobotFit, fit_robot
 from mbeso_ros.identification.subset import with_joints
-from mbeso_ros.identification.transmissions import find_transmissions
+from mbeso_ros.identification.transmissions import Transmissions, find_transmissions
 from mbeso_ros.recordings.storage import Progress
 
 # The stretch for the acceptance test's push is cut from one of this length [s].
@@ -143,7 +143,7 @@ def _fit_model(
     sources: Recordings, previous: Settings, stages: Stages, *, payload_only: bool
 ) -> _Model:
     recordings = sources.traces()
-    transmissions = Outputs({}, [], [])
+    transmissions = Transmissions()
     if not payload_only:
         transmissions = find_transmissions(sources.settings, recordings)
     if transmissions.changes:
@@ -163,7 +163,9 @@ def _fit_model(
         fit, settings = with_previous_springs(
             settings,
             previous,
-            lambda each: _fit_unless_no_efforts(each, recordings, sensors, progress, payload_only),
+            lambda each: _fit_unless_no_efforts(
+                each, recordings, sensors, progress, payload_only, transmissions
+            ),
         )
     has_reference = any(each.reference is not None for each in recordings)
     findings += _notes_on_supports(fit, sources.names, settings, has_reference=has_reference)
@@ -212,11 +214,19 @@ def _fit_unless_no_efforts(
     sensors: Sequence[Sensor],
     progress: Progress,
     payload_only: bool,
+    transmissions: Transmissions,
 ) -> RobotFit:
     """A floating robot that reports no efforts has nothing to fit but its noise."""
     has_efforts = any(each.efforts.any() for each in recordings)
     if has_efforts or missing_keys(settings) or not reading_config(settings).input.is_optional:
-        return fit_robot(settings, recordings, sensors, progress, payload_only=payload_only)
+        return fit_robot(
+            settings,
+            recordings,
+            sensors,
+            progress,
+            payload_only=payload_only,
+            shapes=transmissions.shapes,
+        )
     text = (
         "Without efforts, the ground's force cannot be told from a mass, so only the noise is "
         "fitted."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -51,6 +51,8 @@ from mbeso_ros.identification.placeholders import (
     reading_config,
     with_placeholders,
 )
+from mbeso_ros.identification.problem.corrections import Corrections
+from mbeso_ros.identification.problem.harmonics import Harmonics
 from mbeso_ros.identification.problem.problem import USUAL_RATE, Problem, Stretch
 from mbeso_ros.identification.spectral.refinement import refined
 from mbeso_ros.identification.subset import with_joints
@@ -60,6 +62,7 @@ from mbeso_ros.models.robots.model import RobotModel
 from mbeso_ros.models.terms import KEYS, TERMS
 from mbeso_ros.models.terms.payload import Payload
 from mbeso_ros.models.terms.term import Place
+from mbeso_ros.models.transmissions.keys import CURVES, SUMS
 from mbeso_ros.recordings.storage import Progress
 
 # The standard error of a value that is not known at all, as a share of that value.
@@ -107,6 +110,7 @@ class _Group:
         recordings: Sequence[Traces],
         sensors: Sequence[Sensor],
         payload_only: bool,
+        shapes: Mapping[str, Harmonics],
     ) -> None:
         self.settings = settings
         self.sensors = sensors
@@ -151,6 +155,7 @@ class _Group:
             rate=max(USUAL_RATE, 2 * (band or 0) / WIDEST_SHARE),
             known_stiffness="model.stiffness" in given,
             payload_link=self.payload_link,
+            corrections=Corrections(model, shapes) or None,
         )
         self.fit = ModelFit(
             problem,
@@ -164,7 +169,8 @@ class _Group:
         """Return the solution, its residuals, and what the acceptance test says of them."""
         solution = self.fit.conclude(delay)
         mechanism = solution.problem.model.mechanism
-        is_plain = mechanism.has_effort and mechanism.transmission.is_direct
+        is_direct = mechanism.transmission.is_direct and not solution.problem.residuals.corrections
+        is_plain = mechanism.has_effort and is_direct
         if is_plain and not self.settings["model.urdf"]:
             solution = refined(solution, self.recordings, self.sensors)
         solution = with_usable_inertias(solution)
@@ -187,6 +193,9 @@ class _Group:
             outputs.findings.append(mounting_note(model, model.linkage.gravity_vector))
         outputs += outputs_of_terms(solution)
         outputs += outputs_of_links(solution)
+        if corrections := solution.problem.residuals.corrections:
+            sizes = solution.values[solution.problem.unknowns["corrections"]]
+            outputs.changes |= corrections.corrected_keys(sizes)
         if self.settings.is_floating:
             outputs += outputs_of_base(solution)
         return outputs
@@ -199,6 +208,7 @@ def fit_robot(
     progress: Progress,
     *,
     payload_only: bool,
+    shapes: Mapping[str, Harmonics],
 ) -> RobotFit:
     """Fit what the settings leave out. A single joint that gives no model is dropped.
 
@@ -208,6 +218,7 @@ def fit_robot(
         sensors: Of each measurement.
         progress: Gets the steps that are done, and their number.
         payload_only: Whether to fit a payload, and nothing else.
+        shapes: By joint, the curves of a transmission that has been found, and is to be corrected.
     """
     config = reading_config(settings)
     model = config.model
@@ -224,7 +235,7 @@ def fit_robot(
         own_sensors = sensors[joints[0] * width : (joints[-1] + 1) * width]
         with _noting(refusals):
             groups[number] = _Group(
-                with_joints(settings, config, joints), own, own_sensors, payload_only
+                with_joints(settings, config, joints), own, own_sensors, payload_only, shapes
             )
 
     outputs = Outputs({}, [], [])
@@ -328,6 +339,9 @@ def _merged(parts: Sequence[Outputs], settings: Settings) -> Outputs:
     linear = {term.name for term in TERMS if term.derivative is not None}
     for key in dict.fromkeys(key for part in parts for key in part.changes):
         name = key.removeprefix("model.")
+        if key in (SUMS, CURVES):
+            merged.changes[key] = [line for part in parts for line in part.changes.get(key, [])]
+            continue
         if name not in KEYS:
             merged.changes[key] = next(p.changes[key] for p in parts if key in p.changes)
             continue

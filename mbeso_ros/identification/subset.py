@@ -10,6 +10,7 @@ from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.models.transmissions.keys import CURVES, SUMS
+from mbeso_ros.models.transmissions.parsing import parse_sum, sum_text
 from mbeso_ros.values import numbers
 
 # The keys that have a line for each of some bodies.
@@ -46,4 +47,12 @@ def with_joints(settings: Settings, config: Config, kept: list[int]) -> Settings
         changes[name] = [
             line for line in settings[name] or [] if line.split("=")[0].strip() not in names
         ]
+    changes[SUMS] = [_sum_of(kept, line, config.model.joints) for line in changes[SUMS]]
     return settings.changed(changes)
+
+
+def _sum_of(kept: list[int], line: str, joints: list[str]) -> str:
+    """Return a motor's line without the other joints, which it may name with a factor of zero."""
+    motor, _, formula = line.partition("=")
+    factors, constant = parse_sum(formula.strip(), joints)
+    return f"{motor.strip()} = {sum_text(factors[kept], constant, [joints[j] for j in kept])}"

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import MbesoError, listing
-from mbeso_ros.identification.acceptance.model import DOUBTFUL_GAIN, UNDETERMINED_GAIN
 from mbeso_ros.identification.data.traces import Traces
 from mbeso_ros.identification.findings import (
     Finding,
@@ -20,7 +19,6 @@ from mbeso_ros.identification.findings import (
     note,
     warning,
 )
-from mbeso_ros.identification.fitting.harmonics import Harmonics
 from mbeso_ros.identification.fitting.kinematics import (
     LEAST_IMPROVEMENT,
     MotorFit,
@@ -28,6 +26,7 @@ from mbeso_ros.identification.fitting.kinematics import (
 )
 from mbeso_ros.identification.fitting.values import Outputs, as_setting
 from mbeso_ros.identification.placeholders import reading_config
+from mbeso_ros.identification.problem.harmonics import Harmonics
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.transmissions.keys import CURVES, SUMS
 from mbeso_ros.models.transmissions.parsing import sum_text, table_text
@@ -37,8 +36,23 @@ from mbeso_ros.models.transmissions.referring import referring_factors
 TABLE_POINTS = 25
 
 
-def find_transmissions(settings: Settings, recordings: Sequence[Traces]) -> Outputs:
-    """Return the keys of the transmissions that the encoders show, unless the settings have any.
+@dataclass
+class Transmissions:
+    """What the encoders show, for the main fit to start from.
+
+    Attributes:
+        changes: The keys that describe it.
+        shapes: By joint's name, the curve in those keys, straight or not.
+        findings: What is reported of it.
+    """
+
+    changes: dict[str, list[str]] = field(default_factory=dict)
+    shapes: dict[str, Harmonics] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+
+def find_transmissions(settings: Settings, recordings: Sequence[Traces]) -> Transmissions:
+    """Return the transmissions that the encoders show, unless the settings have any.
 
     Motors that all follow some joint at 1:1 have none. If they count the other way, or follow
     another joint than their own, that is left to the diagnosis of the wiring.
@@ -46,7 +60,7 @@ def find_transmissions(settings: Settings, recordings: Sequence[Traces]) -> Outp
     model = reading_config(settings).model
     assert isinstance(model, JointModel)
     mechanism = model.mechanism
-    nothing = Outputs({}, [], [])
+    nothing = Transmissions()
     has_two_encoders = set(mechanism.sensors) == {"link_position", "motor_position"}
     if mechanism.transmission.is_given or not has_two_encoders:
         return nothing
@@ -66,18 +80,24 @@ def find_transmissions(settings: Settings, recordings: Sequence[Traces]) -> Outp
     if not fits:
         return nothing
 
-    outputs = _described(model.joints, regressions, fits)
-    outputs.findings += _doubts(model.joints, fits)
+    found = _described(model.joints, regressions, fits)
+    names = [model.joints[motor] for motor in fits]
+    text = (
+        f"The effort of {listing(names)} is taken to be on the motor's side of the transmission: "
+        "in N if the motor's position is in m. If the driver reports it at the joint, every "
+        "torque is off by the ratio. Check that with a known weight and `mbeso replay --reference`."
+    )
+    found.findings.append(warning(Kind.TRANSMISSION, text, names))
     try:
-        reading_config(settings.changed(outputs.changes))
+        reading_config(settings.changed(found.changes))
     except MbesoError:
         text = (
-            f"The motors of {listing(model.joints[motor] for motor in fits)} do not follow their "
-            "links at 1:1, and the recording does not show how they do. Move each joint out of "
-            f"step with the others, check measurement.signals, or give {SUMS}."
+            f"The motors of {listing(names)} do not follow their links at 1:1, and the recording "
+            "does not show how they do. Move each joint out of step with the others, check "
+            f"measurement.signals, or give {SUMS}."
         )
         raise IdentificationError(error(Kind.TRANSMISSION, text)) from None
-    return outputs
+    return found
 
 
 def _require_direct(model: JointModel, regressions: Sequence[MotorRegression]) -> None:
@@ -94,7 +114,7 @@ def _require_direct(model: JointModel, regressions: Sequence[MotorRegression]) -
 
 def _described(
     joints: list[str], regressions: Sequence[MotorRegression], fits: Mapping[int, MotorFit]
-) -> Outputs:
+) -> Transmissions:
     """Give each joint one curve, and each motor a sum of those."""
     sources = _clearest(fits)
     shapes = {joint: fit.curves[joint].as_angle() for joint, fit in sources.items()}
@@ -103,27 +123,27 @@ def _described(
     members = {joint: [joint] for joint in curved}
     members |= {motor: list(fit.curves) for motor, fit in fits.items()}
     sums = []
-    outputs = Outputs({}, [], [])
+    found = Transmissions(shapes={joints[joint]: shape for joint, shape in shapes.items()})
     for motor in sorted(members):
         own = {joint: shapes[joint] for joint in members[motor]}
         factors = np.zeros(len(joints))
         factors[list(own)], zero, misfit = regressions[motor].factors_of(own)
         sums.append(f"{joints[motor]}_motor = {sum_text(factors, zero, joints)}")
         text = _report(joints, motor, own, factors)
-        outputs.findings.append(note(Kind.TRANSMISSION, text, [joints[motor]]))
+        found.findings.append(note(Kind.TRANSMISSION, text, [joints[motor]]))
         if motor in fits and misfit > LEAST_IMPROVEMENT * fits[motor].error:
             text = (
                 f"The motors that share a joint with {joints[motor]}_motor follow it along curves "
                 "of different shapes, but a joint has only one. Its position is off by "
                 f"{misfit:.2g} RMS for that, which reads as a torque. Record a narrower range."
             )
-            outputs.findings.append(warning(Kind.TRANSMISSION, text, [joints[motor]]))
-    outputs.changes[SUMS] = sums
+            found.findings.append(warning(Kind.TRANSMISSION, text, [joints[motor]]))
+    found.changes[SUMS] = sums
     for joint in curved:
         angles = np.linspace(*sources[joint].sure_ranges[joint], TABLE_POINTS).round(4)
         line = f"{joints[joint]} = {table_text(angles, shapes[joint].at(angles))}"
-        outputs.changes.setdefault(CURVES, []).append(line)
-    return outputs
+        found.changes.setdefault(CURVES, []).append(line)
+    return found
 
 
 def _clearest(fits: Mapping[int, MotorFit]) -> dict[int, MotorFit]:
@@ -142,7 +162,7 @@ def _report(joints: list[str], motor: int, shapes: Mapping[int, Harmonics], fact
         lower, upper = shape.recorded
         slopes = factors[joint] * shape.slopes()
         if shape.is_straight:
-            parts.append(f"{slopes[0]:.5g} per rad of {joints[joint]}")
+            parts.append(f"{slopes[0]:.4g} per rad of {joints[joint]}")
         else:
             parts.append(
                 f"{slopes.min():.4g} to {slopes.max():.4g} per rad of {joints[joint]}, along a "
@@ -152,36 +172,6 @@ def _report(joints: list[str], motor: int, shapes: Mapping[int, Harmonics], fact
         f"There is a transmission: {joints[motor]}_motor moves by {', and by '.join(parts)}. That "
         f"is written as {SUMS}, and the values of that motor and its spring are in its own units."
     )
-
-
-def _doubts(joints: list[str], fits: Mapping[int, MotorFit]) -> list[Finding]:
-    """Refuse a transmission that may have absorbed the spring's deflection."""
-    names = [joints[motor] for motor in fits]
-    errors = np.array([fit.compliance_error for fit in fits.values()])
-    advice = (
-        "Give the data sheet's stiffness with `mbeso init --stiffness`, in N/m for a linear "
-        f"spring, or give {SUMS} by its geometry. Or record a chirp of effort that reaches the "
-        "resonance."
-    )
-    if (is_open := errors > UNDETERMINED_GAIN).any():
-        text = (
-            f"The motors of {listing(np.array(names)[is_open])} drive their links through a "
-            "transmission, and this motion does not tell that from the spring's deflection. "
-        )
-        raise IdentificationError(error(Kind.STIFFNESS, text + advice, np.array(names)[is_open]))
-    text = (
-        f"The effort of {listing(names)} is taken to be on the motor's side of the transmission: "
-        "in N if the motor's position is in m. If the driver reports it at the joint, every "
-        "torque is off by the ratio. Check that with a known weight and `mbeso replay --reference`."
-    )
-    findings = [warning(Kind.TRANSMISSION, text, names)]
-    if (errors > DOUBTFUL_GAIN).any():
-        text = (
-            f"The transmission of {listing(np.array(names)[errors > DOUBTFUL_GAIN])} may hold up "
-            f"to {errors.max():.0%} of the spring's deflection, and torques are off by as much. "
-        )
-        findings.append(warning(Kind.STIFFNESS, text + advice))
-    return findings
 
 
 def in_own_units(outputs: Outputs, model: JointModel, joints: Sequence[int]) -> Outputs:

@@ -6,13 +6,14 @@ gives the spring's force. So, in each motor's own units::
     theta = sum over j of g_j(q_j)  +  (u - Jm theta'' - b theta' - friction) / k
 
     theta   the motor's position        u   its effort
-    q_j     the joints' angles          g_j the curves of ``harmonics.py``
+    q_j     the joints' angles          g_j the curves of ``problem/harmonics.py``
     k       the spring's stiffness      Jm, b   the motor's inertia and viscous friction
 
 This is linear in the curves' coefficients and in 1 / k, Jm / k and so on, and needs no model
 of the links. Stepwise selection on cross-validated errors adds the joints and chooses their terms.
 The direct drive, ``g(q) = q``, is kept unless it is clearly worse, and by more than an encoder's
-own error. Only the kinematics are kept. The main fit then finds all other values anew.
+own error. Only the kinematics are kept. The main fit corrects them (``problem/corrections.py``),
+and finds all other values anew.
 """
 
 from __future__ import annotations
@@ -25,8 +26,7 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.data.filters import eroded, rms, samples_in, smoothed
 from mbeso_ros.identification.data.traces import Traces
-from mbeso_ros.identification.fitting.harmonics import CANDIDATES, Harmonics, basis
-from mbeso_ros.identification.problem.fit import MIMICKED_SHARE
+from mbeso_ros.identification.problem.harmonics import CANDIDATES, Harmonics, basis
 from mbeso_ros.identification.problem.normal_equations import FOLDS
 
 # All signals are fitted in the band up to this frequency, which holds a usual resonance [Hz].
@@ -78,13 +78,11 @@ class MotorFit:
         curves: g_j, for each joint that moves it.
         sure_ranges: For each of those, the lowest and the highest angle at which it is believed.
         error: The RMS of the position that is left unexplained, by cross-validation.
-        compliance_error: The standard error of 1 / k, as a share of it. Zero if k is given.
     """
 
     curves: dict[int, Harmonics]
     sure_ranges: dict[int, tuple[float, float]]
     error: float
-    compliance_error: float
 
     @property
     def is_one_to_one(self) -> bool:
@@ -132,7 +130,6 @@ class MotorRegression:
         efforts = [each.efforts[:, motor] for each in recordings]
         self._target = self._in_band(positions)
         self._drive = self._in_band(list(map(self._drive_terms, positions, efforts)))
-        self._is_stiffness_given = stiffness is not None
         if stiffness is not None:
             self._target = self._target - self._drive[:, 0] / stiffness
             self._drive = self._drive[:, 1:]
@@ -244,15 +241,7 @@ class MotorRegression:
             recorded = (float(self.angles[:, joint].min()), float(self.angles[:, joint].max()))
             curves[joint] = Harmonics(coefficients, recorded)
             sure_ranges[joint] = _sure_range(recorded, numbers, by_fold[:, own], error)
-        if self._is_stiffness_given:
-            return MotorFit(curves, sure_ranges, error, compliance_error=0.0)
-
-        # The effort follows the curves. Only the part of it that no other regressor resembles shows
-        # the spring, and an error of the model that resembles that part changes the compliance.
-        others = np.delete(design, column, axis=1)
-        own_part = design[:, column] - others @ _least_squares(others, design[:, column])
-        shown = abs(values[column]) * own_part.std()
-        return MotorFit(curves, sure_ranges, error, MIMICKED_SHARE * error / (shown + 1e-300))
+        return MotorFit(curves, sure_ranges, error)
 
 
 def _sure_range(

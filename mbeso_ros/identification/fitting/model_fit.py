@@ -24,7 +24,7 @@ from mbeso_ros.identification.fitting.shafts import with_shafts
 from mbeso_ros.identification.fitting.solution import Solution
 from mbeso_ros.identification.fitting.stepwise import with_further_terms
 from mbeso_ros.identification.fitting.uncertainty import encoder_errors, with_all_free
-from mbeso_ros.identification.problem.equations import Balance
+from mbeso_ros.identification.problem.equations import USUAL_DEFLECTION, Balance
 from mbeso_ros.identification.problem.fit import SIGNIFICANT, Fit, Improvement, best_of
 from mbeso_ros.identification.problem.normal_equations import FOLDS, NormalEquations
 from mbeso_ros.identification.problem.prior import prior_of, starting_values
@@ -38,6 +38,12 @@ MOST_PASSES = 12
 SETTLED_DELAY = 5e-4
 # ... and no stiffness by more than this share.
 SETTLED_STIFFNESS = 0.02
+# Behind a torque sensor the stiffness places a body, so the residuals are far from linear in it.
+# It changes by at most this factor in one pass...
+STIFFNESS_STEP = 2.0
+# ... and is no softer than would wind the spring by this much, RMS [rad]. A far softer one would
+# explain any torque by a link that hardly weighs anything, and the observer would read no push.
+LARGEST_DEFLECTION = 0.3
 # A fit is given up for the prior if it predicts held-out motion worse by this factor.
 WORSE_THAN_PRIOR = 1.1
 
@@ -149,6 +155,7 @@ class ModelFit:
         problem = self.problem
         unknowns = problem.unknowns
         usual = unknowns.mask("links", "payload", "delay", "imu_delay", "accelerometer_bias")
+        usual[unknowns["corrections"]] = True
         usual[unknowns["tilt"]] = fits_tilt
         usual[unknowns["trunk"]] = problem.tables.feet is not None
         for term in unknowns.terms:
@@ -156,8 +163,8 @@ class ModelFit:
             usual[unknowns.of(term)] = is_declared and not term.on_trial
             if self._is_partly_given(term):
                 self._given[unknowns.of(term)] = False
-        if unknowns["inertia"].size:
-            # A single rigid joint's rotor cannot be told from its link.
+        if unknowns["inertia"].size and problem.model.mechanism.transmission.is_direct:
+            # A single rigid joint's rotor cannot be told from the link that it drives directly.
             usual[unknowns["motor_inertia"]] = False
         if not (usual & ~self._given).any():
             text = (
@@ -209,7 +216,7 @@ class ModelFit:
         )
         free = self._candidates & ~self._hidden_by_the_ground(linear.validation)
         values = starting_values(problem, prior, free)
-        return Fit(linear.bands[0], prior, free, values).solved()
+        return self._near(Fit(linear.bands[0], prior, free, values).solved(), values)
 
     def _hidden_by_the_ground(self, data: NormalEquations) -> Array:
         """Return the unknowns of the legs that never left the ground.
@@ -267,6 +274,7 @@ class ModelFit:
                     fit = fit.on(linear.bands[0])
                 if seeks_shafts:
                     fit = with_shafts(problem, linear.validation, fit)
+            fit = self._near(fit, before)
             change = np.abs(self._within_reach(fit).values - before)
             delays = unknowns.mask("delay", "imu_delay")
             springs = unknowns["stiffness"]
@@ -300,6 +308,19 @@ class ModelFit:
         delays = self.problem.unknowns.mask("delay", "imu_delay") & fit.free
         reach = self.problem.reach
         return fit.freeing(delays, np.clip(fit.values[delays], -reach, reach))
+
+    def _near(self, fit: Fit, before: Array) -> Fit:
+        """Keep a stiffness behind a torque sensor where the last linearisation still holds."""
+        problem = self.problem
+        at = problem.unknowns["stiffness"]
+        if not (problem.residuals.senses_torque and fit.free[at].any()):
+            return fit
+        softest = problem.nominal[at] * USUAL_DEFLECTION / LARGEST_DEFLECTION
+        lowest = np.maximum(before[at] / STIFFNESS_STEP, softest)
+        allowed = np.clip(fit.values[at], lowest, before[at] * STIFFNESS_STEP)
+        if (allowed == fit.values[at]).all():
+            return fit
+        return fit.holding(at, allowed).solved().freeing(at, allowed)
 
     def _has_steep_terms(self, fit: Fit) -> bool:
         unknowns = self.problem.unknowns

@@ -30,6 +30,7 @@ PAYLOAD_SHARE = 0.05
 PAYLOAD_SIZE = 0.15
 # The deviations of the unknowns that are no torques, in the units of ``Unknowns``.
 DEVIATIONS = {
+    "corrections": 0.05,
     "tilt": 1.0,
     "zeros": 0.5,
     "delay": 0.02,

@@ -23,6 +23,7 @@ from mbeso_ros.identification.data.filters import REFERENCE_BANDWIDTH, low_pass,
 from mbeso_ros.identification.data.segments import Segment, cut, delay_reach
 from mbeso_ros.identification.data.traces import Traces
 from mbeso_ros.identification.findings import IdentificationError, Kind, error
+from mbeso_ros.identification.problem.corrections import Corrections
 from mbeso_ros.identification.problem.coverage import folds_by_pose, neighbourhoods
 from mbeso_ros.identification.problem.equations import (
     USUAL_DEFLECTION,
@@ -103,6 +104,7 @@ class Problem:
         payload_link: The link that carries an unknown payload, if there is one.
         gravity: In place of the configuration's.
         effort_scale: A first value for each joint.
+        corrections: Of a transmission that has been found, and is to be fitted too.
 
     Attributes:
         nominal: The values before any fit.
@@ -125,12 +127,15 @@ class Problem:
         payload_link: str | None = None,
         gravity: Array | None = None,
         effort_scale: Array | float = 1.0,
+        corrections: Corrections | None = None,
     ) -> None:
         model = config.model
         assert isinstance(model, JointModel)
         self.config = config
         self.model = model
-        self.unknowns = Unknowns(model, with_payload=payload_link is not None)
+        self.unknowns = Unknowns(
+            model, with_payload=payload_link is not None, corrections=len(corrections or ())
+        )
         self.reach = delay_reach(recordings)
         self._cut(recordings, rate)
         self._validation: NormalEquations | None = None
@@ -141,7 +146,7 @@ class Problem:
             gravity = model.linkage.gravity_vector if gravity is None else gravity
             links = Links(model, self.unknowns, gravity, payload_link, len(self.weight))
         speeds = full_speeds(self.segments, model.mechanism, noise)
-        self.residuals = Residuals(model, self.unknowns, links, speeds)
+        self.residuals = Residuals(model, self.unknowns, links, speeds, corrections)
         self.nominal = self._nominal_values(effort_scale, known_stiffness)
         self._motions = [self.residuals.motion(each, self.nominal) for each in self.segments]
         self._motions_computed_at = self.nominal

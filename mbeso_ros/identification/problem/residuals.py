@@ -13,6 +13,7 @@ import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.identification.data.segments import Segment
+from mbeso_ros.identification.problem.corrections import Corrections
 from mbeso_ros.identification.problem.links import Links
 from mbeso_ros.identification.problem.motion import BodyMotion
 from mbeso_ros.identification.problem.unknowns import Unknowns
@@ -45,14 +46,21 @@ class Residuals:
         unknowns: Its vector.
         links: Its URDF's dynamics, if it has one.
         full_speed: For each shaft, the speed from which all of its dry friction acts [rad/s].
+        corrections: Of its transmission, if that is fitted too.
     """
 
     def __init__(
-        self, model: JointModel, unknowns: Unknowns, links: Links | None, full_speed: Array
+        self,
+        model: JointModel,
+        unknowns: Unknowns,
+        links: Links | None,
+        full_speed: Array,
+        corrections: Corrections | None = None,
     ) -> None:
         self._mechanism = model.mechanism
         self._unknowns = unknowns
         self.links = links
+        self.corrections = corrections
         self.full_speed = full_speed
         self.senses_torque = "spring_torque" in model.mechanism.sensors
         bodies = np.arange(len(model.names))
@@ -104,6 +112,8 @@ class Residuals:
             rows[self._rows_of_links[row]][index] = signal
         self._add_efforts(rows, segment, motion, values, wanted)
         self._add_geometry(rows, segment, motion, values, wanted)
+        if self.corrections:
+            self._add_corrections(rows, motion, values, wanted)
         if self.senses_torque:
             self._add_sensed_springs(rows, segment, values, wanted, residual)
         return residual, rows
@@ -150,6 +160,9 @@ class Residuals:
                 seen[key] = (
                     motion.at(term.place, effort) if is_plain else motion.unfiltered_springs()
                 )
+                if self.corrections and term.place is Place.SPRING:
+                    sizes = values[self._unknowns["corrections"]]
+                    seen[key].angle -= self.corrections.at(seen[key].link, sizes)
             bound = term.bound(named)
             regressor = list(bound.regressor(seen[key]))
             torque = bound.torque_of(regressor)
@@ -214,6 +227,20 @@ class Residuals:
             slopes = (self.links.torques(segment, motion, nudged) - torques) / NUDGE
             for row, signal in zip(self._rows_of_links, slopes.T, strict=True):
                 rows[row][index] = signal
+
+    def _add_corrections(
+        self, rows: list[Slopes], motion: BodyMotion, values: Array, wanted: Array
+    ) -> None:
+        """A correction unwinds the springs of the motors that have a share in it."""
+        assert self.corrections
+        functions = self.corrections.functions(motion.angles[:, self._mechanism.links])
+        per_unit = -self.corrections.shares * values[self._unknowns["stiffness"]]
+        for number, index in enumerate(self._unknowns["corrections"].tolist()):
+            if wanted[index]:
+                torques = np.outer(functions[:, number], per_unit[number])
+                slopes = motion.on_bodies(Place.SPRING, torques)
+                for body in np.flatnonzero(slopes.any(0)):
+                    rows[body][index] = slopes[:, body]
 
     def _add_sensed_springs(
         self, rows: list[Slopes], segment: Segment, values: Array, wanted: Array, residual: Array

@@ -31,6 +31,7 @@ class Unknowns:
     trunk               The same for a floating base, in the axes of its base frame
     payload             The same for a load that is to be weighed, in the axes of its link
     each key of a term  Its coefficient, or its shape, on each axis
+    corrections         Of a transmission that has been found, as in ``corrections.py`` [rad]
     tilt                Of gravity, about two axes at right angles to it [rad]
     zeros               Added to each joint's angle [rad]
     effort_scale        Multiplies each effort
@@ -44,7 +45,9 @@ class Unknowns:
         terms: Those that this kind of robot can have.
     """
 
-    def __init__(self, model: JointModel, *, with_payload: bool = False) -> None:
+    def __init__(
+        self, model: JointModel, *, with_payload: bool = False, corrections: int = 0
+    ) -> None:
         self._model = model
         self.terms = model.mechanism.terms
         joints = len(model.joints)
@@ -59,6 +62,7 @@ class Unknowns:
             axes = len(model.mechanism.axes[term.place])
             sizes |= dict.fromkeys(term.names + term.shape_names, axes)
         sizes |= {
+            "corrections": corrections,
             "tilt": 2 * (is_robot and not is_floating),
             "zeros": joints * is_robot,
             "effort_scale": joints,
