@@ -271,3 +271,21 @@ def test_a_urdf_and_a_stiffness_give_the_rigid_model_s_limit_as_a_number(mbeso):
     Path("arm.urdf").write_text(ARM.replace('"elbow"', '"elbow_motor"'))
     settings, _ = init(mbeso, found, "--urdf", "arm.urdf", time=run.time)
     assert settings["model.joints"] == ["elbow_motor"]
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("signs", [(1, 1, 1), (-1, -1, -1), (1, 1, -1)])
+def test_reversed_deflections_are_named_in_a_real_arm_s_gentle_motion(mbeso, data_dir, signs):
+    pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
+    real = Table(data_dir / "sea/hebi/arm_free.csv")
+    found = {name: real[name] for name in real.names if "_motor/" in name}
+    reversed_signals = []
+    for joint, sign in zip(["base", "shoulder", "elbow"], signs, strict=True):
+        signal = f"{joint}_spring/position"
+        found[signal] = sign * (real[f"{joint}_motor/position"] - real[f"{joint}/position"])
+        reversed_signals += [signal] * (sign < 0)
+    options = ["--urdf", data_dir / "sea/hebi/robot.urdf", "--stiffness", 60, 60, 70]
+    init(mbeso, found, *options, time=real["time"] - real["time"][0])
+    said = identify(mbeso, fails=bool(reversed_signals))
+    named = re.findall(r"the wrong sign in (.*?)\. ", said)
+    assert named == [", ".join(reversed_signals)] * bool(reversed_signals)

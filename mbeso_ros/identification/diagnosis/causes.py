@@ -38,12 +38,14 @@ def wiring_errors(
         found.append(_order_error(hypothesis, config))
     found += _sign_errors(hypothesis, config)
     if (hypothesis.sensor_signs < 0).any():
-        found.append(spring_sign_error(hypothesis, config))
+        found.append(spring_sign_finding(hypothesis, config))
     return found
 
 
-def spring_sign_error(hypothesis: Hypothesis, config: Config) -> Finding:
-    """Return the refusal for deflections or springs' torques that count the other way."""
+def spring_sign_finding(
+    hypothesis: Hypothesis, config: Config, *, is_proven: bool = True
+) -> Finding:
+    """Return what to say of deflections or springs' torques that count the other way."""
     model = config.model
     assert isinstance(model, JointModel)
     is_reversed = hypothesis.sensor_signs < 0
@@ -51,12 +53,17 @@ def spring_sign_error(hypothesis: Hypothesis, config: Config) -> Finding:
     convention = "A deflection is the motor's angle minus the link's"
     if "spring_torque" in model.mechanism.sensors:
         convention = "A spring's torque is the one that it exerts on the link"
+    verb = "has" if is_proven else "may have"
     text = (
-        f"The spring's sensor has the wrong sign in {listing(signals)}. {convention}, so it is "
+        f"The spring's sensor {verb} the wrong sign in {listing(signals)}. {convention}, so it is "
         f"positive while the motor drives the link forwards. {_of_sensors(hypothesis, config)} "
         "would fit."
     )
-    return error(Kind.SIGN, text, np.array(model.joints)[is_reversed.any(1)])
+    joints = np.array(model.joints)[is_reversed.any(1)]
+    if is_proven:
+        return error(Kind.SIGN, text, joints)
+    advice = "If so, every push reads reversed. Check that with a push, or record brisker motion."
+    return warning(Kind.SIGN, f"{text} {advice}", joints)
 
 
 def _of_sensors(hypothesis: Hypothesis, config: Config) -> str:

@@ -30,8 +30,8 @@ from mbeso_ros.identification.diagnosis.excerpt import as_rigid, windows
 from mbeso_ros.identification.diagnosis.hypothesis import Hypothesis, sign_bit_of, spring_sensor
 from mbeso_ros.identification.diagnosis.search import DECISIVE, best_hypothesis, needed_over_effort
 from mbeso_ros.identification.diagnosis.spring_signs import (
+    check_spring_signs,
     refuse_reversed_on_clamp,
-    refuse_reversed_springs,
 )
 from mbeso_ros.identification.diagnosis.trials import FIRM, LOOSE, Bench, Trial
 from mbeso_ros.identification.findings import Finding, IdentificationError, Level
@@ -95,7 +95,7 @@ def find_installation(
     refuse_reversed_on_clamp(config, recordings, "model.stiffness" in settings.given)
     if not config.has_effort:
         # All other hypotheses are judged by the effort.
-        refuse_reversed_springs(config, settings, recordings, noise, installation.effort_scale)
+        _check_springs(config, settings, recordings, noise, installation)
         return installation
     is_guessed = bool(unweighed_joints(settings))
     free = [each for each in recordings if not blocked_outputs(model, each, None).any()]
@@ -120,6 +120,7 @@ def find_installation(
     if errors := wiring_errors(trial.hypothesis, settings, config, sign_bit):
         raise IdentificationError(*errors)
     if not has_links:
+        _check_springs(config, settings, recordings, noise, installation)
         return installation
 
     trial = bench.without_pushes(trial)
@@ -130,10 +131,24 @@ def find_installation(
     if not is_guessed:
         _check_scales(trial, settings, installation)
     # So far the joints were taken to be rigid, which leaves a spring's sensor unchecked.
-    if spring_sensor(model) is not None:
-        mounted = Config(config.settings.changed(installation.changes | installation.first_values))
-        refuse_reversed_springs(mounted, settings, free, noise, installation.effort_scale)
+    _check_springs(config, settings, free, noise, installation)
     return installation
+
+
+def _check_springs(
+    config: Config,
+    settings: Settings,
+    recordings: Sequence[Traces],
+    noise: Array,
+    installation: Installation,
+) -> None:
+    """Check the signs of the springs' sensors, for the robot as it has been found to be mounted."""
+    assert isinstance(config.model, JointModel)
+    if spring_sensor(config.model) is None:
+        return
+    mounted = Config(config.settings.changed(installation.changes | installation.first_values))
+    scale = installation.effort_scale
+    installation.findings += check_spring_signs(mounted, settings, recordings, noise, scale)
 
 
 def _bench(

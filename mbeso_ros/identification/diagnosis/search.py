@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -45,30 +45,14 @@ def best_hypothesis(
         may_have_sign_bit: Whether the efforts could be encoded so.
         may_rescale: Whether the links' masses say anything about the unit of the effort.
     """
-
-    def changes_of(first: Trial) -> Iterator[Hypothesis]:
-        changes = _changes(first, "tilt" in blocks, may_have_sign_bit, may_rescale)
-        return _not_ruled_out(changes, first) if has_rough_fit(first) else changes
-
-    return _greedy(bench, bench.as_configured, blocks, changes_of)
-
-
-def best_spring_signs(bench: Bench, start: Hypothesis) -> Trial:
-    """The same search among the signs of the springs' sensors alone."""
-    return _greedy(bench, start, [], lambda t: spring_sign_changes(t.hypothesis, t.problem.model))
-
-
-def _greedy(
-    bench: Bench,
-    start: Hypothesis,
-    blocks: Sequence[str],
-    changes_of: Callable[[Trial], Iterable[Hypothesis]],
-) -> Trial:
-    first = bench.screened(start)
+    first = bench.screened(bench.as_configured)
     current = bench.fitted(first, blocks)
     for _ in range(MOST_CHANGES):
+        changes = _changes(first, "tilt" in blocks, may_have_sign_bit, may_rescale)
+        if has_rough_fit(first):
+            changes = _not_ruled_out(changes, first)
         winner = None
-        for trial in _finalists(bench, changes_of(first), first):
+        for trial in _finalists(bench, changes, first):
             full = bench.fitted(trial, blocks)
             # Of two causes that explain as much, the likelier one has come first, and stays.
             is_ahead = winner is None or full.is_better(winner, DECISIVE**2)
