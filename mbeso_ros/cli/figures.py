@@ -30,13 +30,13 @@ def literal(name: str) -> str:
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
 
 
-def shade(axes: Any, spans: list[tuple[float, float]], label: str) -> None:
+def shade(axes: Any, spans: list[tuple[float, float]], label: str, colour: str = "C1") -> None:
     """Mark these stretches of the horizontal axis."""
     if spans:
         bars = [(start, stop - start) for start, stop in spans]
         along = axes.get_xaxis_transform()
         limits = axes.get_ylim()
-        axes.broken_barh(bars, (0, 1), transform=along, color="C1", alpha=0.2, label=label)
+        axes.broken_barh(bars, (0, 1), transform=along, color=colour, alpha=0.2, label=label)
         axes.set_ylim(limits)
 
 

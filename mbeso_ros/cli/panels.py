@@ -73,8 +73,8 @@ def screen(
         entries: dict[str, Any] = {}
         for each in axes:
             each.grid(alpha=0.3)
-            handles, labels = each.get_legend_handles_labels()
-            entries |= zip(labels, handles, strict=True)
+            for handle, label in zip(*each.get_legend_handles_labels(), strict=True):
+                entries.setdefault(label, handle)
         if entries:
             count = min(len(entries), LEGEND_COLUMNS)
             legend = drawing.legend(

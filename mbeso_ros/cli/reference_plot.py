@@ -90,7 +90,8 @@ def _draw_errors(axes: Any, row: Sequence[Agreement]) -> None:
 
 def _draw_scatter(axes: Any, row: Sequence[Agreement]) -> None:
     gains = ", ".join("none" if each.gain is None else f"{each.gain:.3g}" for each in row)
-    axes.set_title(f"estimate against reference: gain {gains}", loc="left")
+    axes.set_title(f"gain {gains}", loc="left")
+    axes.set_ylabel("estimate")
     for number, agreement in enumerate(row):
         pair = _pair(agreement)
         colour = f"C{number}"

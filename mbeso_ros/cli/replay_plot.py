@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,8 +24,13 @@ from mbeso_ros.comparison.compare import Replay
 from mbeso_ros.comparison.output_log import deviation_of
 from mbeso_ros.recordings.curves import Curves
 
-# A panel names its curves if it has at most so many. More names would hide them.
+# A panel names its curves if it has at most so many. More names would hide them, so each then has
+# the colour that stands beside its joint's own panel.
 MOST_NAMED = 6
+# The names stand in rows of so many...
+NAMES_IN_A_ROW = 3
+# ... and each row gets this share of the curves' height as free room above them.
+ROOM_FOR_A_ROW = 0.25
 # Up to so many motors have a panel each. More share one.
 MOST_MOTOR_PANELS = 2
 # A gap is marked over this share of a panel's height.
@@ -64,6 +70,8 @@ def plot_replays(replays: Sequence[Replay], path: Path, *, force: bool) -> None:
         panels = [each for each in panels if each not in by_size[:excess]]
         headings.append(f"The {excess} smallest estimates are left out.")
 
+    joint_names = first.config.model.joints
+    has_unnamed = any(len(each.curves) > MOST_NAMED for each in panels)
     columns = columns_for(len(panels))
     with screen(path, len(panels), columns, " ".join(headings), force=force) as axes:
         for each, panel in zip(axes, panels, strict=True):
@@ -71,7 +79,10 @@ def plot_replays(replays: Sequence[Replay], path: Path, *, force: bool) -> None:
             if panel.compares:
                 _draw_by_configuration(each, panel, replays)
             else:
-                _draw_by_name(each, panel, _curves(first))
+                _draw_by_name(each, panel, _curves(first), len(joint_names))
+            for number, joint in enumerate(joint_names if has_unnamed else ()):
+                if f"disturbance/{joint}" in panel.curves:
+                    each.set_title("\N{BLACK SQUARE}", loc="right", color=_joint_colour(number))
             _mark_events(each, panel, first)
 
 
@@ -159,16 +170,28 @@ def _draw_by_configuration(axes: Any, panel: Panel, replays: Sequence[Replay]) -
             axes.plot(upper.time, upper.low, "--", **style)
 
 
-def _draw_by_name(axes: Any, panel: Panel, curves: Curves) -> None:
+def _draw_by_name(axes: Any, panel: Panel, curves: Curves, joints: int) -> None:
     names = [name for name in panel.curves if name in curves]
     lines = [draw_curve(axes, curves[name]) for name in names]
     if len(names) > MOST_NAMED:
+        # Each joint has equally many of the curves, and they come in the joints' order.
+        for number, line in enumerate(lines if joints else ()):
+            line.set_color(_joint_colour(number * joints // len(lines)))
         return
     for name, line in zip(names, lines, strict=True):
         _draw_deviations(axes, curves, name, line.get_color())
     labels = [literal(panel.curves[name]) for name in names]
-    legend = axes.legend(lines, labels, loc="upper right", ncol=3, fontsize=7, handlelength=1)
-    legend.set_in_layout(False)
+    style = {"ncol": NAMES_IN_A_ROW, "fontsize": 7, "handlelength": 1, "borderaxespad": 0}
+    axes.legend(lines, labels, loc="upper right", frameon=False, **style).set_in_layout(False)
+    low, high = axes.get_ylim()
+    room = ROOM_FOR_A_ROW * math.ceil(len(names) / NAMES_IN_A_ROW)
+    axes.set_ylim(low, high + room * (high - low))
+
+
+def _joint_colour(number: int) -> Any:
+    from matplotlib.cm import tab20
+
+    return tab20(number % tab20.N)
 
 
 def _draw_deviations(axes: Any, curves: Curves, output: str, colour: str) -> None:
@@ -193,4 +216,5 @@ def _mark_events(axes: Any, panel: Panel, replay: Replay) -> None:
         style = {"color": "0.5", "alpha": 0.15, "linewidth": 0, "label": "foot on the ground"}
         axes.fill_between(flag.time, 0, 1, np.nan_to_num(flag.high) > 0, transform=along, **style)
     axes.set_ylim(limits)
-    shade(axes, [(event.start, event.stop) for event in replay.contacts.events], "contact")
+    contacts = [(event.start, event.stop) for event in replay.contacts.events]
+    shade(axes, contacts, "contact", "gold")

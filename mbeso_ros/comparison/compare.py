@@ -224,7 +224,7 @@ def _agreements(
         lag = observer_lag(config, reference.output)
         with _about(f"--reference {reference.output}={shortened(reference.truth)}"):
             if reference.loads:
-                truth = truth_of_loads(reference.loads, log.time)
+                truth = truth_of_loads(reference.loads, log.time, lag)
             else:
                 truth = truth_of_sensor(sensors[reference.truth], log, lag)
             pairs.append(paired(log, reference.output, truth, lag, config.sample_time))

@@ -113,7 +113,9 @@ class OutputLog:
         length = np.linalg.norm(values, axis=1)
         if deviations is None:
             return length, None
-        direction = values / np.maximum(length, np.finfo(float).tiny)[:, None]
+        # A vector of zero has no direction, so its axes count alike.
+        direction = np.where(length[:, None] > 0, values, 1.0)
+        direction /= np.linalg.norm(direction, axis=1, keepdims=True)
         return length, np.linalg.norm(direction * deviations, axis=1)
 
     def _parts(self, name: str) -> list[str]:

@@ -70,8 +70,8 @@ class Pair:
         return np.asarray(np.isfinite(self.lagged))
 
 
-def truth_of_loads(loads: Sequence[Load], time: Array) -> Truth:
-    """Return known loads at these seconds since the first sample."""
+def truth_of_loads(loads: Sequence[Load], time: Array, lag: float) -> Truth:
+    """Return known loads at these seconds since the first sample, for an output of this lag [s]."""
     values = np.zeros(len(time))
     is_known = np.zeros(len(time), dtype=bool)
     notes = []
@@ -81,6 +81,11 @@ def truth_of_loads(loads: Sequence[Load], time: Array) -> Truth:
             raise MbesoError(
                 f"there is no sample from {load.start:g} to {load.stop:g} s. The recording ends at "
                 f"{time[-1]:.4g} s. Give spans in seconds since the first sample."
+            )
+        if load.stop - load.start <= MEMORY_LAGS * lag:
+            raise MbesoError(
+                f"there is no settled estimate from {load.start:g} to {load.stop:g} s. Give a span "
+                f"that is longer than the {MEMORY_LAGS * lag:.2g} s in which the estimate settles."
             )
         values[acts] = load.value
         is_known |= acts

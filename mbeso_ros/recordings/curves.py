@@ -77,7 +77,9 @@ class Curves:
         steps = batch["periods"]
         # After a late stamp the slots catch up: that was no gap.
         gap = ~restarted & (steps > 1) & (np.append(steps[1:], 1) > 0)
-        columns = [times, gap, restarted, batch["measurement"], batch["input"]]
+        # The input is a mean over the interval, so a sample without an interval has none.
+        inputs = np.where(batch["intervals"][:, None] > 0, batch["input"], np.nan)
+        columns = [times, gap, restarted, batch["measurement"], inputs]
         columns += [each.table(batch.estimates) for each in self._outputs]
         if isinstance(batch.estimates.contacts, JointFlags):
             band = batch.estimates.contacts.band

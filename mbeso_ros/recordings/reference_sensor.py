@@ -80,40 +80,21 @@ def read_sensors(
     names: Sequence[str],
     progress: Progress = lambda done, total: None,
 ) -> list[SensorReadings]:
-    """Return the readings of each of these sensors, in one pass over the recording."""
+    """Return the readings of each of these sensors."""
     sources = _sources(recording, measurement, names)
-    kept = [(array("q"), array("q"), array("d")) for _ in sources]
-    unstamped = set[int]()
-    offset = recording.time_offset
-
-    def keep(message: Message | None, arrival: int, clock: int) -> None:
-        for number, reading in enumerate(message or ()):
-            # A NaN fails this comparison too.
-            if reading and abs(reading[1][0]) < LARGEST:
-                stamps, arrivals, values = kept[number]
-                if not reading[0]:
-                    unstamped.add(number)
-                stamps.append((reading[0] or clock) - offset)
-                arrivals.append(arrival - offset)
-                values.append(reading[1][0])
-
-    try:
-        recording.feed(sources, keep, progress)
-    except MbesoError as error:
-        # The readers name the parameter that holds a signal, and here an option holds it.
-        raise MbesoError(str(error).replace(f"{REFERENCE}.signals", "--reference")) from None
-
-    found = []
-    for number, (stamps, arrivals, values) in enumerate(kept):
-        if len(values) < 2:
+    found: dict[int, SensorReadings] = {}
+    # A topic at a time, since in a CSV file the first source decides whether stamps are read.
+    for topic in dict.fromkeys(each.topic for each in sources):
+        numbers = [number for number, each in enumerate(sources) if each.topic == topic]
+        readings = _read(recording, [sources[number] for number in numbers], progress)
+        found.update(zip(numbers, readings, strict=True))
+    for number, name in enumerate(names):
+        if (count := len(found[number].values)) < 2:
             raise MbesoError(
-                f"the recording has {len(values)} value(s) of {shortened(names[number])}. Name a "
-                "sensor that was recorded along with the joints."
+                f"the recording has {count} value(s) of {shortened(name)}. Name a sensor that was "
+                "recorded along with the joints."
             )
-        scaled = sources[number].scale[0] * np.array(values)
-        has_stamps = number not in unstamped
-        found.append(SensorReadings(np.array(stamps), np.array(arrivals), scaled, has_stamps))
-    return found
+    return [found[number] for number in range(len(names))]
 
 
 def resampled(reading_times: Array, values: Array, times: Array) -> tuple[Array, Array]:
@@ -146,6 +127,38 @@ def usual_interval(reading_times: Array) -> float:
     """Return the time from one reading to the next, outside of gaps [s]."""
     intervals = np.diff(np.sort(reading_times))
     return float(np.percentile(intervals, USUAL_PERCENTILE))
+
+
+def _read(
+    recording: Recording, sources: Sequence[Source], progress: Progress
+) -> list[SensorReadings]:
+    kept = [(array("q"), array("q"), array("d")) for _ in sources]
+    unstamped = set[int]()
+    offset = recording.time_offset
+
+    def keep(message: Message | None, arrival: int, clock: int) -> None:
+        for number, reading in enumerate(message or ()):
+            # A NaN fails this comparison too.
+            if reading and abs(reading[1][0]) < LARGEST:
+                stamps, arrivals, values = kept[number]
+                if not reading[0]:
+                    unstamped.add(number)
+                stamps.append((reading[0] or clock) - offset)
+                arrivals.append(arrival - offset)
+                values.append(reading[1][0])
+
+    try:
+        recording.feed(sources, keep, progress)
+    except MbesoError as error:
+        # The readers name the parameter that holds a signal, and here an option holds it.
+        raise MbesoError(str(error).replace(f"{REFERENCE}.signals", "--reference")) from None
+
+    found = []
+    for number, (stamps, arrivals, values) in enumerate(kept):
+        scaled = sources[number].scale[0] * np.array(values)
+        has_stamps = number not in unstamped
+        found.append(SensorReadings(np.array(stamps), np.array(arrivals), scaled, has_stamps))
+    return found
 
 
 def _sources(recording: Recording, measurement: Source, names: Sequence[str]) -> list[Source]:

@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 
 from mbeso_ros import MbesoError, RobotObserver, compare
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.identification.data.columns import Columns
+from mbeso_ros.identification.data.reading import Recordings
+from mbeso_ros.identification.progress import silently
 from support.bags import joint_messages, read_csv, write_bag, write_config
 from support.motion import write_csv
 from support.plants import sea_plant, simulate
@@ -230,7 +234,7 @@ def test_a_signal_that_a_bag_lacks_is_refused_with_what_it_has(bag, sensor, said
         (f"{KNEE}=4@1-2", "@START:STOP"),
         (f"{KNEE}=4@1:0.5", "does not stop after"),
         (f"{KNEE}=4@5:6", "ends at 1.999 s"),
-        (f"{KNEE}=4@1:1.05", "no settled estimate"),
+        (f"{KNEE}=0@0:0.4,4@1:1.05", "no settled estimate"),
     ],
 )
 def test_a_bad_reference_is_refused_with_its_cure(reference, said):
@@ -261,14 +265,18 @@ def test_a_unit_that_cannot_be_converted_asks_for_a_factor(mbeso):
 
 def test_plotjugglers_columns_are_placed_by_their_own_stamps(mbeso):
     lines = ["__time," + ",".join([f"/joint_states/{each}" for each in list(JOINTS)[1:]])]
-    lines[0] += ",/joint_states/header/stamp,/ft/header/stamp,/ft/wrench/torque/z"
+    lines[0] += ",/joint_states/header/stamp,/ft/header/stamp,/ft/wrench/torque/z,/cell/data"
     for time, *values in zip(*JOINTS.values(), strict=True):
         stamp = 100 + time
-        lines.append(f"{stamp:.4f},{','.join(map(str, values))},{stamp:.4f},,")
-        lines.append(f"{stamp + 0.0005:.4f},,,,,{stamp - 0.02:.4f},{push(time - 0.02)}")
+        lines.append(f"{stamp:.4f},{','.join(map(str, values))},{stamp:.4f},,,")
+        late = push(time - 0.02)
+        lines.append(f"{stamp + 0.0005:.4f},,,,,{stamp - 0.02:.4f},{late},{late}")
     Path("run.csv").write_text("\n".join(lines) + "\n")
     values = SEA_VALUES | {"input.topic": "joint_states"}
-    assert_perfect(compare("run.csv", values, {KNEE: "/ft/wrench/torque/z"})[KNEE])
+    references = [f"{KNEE}=/cell/data", f"{KNEE}=/ft/wrench/torque/z"]
+    unstamped, stamped = compare("run.csv", values, references)
+    assert_perfect(stamped)
+    assert unstamped.lag == pytest.approx(LAG - 0.0205, abs=0.001)
 
 
 def test_the_command_prints_the_librarys_figures_for_each_file_and_writes_the_first(mbeso):
@@ -292,8 +300,23 @@ def test_the_command_prints_the_librarys_figures_for_each_file_and_writes_the_fi
     assert all(f"<!-- {label} -->" in drawn for label in (*files, "reference"))
 
 
+def test_the_manuals_example_prints_what_it_says(capsys):
+    (code,) = re.findall("```python\n(.*?)```", (ROOT / "docs/replay.md").read_text(), re.DOTALL)
+    exec(code, {})
+    assert code.endswith(f"# {capsys.readouterr().out}")
+
+
 def test_a_refusal_names_its_file_and_leaves_no_output(mbeso):
     files = [write_config("a.yaml"), write_config("b.yaml", model__joints=["hip"])]
     said = mbeso("replay", saved(), "--config", *files, "--output", "out.csv", fails=True)
     assert "b.yaml: " in said and "hip/position" in said
     assert not Path("out.csv").exists()
+
+
+def test_identify_reads_a_sensor_alike_and_names_its_gaps():
+    sensor = np.where(TIME < 1.5, -push(TIME), np.nan)
+    recording = Columns(JOINTS | {"sensor": sensor})
+    recordings = Recordings({"run": recording}, Settings(SEA_VALUES), ["-sensor"], silently)
+    (traces,) = recordings.traces()
+    assert traces.reference[:, 0] == pytest.approx(push(traces.time))
+    assert "no readings in 25% of run" in recordings.findings[-1].text

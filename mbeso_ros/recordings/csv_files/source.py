@@ -59,7 +59,7 @@ class CsvFile:
         with open_sheet(self._path) as sheet:
             parts = (each.rpartition("/header/stamp") for each in sheet.headings.cells)
             topics = [topic for topic, _, _ in parts if topic and heading.startswith(f"{topic}/")]
-        return max(topics, key=len, default=heading)
+        return max(topics, key=len, default="/")
 
     def feed(self, sources: Sequence[Source], take: Receiver, progress: Progress) -> None:
         """Pass on every row."""
