@@ -275,10 +275,11 @@ def sensor_rows(sensors: list[str], stiffness: Array) -> Array:
     Returns:
         Shape (joints, sensors, bodies).
     """
-    bodies = len(sensors)
-    rows = np.empty((len(stiffness), len(sensors), bodies))
+    if len(sensors) == 1:
+        return np.ones((len(stiffness), 1, 1))
+    rows = np.empty((len(stiffness), 2, 2))
     for number, name in enumerate(sensors):
-        rows[:, number] = _SENSOR_ROWS[name][:bodies]
+        rows[:, number] = _SENSOR_ROWS[name]
         if name == "spring_torque":
             rows[:, number] *= stiffness[:, None]
     return rows

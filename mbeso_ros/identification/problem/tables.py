@@ -107,7 +107,7 @@ class Tables:
             is_airborne = self.feet.airborne(stance, of_links, speeds, up, segment.period)
             is_free = ~(~is_airborne @ self.feet.legs)
             projectors = self.feet.projectors(stance, is_airborne)
-            self._add_moving_feet(rows, stance, poses, of_links, wanted)
+            self._add_moving_feet(rows, stance, poses, residual, is_airborne, wanted)
 
         for equation in self.equations:
             if equation.balance is Balance.TRUNK:
@@ -174,16 +174,27 @@ class Tables:
         return np.asarray(self.blocked[segment.recording] & (segment.reference is None))
 
     def _add_moving_feet(
-        self, rows: list[Slopes], stance: Stance, poses: Array, of_links: Array, wanted: Array
+        self,
+        rows: list[Slopes],
+        stance: Stance,
+        poses: Array,
+        residual: Array,
+        is_airborne: Array,
+        wanted: Array,
     ) -> None:
         """A joint's zero also moves the feet, and so changes what their forces do to the trunk."""
         assert self.feet is not None
+        feet = self.feet
+        of_links = residual[:, self._residuals.link_rows]
+        of_trunk = residual[:, self._residuals.trunk_rows]
         for joint, index in enumerate(self._unknowns["zeros"].tolist()):
             if wanted[index]:
-                nudged = self.feet.stance(poses + NUDGE * np.eye(poses.shape[1])[joint])
-                change = (nudged.on_trunk(of_links) - stance.on_trunk(of_links)) / NUDGE
+                nudged = feet.stance(poses + NUDGE * np.eye(poses.shape[1])[joint])
+                before = feet.unexplained(stance, of_trunk, of_links, is_airborne)
+                after = feet.unexplained(nudged, of_trunk, of_links, is_airborne)
+                change = (after - before) / NUDGE
                 for row, signal in zip(self._residuals.trunk_rows, change.T, strict=True):
-                    add(rows[row], index, -signal)
+                    add(rows[row], index, signal)
 
     def _load_on_feet(
         self, segments: Sequence[Segment], motions: Sequence[BodyMotion], values: Array
