@@ -104,12 +104,14 @@ def _add_init(init: ArgumentParser) -> None:
     )
     init.add_argument("--urdf", help="the robot's URDF or xacro file, if the recording has none")
     init.add_argument("--topic", help="the topic with the joints' positions, if there are several")
-    init.add_argument("--input-topic", help="the topic with their effort, if there are several")
+    init.add_argument(
+        "--input-topic", help="the topic with their effort, if there are several, or 'none'"
+    )
     init.add_argument("--joints", nargs="+", help="the joints to observe (default: all that move)")
     init.add_argument(
         "--base", choices=["fixed", "floating"], help="default: floating with an IMU and feet"
     )
-    init.add_argument("--imu-topic", help="the topic of the trunk's IMU, if there are several")
+    init.add_argument("--imu-topic", help="the topic of the IMU, if there are several")
     init.add_argument("--imu-frame", help="its link in the URDF, if that is not found")
     init.add_argument("--feet", nargs="+", help="the links that touch the ground, if not found")
     init.add_argument("--hand", metavar="LINK", help="the link whose wrench a controller is to get")
@@ -130,14 +132,16 @@ def _add_init(init: ArgumentParser) -> None:
         "--angle-unit",
         nargs="+",
         metavar="UNIT",
-        help="rad, deg, or the counts in one turn of the joint; for all angles, or for each",
+        help="rad, deg, m, mm, or the counts in one turn of the joint (for a spring's torque, in "
+        "one N m); for all sensors, or for each",
     )
     init.add_argument(
         "--effort-scale",
         type=float,
         nargs="+",
         metavar="TORQUE",
-        help="N m at the joint per unit of the effort, such as an ampere; for all, or for each",
+        help="N m per unit of the effort, such as an ampere: at the joint, or at the motor if "
+        "there is a transmission; for all, or for each",
     )
     init.add_argument(
         "--stiffness",
@@ -287,7 +291,8 @@ def _add_tune(tune: ArgumentParser) -> None:
         type=float,
         nargs="+",
         metavar="TORQUE",
-        help="the drive's limit in N m, for all joints or for each (default: input.limit)",
+        help="the drive's limit in N m, or in N for a linear drive; for all joints, or for each "
+        "(default: input.limit)",
     )
     tune.add_argument(
         "--max-noise",

@@ -39,7 +39,7 @@ def drive_report(config: Config) -> list[str]:
 def _of_motor(transmission: Transmission, motor: int, joints: list[str]) -> str:
     ratio = transmission.ratios[motor]
     parts = []
-    for joint in np.flatnonzero(transmission.matrix[motor]):
+    for joint in np.flatnonzero(transmission.matrix[motor]).tolist():
         curve = transmission.curves.get(joint)
         slopes = ratio * transmission.matrix[motor, joint] * (curve.survey.slope if curve else 1.0)
         sizes = dict.fromkeys(f"{each:.4g}" for each in (np.min(slopes), np.max(slopes)))

@@ -312,7 +312,8 @@ def _tare(feed: Feed) -> str:
         raise MbesoError(f"There is no estimate to tare. {feed.health.why_no_estimate()}")
     offset = feed.pipeline.measure_tare()
     feed.pipeline.set_tare(offset)
-    pairs = zip(feed.pipeline.config.model.disturbance_names, offset, strict=True)
+    model = feed.pipeline.config.model
+    pairs = list(zip(model.disturbance_names, offset, strict=True))[model.published]
     message = f"Now taken as zero: {listing(f'{name} {size:.4g}' for name, size in pairs)}."
     if feed.pipeline.status().is_tare_refused:
         return f"{message} {Finding(Condition.TARE_REFUSED).text}"

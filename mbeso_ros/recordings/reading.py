@@ -105,7 +105,7 @@ def run_recording(
         found.append(
             f"{status.counts.wrong_rate} samples were not answered. {status.last_rate_error}"
         )
-    if config.input.is_optional and not status.counts.inputs:
+    if config.has_effort and config.input.is_optional and not status.counts.inputs:
         found.append(
             "There is no effort, so the joints' disturbances include their drives' own. The total "
             "wrench needs none."

@@ -22,7 +22,7 @@ class Servo:
 
     A joint without a script is held at zero. Feedback from the motors alone cannot make a spring
     ring, whatever the links are. One that ``stands`` on its feet is only as stiff as its weight
-    needs.
+    needs. Behind a transmission, the targets are the joints' all the same.
 
     Attributes:
         pose: If it is set, it replaces the scripts.
@@ -33,6 +33,8 @@ class Servo:
         self._linkage = model.linkage
         self._links = mechanism.links
         self._motors = mechanism.motors
+        self._transmission = mechanism.transmission
+        self._is_elastic = mechanism.elastic
         self._target = Script("simulation.targets", lines, model.joints)
         self._count = model.state_count
         self._period = model.sample_time
@@ -63,20 +65,25 @@ class Servo:
         pose = self._target(0.0)
         positions = state[POSITIONS]
         positions[self._links] = pose
-        positions[self._motors] = pose + self._compliance * self._linkage.gravity(pose)
+        if self._is_elastic:
+            load = self._transmission.to_motors(pose, self._linkage.gravity(pose))
+            positions[self._motors] = self._transmission.ends(pose) + self._compliance * load
         return state
 
     def effort(self, time: float, state: Array) -> Array:
         """Return the input for each joint."""
+        transmission = self._transmission
         pose = self._target(time) if self.pose is None else self.pose
         position, velocity = (state[each][self._motors] for each in (POSITIONS, VELOCITIES))
+        # Behind a spring the feedback acts on the motors, and otherwise on the joints.
+        goal = transmission.ends(pose) if self._is_elastic else pose
         if self._legs:
-            return np.asarray(self._legs[0] * (pose - position) - self._legs[1] * velocity)
-        if self._inertia is None:
-            inertia = self._linkage.mass(position)
-            weight = self._linkage.gravity(position)
+            effort = self._legs[0] * (goal - position) - self._legs[1] * velocity
+        elif self._inertia is None:
+            wanted = self._gains[0] * (goal - position) - self._gains[1] * velocity
+            effort = self._linkage.gravity(position) + self._linkage.mass(position) @ wanted
         else:
-            inertia = self._inertia
-            weight = self._linkage.gravity(pose)
-        miss = pose + self._compliance * weight - position
-        return np.asarray(weight + inertia @ (self._gains[0] * miss - self._gains[1] * velocity))
+            load = transmission.to_motors(pose, self._linkage.gravity(pose))
+            miss = goal + self._compliance * load - position
+            effort = load + self._inertia @ (self._gains[0] * miss - self._gains[1] * velocity)
+        return np.asarray(effort if self._is_elastic else transmission.to_motors(position, effort))

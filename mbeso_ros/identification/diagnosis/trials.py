@@ -16,7 +16,7 @@ from mbeso_ros.identification.data.traces import Traces
 from mbeso_ros.identification.diagnosis.excerpt import RATE, decimated
 from mbeso_ros.identification.diagnosis.hypothesis import Hypothesis
 from mbeso_ros.identification.fitting.band import FIRST_BAND
-from mbeso_ros.identification.problem.equations import Equation
+from mbeso_ros.identification.problem.equations import Balance, Equation
 from mbeso_ros.identification.problem.fit import Fit, Improvement
 from mbeso_ros.identification.problem.prior import prior_of, starting_values
 from mbeso_ros.identification.problem.problem import Linearisation, Problem
@@ -169,7 +169,10 @@ class Trial:
         Unlike a comparison joint by joint, that does not depend on the order of the signals.
         """
         shared = [each for each in self.held_out if each in other.held_out]
-        if not shared:
+        # Legs that come out straight take the trunk's equations away. That frees the IMU's delay
+        # and bias to fit the other equations, and is no better explanation.
+        lost = [each for each in other.held_out if each not in shared]
+        if not shared or any(each.balance is Balance.TRUNK for each in lost):
             return False
         ours, theirs = (np.array([t.held_out[each] for each in shared]) for t in (self, other))
         # The log of an RMS of n independent errors has a variance of 1 / (2 n).

@@ -110,20 +110,19 @@ def add_no_input(contents: Contents, guess: Guess) -> None:
     )
 
 
-def require_known_torque(joints: Sequence[RecordedJoint], urdf: Urdf | None, guess: Guess) -> None:
+def require_known_torque(joints: Sequence[RecordedJoint], guess: Guess) -> None:
     """Refuse springs without an effort, unless something else says how large their torques are.
 
     Angles alone look the same if the stiffness, the inertia and the weight are all doubled.
     """
     names = guess.values["model.joints"]
-    is_weighed = urdf and has_masses(urdf, names)
-    if "model.stiffness" in guess.values or SPRING_TORQUE in joints[0].sensors or is_weighed:
+    if "model.stiffness" in guess.values or SPRING_TORQUE in joints[0].sensors:
         return
     raise MbesoError(
         f"The recording has no effort for {listing(names)}, or one that is always zero, so nothing "
         "says how large a spring's torque is. Give the data sheet's stiffness in N m/rad with "
-        "--stiffness, or give a URDF that has the links' masses. Or record the motor's effort too, "
-        "and name it with --columns or --input-topic if it is not found."
+        "--stiffness. Or record the motor's effort too, and name it with --columns or "
+        "--input-topic if it is not found."
     )
 
 

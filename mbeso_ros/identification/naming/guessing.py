@@ -78,7 +78,7 @@ def guess_settings(contents: Contents, urdf: Urdf | None, choices: Choices, read
     add_transmissions(guess, joints, efforts, clues.transmissions)
     add_stiffness(guess, joints, urdf, choices.stiffness)
     if guess.values.get("input.type") == NO_EFFORT:
-        require_known_torque(joints, urdf, guess)
+        require_known_torque(joints, guess)
     return guess
 
 
@@ -148,7 +148,8 @@ def _add_signals(
     if measured.paths:
         guess.warnings.append(
             "The message has no names, so its motors are taken to be "
-            f"{listing(measured.joints('position'), 64)}. If that is wrong, use --match."
+            f"{listing(measured.joints('position'), 64)}. If that is wrong, use --match, as in "
+            "--match slot0=JOINT."
         )
     return joints
 
@@ -192,7 +193,7 @@ def _described(
         return dict(zip(names, names, strict=True))
     chosen = [each for each in names if each in (choices.joints or ())]
     moving = chosen or [each.name for each in joints if topic.span(each.angle) > STILL]
-    match = match_joints(names, moving, urdf.independent, choices.match)
+    match = match_joints(names, moving, urdf.independent, choices.match, topic.slots)
     if renamed := [f"{ours} is {theirs}" for ours, theirs in match.items() if ours != theirs]:
         guess.findings.append(f"In the URDF, {listing(renamed, 64)}. --match changes that.")
     return match

@@ -92,6 +92,10 @@ class Transmission:
                 whole[..., joint] = part
         return found
 
+    def ends(self, angles: Array) -> Array:
+        """Return phi(q)."""
+        return np.asarray(self.shape(angles).value.dot(self.matrix.T))
+
     def angles_at(self, values: Array) -> Array:
         """Return q from g(q)."""
         angles = values.copy()
