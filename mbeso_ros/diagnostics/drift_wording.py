@@ -44,7 +44,7 @@ def misfits(drifts: Sequence[JointDrift]) -> str:
     sentences = []
     cures = []
     for drift in drifts[:_MOST_JOINTS]:
-        explanations = drift.misfit.explanations[:_MOST_EXPLANATIONS] if drift.misfit else ()
+        explanations = (drift.explanations or ())[:_MOST_EXPLANATIONS]
         options = [_changes(each) for each in explanations]
         cures += [_CURES[change.name] for each in explanations for change in each]
         if not options:

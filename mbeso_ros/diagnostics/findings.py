@@ -128,7 +128,7 @@ def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, 
         if _is_significant(kind, episode):
             found[kind] = _episode_finding(config, status, kind, time_offset)
 
-    for finding in _drift_findings(status.drift, time_offset):
+    for finding in _drift_findings(status, time_offset):
         found[finding.kind] = finding
 
     if status.rate:
@@ -147,14 +147,15 @@ def findings(config: Config, status: Status, time_offset: int = 0) -> dict[str, 
     return found
 
 
-def _drift_findings(drifts: Sequence[JointDrift], time_offset: int) -> list[Finding]:
+def _drift_findings(status: Status, time_offset: int) -> list[Finding]:
     """Return one finding for the joints that do not fit, that did not, and that have adapted."""
+    drifts = status.drift
     found = []
     for kind, fits in ((Condition.MISFIT, False), (Condition.PAST_MISFIT, True)):
-        joints = [each for each in drifts if each.misfit and each.fits == fits]
-        if misfits := [each.misfit for each in joints if each.misfit]:
+        joints = [joint for joint in sorted(status.misfits) if drifts[joint].fits == fits]
+        if misfits := [status.misfits[joint] for joint in joints]:
             finding = replace(
-                _about_joints(kind, joints),
+                _about_joints(kind, [drifts[joint] for joint in joints]),
                 lasting=not fits,
                 count=sum(each.count for each in misfits),
                 first=(min(each.first for each in misfits) - time_offset) / 1e9,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from mbeso_ros.alignment.episodes import Episode
 from mbeso_ros.alignment.status import AlignmentStatus
 from mbeso_ros.estimation.drift.report import JointDrift
 from mbeso_ros.messages.estimates import Contact
@@ -21,6 +22,7 @@ class Status(AlignmentStatus):
         contact_count: How often a contact has begun.
         uncommanded: The joints on which no contact is detected, since their effort is unknown.
         drift: How well the model of each joint fits, if that is watched.
+        misfits: By joint, when it did not.
     """
 
     zero_has_moved: bool
@@ -30,3 +32,4 @@ class Status(AlignmentStatus):
     contact_count: int
     uncommanded: tuple[int, ...]
     drift: tuple[JointDrift, ...]
+    misfits: dict[int, Episode]

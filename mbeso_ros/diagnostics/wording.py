@@ -248,8 +248,8 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "There the joints cannot tell a load on it from one on the trunk, as the deviations show."
     ),
     Condition.MISFIT: (
-        "The model no longer fits {more_signals}, {when}: the motor's estimate is far beyond its "
-        "deviation, which no push on a link causes. {misfits}"
+        "The model no longer fits {more_signals}, {when}: the motor's estimate has an error "
+        "that no push on a link causes. {misfits}"
     ),
     Condition.PAST_MISFIT: (
         "The model did not fit {more_signals} {when}, and fits again since. {misfits}"

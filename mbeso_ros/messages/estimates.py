@@ -61,7 +61,7 @@ class Estimates:
         spring_excess: Each spring's torque beyond the linear one.
         presliding: The friction that each motor is taken to hold.
         imu: A floating base's mean angular velocity and specific force over the interval.
-        base_disturbance: The external force and torque on that base, in the IMU's axes.
+        base_disturbance: The external force and torque on that base, in its own axes.
         fast_torque: The same followed by the links' torques, with little lag and much noise.
         shift: What re-homed encoders add to the published position. It is None while zero.
         total_disturbance: The external torque on each body, untared, plus the known torques.

@@ -181,6 +181,7 @@ class Pipeline:
             contact_count=flags.count if flags else 0,
             uncommanded=state.verdict.uncommanded if flags else (),
             drift=self._estimation.drift(state),
+            misfits=state.drift.misfits() if state.drift else {},
         )
 
     def _collect(self, sample: AlignedSample) -> None:

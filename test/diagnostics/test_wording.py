@@ -8,7 +8,7 @@ from mbeso_ros.diagnostics.findings import ERROR, OK, WARN, Finding
 from mbeso_ros.diagnostics.health import IRREGULARITY_COUNTERS
 from mbeso_ros.diagnostics.kinds import LEVELS, Condition
 from mbeso_ros.diagnostics.wording import COUNTER_WORDS, TEMPLATES
-from mbeso_ros.estimation.drift.report import Change, Friction, JointDrift, Misfit
+from mbeso_ros.estimation.drift.report import Change, Friction, JointDrift
 
 KINDS = [*Kind, *Condition]
 LESS_FRICTION = Change("coulomb_friction", -0.6, -0.4)
@@ -34,7 +34,7 @@ FACTS = {
     "drifts": (
         JointDrift(
             "knee",
-            misfit=Misfit(3, 0, 1, ((LESS_FRICTION,),)),
+            explanations=((LESS_FRICTION,),),
             friction=Friction(0.9, 0.8, 0.0, (LESS_FRICTION,), is_at_limit=False),
         ),
     ),

@@ -67,6 +67,8 @@ class Observations(NamedTuple):
         regressors: ``phi``, along a further axis.
         estimate: ``m``, without tare or adaptation [N m].
         deviation: Its standard deviation, widened by the friction that may hold the motor [N m].
+        link_estimate: That of the joint's link, without tare [N m].
+        link_deviation: Its standard deviation [N m].
         seconds: The time that each stands for, or zero if it must not be used.
         sliding_seconds: The same, but also zero where the motor may be stuck.
     """
@@ -75,6 +77,8 @@ class Observations(NamedTuple):
     regressors: Array
     estimate: Array
     deviation: Array
+    link_estimate: Array
+    link_deviation: Array
     seconds: Array
     sliding_seconds: Array
 
@@ -205,12 +209,15 @@ class Sampler:
         if presliding is not None:
             # The observer has counted on this much, and it may be wrong about that too.
             at_rest = at_rest + np.abs(presliding)
-        deviation = middle(np.array(deviations)[:, drives.motors])
+        torque = middle(np.array(torques))
+        deviation = middle(np.array(deviations))
         return Observations(
             stamp=stamps[-1],
             regressors=np.stack([*frictions, lagged_tau, np.full(tau.shape, -1.0)], axis=-1),
-            estimate=middle(np.array(torques)[:, drives.motors]),
-            deviation=np.hypot(deviation, stuck * at_rest / self._threshold),
+            estimate=torque[:, drives.motors],
+            deviation=np.hypot(deviation[:, drives.motors], stuck * at_rest / self._threshold),
+            link_estimate=torque[:, drives.links],
+            link_deviation=deviation[:, drives.links],
             seconds=seconds,
             sliding_seconds=seconds * (stuck < SLIDING_SHARE),
         )

@@ -49,6 +49,7 @@ class Drives:
         slow: The speed below which each motor may be stuck [rad/s].
         lags: Of each motor's estimate [s].
         motors: Where the motors stand among the bodies.
+        links: Where the links do.
     """
 
     def __init__(self, config: Config) -> None:
@@ -63,6 +64,7 @@ class Drives:
         self.stiffness = mechanism.values["stiffness"]
         self.slow = config.errors.slow[:joints]
         self.motors = mechanism.motors
+        self.links = mechanism.links
         self.lags = np.maximum(config.design.lag[self.motors], config.sample_time)
 
         self._full_speed = self.slow / SPEED_MARGIN

@@ -25,23 +25,8 @@ class Change:
     share: float | None
 
 
-@dataclass(frozen=True)
-class Misfit:
-    """The time in which a joint's model did not fit, and what that looked like.
-
-    Attributes:
-        count: How often it was judged so.
-        first: The stamp of the first time [ns].
-        last: The stamp of the latest [ns].
-        explanations: Each is a set of changes that explains the motor's estimate, the best first.
-            There are several if the motion cannot tell them apart, and none if nothing explains
-            it. They are those of the present or, once the model fits again, of the worst moment.
-    """
-
-    count: int
-    first: int
-    last: int
-    explanations: tuple[tuple[Change, ...], ...]
+# A set of changes that together explain a motor's estimate.
+Explanation = tuple[Change, ...]
 
 
 @dataclass(frozen=True)
@@ -70,15 +55,17 @@ class JointDrift:
     Attributes:
         joint: Its name.
         fits: False while the monitor says that it does not.
-        level: The recent RMS of its motor's estimate [deviations], or None without the monitor.
-        misfit: What was found, if the model has not fitted at some time since the start or a reset.
+        level: The figure that ``drift.threshold`` applies to, or None without the monitor.
+        explanations: Of a misfit, the best first. There are several if the motion cannot tell them
+            apart, and none if nothing explains it. Once the model fits again, they are those of
+            the worst moment. It is None if the model has fitted ever since the start or a reset.
         friction: The adapted friction, or None without adaptation.
     """
 
     joint: str
     fits: bool = True
     level: float | None = None
-    misfit: Misfit | None = None
+    explanations: tuple[Explanation, ...] | None = None
     friction: Friction | None = None
 
 

@@ -19,15 +19,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from mbeso_ros.alignment.aligned import AlignedSample
+from mbeso_ros.alignment.episodes import Episode
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.drift import DriftRule
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.estimation.drift.adaptation import Adaptation, AdaptationState
 from mbeso_ros.estimation.drift.explanation import explain
-from mbeso_ros.estimation.drift.monitor import MonitorState, judge
+from mbeso_ros.estimation.drift.monitor import Evidence, MonitorState, judge
 from mbeso_ros.estimation.drift.observations import Observations, ObservationState, Sampler
 from mbeso_ros.estimation.drift.regressors import FRICTIONS, STIFFNESS, ZERO, Drives
-from mbeso_ros.estimation.drift.report import Change, Friction, JointDrift, Misfit, rounded
+from mbeso_ros.estimation.drift.report import Change, Explanation, Friction, JointDrift, rounded
 from mbeso_ros.messages.estimates import Estimates
 
 # The name of each change, by its place in ``x``.
@@ -43,6 +44,11 @@ class DriftState:
     observations: ObservationState
     monitor: MonitorState | None
     adaptation: AdaptationState | None
+
+    def misfits(self) -> dict[int, Episode]:
+        """Return, by joint, when its model did not fit."""
+        episodes = self.monitor.episodes if self.monitor else {}
+        return {joint: episode.snapshot() for joint, episode in episodes.items()}
 
 
 class Drift:
@@ -109,8 +115,9 @@ class Drift:
                 continue
             fits = not monitor.is_raised[:, joint].any()
             level = round(float(monitor.misfit[:, joint].max()), LEVEL_DECIMALS)
-            misfit = self._misfit(monitor, joint, fits) if joint in monitor.episodes else None
-            found.append(JointDrift(name, fits, level, misfit, friction))
+            evidence = (monitor.worst if fits else monitor.latest).get(joint)
+            explanations = self._explanations(joint, evidence) if evidence else None
+            found.append(JointDrift(name, fits, level, explanations, friction))
         return tuple(found)
 
     def _take(self, state: DriftState, batch: Observations) -> None:
@@ -123,16 +130,14 @@ class Drift:
         if state.monitor:
             judge(state.monitor, self._rule, batch, estimate, adapted)
 
-    def _misfit(self, monitor: MonitorState, joint: int, is_over: bool) -> Misfit:
-        evidence = (monitor.worst if is_over else monitor.latest)[joint]
+    def _explanations(self, joint: int, evidence: Evidence) -> tuple[Explanation, ...]:
+        friction = self._drives.friction[joint] + evidence.adapted
         # Sizes are stated against the model, so what had been adapted is added back.
         adapted = np.pad(evidence.adapted, (0, len(CHANGE_NAMES) - FRICTIONS))
-        explanations = tuple(
+        return tuple(
             tuple(self._change(joint, place, size + adapted[place]) for place, size in each.items())
-            for each in explain(evidence.sums, self._drives.friction[joint] + evidence.adapted)
+            for each in explain(evidence.sums, evidence.link_variance, friction)
         )
-        episode = monitor.episodes[joint]
-        return Misfit(episode.count, episode.first, episode.last, explanations)
 
     def _friction(self, state: AdaptationState, joint: int) -> Friction:
         assert self._adaptation
