@@ -259,8 +259,10 @@ class Health:
     def _tare_figures(self, status: Status) -> Figures:
         if not status.tare:
             return {}
-        names = self._config.model.disturbance_names
-        return {f"tare/{name}": offset for name, offset in zip(names, status.tare, strict=True)}
+        model = self._config.model
+        names = model.disturbance_names[model.published]
+        offsets = status.tare[model.published]
+        return {f"tare/{name}": offset for name, offset in zip(names, offsets, strict=True)}
 
     def _contact_figures(self, status: Status, *, estimating: bool) -> Figures:
         contact = status.contact

@@ -86,7 +86,8 @@ class RobotObserver:
     @property
     def disturbance_names(self) -> list[str]:
         """Those of an estimate's ``disturbance``."""
-        return list(self._config.model.disturbance_names)
+        model = self._config.model
+        return list(model.disturbance_names[model.published])
 
     @property
     def warnings(self) -> list[str]:
@@ -229,7 +230,7 @@ class RobotObserver:
             raise MbesoError("There is no estimate to tare. Step it first, and see health().")
         offset = self._pipeline.measure_tare()
         self._pipeline.set_tare(offset)
-        return offset
+        return offset[self._config.model.published]
 
     def clear_tare(self) -> None:
         """Undo ``tare``."""
