@@ -109,7 +109,11 @@ _CONTACT = [
 
 # The IMU of a floating base.
 _IMU = [
-    _of_robot("imu.frame", text, "The link in whose axes the IMU of a floating base reads."),
+    _of_robot(
+        "imu.frame",
+        text,
+        "The link in whose axes the IMU of a floating base reads. It may be any link.",
+    ),
     _of_robot("imu.topic", text, "Where it comes from. It may be the measurement's topic.", "imu"),
     _of_robot(
         "imu.type",
@@ -536,7 +540,8 @@ _TABLE = [
         "simulation.base",
         texts,
         "Scripts: `angular_velocity/x = <term> + ...`, up to `linear_acceleration/z`, in the IMU's "
-        "axes. They move a floating base that has no feet.",
+        "axes or, if joints move the IMU, in the trunk's. They move a floating base that has no "
+        "feet.",
     ),
     _of_robot("simulation.imu_noise", numbers, "Of each IMU signal.", 0.0, "zero or positive"),
     _of_robot("simulation.imu_bias", numbers, "Of each IMU signal.", 0.0),

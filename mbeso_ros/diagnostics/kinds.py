@@ -76,6 +76,7 @@ class Condition(str, Enum):
     READINGS_MISSING = "readings_missing"
     TOO_OLD_TO_COMMAND = "too_old_to_command"
     JOINT_FAULT = "joint_fault"
+    JOINT_BEYOND_RANGE = "joint_beyond_range"
     EFFORT_NOT_FINITE = "effort_not_finite"
     COMMAND_UNGUARDED = "command_unguarded"
     GUARD_INTERRUPTED = "guard_interrupted"
@@ -167,6 +168,7 @@ LEVELS: dict[Kind | Condition, int] = {
     Condition.READINGS_MISSING: WARN,
     Condition.TOO_OLD_TO_COMMAND: WARN,
     Condition.JOINT_FAULT: ERROR,
+    Condition.JOINT_BEYOND_RANGE: ERROR,
     Condition.EFFORT_NOT_FINITE: ERROR,
     Condition.COMMAND_UNGUARDED: ERROR,
     Condition.GUARD_INTERRUPTED: WARN,

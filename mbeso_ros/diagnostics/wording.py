@@ -169,9 +169,9 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "with such motion too."
     ),
     Kind.OUTSIDE_TRANSMISSION: (
-        "{signals} left the range of model.transmission {when}, or came too near a dead centre for "
-        "its position to be found from the motor's side, so its estimate is less certain. Keep the "
-        "joint inside that range, or widen the range."
+        "{signals} left the range of model.transmission_curves {when}, or came too near a dead "
+        "centre to be placed from the motor's side. Its estimate is less certain there, and no "
+        "controller acts on it. Keep the joint inside that range, or widen the range."
     ),
     Kind.DRIVER_STUCK: (
         "The driver seems frozen {when}: every reading and every effort on '{topic}' repeats to "
@@ -337,6 +337,10 @@ TEMPLATES: dict[Kind | Condition, str] = {
     Condition.JOINT_FAULT: (
         "The joint controller has stopped, because {reason}. It only damps, and then gives zero. "
         "Check the encoders and their zeros, and then call ~/enable_joint_control again."
+    ),
+    Condition.JOINT_BEYOND_RANGE: (
+        "A joint is beyond the range of model.transmission_curves, so the joint controller only "
+        "damps, and then gives zero. It controls again once the joint is back."
     ),
     Condition.EFFORT_NOT_FINITE: (
         "The joint controller's effort overflowed, so it has disabled itself. Check "

@@ -24,6 +24,7 @@ class Cause(Enum):
     FIRST_EFFORT = "the first effort of a joint that is judged has just come"
     FIRST_MOTOR_EFFORT = "the first effort of any motor has just come"
     EFFORTS_STOPPED = "the efforts have stopped, or are all zero"
+    BEYOND_RANGE = "a joint is beyond the range of its transmission's curve"
     NOT_FINITE = "the wrench is not a finite number"
 
     # Faults, which are only looked for if there is a controller. The checks in ``faults/`` do that.

@@ -130,6 +130,10 @@ class Identity(Coordinates):
         self._sample_time = config.sample_time
         efforts = len(config.input.signals)
         self.drive = np.eye(efforts)
+        # Without an effort, the observer's motors trail the true ones, so the readings place them.
+        self._from_sensors = None
+        if isinstance(model, JointModel) and not config.has_effort:
+            self._from_sensors = model.from_sensors
         self._model = None
         if isinstance(model, JointModel) and model.losses.from_readings:
             self._model = model
@@ -178,7 +182,10 @@ class Identity(Coordinates):
         )
 
     def motion(self, block: Transformed, states: Array) -> tuple[Array, Callable[[], Array]]:
-        return states[:, self._positions], lambda: states[:, self._velocities]
+        positions = states[:, self._positions]
+        if self._from_sensors is not None:
+            positions = block.outputs.dot(self._from_sensors.T)
+        return positions, lambda: states[:, self._velocities]
 
     def outputs_of(self, readings: Array) -> Array:
         model = self._model

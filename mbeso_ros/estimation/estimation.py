@@ -3,6 +3,7 @@
 =======================  ====================================================
 ``Estimator``            the state and the external torques
 ``TotalDisturbance``     their sum with the known torques, and the accelerations
+``LinkageErrors``        those torques, beyond the range of a linkage's curve
 ``Tare``                 the external torques' zero
 ``BrakeCheck``           whether they are only the brakes' torques
 ``VarianceModel``        their standard deviations
@@ -44,6 +45,7 @@ from mbeso_ros.estimation.faults.checks import FaultChecks
 from mbeso_ros.estimation.faults.recovery import Evidence
 from mbeso_ros.estimation.faults.signals import SignalState
 from mbeso_ros.estimation.imu_frame import ImuFrameCheck, ImuFrameState
+from mbeso_ros.estimation.linkage_errors import LinkageErrors
 from mbeso_ros.estimation.payload import PayloadEstimator, PayloadState
 from mbeso_ros.estimation.tare import Tare, TareState
 from mbeso_ros.estimation.total_disturbance import TotalDisturbance, TotalDisturbanceState
@@ -121,6 +123,9 @@ class Estimation:
         self._brakes = None
         if isinstance(model, JointModel) and not config.base and model.heaviest:
             self._brakes = BrakeCheck(model)
+        self._linkages = None
+        if isinstance(model, JointModel) and model.mechanism.is_curved:
+            self._linkages = LinkageErrors(model)
         self._validity = Validity(config)
         self.payload = PayloadEstimator(config) if is_robot else None
 
@@ -213,6 +218,8 @@ class Estimation:
             total, acceleration = self._total.update(state.total, samples, estimates)
             estimates.total_disturbance = total
             estimates.acceleration = acceleration
+        if self._linkages:
+            self._linkages.correct(estimates)
         untared = estimates.disturbance
         estimates.disturbance = self.tare.subtract(state.tare, untared)
         if self._brakes:

@@ -148,7 +148,7 @@ class Estimator:
     def _note_ranges(self, state: EstimatorState, estimates: Estimates, curved: Mechanism) -> None:
         """Note the joints that are beyond the range of their linkages' curves."""
         distances = curved.transmission.beyond_range(estimates.position[:, curved.links])
-        for row in np.flatnonzero(distances.any(axis=1)):
+        for row in np.flatnonzero(distances.any(axis=1)).tolist():
             joints = np.flatnonzero(distances[row]).tolist()
             state.outside_transmission.note(estimates.stamps[row], joints)
 

@@ -30,6 +30,7 @@ from mbeso_ros.estimation.causes import Cause
 from mbeso_ros.estimation.faults.recovery import Evidence, Recovery, RecoveryState
 from mbeso_ros.estimation.lag import settling_times
 from mbeso_ros.messages.estimates import Estimates
+from mbeso_ros.models.joints import JointModel
 
 # The share of a transient that may be left when a contact is judged again...
 CONTACT_BAND = 0.02
@@ -99,6 +100,9 @@ class Validity:
 
     def __init__(self, config: Config) -> None:
         self._model = config.model
+        self._curved = None
+        if isinstance(config.model, JointModel) and config.model.mechanism.is_curved:
+            self._curved = config.model.mechanism
         self._waits = settling_waits(config)
         self._has_feet = bool(config.base and config.base.feet)
         self._timeout = config.settings.control_timeout
@@ -129,11 +133,17 @@ class Validity:
         wrenches = None
         if self._waits[Cause.NOT_FINITE] and all_wrenches is not None:
             wrenches = all_wrenches.tolist()
+        is_far_out = None
+        if self._curved:
+            poses = estimates.position[:, self._curved.links]
+            is_far_out = self._curved.transmission.is_far_out(poses)
         verdicts = []
         for row, sample in enumerate(samples):
             causes = self._causes_in_timing(state, sample, estimates, row)
             if braked[row]:
                 causes.append(Cause.BRAKES)
+            if is_far_out is not None and is_far_out[row]:
+                causes.append(Cause.BEYOND_RANGE)
             if not imu_is_good[row]:
                 causes.append(Cause.IMU)
             if sample.missing_efforts or state.missing_efforts:
@@ -278,6 +288,7 @@ def _control_waits(config: Config) -> dict[Cause, float]:
         Cause.OUTAGE,
         Cause.BRAKES,
         Cause.IMU,
+        Cause.BEYOND_RANGE,
         Cause.NOT_FINITE,
     ]
     if config.model.type == "rigid" and not config.input.is_optional:

@@ -190,6 +190,8 @@ class JointOutlet:
         for cause in self._causes:
             if cause is Cause.OUTAGE:
                 found.append(Finding(Condition.READINGS_MISSING))
+            elif cause is Cause.BEYOND_RANGE:
+                found.append(Finding(Condition.JOINT_BEYOND_RANGE))
             elif cause is not Cause.NO_REFERENCE:
                 found.append(Finding(Condition.JOINT_FAULT, reason=cause.value))
         self._worst_age = 0

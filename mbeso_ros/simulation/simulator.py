@@ -66,8 +66,8 @@ class Simulator:
                 ("simulation.disturbances", self.model.disturbance_names),
             )
         )
-        self._noise = config.per_measurement("simulation.noise")
-        self._resolution = config.per_measurement("simulation.resolution")
+        self._noise = config.sensor_errors("simulation.noise")
+        self._resolution = config.sensor_errors("simulation.resolution")
         self._coarse = np.flatnonzero(self._resolution)
         self._random = np.random.default_rng(settings["simulation.seed"])
         self._flicker = _FLICKER if config.control else 0.0

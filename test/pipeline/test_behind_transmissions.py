@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -169,14 +170,31 @@ def test_near_a_dead_centre_the_deviation_grows_and_no_number_is_huge(sensors):
     assert np.mean(np.abs(found - hand) < 2 * deviation + 0.1) > 0.95
 
 
-def test_beyond_a_curves_range_the_deviation_covers_the_error_and_the_joint_is_named():
-    observer = RobotObserver(CRANK.parameters(reach=0.4) | {"deviation.floor": 0.03})
-    estimates = observer.run(*recorded(CRANK))
-    is_free = (estimates.time > 0.3) & (estimates.time < 1.0)
-    errors = np.abs(estimates.disturbance[is_free, 0])
-    assert errors.max() > 0.5
-    assert np.mean(errors < 2 * estimates.deviation[is_free, 0]) > 0.9
-    assert "knee left the range" in str(observer.health())
+def test_beyond_a_curves_range_the_effort_stands_in_for_the_spring():
+    """The tangent misses the crank by up to 0.02 rad, which is 10 N m of the spring."""
+    observer = RobotObserver(CRANK.parameters(reach=0.3) | {"deviation.floor": 0.03})
+    times, readings, efforts = recorded(CRANK)
+    estimates = observer.run(times, readings, efforts)
+    errors = np.abs(push_errors(estimates, PUSH, slice(1)))
+    deviations = np.abs(push_errors(deviations_of(estimates), 0.0, slice(1)))
+    assert np.abs(readings[:, 0]).max() > 0.6 and errors.max() < 1.5
+    assert np.mean(errors < 2 * deviations) > 0.95
+    assert "knee left the range" in observer.health().message
+
+
+def deviations_of(estimates):
+    return SimpleNamespace(time=estimates.time, disturbance=estimates.deviation)
+
+
+def test_far_beyond_the_range_a_controller_gets_no_wrench(tmp_path):
+    pytest.importorskip("pinocchio", reason="a URDF model needs Pinocchio")
+    hand = {"wrench.frames": ["knee_link"], "control.frame": "knee_link"}
+    parameters = CRANK.parameters(reach=0.3) | pendulums_urdf(CRANK, tmp_path) | hand
+    times, readings, efforts = recorded(CRANK)
+    columns = RobotObserver(parameters).run(times, readings, efforts).columns()
+    torque = columns["control_wrench/torque/y"]
+    is_far_out = np.abs(readings[:, 0]) > 0.36
+    assert is_far_out[1000:].any() and not torque[is_far_out].any() and torque.min() < -3
 
 
 def test_a_wrapping_motor_starts_on_the_turn_that_its_link_shows():

@@ -51,8 +51,9 @@ class ImuWatch:
     """
 
     def __init__(self, config: Config) -> None:
-        assert config.base and isinstance(config.model, RobotModel)
-        self._model = config.model
+        assert config.base
+        # The model is reached through this, since a copy of the pipeline builds its own.
+        self._config = config
         body = config.base.body
         self.episodes = {kind: Episode() for kind in _KINDS}
         self._has_feet = bool(config.base.feet)
@@ -76,7 +77,6 @@ class ImuWatch:
         self._frozen_pose: Sequence[float] | None = None
 
         # Units and mounting, with the steps' readings since the last update and their length [s].
-        self._mount = body.mount
         self._up_in_base = -body.linkage.gravity_vector @ body.base_pose[:3, :3]
         self._up: list[float] = self._up_in_base.tolist()
         self._gravity = GravityCheck(checks_tilt=not self._has_feet)
@@ -165,9 +165,11 @@ class ImuWatch:
         count = len(self._pending)
         means = [sum(column) / count for column in zip(*self._pending, strict=True)]
         gravity = self._gravity
-        if self._mount and gravity.checks_tilt:
-            positions = self._model.body_positions(np.array([sample.readings]))
-            rotation = self._mount.rotations(positions[:, self._model.mechanism.links])[0]
+        model = self._config.model
+        assert isinstance(model, RobotModel) and model.base
+        if model.base.mount and gravity.checks_tilt:
+            positions = model.body_positions(np.array([sample.readings]))
+            rotation = model.base.mount.rotations(positions[:, model.mechanism.links])[0]
             self._up = self._up_in_base.dot(rotation).tolist()
         gravity.update(means[:3], means[3:], self._up, self._pending_seconds)
         self._pending = []

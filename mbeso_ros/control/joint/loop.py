@@ -7,7 +7,8 @@
 - Behind a transmission, the reference is the joints' and the loops are the springs'. With its
   Jacobian J, a desired torque r becomes ``J^-T r``. At a dead centre that fades to zero.
 - The effort is limited. The law's observer gets the limited effort, and so cannot wind up.
-- Without readings or a reference, or after a fault, it only damps the motor, and then gives zero.
+- Without readings or a reference, beyond a linkage's range, or after a fault, it only damps the
+  motor, and then gives zero.
 """
 
 from __future__ import annotations
@@ -271,6 +272,10 @@ class JointLoop:
             is_read = has_reading or state.mode is Mode.CONTROLLING
             if state.unread_for > self._control.timeout or not is_read:
                 state.cause = Cause.OUTAGE
+            elif self._transmission.curves and self._transmission.is_far_out(
+                state.angles[self._links]
+            ):
+                state.cause = Cause.BEYOND_RANGE
             else:
                 state.cause = Cause.NO_REFERENCE if reference is None else None
 

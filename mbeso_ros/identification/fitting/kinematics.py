@@ -47,15 +47,21 @@ DIRECTION_BANDS = 4
 SLIDING_SHARE = 0.01
 # A joint shows its transmission only if it travels this far [rad]. A clamp yields by less.
 LEAST_TRAVEL = 0.1
-# The terms with which a further joint is first tried.
-FIRST_TERMS = CANDIDATES[2]
-# The simplest curve is taken whose error is within this factor of the best one's.
+# A further joint is first tried with a constant ratio...
+STRAIGHT = CANDIDATES[0]
+# ... and with that and the first harmonic.
+FIRST_CURVE = CANDIDATES[2]
+# The simplest curve is taken whose error is within this factor of the best one's...
 SIMPLER_TOLERANCE = 1.1
+# ... and a constant ratio within this one, since a real gear's friction easily passes for a curve.
+STRAIGHT_TOLERANCE = 1.5
 # A transmission, and each further joint in it, must divide the cross-validated error by this.
 LEAST_IMPROVEMENT = 2.0
 # A slope that is this near to 1 or to 0 may be an encoder's error. The eccentricity terms are
 # for those: a magnetic encoder that is 0.3 degrees off twice a turn has a slope of 1 +/- 0.01.
 ENCODER_SLOPE = 0.04
+# A direct drive that leaves less than this share of the link's motion has no such slope.
+DIRECT_SHARE = 0.002
 # In free motion, even a soft spring is wound by less than this share of its link's travel.
 MOST_DEFLECTION_SHARE = 0.5
 # A curve is believed beyond its recorded range while its standard error is below this many times
@@ -151,12 +157,21 @@ class MotorRegression:
         if self._motor not in moving:
             return None
         direct = self._cross_validated(self._drive, self._target - self.angles[:, self._motor])
+        if direct < DIRECT_SHARE * self.angles[:, self._motor].std():
+            return None
         terms = self._with_best_terms({}, self._motor)
         while others := [joint for joint in moving if joint not in terms]:
-            errors = [self._error(terms | {joint: FIRST_TERMS}) for joint in others]
-            if LEAST_IMPROVEMENT * min(errors) > self._error(terms):
+            # While a joint is missing, the others' curves may have bent to make up for it.
+            tried = [
+                before | {joint: first}
+                for before in (terms, dict.fromkeys(terms, STRAIGHT))
+                for first in (STRAIGHT, FIRST_CURVE)
+                for joint in others
+            ]
+            wider = min(tried, key=self._error)
+            if LEAST_IMPROVEMENT * self._error(wider) > self._error(terms):
                 break
-            terms[others[int(np.argmin(errors))]] = FIRST_TERMS
+            terms = wider
         # A joint's curve can only be judged once the other joints are in, so each is chosen again.
         for joint in list(terms) if len(terms) > 1 else ():
             terms = self._with_best_terms(terms, joint)
@@ -213,7 +228,9 @@ class MotorRegression:
 
     def _with_best_terms(self, terms: Terms, joint: int) -> Terms:
         errors = np.array([self._error(terms | {joint: each}) for each in CANDIDATES])
-        return terms | {joint: CANDIDATES[np.argmax(errors <= SIMPLER_TOLERANCE * errors.min())]}
+        is_good = errors <= SIMPLER_TOLERANCE * errors.min()
+        is_good[0] = errors[0] <= STRAIGHT_TOLERANCE * errors.min()
+        return terms | {joint: CANDIDATES[np.argmax(is_good)]}
 
     def _by_fold(self, design: Array, target: Array) -> Array:
         """Return the values that are fitted without each fold, a row each."""

@@ -38,11 +38,11 @@ class Curve:
 
     def __init__(self, angles: Array, values: Array) -> None:
         spline = CubicSpline(angles, values)
-        first_tangent = [values[0], spline(angles[0], 1), 0.0, 0.0]
-        last_tangent = [values[-1], spline(angles[-1], 1), 0.0, 0.0]
+        first_tangent = np.array([values[0], spline(angles[0], 1), 0.0, 0.0])
+        last_tangent = np.array([values[-1], spline(angles[-1], 1), 0.0, 0.0])
         self.knots = angles
         self.starts = np.concatenate([angles[:1], angles])
-        self.pieces = np.vstack([first_tangent, spline.c[::-1].T, last_tangent])
+        self.pieces: Array = np.vstack([first_tangent, spline.c[::-1].T, last_tangent])
         self._surveyed_angles = np.linspace(angles[0], angles[-1], SURVEY_POINTS)
         self.survey = self.at(self._surveyed_angles)
 

@@ -33,6 +33,12 @@ from mbeso_ros.models.transmissions.parsing import parse_curve, parse_sum, parse
 
 # With a higher condition number of R, some motion of the joints hardly moves any motor.
 WORST_CONDITION = 1e3
+# Beyond its range, a curve is taken to bend as much as it does within it, and by at least this
+# much, which is what a crank does at 30 degrees from square [1/rad].
+LEAST_CURVATURE = 0.5
+# No controller acts on a joint that is further than this beyond its curve's range [rad]. Up to
+# there, the tangent misplaces the spring's end by about a milliradian.
+RANGE_TOLERANCE = 0.05
 
 
 class Transmission:
@@ -84,6 +90,14 @@ class Transmission:
         """The groups of joints that share motors. Most joints are a group of their own."""
         return [np.asarray(each).tolist() for each in groups(self.matrix)]
 
+    @cached_property
+    def bend_beyond_range(self) -> Array:
+        """For each joint, the curvature that its tangent may miss beyond its range [1/rad]."""
+        curvatures = np.zeros(len(self.matrix))
+        for joint, curve in self.curves.items():
+            curvatures[joint] = max(np.abs(curve.survey.curvature).max(), LEAST_CURVATURE)
+        return curvatures
+
     def shape(self, angles: Array) -> Shape:
         """Return g, g' and g'' for each joint."""
         found = Shape(angles.copy(), np.ones(angles.shape), np.zeros(angles.shape))
@@ -124,6 +138,10 @@ class Transmission:
             angle = angles[..., joint]
             distances[..., joint] = np.abs(angle - np.clip(angle, curve.knots[0], curve.knots[-1]))
         return distances
+
+    def is_far_out(self, angles: Array) -> Array:
+        """Return, for each instant, whether any joint is too far outside for a controller."""
+        return np.asarray(self.beyond_range(angles).max(axis=-1) > RANGE_TOLERANCE)
 
 
 def inverse_slope(slope: Array) -> Array:

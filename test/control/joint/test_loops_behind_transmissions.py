@@ -68,6 +68,21 @@ def test_through_a_dead_centre_the_spring_is_not_wound_without_bound():
     assert np.abs(efforts).max() < 30
 
 
+def test_beyond_the_curves_range_it_lets_go_and_then_controls_again():
+    plant = Plant(CRANK)
+    controller = JointController(tuned(CRANK))
+    effort = np.zeros(1)
+    causes = []
+    for sample in range(1500):
+        answer = controller.step(sample * PERIOD, plant.read(), torque=2.0)
+        causes.append(controller.cause)
+        led_to = 1.4 * np.sin(2 * sample * PERIOD)
+        plant.step(effort, 400 * (led_to - plant.q) - 12 * plant.speed)
+        effort = answer
+        assert abs(plant.q[0]) < 1.26 or "beyond the range" in controller.cause
+    assert any(causes) and controller.mode == "controlling"
+
+
 def test_the_stiffness_that_is_stated_is_stable_in_the_linkages_weakest_pose():
     rig = replace(CRANK, weight=0.0)
     (joint,) = loop_summary(Config(tuned(rig)))["joints"].values()
