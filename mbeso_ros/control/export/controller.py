@@ -9,6 +9,7 @@ import numpy as np
 from mbeso_ros.config.config import Config
 from mbeso_ros.control.export.observer import longest_gap
 from mbeso_ros.control.export.syntax import Filling, Precision, flags_where, structs
+from mbeso_ros.control.export.transmission import has_transmission
 from mbeso_ros.control.joint import loop
 from mbeso_ros.control.joint.law import ORDER
 from mbeso_ros.models.joints import JointModel
@@ -72,6 +73,7 @@ def controller_filling(config: Config, precision: Precision) -> Filling:
         "share_to_move": precision.number(loop.SHARE_TO_MOVE),
         "leap_factor": precision.number(loop.LEAP_FACTOR),
         "leap_speed": precision.number(loop.LEAP_SPEED),
+        "link_end_speed": "loop->link_end_speed" if has_transmission(model) else "loop->link.x[1]",
         "follows_motor": ", ".join(map(str, follows_motor)),
     }
     return Filling(flags_where(controller=True, has_delay=law.delay_samples), texts)

@@ -19,6 +19,7 @@ from mbeso_ros.control.export.syntax import (
     structs,
     weighted_sum,
 )
+from mbeso_ros.control.export.transmission import has_transmission
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.joints import POSITIONS, JointModel
 from mbeso_ros.models.model import Model
@@ -31,11 +32,16 @@ SETTLED_SHARE = 1e-3
 def observer_filling(config: Config, precision: Precision) -> Filling:
     """Return the sizes and the matrices."""
     model = config.model
-    parts = relative_parts(config.design, _published_states(model))
+    disturbance_names = model.disturbance_names[model.published]
+    published = np.arange(len(model.disturbance_names))[model.published]
+    # The losses follow the efforts. ``transmission_losses.c`` passes them as their change.
+    losses = np.arange(len(config.input.signals), config.design.plant.input_count)
+    by_change = losses if has_transmission(model) else losses[:0]
+    parts = relative_parts(config.design, _published_states(model), published, by_change)
     if not model.joints:
         # A joint's own coordinates are well conditioned, and keep its speed apart from its torques.
         parts = [part.triangular() for part in parts]
-    output_names = [*model.state_columns, *(f"{n} disturbance" for n in model.disturbance_names)]
+    output_names = [*model.state_columns, *(f"{n} disturbance" for n in disturbance_names)]
     settling_time = config.design.settling_time(SETTLED_SHARE).max()
 
     # C has no empty arrays, and all parts share one struct, so the smaller ones are padded.
@@ -68,12 +74,13 @@ def observer_filling(config: Config, precision: Precision) -> Filling:
         for row, name in enumerate(output_names)
     ]
     part_names = [output_names[part.outputs[0]].removesuffix("/position") for part in parts]
+    is_bent = isinstance(model, JointModel) and model.mechanism.senses_through_curves
     texts = {
         "sample_time": precision.number(config.sample_time),
         "state_count": str(len(model.state_columns)),
         "state_names": index_comment(list(model.state_columns)),
-        "disturbance_count": str(len(model.disturbance_names)),
-        "disturbance_names": index_comment(model.disturbance_names),
+        "disturbance_count": str(len(disturbance_names)),
+        "disturbance_names": index_comment(disturbance_names),
         "input_count": str(max(config.design.plant.input_count, 1)),
         "part_count": str(len(parts)),
         "order": str(order),
@@ -83,6 +90,7 @@ def observer_filling(config: Config, precision: Precision) -> Filling:
         "parts": structs(part_names, [members(part) for part in parts]),
         "steady_lines": "\n".join(steady_lines),
         "settling_samples": str(math.ceil(settling_time / config.sample_time) + order),
+        "unwrap": "unwrap_bent" if is_bent else "unwrap",
         "longest_gap": str(longest_gap(config)),
     }
     return Filling(flags_where(joints=model.joints), texts)
@@ -96,7 +104,8 @@ def longest_gap(config: Config) -> int:
 def _published_states(model: Model) -> Array:
     """Return the matrix from the plant's state to that of ``RobotObserver``.
 
-    The latter ends with the linear torque of each spring, ``k (motor - link)``.
+    The latter ends with the linear torque of each spring, ``k (motor - link)``. Behind a
+    transmission, ``amend_estimate`` replaces that by the torque at the joint.
     """
     identity = np.eye(model.state_count)
     if not (isinstance(model, JointModel) and model.mechanism.elastic):
@@ -116,7 +125,7 @@ def _steady_gain(model: Model, parts: list[RelativePart], output_count: int) -> 
         state = np.zeros((model.state_count, len(model.sensing)))
         state[POSITIONS] = model.from_sensors
         disturbance = model.mechanism.stiffness @ model.from_sensors
-        return np.vstack([_published_states(model) @ state, disturbance])
+        return np.vstack([_published_states(model) @ state, disturbance[model.published]])
     gain = np.zeros((output_count, len(model.sensing)))
     for part in parts:
         gain[np.ix_(part.outputs, part.sensors)] = part.steady_gain

@@ -14,6 +14,10 @@ The rest, ``z = s - S y``, depends only on how the readings change::
 Only ``y[k+1] - y[k]`` and ``G y[k]`` then need double precision. ``T - I`` is stored because the
 diagonal of T is near one at a high sample rate, where rounding would move the eigenvalues.
 
+An input w that is as large as the readings is kept out of z in the same way. With its columns
+``B_w`` and ``S_w = (I - T)^-1 B_w``, the state is ``z[k] = s[k] - S y[k] - S_w w[k-1]``. Its step then
+has ``-T S_w (w[k] - w[k-1])`` in place of ``B_w w[k]``, and the estimate gains ``R S_w w[k-1]``.
+
 Repeated eigenvalues are still sensitive: rounding a full matrix can make an observer unstable. So
 z may be turned into the coordinates in which T is triangular (its real Schur form). The eigenvalues
 are then on the diagonal, and rounding moves them no further than it does any number.
@@ -43,7 +47,7 @@ class RelativePart:
         inputs: Which of the plant's inputs.
         outputs: Which of the outputs it gives.
         decay: ``T - I``.
-        from_input: B.
+        from_input: B, but ``-T S_w`` for the inputs that are passed as their change.
         from_change: ``-S``.
         readout: R, with a row for each of its outputs.
         steady_gain: G, the same.
@@ -76,28 +80,42 @@ class RelativePart:
         )
 
 
-def relative_parts(design: ObserverDesign, from_state: Array) -> list[RelativePart]:
-    """Return the parts of an observer whose outputs are ``[from_state x; f]``.
+def relative_parts(
+    design: ObserverDesign, from_state: Array, published: Array, by_change: Array
+) -> list[RelativePart]:
+    """Return the parts of an observer whose outputs are ``[from_state x; f[published]]``.
 
     Args:
         design: It estimates the state x and the disturbance f.
         from_state: No row of it may join the states of two parts.
+        published: The indices of some disturbances, in rising order.
+        by_change: Those of the inputs w. The caller adds their ``R S_w w`` to the estimate.
     """
-    return [_relative(part, design.plant.B, from_state) for part in design.parts]
+    B = design.plant.B
+    return [_relative(part, B, from_state, published, by_change) for part in design.parts]
 
 
-def _relative(part: Part, B: Array, from_state: Array) -> RelativePart:
+def _relative(
+    part: Part, B: Array, from_state: Array, published: Array, by_change: Array
+) -> RelativePart:
     observer = part.solution.observer
     decay = observer.transition - np.eye(len(observer.transition))
     steady_state = np.linalg.solve(-decay, observer.from_y)
     inputs = np.flatnonzero(B[part.states].any(axis=0))
+    from_input = observer.from_state @ B[np.ix_(part.states, inputs)]
+    is_change = np.isin(inputs, by_change)
+    from_input[:, is_change] = observer.transition @ np.linalg.solve(
+        decay, from_input[:, is_change]
+    )
 
     # The matrix from the part's own [x; f] to its outputs.
     rows = np.flatnonzero(from_state[:, part.states].any(axis=1))
     state_count = len(part.states)
-    mixing = np.zeros((len(rows) + len(part.disturbances), len(observer.readout)))
+    is_published = np.isin(part.disturbances, published)
+    places = np.searchsorted(published, part.disturbances[is_published])
+    mixing = np.zeros((len(rows) + len(places), len(observer.readout)))
     mixing[: len(rows), :state_count] = from_state[np.ix_(rows, part.states)]
-    mixing[len(rows) :, state_count:] = np.eye(len(part.disturbances))
+    mixing[len(rows) :, state_count:] = np.eye(len(part.disturbances))[is_published]
 
     readout = mixing @ observer.readout
     direct = mixing @ observer.direct
@@ -107,12 +125,12 @@ def _relative(part: Part, B: Array, from_state: Array) -> RelativePart:
     return RelativePart(
         sensors=part.sensors,
         inputs=inputs,
-        outputs=np.concatenate([rows, len(from_state) + part.disturbances]),
+        outputs=np.concatenate([rows, len(from_state) + places]),
         decay=decay,
-        from_input=observer.from_state @ B[np.ix_(part.states, inputs)],
+        from_input=from_input,
         from_change=-steady_state,
         readout=readout,
         steady_gain=steady_gain,
         expected=observer.expected,
-        at_start=np.pad(-observer.from_disturbance, ((0, 0), (len(rows), 0))),
+        at_start=np.pad(-observer.from_disturbance[:, is_published], ((0, 0), (len(rows), 0))),
     )

@@ -13,7 +13,10 @@ import numpy as np
 
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
+from mbeso_ros.control.export.self_test_motion import LinkMotion
+from mbeso_ros.control.export.signals import effort_names
 from mbeso_ros.control.export.syntax import DOUBLE, Filling, Precision, structs
+from mbeso_ros.control.export.transmission import has_transmission
 from mbeso_ros.control.joint.controller import JointController
 from mbeso_ros.control.joint.law import TorqueLaw
 from mbeso_ros.core.arrays import Array
@@ -44,7 +47,7 @@ LONGEST_PERIOD = 10_000
 # In single precision the links stand this far from zero, where a float could not resolve their
 # motion [rad or m].
 FAR_ANGLE = 600.0
-# Each link swings by this much [rad or m].
+# Each link swings by this much, unless it has a curve to swing through [rad or m].
 SWING = 0.1
 # The springs and the motors carry up to this [N m or N].
 TORQUE = 2.0
@@ -66,10 +69,12 @@ DAMPER_TIME = 0.01
 def self_test_filling(config: Config, precision: Precision) -> Filling:
     """Return the test signals' constants, and what Python makes of those signals."""
     period = min(max(round(PERIOD / config.sample_time), SHORTEST_PERIOD), LONGEST_PERIOD)
-    texts = {"period": str(period), "checkpoints": str(CHECKPOINTS)}
+    pace = _pace(config, precision, period)
+    period *= pace
+    texts = {"period": str(period), "checkpoints": str(CHECKPOINTS), "control_pace": str(pace)}
     texts |= _observer_texts(config, precision, period)
     if config.joint_control:
-        texts |= _controller_texts(config, precision, period)
+        texts |= _controller_texts(config, precision, period, pace)
     return Filling(texts=texts)
 
 
@@ -78,6 +83,18 @@ def wave(samples: Array | int, number: int, period: int) -> Array:
     phase = (samples + number * (period // 7)) % period / period
     centred = 2 * phase - 1
     return np.asarray(4 * centred * (1 - np.abs(centred)))
+
+
+def _pace(config: Config, precision: Precision, period: int) -> int:
+    """Return by what factor the period is stretched, for links that swing through a whole curve.
+
+    They then move no faster than other links do. The controller's test is too short for that, and
+    so runs through the same waves faster by this factor.
+    """
+    if not has_transmission(config.model):
+        return 1
+    widest = _link_motion(config, precision).swings.max()
+    return min(math.ceil(widest / SWING), LONGEST_PERIOD // period)
 
 
 def _unscreened(config: Config) -> Settings:
@@ -91,16 +108,13 @@ def _observer_texts(config: Config, precision: Precision, period: int) -> dict[s
     first = _samples_to_agree(config)
     checked = first + spacing * np.arange(1, CHECKPOINTS + 1)
     # With a delay below -1, each estimate answers an earlier sample than the call's.
-    waited = max(-1 - config.input_delay, 0) if config.input.signals else 0
+    waited = max(-1 - config.input_delay, 0) if effort_names(config) else 0
     samples = np.arange(checked[-1] + 1)
     moving = np.maximum(samples - first, 0)
 
-    center, swings = _motion(config, precision)
-    sensor_count = len(center)
-    own_waves = np.transpose([wave(moving, i, period) for i in range(sensor_count)])
-    group = _sensors_per_group(config)
-    shared_waves = own_waves[:, np.arange(sensor_count) // group * group]
-    readings = center + swings[0] * shared_waves + swings[1] * own_waves
+    make_readings = _transmitted_readings if has_transmission(config.model) else _direct_readings
+    readings, texts = make_readings(config, precision, moving, period)
+    sensor_count = readings.shape[1]
 
     # Unsigned efforts are kept positive, so that the test needs no encoding.
     effort_size = TORQUE / np.abs(config.input.scale)
@@ -111,8 +125,29 @@ def _observer_texts(config: Config, precision: Precision, period: int) -> dict[s
         efforts[:, i] = effort_center[i] + size * wave(moving, sensor_count + i, period)
 
     observer = RobotObserver(_unscreened(config))
-    estimates = observer.run(samples * config.sample_time, _raw(config, readings), efforts)
+    times = samples * config.sample_time
+    estimates = observer.run(times, _raw(config, readings), efforts if config.has_effort else None)
     results = np.hstack([estimates.state, estimates.disturbance])[checked - waited]
+    return texts | {
+        "effort_centers": DOUBLE.array(effort_center),
+        "effort_sizes": DOUBLE.array(effort_size),
+        "samples_at_rest": str(first),
+        "spacing": str(spacing),
+        "estimates": DOUBLE.array(results),
+        "estimate_tolerances": DOUBLE.array(_tolerances(results, precision)),
+    }
+
+
+def _direct_readings(
+    config: Config, precision: Precision, samples: Array, period: int
+) -> tuple[Array, dict[str, str]]:
+    """Return a row of scaled readings for each sample, and the tables that the C makes them of."""
+    center, swings = _motion(config, precision)
+    sensor_count = len(center)
+    own_waves = np.transpose([wave(samples, i, period) for i in range(sensor_count)])
+    group = _sensors_per_group(config)
+    shared_waves = own_waves[:, np.arange(sensor_count) // group * group]
+    readings = center + swings[0] * shared_waves + swings[1] * own_waves
     sensors = [
         {
             "center": DOUBLE.number(center[i]),
@@ -123,16 +158,30 @@ def _observer_texts(config: Config, precision: Precision, period: int) -> dict[s
         }
         for i in range(sensor_count)
     ]
-    return {
+    return readings, {
         "test_sensors": structs(config.measurement.signals, sensors),
         "sensors_per_group": str(group),
-        "effort_centers": DOUBLE.array(effort_center),
-        "effort_sizes": DOUBLE.array(effort_size),
-        "samples_at_rest": str(first),
-        "spacing": str(spacing),
-        "estimates": DOUBLE.array(results),
-        "estimate_tolerances": DOUBLE.array(_tolerances(results, precision)),
     }
+
+
+def _transmitted_readings(
+    config: Config, precision: Precision, samples: Array, period: int
+) -> tuple[Array, dict[str, str]]:
+    """The same for joints behind transmissions."""
+    motion = _link_motion(config, precision)
+    of_links, of_springs = _joint_waves(samples, len(motion.centers), period)
+    return motion.readings(of_links, motion.deflections * of_springs), motion.texts()
+
+
+def _link_motion(config: Config, precision: Precision) -> LinkMotion:
+    assert isinstance(config.model, JointModel)
+    return LinkMotion(config, _center_angle(config.model, precision), SWING, TORQUE)
+
+
+def _joint_waves(samples: Array | int, joint_count: int, period: int) -> tuple[Array, Array]:
+    """Return a wave for each joint's link, and another for its torque, along the last axis."""
+    waves = np.transpose([wave(samples, number, period) for number in range(2 * joint_count)])
+    return waves[..., 0::2], waves[..., 1::2]
 
 
 def _samples_to_agree(config: Config) -> int:
@@ -193,7 +242,9 @@ def _tolerances(results: Array, precision: Precision) -> Array:
     )
 
 
-def _controller_texts(config: Config, precision: Precision, period: int) -> dict[str, str]:
+def _controller_texts(
+    config: Config, precision: Precision, period: int, pace: int
+) -> dict[str, str]:
     control = config.joint_control
     model = config.model
     assert control is not None and isinstance(model, JointModel)
@@ -204,6 +255,19 @@ def _controller_texts(config: Config, precision: Precision, period: int) -> dict
     stiffness = STIFFNESS_SHARE * spring_stiffness
     swing = torque / stiffness
     center = _center_angle(model, precision)
+    motion = _link_motion(config, precision) if has_transmission(model) else None
+    if motion:
+        # The links swing as in the observer's test, so the virtual spring may have to be softer.
+        stiffness = np.minimum(stiffness, torque / motion.swings)
+
+    def signals_at(tick: int, deflections: Array) -> tuple[Array, Array]:
+        """Return the scaled readings, and the reference's torque."""
+        if motion:
+            of_links, of_torques = _joint_waves(pace * tick, joint_count, period)
+            return motion.readings(of_links, deflections), torque * of_torques
+        link = center + swing * wave(tick, 0, period)
+        angles = np.column_stack([link, link + deflections]).ravel()
+        return model.sensing @ angles, torque * wave(tick, 2, period)
 
     controller = JointController(_unscreened(config))
     # Of each spring: its torque, that torque's rate, and no disturbance.
@@ -211,14 +275,13 @@ def _controller_texts(config: Config, precision: Precision, period: int) -> dict
     on_the_way = deque([np.zeros(joint_count)] * law.delay_samples)
     efforts = []
     for tick in range(CONTROL_TICKS):
-        link = center + swing * wave(tick, 0, period)
-        angles = np.column_stack([link, link + springs[:, 0] / spring_stiffness]).ravel()
+        readings, asked = signals_at(tick, springs[:, 0] / spring_stiffness)
         is_lost = OUTAGE_START <= tick < OUTAGE_END
         signals = controller.step(
             tick * config.sample_time,
-            None if is_lost else _raw(config, model.sensing @ angles),
-            torque=torque * wave(tick, 2, period),
-            position=center,
+            None if is_lost else _raw(config, readings),
+            torque=asked,
+            position=motion.centers if motion else center,
             stiffness=stiffness,
             damping=DAMPER_TIME * stiffness,
         )
@@ -234,15 +297,18 @@ def _controller_texts(config: Config, precision: Precision, period: int) -> dict
         {
             "step": DOUBLE.array(law.spring_step[joint, :2, :2]),
             "input": DOUBLE.array(law.spring_input[joint, :2]),
-            "sensing": DOUBLE.array(model.sensing[2 * joint : 2 * joint + 2, 2 * joint :][:, :2]),
             "spring_stiffness": DOUBLE.number(spring_stiffness[joint]),
-            "swing": DOUBLE.number(swing[joint]),
             "torque": DOUBLE.number(torque[joint]),
             "stiffness": DOUBLE.number(stiffness[joint]),
             "damping": DOUBLE.number(DAMPER_TIME * stiffness[joint]),
         }
         for joint in range(joint_count)
     ]
+    if not motion:
+        for joint, member in enumerate(members):
+            own = slice(2 * joint, 2 * joint + 2)
+            member["sensing"] = DOUBLE.array(model.sensing[own, own])
+            member["swing"] = DOUBLE.number(swing[joint])
     return {
         "test_joints": structs(model.joints, members),
         "center_angle": DOUBLE.number(center),

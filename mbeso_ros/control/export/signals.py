@@ -14,14 +14,21 @@ from mbeso_ros.control.export.syntax import (
     index_comment,
     structs,
 )
+from mbeso_ros.control.export.transmission import turns_by_transmission
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.mechanism import SPRING_SENSORS
+
+
+def effort_names(config: Config) -> list[str]:
+    """Return the signals of ``efforts[]``. There are none if the drives report no effort."""
+    return list(config.input.signals) if config.has_effort else []
 
 
 def signals_filling(config: Config, precision: Precision) -> Filling:
     """Return the scales, the offsets, the wrapping and the delay."""
     measurement = config.measurement
     efforts = config.input
+    names = effort_names(config)
     sensors = [
         {
             "scale": DOUBLE.number(measurement.scale[index]),
@@ -38,17 +45,18 @@ def signals_filling(config: Config, precision: Precision) -> Filling:
             "sign_bit": precision.number(config.input_sign_bit[index]),
             "limit": precision.number(config.input_limit[index]),
         }
-        for index in range(len(efforts.signals))
+        for index in range(len(names))
     ]
-    delay = config.input_delay if efforts.signals else 0
+    delay = config.input_delay if names else 0
     first_turns = _first_turns(config)
     is_scaled = np.any(measurement.scale != 1) or measurement.offset.any()
     flags = flags_where(
-        has_efforts=efforts.signals,
+        has_efforts=names,
         scales_readings=is_scaled,
         wraps=config.wrap.any(),
         has_sensor_table=is_scaled or config.wrap.any(),
         has_first_turns=first_turns,
+        turns_by_pairs=first_turns,
         has_unsigned_efforts=config.input_wrap.any() or config.input_sign_bit.any(),
         efforts_come_late=delay < 0,
     )
@@ -56,9 +64,9 @@ def signals_filling(config: Config, precision: Precision) -> Filling:
         "sensor_count": str(len(measurement.signals)),
         "sensor_names": index_comment(measurement.signals),
         "sensors": structs(measurement.signals, sensors),
-        "effort_count": str(len(efforts.signals)),
-        "effort_names": index_comment(efforts.signals),
-        "drives": structs(efforts.signals, drives),
+        "effort_count": str(len(names)),
+        "effort_names": index_comment(names),
+        "drives": structs(names, drives),
         "first_turns": "\n".join(first_turns),
         "input_delay": str(delay),
         "queue_length": str(delay + 1 if delay >= 0 else -delay),
@@ -67,9 +75,11 @@ def signals_filling(config: Config, precision: Precision) -> Filling:
 
 
 def _first_turns(config: Config) -> list[str]:
-    """Return the statements that do what ``JointModel.first_turns`` does."""
+    """Return the statements that do ``JointModel.first_turns``, where that needs no phi(q)."""
     model = config.model
     if not (isinstance(model, JointModel) and model.mechanism.elastic):
+        return []
+    if turns_by_transmission(model):
         return []
     kinds = model.mechanism.sensors
     on_spring = [number for number, kind in enumerate(kinds) if kind in SPRING_SENSORS]

@@ -14,6 +14,7 @@ from mbeso_ros.control.export.signals import signals_filling
 from mbeso_ros.control.export.syntax import Filling, Precision, commented, flags_where
 from mbeso_ros.control.export.template import render
 from mbeso_ros.control.export.terms import terms_filling
+from mbeso_ros.control.export.transmission import transmission_filling
 from mbeso_ros.errors import MbesoError, shortened
 
 # A longer prefix is refused, so that file names and lines stay readable [characters].
@@ -24,7 +25,14 @@ _STANDARD_HEADERS = re.compile(
     "|signal|stdarg|stdbool|stddef|stdint|stdio|stdlib|string|tgmath|time|wchar|wctype",
     re.IGNORECASE,
 )
-_PARTS = (signals_filling, terms_filling, observer_filling, controller_filling, self_test_filling)
+_PARTS = (
+    signals_filling,
+    terms_filling,
+    transmission_filling,
+    observer_filling,
+    controller_filling,
+    self_test_filling,
+)
 
 
 def file_names(prefix: str) -> list[str]:

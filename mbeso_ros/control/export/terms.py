@@ -65,6 +65,8 @@ def terms_filling(config: Config, precision: Precision) -> Filling:
     flags |= flags_where(
         elastic=mechanism.elastic,
         has_terms=terms,
+        has_losses=model.losses,
+        direct_losses=terms and mechanism.transmission.is_direct,
         has_joint_code=terms or config.joint_control,
         from_readings=model.losses.from_readings,
         has_spring_terms=any(term.place is Place.SPRING for term in terms),
@@ -91,7 +93,9 @@ def terms_filling(config: Config, precision: Precision) -> Filling:
         "bodies_per_joint": str(len(mechanism.sensors)),
         "term_declarations": "\n".join(declarations),
         "joints": structs(model.joints, members),
-        "motor_damping": _damping_key(model),
+        "motor_damping": damping_key(model),
+        # Efforts that no drive reports keep their places in u, as zeros.
+        "first_loss": "MBESO_EFFORTS" if config.has_effort else "JOINTS",
         "speed_share": precision.number(sample_time / (sample_time + model.smoothing)),
     }
     return Filling(flags, texts)
@@ -104,9 +108,10 @@ def _needed_keys(model: JointModel, terms: list[Term]) -> list[str]:
     if any(term.unwinds for term in terms):
         names.append("stiffness")
     if any(term.name == "load_friction" for term in terms):
-        names += ["coulomb_friction", _damping_key(model)]
+        names += ["coulomb_friction", damping_key(model)]
     return list(dict.fromkeys(names))
 
 
-def _damping_key(model: JointModel) -> str:
+def damping_key(model: JointModel) -> str:
+    """Return the key under ``model`` of the motors' viscous friction."""
     return "motor_damping" if model.mechanism.elastic else "damping"

@@ -1,5 +1,6 @@
 """Builds exported C with every warning and sanitizer, and feeds it rows of numbers."""
 
+import ctypes
 import os
 import shutil
 import subprocess
@@ -98,11 +99,19 @@ class Workshop:
         assert done.returncode == 0, (done.stderr + done.stdout[-500:]).decode(errors="replace")
         return done.stdout
 
-    def build(self, *arguments):
+    def compile(self, *arguments):
         if not shutil.which("gcc"):
             pytest.skip("the generated C is built with gcc, which is not installed")
-        self.must_run("gcc", *WARNINGS, *SANITIZERS, "-I.", *arguments, "-lm", "-o", "program")
+        self.must_run("gcc", *WARNINGS, "-I.", *arguments)
+
+    def build(self, *arguments):
+        self.compile(*SANITIZERS, *arguments, "-lm", "-o", "program")
         return self.folder / "program"
+
+    def library(self):
+        """Build the C as firmware would, with optimisation, and load it into this process."""
+        self.compile("-O2", "-shared", "-fPIC", "mbeso.c", "-lm", "-o", "mbeso.so")
+        return ctypes.CDLL(str(self.folder / "mbeso.so"))
 
     def driver(self, *defines):
         """Build ``driver.c``, and return a function from a mode and input rows to output rows."""

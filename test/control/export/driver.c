@@ -5,6 +5,8 @@
  *   u       The same, but predict is never called.
  *   c, cf   readings, five references for each joint  ->  efforts, mode, cause
  *   s       one number  ->  the self-test's result
+ *
+ * With REPORTS_RANGE defined, the observer's rows end with is_beyond_range.
  */
 #include <stdio.h>
 
@@ -43,6 +45,9 @@ static void observe(int is_narrow, int predicts)
         }
         put(observer.is_settling);
         put(was_used);
+#ifdef REPORTS_RANGE
+        put(observer.is_beyond_range);
+#endif
     }
 }
 

@@ -1,4 +1,8 @@
 //# include law.c
+//# if transmission
+
+//# include transmission_law.c
+//# end
 
 /* ---- The controller, tick by tick: the law, with all that a real drive needs around it ---- */
 
@@ -120,7 +124,11 @@ static void take_readings(mbeso_controller *controller, const double *positions)
     count_turns(controller, y);
 //# end
     /* G y has the bodies' angles, and ends its state with the springs' linear torques. */
+//# if transmission
+    take_pose(controller, y, steady);
+//# else
     steady_estimate(y, steady);
+//# end
     for (int body = 0; body < MBESO_POSITIONS; body++) {
         const int joint = body / BODIES_PER_JOINT;
         const double angle = steady[body % BODIES_PER_JOINT ? motor_of(joint) : link_of(joint)];
@@ -167,6 +175,9 @@ static joint_losses known_losses(mbeso_controller *controller, int joint, real m
     const real travel = (real)(loop->motor_angle - loop->angle_of_memory);
     joint_motion motion;
     motion.link_angle = loop->link.measured;
+//# if transmission
+    motion.link_end = loop->link_end;
+//# end
     motion.motor_angle = loop->motor_angle;
     motion.motor_speed = motor_speed;
     motion.motor_travel = loop->memory.has_begun ? travel : 0;
@@ -234,14 +245,21 @@ static void choose_mode(mbeso_controller *controller, const mbeso_reference *ref
     }
 }
 
+//# if transmission
+/* Return the effort that gives a spring its desired torque, before the limit [N m]. */
+static real control_effort(mbeso_controller *controller, int joint, desired_torque desired)
+//# else
 /* Return the effort that follows the reference, before the limit [N m]. */
 static real control_effort(mbeso_controller *controller, int joint,
                            const mbeso_reference *reference)
+//# end
 {
     mbeso_loop *loop = &controller->loop[joint];
     const loop_parameters *law = &loops[joint];
     const real share = clip((real)controller->ticks_in_mode * MBESO_SAMPLE_TIME / START_TIME, 0, 1);
+//# if not transmission
     desired_torque desired = desire(loop, law, reference);
+//# end
     const real blended = loop->start_torque + share * (desired.value - loop->start_torque);
     /* A torque beyond the drive's limit cannot be held, and its changes must not be followed. */
     const real followed = fabs@f@(blended) < law->max_effort ? share : 0;
@@ -251,7 +269,7 @@ static real control_effort(mbeso_controller *controller, int joint,
 //# if has_terms
 
     /* Friction takes its sign from the speed that the motor should have. */
-    const real motor_speed = loop->link.x[1] + desired.rate / law->stiffness;
+    const real motor_speed = @link_end_speed@ + desired.rate / law->stiffness;
     const joint_losses lost = known_losses(controller, joint, motor_speed);
     loop->fed_forward = share * FRICTION_SHARE * lost.motor;
     /* What the spring gives beyond its linear law is taken off the desired torque. */
@@ -273,7 +291,7 @@ static real damping_effort(const mbeso_controller *controller, int joint, int ha
         /* The motor is taken to slow down as this effort would make it. */
         return (1 - law->slow_share) * controller->effort[joint];
     }
-    const real motor_speed = loop->link.x[1] + loop->spring.x[1] / law->stiffness;
+    const real motor_speed = @link_end_speed@ + loop->spring.x[1] / law->stiffness;
     return -law->plain_damping * motor_speed;
 }
 
@@ -313,12 +331,23 @@ void mbeso_controller_step_double(mbeso_controller *controller, const double *po
         take_readings(controller, positions);
     }
     choose_mode(controller, references, has_reading);
+//# if transmission
+    desired_torque desired[JOINTS] = {{0, 0, 0}};
+    find_link_end_speeds(controller);
+    if (controller->mode == MBESO_CONTROLLING) {
+        desire_of_springs(controller, references, desired);
+    }
+//# end
     for (int joint = 0; joint < JOINTS; joint++) {
         mbeso_loop *loop = &controller->loop[joint];
         const loop_parameters *law = &loops[joint];
         real effort;
         if (controller->mode == MBESO_CONTROLLING) {
+//# if transmission
+            effort = control_effort(controller, joint, desired[joint]);
+//# else
             effort = control_effort(controller, joint, &references[joint]);
+//# end
         } else {
             loop->fed_forward = 0;
             effort = damping_effort(controller, joint, has_reading);

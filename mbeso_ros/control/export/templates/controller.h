@@ -5,6 +5,12 @@
  *     torque + stiffness (position - q) + damping (velocity - q')
  *
  * for the link's angle q. It has observers of its own, and needs no mbeso_observer.
+//# if transmission
+ * That is the torque at the joint, which the springs give it through the transmissions.
+//# end
+//# if curved
+ * Near a dead centre no force gives a torque, and the torque that it asks for fades to zero.
+//# end
  *
  *     static mbeso_controller controller;
  *     mbeso_controller_reset(&controller);
@@ -66,6 +72,12 @@ typedef struct {
     mbeso_real fed_forward; /* The part of the last effort that answers the losses [N m]. */
     mbeso_real start_torque; /* The spring's, when the control began [N m]. */
     mbeso_real excess; /* The spring's torque beyond the linear one, after a low-pass [N m]. */
+//# if transmission
+    double link_end; /* phi, at the last reading [rad]. */
+    mbeso_real slope; /* g' of the joint's curve, there. */
+    mbeso_real curvature; /* g'' [1/rad]. */
+    mbeso_real link_end_speed; /* phi', at this tick [rad/s]. */
+//# end
 //# if has_terms
     double motor_angle; /* At the last reading [rad]. */
     double angle_of_memory; /* The same, when the terms were last computed [rad]. */
@@ -76,7 +88,11 @@ typedef struct {
 typedef struct {
     mbeso_mode mode;
     mbeso_cause cause;
+//# if names_transmission
+    mbeso_real effort[MBESO_JOINTS]; /* The last efforts, referred to the joints [N m]. */
+//# else
     mbeso_real effort[MBESO_JOINTS]; /* The last efforts, before input.scale and offset [N m]. */
+//# end
 
     /* The rest is private. */
     int has_begun; /* Whether there has been a reading. */

@@ -53,7 +53,11 @@ typedef @real@ mbeso_real;
 @effort_names@
  */
 //# else
+//# if joints
+/* The drives report no effort (input.type), so only the links have a disturbance. */
+//# else
 /* The plant has no input. */
+//# end
 //# end
 #define MBESO_EFFORTS @effort_count@
 
@@ -76,6 +80,9 @@ typedef @real@ mbeso_real;
  */
 #define MBESO_DISTURBANCES @disturbance_count@
 
+//# if names_transmission
+//# include transmission.h
+//# end
 //# if has_terms
 /* Private: what the terms of one joint remember. */
 typedef struct {
@@ -101,6 +108,10 @@ typedef struct {
     mbeso_real disturbance[MBESO_DISTURBANCES];
     /* Nonzero while there is no estimate, and until 0.1% is left of the start's transient. */
     int is_settling;
+//# if curved
+    /* Nonzero while a joint is outside the range of its curve. The estimate is then wrong. */
+    int is_beyond_range;
+//# end
 
     /* The rest is private. */
     long samples; /* Since the start. It stops counting once the estimate has settled. */
@@ -110,7 +121,11 @@ typedef struct {
 //# if wraps
     int knows_turns; /* Whether there has been a reading since the reset. */
 //# end
+//# if transmission_losses
+    mbeso_real input[@input_count@]; /* u over that interval: the efforts, then the change of w. */
+//# else
     mbeso_real input[@input_count@]; /* u over that interval: the efforts, then minus any losses. */
+//# end
     mbeso_real z[@part_count@][@order@]; /* The state of each part's observer. */
 //# if float32
     mbeso_real rounding[@part_count@][@order@]; /* What rounding has added to z. */
@@ -130,9 +145,16 @@ typedef struct {
 //# if has_terms
     mbeso_term_memory memory[@joint_count@];
 //# end
+//# if transmission_losses
+    mbeso_body_memory body[MBESO_POSITIONS];
+//# if has_terms
+    double motor_angle[@joint_count@]; /* When the terms were last computed [rad or m]. */
+//# end
+//# else
 //# if from_readings
     mbeso_real motor_change[@joint_count@]; /* Over the last interval [rad or m]. */
     mbeso_real speed_filter[@joint_count@][2]; /* The two stages for each motor [rad/s or m/s]. */
+//# end
 //# end
 //# if has_spring_terms
     mbeso_real spring_excess[@joint_count@]; /* Each spring's torque beyond the linear one [N m]. */

@@ -104,14 +104,22 @@ static void start_law(mbeso_loop *loop, double spring_torque, double link_angle)
 
 /* Take the reference, and return r as it will be when this tick's effort acts. */
 static desired_torque desire(mbeso_loop *loop, const loop_parameters *law,
+//# if transmission
+                             const mbeso_reference *reference, real excess_speed)
+//# else
                              const mbeso_reference *reference)
+//# end
 {
     const mbeso_tracker *link = &loop->link;
     const real position_error = (real)(reference->position - link->measured) - link->x[0];
     const real speed_error = reference->velocity - link->x[1];
     /* On the link's speed alone, a strong damping would make a light link ring. So it acts on a
      * speed nearer to the motor's, which exceeds the link's by the rate of the deflection. */
+//# if transmission
+    const real damped_speed_error = speed_error - excess_speed;
+//# else
     const real damped_speed_error = speed_error - law->motor_share * loop->spring.x[1];
+//# end
     const real spring = reference->stiffness * position_error;
     const real damper = reference->damping * damped_speed_error;
     desired_torque desired;

@@ -4,18 +4,7 @@
  */
 
 //# if from_readings
-/* The share of the way to its input that each stage of the speed's filter moves in one sample:
- * h / (h + 1 / observer.velocity_bandwidth), with the sample time h. */
-static const real SPEED_FILTER_SHARE = @speed_share@;
-
-/* Two first-order filters in a row. Under an acceleration, the second trails the first by as much
- * as the first trails the mean speed. That difference is added back. */
-static real filtered_speed(real *stages, real mean_speed, real share)
-{
-    stages[0] += share * (mean_speed - stages[0]);
-    stages[1] += share * (stages[0] - stages[1]);
-    return stages[0] + (stages[0] - stages[1]);
-}
+//# include speed_filter.c
 
 /* The motion over the interval that has just ended, from the readings alone. Some of the terms are
  * too steep to be computed from an estimate. `steady` is G y at the interval's end. */
@@ -69,7 +58,7 @@ static void add_losses(mbeso_observer *observer, const double *steady)
     for (int joint = 0; joint < JOINTS; joint++) {
         const joint_motion motion = motion_of(observer, joint, steady);
         const joint_losses lost = losses_at(&joints[joint], &motion, &observer->memory[joint]);
-        real *on_bodies = &observer->input[MBESO_EFFORTS + BODIES_PER_JOINT * joint];
+        real *on_bodies = &observer->input[@first_loss@ + BODIES_PER_JOINT * joint];
 //# if elastic
         on_bodies[0] = lost.spring - lost.link;
         on_bodies[1] = -lost.spring - lost.motor;

@@ -24,20 +24,26 @@ static void start(mbeso_observer *observer, double *y)
 //# if wraps
     /* After a gap, the turns that have been counted are a fair guess. */
     if (observer->knows_turns) {
-        unwrap(y, observer->reading, observer->change, 0);
+        @unwrap@(y, observer->reading, observer->change, 0);
     }
     observer->knows_turns = 1;
 //# end
 //# if has_first_turns
     choose_first_turns(y);
 //# end
+//# if senses_through_curves
+    straighten(y);
+//# end
     for (int i = 0; i < MBESO_POSITIONS; i++) {
         observer->reading[i] = y[i];
         observer->change[i] = 0;
     }
     steady_estimate(y, observer->steady);
+//# if transmission_losses
+    start_losses(observer);
+//# end
     start_parts(observer);
-//# if has_terms
+//# if direct_losses
     for (int joint = 0; joint < JOINTS; joint++) {
         observer->memory[joint] = (mbeso_term_memory){0};
 //# if from_readings
@@ -46,9 +52,9 @@ static void start(mbeso_observer *observer, double *y)
         observer->speed_filter[joint][1] = 0;
 //# end
     }
-//# end
 //# if from_readings
     add_losses(observer, observer->steady);
+//# end
 //# end
 }
 
@@ -57,7 +63,7 @@ static void advance(mbeso_observer *observer, const double *y)
 {
     double steady[OUTPUTS];
     steady_estimate(y, steady);
-//# if has_terms
+//# if has_losses
     add_losses(observer, steady);
 //# end
     for (int i = 0; i < OUTPUTS; i++) {
@@ -84,11 +90,15 @@ static int publish(mbeso_observer *observer)
         observer->disturbance[i] = (real)observer->steady[output] + observer->transient[output];
         total += observer->disturbance[i];
     }
+//# if amends_estimate
+    amend_estimate(observer);
+//# else
 //# if has_spring_terms
     /* The springs' torques are the last entries of the state. */
     for (int joint = 0; joint < JOINTS; joint++) {
         observer->state[MBESO_STATES - JOINTS + joint] += observer->spring_excess[joint];
     }
+//# end
 //# end
     return isfinite(total);
 }
@@ -103,6 +113,9 @@ static void take_sample(mbeso_observer *observer, const double *positions)
     } else if (observer->samples > 0 && observer->lost_samples < LONGEST_GAP) {
         observer->lost_samples++;
         expect_readings(observer, y);
+//# if senses_through_curves
+        bend(y);
+//# end
     } else {
         withdraw(observer);
         return;
@@ -112,7 +125,10 @@ static void take_sample(mbeso_observer *observer, const double *positions)
         start(observer, y);
     } else {
 //# if wraps
-        unwrap(y, observer->reading, observer->change, 1);
+        @unwrap@(y, observer->reading, observer->change, 1);
+//# end
+//# if senses_through_curves
+        straighten(y);
 //# end
         advance(observer, y);
     }

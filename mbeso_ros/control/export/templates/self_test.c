@@ -12,8 +12,12 @@
 
 enum {
     CHECKPOINTS = @checkpoints@, /* The samples at which results are compared. */
+//# if transmission
+    OUTPUTS = MBESO_STATES + MBESO_DISTURBANCES
+//# else
     OUTPUTS = MBESO_STATES + MBESO_DISTURBANCES,
     SENSORS_PER_GROUP = @sensors_per_group@ /* So many in a row share one motion. */
+//# end
 };
 
 /* Of the test signals [samples]. */
@@ -23,6 +27,9 @@ static const long SAMPLES_AT_REST = @samples_at_rest@;
 /* From one checkpoint to the next [samples]. */
 static const long SPACING = @spacing@;
 
+//# if transmission
+//# include self_test_motion.c
+//# else
 /* scale * reading + offset = center + shared_swing * its group's wave + own_swing * its own. */
 static const struct {
     double center;
@@ -33,6 +40,7 @@ static const struct {
 } sensors[MBESO_POSITIONS] = {
 @test_sensors@
 };
+//# end
 
 //# if has_efforts
 /* effort = center + size * its own wave, in the drive's units. */
@@ -60,6 +68,10 @@ static double raw_reading(int sensor, double scaled)
     return (scaled - sensors[sensor].offset) / sensors[sensor].scale;
 }
 
+//# if transmission
+//# include self_test_readings.c
+
+//# end
 /* Return the larger of `worst` and this result's error, as a share of its tolerance. */
 static double worse(double worst, mbeso_real result, double expected, double tolerance)
 {
@@ -73,11 +85,19 @@ static double worse(double worst, mbeso_real result, double expected, double tol
 static void step_observer(mbeso_observer *observer, long sample)
 {
     double positions[MBESO_POSITIONS];
+//# if transmission
+    double deflections[JOINTS];
+    for (int j = 0; j < JOINTS; j++) {
+        deflections[j] = links[j].deflection * wave(sample, 2 * j + 1);
+    }
+    read_sensors(sample, deflections, positions);
+//# else
     for (int i = 0; i < MBESO_POSITIONS; i++) {
         const double shared = sensors[i].shared_swing * wave(sample, i - i % SENSORS_PER_GROUP);
         const double own = sensors[i].own_swing * wave(sample, i);
         positions[i] = raw_reading(i, sensors[i].center + shared + own);
     }
+//# end
     mbeso_observer_update_double(observer, positions);
 //# if has_efforts
     mbeso_real efforts[MBESO_EFFORTS];
@@ -122,15 +142,24 @@ static const long CONTROL_SPACING = @control_spacing@;
 static const long OUTAGE_START = @outage_start@;
 /* The first tick that has them again. */
 static const long OUTAGE_END = @outage_end@;
+//# if transmission
+/* Each tick moves the waves on by this many samples. */
+static const long CONTROL_PACE = @control_pace@;
+//# else
 /* The links swing about this angle [rad]. */
 static const double CENTER_ANGLE = @center_angle@;
+//# end
 
 static const struct {
     double step[2][2]; /* A of x[k+1] = A x[k] + B effort, for the spring's torque and its rate. */
     double input[2]; /* B. */
+//# if not transmission
     double sensing[2][2]; /* From the link's angle and the motor's to the readings. */
+//# end
     double spring_stiffness; /* [N m/rad] */
+//# if not transmission
     double swing; /* Of the link [rad]. */
+//# end
     double torque; /* The size of the reference's torque [N m]. */
     double stiffness; /* The reference's [N m/rad]. */
     double damping; /* The reference's [N m s/rad]. */
@@ -155,6 +184,16 @@ static void step_controller(mbeso_controller *controller, const test_spring *spr
     double positions[MBESO_POSITIONS];
     mbeso_reference references[MBESO_JOINTS];
     mbeso_real efforts[MBESO_EFFORTS];
+//# if transmission
+    double deflections[JOINTS];
+    for (int j = 0; j < MBESO_JOINTS; j++) {
+        deflections[j] = springs[j].torque / joints[j].spring_stiffness;
+    }
+    read_sensors(CONTROL_PACE * tick, deflections, positions);
+    for (int j = 0; j < MBESO_JOINTS; j++) {
+        references[j].torque = (mbeso_real)(joints[j].torque * wave(CONTROL_PACE * tick, 2 * j + 1));
+        references[j].position = links[j].center;
+//# else
     for (int j = 0; j < MBESO_JOINTS; j++) {
         const double link = CENTER_ANGLE + joints[j].swing * wave(tick, 0);
         const double motor = link + springs[j].torque / joints[j].spring_stiffness;
@@ -164,6 +203,7 @@ static void step_controller(mbeso_controller *controller, const test_spring *spr
         }
         references[j].torque = (mbeso_real)(joints[j].torque * wave(tick, 2));
         references[j].position = CENTER_ANGLE;
+//# end
         references[j].velocity = 0;
         references[j].stiffness = (mbeso_real)joints[j].stiffness;
         references[j].damping = (mbeso_real)joints[j].damping;

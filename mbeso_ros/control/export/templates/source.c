@@ -28,9 +28,19 @@ static inline real clip(real value, real lowest, real highest)
 //# include joints.c
 
 //# end
+//# if has_transmission_code
+//# include transmission.c
+
+//# end
 //# if has_terms
 //# include terms.c
 
+//# end
+//# if transmission_losses
+//# include transmission_losses.c
+
+//# end
+//# if direct_losses
 //# include losses.c
 
 //# end

@@ -10,9 +10,16 @@ static const joint_parameters joints[@joint_count@] = {
 @joints@
 };
 
+//# if transmission
+/* What a joint does at one instant. A rigid joint's motor stands at phi. */
+//# else
 /* What a joint does at one instant. A rigid joint's motor is its link. */
+//# end
 typedef struct {
     double link_angle; /* [rad or m] */
+//# if transmission
+    double link_end; /* phi [rad or m] */
+//# end
     double motor_angle; /* [rad or m] */
     real motor_speed; /* [rad/s or m/s] */
     real motor_travel; /* Since the instant before [rad or m]. */
@@ -93,7 +100,11 @@ static joint_losses losses_at(const joint_parameters *joint, const joint_motion 
     const real direction = motion->direction;
 //# end
 //# if has_spring_terms
+//# if transmission
+    real deflection = (real)(motion->motor_angle - motion->link_end);
+//# else
     real deflection = (real)(motion->motor_angle - motion->link_angle);
+//# end
 //# end
 //# if eccentricity
 

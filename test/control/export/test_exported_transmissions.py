@@ -1,0 +1,282 @@
+"""Behind transmissions, the exported C equals RobotObserver and JointController.
+
+The signals come from ``support.linkages``, which shares no code with the package.
+"""
+
+import ctypes
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from mbeso_ros import JointController, RobotObserver
+from mbeso_ros.config.settings import Settings
+from mbeso_ros.control.joint.tuning import Limits, tune
+from mbeso_ros.models.mechanism import SENSOR_SIGNALS, SPRING_SENSORS
+from mbeso_ros.models.terms import KEYS
+from mbeso_ros.models.transmissions.referring import referring_factors
+from support.linkages import (
+    CRANK,
+    DIFFERENTIAL,
+    GEAR,
+    PERIOD,
+    RIGID_CRANK,
+    RIGID_DIFFERENTIAL,
+    TICK,
+    Plant,
+    Rig,
+    record,
+)
+
+TOLERANCE = {False: 1e-6, True: 1e-3}
+BOTH_PRECISIONS = pytest.mark.parametrize("float32", [False, True], ids=["double", "float"])
+SECONDS = 1.2
+SETTLED = 600
+KEYWORDS = ("torque", "position", "velocity", "stiffness", "damping")
+ENCODERS = ["link_position", "motor_position"]
+PAIRS = [list(pair) for pair in permutations(SENSOR_SIGNALS, 2) if set(pair) != SPRING_SENSORS]
+# Two cranks that drive a differential. Its matrix is not symmetric, so a transpose shows.
+ANKLE = Rig(mixing=((1.0, 0.6), (-0.8, 1.0)), unit=0.04, is_crank=True, swing=0.6)
+RIGID_ANKLE = replace(ANKLE, is_elastic=False)
+BELTS = replace(ANKLE, is_crank=False, unit=3.0)
+RIGID_BELTS = replace(BELTS, is_elastic=False)
+CURVES = {
+    "lever": "lever(arm=0.05, base=0.3, angle=1.5, lower=-1, upper=1.2)",
+    "four_bar": "four_bar(ground=0.2, crank=0.05, coupler=0.21, rocker=0.04, angle=1.4, "
+    "lower=-0.9, upper=0.9)",
+    "falling_table": "table(angles=[2, 2.4, 3, 3.3], positions=[0.03, 0.02, -0.02, -0.03])",
+    "dead_centres": "crank(radius=0.04, lower=-1.6, upper=1.6)",
+}
+
+
+def settings_of(rig, sensors=None, changes=None):
+    plain = {"measurement.screening": False, "measurement.timing": "regular"}
+    return Settings(rig.parameters(sensors) | plain | (changes or {}))
+
+
+def every_term(workshop, rig):
+    """Return the terms that the rig can have, in its motors' own units."""
+    kind = "sea" if rig.is_elastic else "rigid"
+    return {
+        name: value / np.squeeze(referring_factors(name, np.array([rig.unit]))).item()
+        for name, value in workshop.every_term.items()
+        if KEYS[name.removeprefix("model.")].applies_to(kind, has_urdf=False)
+    }
+
+
+def tuning(workshop, rig):
+    return workshop.tuning | {"joint_control.max_effort": 20.0 / rig.unit}
+
+
+def observed(workshop, settings, float32, readings, efforts):
+    """Compare the two observers, run the self-test, and return the C's driver."""
+    times = PERIOD * np.arange(len(readings))
+    estimates = RobotObserver(settings).run(times, readings, efforts if efforts.size else None)
+    expected = np.hstack([estimates.state, estimates.disturbance])
+    workshop.export(settings, float32=float32)
+    call = workshop.driver()
+    found = call("o", readings, efforts)[:, : expected.shape[1]]
+    error = np.abs(found - expected)[SETTLED:].max()
+    self_test = call("s", [0]).item()
+    print(f"observer: error {error:.2g}, self-test {self_test:.2g}")
+    assert error < TOLERANCE[float32]
+    assert self_test <= 1
+    return call
+
+
+def assert_observer_agrees(workshop, rig, sensors, changes, float32):
+    _, readings, efforts = record(rig, SECONDS, push=-5.0, sensors=sensors)
+    return observed(workshop, settings_of(rig, sensors, changes), float32, readings, efforts)
+
+
+def assert_both_agree(workshop, rig, sensors, changes, float32):
+    """Python closes the loop, through saturation and outages. The C gets the same readings."""
+    changes = changes | tuning(workshop, rig)
+    call = assert_observer_agrees(workshop, rig, sensors, changes, float32)
+    controller = JointController(settings_of(rig, sensors, changes))
+    plant = Plant(rig)
+    count = len(rig.joints)
+    on_the_way = [np.zeros(count)] * 2
+    rows = []
+    for tick in range(700):
+        time = tick * PERIOD
+        is_lost = 150 <= tick < 153 or 400 <= tick < 480
+        readings = plant.read(sensors) * (np.nan if is_lost else 1)
+        position = np.array([0.8, -0.5])[:count] * (time > 0.2)
+        references = [np.sin(20 * time + np.arange(count)), position, 0.1, 30.0, 2.0]
+        references = [np.broadcast_to(each, count) for each in references]
+        efforts = controller.step(time, readings, **dict(zip(KEYWORDS, references, strict=True)))
+        rows.append((readings, np.ravel(references), efforts))
+        on_the_way.append(efforts)
+        plant.step(on_the_way.pop(0))
+    readings, references, expected = map(np.array, zip(*rows, strict=True))
+    error = rig.unit * np.abs(call("c", readings, references)[:, :-2] - expected).max()
+    print(f"controller: error {error:.2g}")
+    assert controller.mode == "controlling" and plant.q[0] > 0.3
+    assert error < TOLERANCE[float32]
+
+
+def test_a_ball_screw_with_a_zero_needs_only_its_scales(workshop):
+    rig = replace(GEAR, unit=0.002)
+    changes = {"model.transmission": ["knee_motor = 0.002 * knee + 0.1"]}
+    settings = settings_of(rig, None, changes | every_term(workshop, rig) | tuning(workshop, rig))
+    _, readings, efforts = record(rig, SECONDS)
+    observed(workshop, settings, True, np.add(readings, [0.0, 0.1]), efforts)
+    assert "knee_motor: ratio 0.002, zero 0.1" in (workshop.folder / "mbeso.h").read_text()
+    assert "phi" not in (workshop.folder / "mbeso.c").read_text()
+
+
+@pytest.mark.parametrize(
+    ("rig", "sensors", "float32"),
+    [
+        (BELTS, ["spring_torque", "link_position"], True),
+        (ANKLE, ENCODERS, True),
+        (ANKLE, ["motor_position", "deflection"], False),
+    ],
+    ids=["matrix", "curves", "readings through curves"],
+)
+def test_two_elastic_joints_with_every_term(workshop, rig, sensors, float32):
+    assert_both_agree(workshop, rig, sensors, every_term(workshop, rig), float32)
+
+
+def test_rigid_joints_with_every_term_and_only_their_motors_encoders(workshop):
+    terms = every_term(workshop, RIGID_ANKLE)
+    assert_observer_agrees(workshop, RIGID_ANKLE, ["motor_position"], terms, False)
+
+
+def test_friction_that_is_computed_from_the_estimate(workshop):
+    assert_observer_agrees(workshop, RIGID_BELTS, None, {}, False)
+
+
+def test_a_very_stiff_spring_behind_a_crank_survives_single_precision(workshop):
+    # The linear plant's spring is then wound by thousands of newton metres, which w takes back.
+    rig = replace(CRANK, stiffness=5e4, swing=1.3)
+    assert_observer_agrees(workshop, rig, None, {"model.coulomb_friction": 0.0}, True)
+
+
+@pytest.mark.parametrize("rig", [replace(GEAR, unit=1.0), ANKLE], ids=["direct", "curves"])
+def test_without_an_effort_only_the_links_have_a_disturbance(workshop, rig):
+    changes = {"input.type": "none", "model.motor_inertia": None, "model.motor_damping": None}
+    changes |= {"model.coulomb_friction": None, "model.backlash": 1e-3 * rig.unit}
+    changes |= {"input.delay": -3, "input.offset": 2.0}
+    _, readings, efforts = record(rig, SECONDS, push=-5.0)
+    observed(workshop, settings_of(rig, None, changes), True, readings, efforts[:, :0])
+    header = (workshop.folder / "mbeso.h").read_text()
+    assert "MBESO_EFFORTS 0" in header and f"MBESO_DISTURBANCES {len(rig.joints)}" in header
+
+
+@pytest.mark.parametrize("sensors", [ENCODERS, ["deflection", "link_position"]], ids="+".join)
+def test_wrapping_encoders_start_on_the_right_turn_and_lost_samples_are_bridged(workshop, sensors):
+    # The motor's side wraps every 2 mm, and starts several of those from zero.
+    wrap = 0.002
+    on_motor = int(sensors == ENCODERS)
+    wraps = [0.0, wrap] if on_motor else [wrap, 0.0]
+    settings = settings_of(CRANK, sensors, {"measurement.wrap": wraps})
+    _, readings, efforts = record(CRANK, 1.6, sensors=sensors)
+    readings = readings[400:]
+    efforts = efforts[400:]
+    readings[:, on_motor] %= wrap
+    call = observed(workshop, settings, False, readings, efforts)
+    sound = call("o", readings, efforts)
+    readings[800:810] = np.nan
+    bridged = call("o", readings, efforts)
+    assert np.abs(sound[SETTLED:, 5]).max() < 0.1
+    # The same gap leaves a direct drive off by 0.06 N m.
+    assert np.abs(bridged - sound)[:, 5:7].max() < 0.1
+
+
+def test_beyond_its_range_a_curve_goes_on_as_in_python_and_the_observer_says_so(workshop):
+    settings = settings_of(RIGID_CRANK, ["motor_position"], RIGID_CRANK.transmission(reach=0.3))
+    _, readings, efforts = record(RIGID_CRANK, 2.2, sensors=["motor_position"])
+    observed(workshop, settings, False, readings, efforts)
+    found = workshop.driver("-DREPORTS_RANGE")("o", readings, efforts)
+    angles = found[:, 0]
+    assert angles.min() < -0.3 < 0.3 < angles.max()
+    assert np.array_equal(found[:, -1], np.abs(angles) > 0.3)
+    assert "knee: from -0.3 to 0.3" in (workshop.folder / "mbeso.h").read_text()
+
+
+def test_the_self_test_notices_a_wrong_curve(workshop):
+    workshop.export(settings_of(CRANK), float32=True)
+    source = workshop.folder / "mbeso.c"
+    source.write_text(source.read_text().replace("2 * c[2] + d * 3", "c[2] + d * 3"))
+    assert workshop.driver()("s", [0]).item() > 1
+
+
+def test_the_compiled_controller_holds_the_joints_torques_while_a_hand_leads_them(workshop):
+    rig = replace(ANKLE, weight=0.0)
+    steps = {"measurement.resolution": [TICK, TICK * rig.unit] * 2}
+    limits = Limits(max_effort=40.0 / rig.unit, delay=PERIOD)
+    workshop.export(tune(Settings(rig.parameters(reach=1.2) | steps), limits), float32=True)
+    library = workshop.library()
+
+    class Reference(ctypes.Structure):
+        _fields_ = [(k, ctypes.c_double if k == "position" else ctypes.c_float) for k in KEYWORDS]
+
+    torques = [6.0, -2.0]
+    references = (Reference * 2)(*(Reference(torque=each) for each in torques))
+    # More room than an mbeso_controller needs.
+    controller = (ctypes.c_double * 1000)()
+    library.mbeso_controller_reset(controller)
+    plant = Plant(rig)
+    efforts = (ctypes.c_float * 2)()
+    errors = []
+    for tick in range(1000):
+        acting = np.array(efforts, dtype=float)
+        readings = (ctypes.c_float * 4)(*plant.read())
+        library.mbeso_controller_step(controller, readings, references, efforts)
+        plant.step(acting, 400 * (tick * PERIOD - plant.q) - 12 * plant.speed)
+        errors.append(plant.joint_torque - torques)
+    error = np.abs(errors[400:]).max()
+    print(f"error {error:.2g}")
+    assert plant.q.min() > 0.9
+    assert error < 0.06
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("sensors", PAIRS, ids="+".join)
+@pytest.mark.parametrize("rig", [BELTS, ANKLE], ids=["matrix", "curves"])
+def test_every_pair_of_sensors(workshop, rig, sensors):
+    # Each pair comes in both orders, and one of them is run in each precision.
+    float32 = sensors != sorted(sensors)
+    assert_both_agree(workshop, rig, sensors, every_term(workshop, rig), float32)
+
+
+@pytest.mark.sweep
+@BOTH_PRECISIONS
+@pytest.mark.parametrize("has_friction", [False, True], ids=["linear", "friction"])
+@pytest.mark.parametrize("rig", [DIFFERENTIAL, CRANK], ids=["differential", "crank"])
+def test_elastic_joints_with_few_terms_or_none(workshop, rig, has_friction, float32):
+    linear = {"model.coulomb_friction": 0.0, "model.gravity_torque": 0.0}
+    assert_both_agree(workshop, rig, None, {} if has_friction else linear, float32)
+
+
+@pytest.mark.sweep
+@BOTH_PRECISIONS
+@pytest.mark.parametrize("has_terms", [False, True], ids=["linear", "every term"])
+@pytest.mark.parametrize("sensor", ENCODERS)
+@pytest.mark.parametrize("rig", [RIGID_DIFFERENTIAL, RIGID_ANKLE], ids=["differential", "curves"])
+def test_rigid_joints(workshop, rig, sensor, has_terms, float32):
+    linear = {"model.coulomb_friction": 0.0, "model.gravity_torque": 0.0}
+    terms = every_term(workshop, rig) if has_terms else linear
+    assert_observer_agrees(workshop, rig, [sensor], terms, float32)
+
+
+@pytest.mark.sweep
+@BOTH_PRECISIONS
+@pytest.mark.parametrize("sensors", [ENCODERS, ["motor_position", "spring_torque"]], ids="+".join)
+@pytest.mark.parametrize("kind", CURVES)
+def test_each_kind_of_curve_beside_a_joint_that_has_none(workshop, kind, sensors, float32):
+    rig = replace(BELTS, unit=1.0)
+    changes = {"model.transmission_curves": [f"roll = {CURVES[kind]}"]}
+    scale = 1 if kind == "four_bar" else 25
+    changes["model.transmission"] = [
+        f"pitch_motor = pitch + {0.6 * scale} * roll",
+        f"roll_motor = {scale} * roll - 0.8 * pitch + 2",
+    ]
+    settings = settings_of(rig, sensors, changes | tuning(workshop, rig))
+    workshop.export(settings, float32=float32)
+    self_test = workshop.driver()("s", [0]).item()
+    print(f"self-test {self_test:.2g}")
+    assert self_test <= 1
