@@ -7,10 +7,12 @@ from pathlib import Path
 
 from mbeso_ros import __version__
 from mbeso_ros.cli.replay_words import settle_replay
+from mbeso_ros.cli.simulate_arguments import add_simulate
 from mbeso_ros.cli.strict_parser import StrictParser
 
 _SUMMARIES = {
     "demo": "Run the observer against a simulated robot over ROS 2, and plot the result.",
+    "simulate": "Write a recording of a simulated robot, to try the other commands on.",
     "excite": "Write a motion from which a robot can be identified well. It moves nothing.",
     "init": "Write a first parameter file that names the joints and signals in a recording.",
     "identify": "Fit a robot's model to recordings of free motion, and write its parameter file.",
@@ -33,7 +35,7 @@ def parser() -> ArgumentParser:
         name: choices.add_parser(name, help=text, description=text)
         for name, text in _SUMMARIES.items()
     }
-    demo, excite, init, identify, check, replay, tune, export, studies = commands.values()
+    demo, simulate, excite, init, identify, check, replay, tune, export, studies = commands.values()
     for each in (init, identify):
         each.add_argument(
             "recordings", type=Path, nargs="+", metavar="RECORDING", help="bags or CSV files"
@@ -57,6 +59,7 @@ def parser() -> ArgumentParser:
     robots.add_argument("--arm", action="store_true", help="show a whole arm in place of one joint")
     robots.add_argument("--legs", action="store_true", help="show a quadruped that trots")
     robots.add_argument("--control", action="store_true", help="show an SEA's torque control")
+    add_simulate(simulate)
     _add_excite(excite)
     _add_init(init)
     for each in (excite, init):

@@ -11,6 +11,7 @@ from mbeso_ros.cli.arguments import parser
 POSITIONALS = {
     **{command: ["bag"] for command in ("init", "identify", "replay")},
     **{command: ["robot.yaml"] for command in ("check", "tune", "export")},
+    "simulate": ["sea"],
 }
 COMMANDS = parser()._subparsers._group_actions[0].choices
 OPTIONS = [
