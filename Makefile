@@ -23,7 +23,7 @@ RUN := $(VENV)/bin/python
 PYTEST := OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) -m pytest \
   -p pytest_timeout -p xdist.plugin -n 3 --dist worksteal
 
-.PHONY: demo test sweeps lint bench docs
+.PHONY: demo test sweeps lint bench docs tutorials
 
 demo: $(VENV)/.has-$(if $(HAS_PINOCCHIO),tools,urdf)
 	$(RUN) -m mbeso_ros.cli demo --arm
@@ -43,8 +43,21 @@ lint: $(VENV)/.has-lint
 bench: $(VENV)/.has-bench
 	$(RUN) -m benchmarks $(ARGS)
 
-docs: $(VENV)/.has-tools
-	$(RUN) -m mbeso_ros.config.reference > docs/parameters.md
+# The reference replaces docs/parameters.md only once it is complete. The two folders are those
+# that rosdoc2 uses. -E reads every page anew, so that a link to a heading that has gone is noticed.
+docs: $(VENV)/.has-docs
+	mkdir -p docs_build
+	$(RUN) -m mbeso_ros.config.reference > docs_build/parameters.md
+	mv docs_build/parameters.md docs/parameters.md
+	$(RUN) docs/check_links.py
+	$(RUN) -m sphinx -b html -q -E -W --keep-going -d docs_build/doctrees docs docs_output/mbeso_ros
+	@echo "Open docs_output/mbeso_ros/index.html"
+
+tutorials: $(VENV)/.has-$(if $(HAS_PINOCCHIO),tools,urdf)
+	OPENBLAS_NUM_THREADS=1 $(RUN) docs/tutorials/refresh.py $(ARGS)
+
+# The site needs no ROS.
+$(VENV)/.has-docs: BASE := tools
 
 $(RUN):
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)

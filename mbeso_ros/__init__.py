@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from mbeso_ros.pipeline.estimate import RobotEstimate
     from mbeso_ros.pipeline.observer import RobotObserver
 
-__version__ = "0.1.0"
+# package.xml and setup.py repeat the version. test/test_package.py checks that all three agree.
+__version__ = "0.4.0"
 __all__ = [
     "Agreement",
     "Comparison",
