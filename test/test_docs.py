@@ -67,7 +67,7 @@ def commands(page, program):
 def run_all(mbeso, wanted):
     """Run these commands of the whole manual, the guide's first and each only once."""
     pages = [
-        "your-robot.md",
+        "identification.md",
         *(
             page.relative_to(ROOT / "docs") if page.parent != ROOT else "../README.md"
             for page in PAGES
@@ -93,7 +93,7 @@ def test_the_commands_lead_from_an_arm_s_recording_to_its_springs_and_its_load(m
         write_bag(name, messages)
     # The README's are the guide's, but for its plot.
     readme = [" ".join(each) for each in commands("../README.md", "mbeso")]
-    guide = [" ".join(each) for each in commands("your-robot.md", "mbeso")]
+    guide = [" ".join(each) for each in commands("identification.md", "mbeso")]
     assert all(any(line.startswith(each) for line in guide) for each in readme)
     run_all(mbeso, lambda line: ON_AN_ARM.search(line) and (line in guide or line not in readme))
     found = load_settings(Path("my_loaded_robot.yaml"))

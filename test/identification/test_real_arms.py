@@ -92,7 +92,7 @@ def check_contacts(mbeso, path, unseen_rows, start, steps):
     assert flagged < 0.005 and valid > 0.95 and max(lateness) <= 1
 
 
-# The figures in docs/contacts.md are from 20 steps on each joint.
+# The figures in docs/results.md are from 20 steps on each joint.
 @pytest.mark.parametrize(
     ("name", "steps"),
     [("pendulum", 2), *(pytest.param(name, 20, marks=pytest.mark.sweep) for name in SPLITS)],
