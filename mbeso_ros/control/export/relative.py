@@ -15,8 +15,8 @@ Only ``y[k+1] - y[k]`` and ``G y[k]`` then need double precision. ``T - I`` is s
 diagonal of T is near one at a high sample rate, where rounding would move the eigenvalues.
 
 An input w that is as large as the readings is kept out of z in the same way. With its columns
-``B_w`` and ``S_w = (I - T)^-1 B_w``, the state is ``z[k] = s[k] - S y[k] - S_w w[k-1]``. Its step then
-has ``-T S_w (w[k] - w[k-1])`` in place of ``B_w w[k]``, and the estimate gains ``R S_w w[k-1]``.
+``B_w``, and with ``S_w = (I - T)^-1 B_w``, the state is ``z[k] = s[k] - S y[k] - S_w w[k-1]``. Its
+step has ``-T S_w (w[k] - w[k-1])`` in place of ``B_w w[k]``. The estimate gains ``R S_w w[k-1]``.
 
 Repeated eigenvalues are still sensitive: rounding a full matrix can make an observer unstable. So
 z may be turned into the coordinates in which T is triangular (its real Schur form). The eigenvalues

@@ -67,7 +67,8 @@ def terms_filling(config: Config, precision: Precision) -> Filling:
         has_terms=terms,
         has_losses=model.losses,
         direct_losses=terms and mechanism.transmission.is_direct,
-        has_joint_code=terms or config.joint_control,
+        has_joint_code=terms or config.joint_control or not config.has_effort,
+        places_by_readings=not config.has_effort,
         from_readings=model.losses.from_readings,
         has_spring_terms=any(term.place is Place.SPRING for term in terms),
     )

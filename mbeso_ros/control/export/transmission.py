@@ -25,6 +25,7 @@ from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.mechanism import SPRING_SENSORS
 from mbeso_ros.models.model import Model
 from mbeso_ros.models.transmissions.curve import DEAD_CENTRE_SLOPE
+from mbeso_ros.models.transmissions.transmission import RANGE_TOLERANCE
 
 # The start and the coefficients of the one piece of g(q) = q.
 _STRAIGHT_PIECE = np.array([[0.0, 0.0, 1.0, 0.0, 0.0]])
@@ -78,6 +79,7 @@ def transmission_filling(config: Config, precision: Precision) -> Filling:
         "motor_sensor": str(motor_sensor),
         "rotor_inertia": DOUBLE.array(mechanism.values["motor_inertia"]),
         "rotor_damping": DOUBLE.array(mechanism.values[damping_key(model)]),
+        "range_tolerance": DOUBLE.number(RANGE_TOLERANCE),
         "dead_centre_slope": precision.number(DEAD_CENTRE_SLOPE),
     }
     if mechanism.elastic:

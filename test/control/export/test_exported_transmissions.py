@@ -13,6 +13,7 @@ import pytest
 from mbeso_ros import JointController, RobotObserver
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.control.joint.tuning import Limits, tune
+from mbeso_ros.estimation.causes import Cause
 from mbeso_ros.models.mechanism import SENSOR_SIGNALS, SPRING_SENSORS
 from mbeso_ros.models.terms import KEYS
 from mbeso_ros.models.transmissions.referring import referring_factors
@@ -34,6 +35,8 @@ BOTH_PRECISIONS = pytest.mark.parametrize("float32", [False, True], ids=["double
 SECONDS = 1.2
 SETTLED = 600
 KEYWORDS = ("torque", "position", "velocity", "stiffness", "damping")
+# The value of MBESO_BEYOND_RANGE.
+BEYOND_RANGE = -1
 ENCODERS = ["link_position", "motor_position"]
 PAIRS = [list(pair) for pair in permutations(SENSOR_SIGNALS, 2) if set(pair) != SPRING_SENSORS]
 # Two cranks that drive a differential. Its matrix is not symmetric, so a transpose shows.
@@ -45,7 +48,7 @@ CURVES = {
     "lever": "lever(arm=0.05, base=0.3, angle=1.5, lower=-1, upper=1.2)",
     "four_bar": "four_bar(ground=0.2, crank=0.05, coupler=0.21, rocker=0.04, angle=1.4, "
     "lower=-0.9, upper=0.9)",
-    "falling_table": "table(angles=[2, 2.4, 3, 3.3], positions=[0.03, 0.02, -0.02, -0.03])",
+    "falling_table": "table(angles=[2, 2.4, 3, 3.3], positions=[0.03, 0.02, -0.005, -0.015])",
     "dead_centres": "crank(radius=0.04, lower=-1.6, upper=1.6)",
 }
 
@@ -158,8 +161,8 @@ def test_a_very_stiff_spring_behind_a_crank_survives_single_precision(workshop):
 @pytest.mark.parametrize("rig", [replace(GEAR, unit=1.0), ANKLE], ids=["direct", "curves"])
 def test_without_an_effort_only_the_links_have_a_disturbance(workshop, rig):
     changes = {"input.type": "none", "model.motor_inertia": None, "model.motor_damping": None}
-    changes |= {"model.coulomb_friction": None, "model.backlash": 1e-3 * rig.unit}
-    changes |= {"input.delay": -3, "input.offset": 2.0}
+    changes |= {"model.coulomb_friction": None, "input.delay": -3, "input.offset": 2.0}
+    changes["model.backlash"] = 1e-3 * rig.unit * rig.is_crank
     _, readings, efforts = record(rig, SECONDS, push=-5.0)
     observed(workshop, settings_of(rig, None, changes), True, readings, efforts[:, :0])
     header = (workshop.folder / "mbeso.h").read_text()
@@ -195,6 +198,25 @@ def test_beyond_its_range_a_curve_goes_on_as_in_python_and_the_observer_says_so(
     assert angles.min() < -0.3 < 0.3 < angles.max()
     assert np.array_equal(found[:, -1], np.abs(angles) > 0.3)
     assert "knee: from -0.3 to 0.3" in (workshop.folder / "mbeso.h").read_text()
+
+
+def test_well_beyond_the_range_the_controller_only_damps_until_the_joint_is_back(workshop):
+    settings = settings_of(CRANK, None, CRANK.transmission(reach=0.3) | tuning(workshop, CRANK))
+    controller = JointController(settings)
+    plant = Plant(CRANK)
+    rows = []
+    for tick in range(600):
+        readings = plant.read()
+        efforts = controller.step(tick * PERIOD, readings, torque=2.0)
+        rows.append((readings, efforts, controller.cause == Cause.BEYOND_RANGE.value))
+        led_to = 0.5 * np.sin(np.pi * tick / 500)
+        plant.step(efforts, 400 * (led_to - plant.q) - 12 * plant.speed)
+    readings, expected, is_beyond = map(np.array, zip(*rows, strict=True))
+    workshop.export(settings)
+    found = workshop.driver()("c", readings, np.tile([2.0, 0, 0, 0, 0], (len(rows), 1)))
+    assert is_beyond.any() and controller.mode == "controlling"
+    assert np.array_equal(found[:, -1] == BEYOND_RANGE, is_beyond)
+    assert CRANK.unit * np.abs(found[:, :1] - expected).max() < TOLERANCE[False]
 
 
 def test_the_self_test_notices_a_wrong_curve(workshop):

@@ -228,6 +228,10 @@ static void choose_mode(mbeso_controller *controller, const mbeso_reference *ref
     if (!is_latching(controller->cause)) {
         if (controller->unread_ticks > TIMEOUT_TICKS || !(has_reading || was_controlling)) {
             controller->cause = MBESO_OUTAGE;
+//# if curved
+        } else if (controller->is_far_out) {
+            controller->cause = MBESO_BEYOND_RANGE;
+//# end
         } else {
             controller->cause = are_usable(references) ? MBESO_NO_CAUSE : MBESO_NO_REFERENCE;
         }

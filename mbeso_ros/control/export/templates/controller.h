@@ -47,6 +47,9 @@ typedef enum {
 
 /* Why it is not controlling. Only a reset ends the last three. */
 typedef enum {
+//# if curved
+    MBESO_BEYOND_RANGE = -1, /* A joint is over @range_tolerance@ rad outside its curve's range. */
+//# end
     MBESO_NO_CAUSE,
     MBESO_OUTAGE, /* No reading came within joint_control.timeout. */
     MBESO_NO_REFERENCE, /* The references are missing, are not finite, or have a negative gain. */
@@ -96,6 +99,9 @@ typedef struct {
 
     /* The rest is private. */
     int has_begun; /* Whether there has been a reading. */
+//# if curved
+    int is_far_out; /* Whether the last one was too far outside a curve's range. */
+//# end
     long unread_ticks; /* Since the last reading. */
     long ticks_in_mode;
     double reading[MBESO_POSITIONS]; /* The last ones: scaled, and continuous across a wrap. */

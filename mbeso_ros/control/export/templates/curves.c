@@ -44,13 +44,14 @@ static shape shape_at(int joint, double angle)
     return shape_of(&pieces[low], angle);
 }
 
-/* Whether any joint with a linkage is on one of its tangents. */
-static int is_beyond_range(const double *angles)
+/* Whether any joint with a linkage is further than this outside its curve's range [rad or m]. */
+static int is_beyond_range(const double *angles, double tolerance)
 {
     for (int joint = 0; joint < JOINTS; joint++) {
-        const curve_piece *first = &pieces[curves[joint].first];
-        const curve_piece *last = &pieces[curves[joint].last];
-        if (first != last && (angles[joint] < first->start || angles[joint] > last->start)) {
+        const int has_linkage = curves[joint].first != curves[joint].last;
+        const double below = pieces[curves[joint].first].start - angles[joint];
+        const double above = angles[joint] - pieces[curves[joint].last].start;
+        if (has_linkage && (below > tolerance || above > tolerance)) {
             return 1;
         }
     }

@@ -90,6 +90,15 @@ static int publish(mbeso_observer *observer)
         observer->disturbance[i] = (real)observer->steady[output] + observer->transient[output];
         total += observer->disturbance[i];
     }
+//# if places_by_readings
+    /* Without an effort, the observer's motors trail the true ones, so the readings place them. */
+    for (int joint = 0; joint < JOINTS; joint++) {
+        const int spring = MBESO_STATES - JOINTS + joint;
+        observer->state[link_of(joint)] = (real)observer->steady[link_of(joint)];
+        observer->state[motor_of(joint)] = (real)observer->steady[motor_of(joint)];
+        observer->state[spring] = (real)observer->steady[spring];
+    }
+//# end
 //# if amends_estimate
     amend_estimate(observer);
 //# else

@@ -86,16 +86,25 @@ static void choose_first_turns(double *y)
 
 //# end
 //# if amends_estimate
+/* The estimate's entry for a position, before it is rounded to mbeso_real. */
+static double exact_position(const mbeso_observer *observer, int position)
+{
+//# if places_by_readings
+    return observer->steady[position];
+//# else
+    return observer->steady[position] + (double)observer->transient[position];
+//# end
+}
+
 /* Add to the estimate what the linear observer cannot know. */
 static void amend_estimate(mbeso_observer *observer)
 {
     double angles[JOINTS];
     for (int joint = 0; joint < JOINTS; joint++) {
-        const int link = link_of(joint);
-        angles[joint] = observer->steady[link] + (double)observer->transient[link];
+        angles[joint] = exact_position(observer, link_of(joint));
     }
 //# if curved
-    observer->is_beyond_range = is_beyond_range(angles);
+    observer->is_beyond_range = is_beyond_range(angles, 0);
 //# end
 //# if elastic
 
@@ -106,8 +115,7 @@ static void amend_estimate(mbeso_observer *observer)
     double torques[JOINTS];
     find_pose(angles, shapes, ends);
     for (int joint = 0; joint < JOINTS; joint++) {
-        const int motor = motor_of(joint);
-        const double motor_angle = observer->steady[motor] + (double)observer->transient[motor];
+        const double motor_angle = exact_position(observer, motor_of(joint));
         forces[joint] = SPRING_STIFFNESS[joint] * (motor_angle - ends[joint]);
 //# if has_spring_terms
         forces[joint] += (double)observer->spring_excess[joint];

@@ -14,9 +14,9 @@
  *
 @curve_ranges@
  *
- * Beyond those, a curve goes on along its tangent, which a real linkage does not. The torques are
- * then wrong, and nothing limits them or stops a controller. The observer only sets
- * is_beyond_range. Nor does anything here say that an estimate is poor near a dead centre.
+ * Beyond those, a curve goes on along its tangent, which a real linkage does not. The estimate is
+ * then wrong, and is neither withdrawn nor limited: check observer.is_beyond_range. Nothing here
+ * says that an estimate is poor near a dead centre, or keeps a joint within its range.
 //# end
  */
 

@@ -5,6 +5,10 @@
 
 /* A linkage is at a dead centre where the slope of its curve is below this. */
 static const real DEAD_CENTRE_SLOPE = @dead_centre_slope@;
+//# if curved
+/* It only damps while a joint is further than this beyond its curve's range [rad]. */
+static const double RANGE_TOLERANCE = @range_tolerance@;
+//# end
 
 /* at_joints = R^-1 at_motors. */
 static void to_joint_motion(const double *at_motors, double *at_joints)
@@ -45,6 +49,9 @@ static void take_pose(mbeso_controller *controller, const double *y, double *ste
         angles[joint] = steady[link_of(joint)];
     }
     find_pose(angles, shapes, ends);
+//# if curved
+    controller->is_far_out = is_beyond_range(angles, RANGE_TOLERANCE);
+//# end
     for (int joint = 0; joint < JOINTS; joint++) {
         mbeso_loop *loop = &controller->loop[joint];
         const double deflection = steady[motor_of(joint)] - ends[joint];
