@@ -1,0 +1,1 @@
+"""Simulated robots for the tutorials, which need neither hardware nor a checkout."""
