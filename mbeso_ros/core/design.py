@@ -62,16 +62,17 @@ class ObserverDesign:
     """A checked observer and its guarantees, in the user's coordinates and units.
 
     Attributes:
-        plant: The plant it was designed for.
-        eigenvalues: One per output.
+        plant: The plant that the observer was designed for.
+        eigenvalues: The observer's discrete eigenvalue for each output.
         relative_degree: Per output, samples before a disturbance shows in it; 0 if none does.
-        disturbance_gain: V0, outputs by disturbances.
+        disturbance_gain: The matrix V0 of the disturbances' first effect, outputs by disturbances.
         invariant_zeros: Zeros from the disturbances to the sensors in use.
         sensors: Indices of the outputs in use.
         exact: Whether eigenvalue 0 would reconstruct any disturbance exactly.
         delay: Samples by which that reconstruction trails, per disturbance; None if not exact.
         kinds: The constructions in use, with the reason for each.
-        condition_number: Of the worst equilibrated observability matrix that was inverted.
+        condition_number: The largest among the equilibrated observability matrices that were
+            inverted.
         deviation: By how much the rounded matrices miss their promised response.
     """
 

@@ -18,7 +18,7 @@ _Kind = TypeVar("_Kind", bound="Observer")
 
 
 class Estimate:
-    """The state and disturbance for one sample or, from ``run``, one row per sample."""
+    """The estimated state and disturbance. After ``Observer.run``, each has a row per sample."""
 
     __slots__ = ("_values", "_where")
 
@@ -46,12 +46,13 @@ class Estimate:
 
 
 class Observer:
-    """Runs a design, one sample at a time or over a whole record. It starts from zero.
+    """The linear extended state observer, run one sample at a time or over a whole record.
 
-    A call that is refused leaves the observer as it was.
+    The state and the disturbance start at zero. A call that raises ``MbesoError`` leaves the
+    observer unchanged.
 
     Args:
-        design: From ``design_observer``.
+        design: The result of ``design_observer``.
     """
 
     def __init__(self, design: ObserverDesign) -> None:

@@ -11,7 +11,12 @@ from mbeso_ros.errors import MbesoError
 
 
 class Plant:
-    """``x(k+1) = A x(k) + B u(k) + E f(k)``, ``y(k) = C x(k)``.
+    """A linear, discrete-time plant with unknown inputs::
+
+        x(k+1) = A x(k) + B u(k) + E f(k)
+        y(k)   = C x(k)
+
+    Here x is the state, u the known input, f the disturbance and y the measurement.
 
     Args:
         A: State matrix, n by n.

@@ -33,9 +33,14 @@ class Fields:
 
 
 class RobotEstimate:
-    """The estimate for one sample or, from ``run``, a row or an entry for each.
+    """The estimates for one sample, or for a whole recording.
 
-    Every array that it gives is a new one. What is not configured is None, or an empty dictionary.
+    After ``RobotObserver.run``, each property has one row or one entry for each sample. A *body* is
+    a joint's link or, in an elastic joint, its motor. Torques are in N m and angles in rad. A
+    sliding joint has N and m instead.
+
+    Every array is a new one, which the caller may change. An output that is not configured is
+    None, or an empty dictionary.
     """
 
     __slots__ = ("_estimates", "_fields", "_is_single")
@@ -48,7 +53,7 @@ class RobotEstimate:
 
     @property
     def time(self) -> Any:
-        """Of the readings that it answers, in seconds."""
+        """The time of the readings that this estimate belongs to [s]."""
         return self._entries([(stamp - TIME_OFFSET) / 10**9 for stamp in self._list("stamps")])
 
     @property
@@ -58,7 +63,7 @@ class RobotEstimate:
 
     @property
     def disturbance(self) -> Array:
-        """The external torque on each body, less the tare."""
+        """The external torque on each body, minus the tare [N m]."""
         return self._table("disturbance")
 
     @property
@@ -68,12 +73,12 @@ class RobotEstimate:
 
     @property
     def acceleration(self) -> Array | None:
-        """That of each body, in the order of ``disturbance``."""
+        """The acceleration of each body, in the order of ``disturbance`` [rad/s^2]."""
         return self._if_configured("acceleration")
 
     @property
     def wrenches(self) -> dict[str, Array]:
-        """The force and the torque on each of ``wrench.frames``, in its own axes."""
+        """The force [N] and the torque [N m] on each of ``wrench.frames``, in that link's axes."""
         return self._by_frame("wrench")
 
     @property
@@ -83,7 +88,7 @@ class RobotEstimate:
 
     @property
     def wrench_deviations(self) -> dict[str, Array]:
-        """The same for ``wrenches``."""
+        """The standard deviation of each entry of ``wrenches``."""
         return self._by_frame("wrench_deviation")
 
     @property
@@ -93,12 +98,12 @@ class RobotEstimate:
 
     @property
     def singular(self) -> Any:
-        """Whether the pose hides a part of the wrenches."""
+        """Whether the pose is singular, so that the joints do not show a part of the wrenches."""
         return self._entries(self._list("singular", False))
 
     @property
     def settling(self) -> Any:
-        """Whether it is still on its way from a guess, as after a start."""
+        """Whether the estimate is still converging from its initial guess, as after a start."""
         return self._entries(self._list("settling"))
 
     @property
@@ -118,7 +123,7 @@ class RobotEstimate:
 
     @property
     def centers_of_pressure(self) -> dict[str, Array]:
-        """For each flat foot, x and y in its own axes. They are zero while it is up."""
+        """Each flat foot's centre of pressure: x and y in its own axes [m], or zeros in the air."""
         if not (output := self._fields.outputs.get("center_of_pressure")):
             return {}
         feet = [each.partition("/")[2].removesuffix("/x") for each in output.columns[::2]]
@@ -126,18 +131,18 @@ class RobotEstimate:
 
     @property
     def contact_valid(self) -> Any:
-        """Whether ``contact`` is a present verdict on every joint."""
+        """Whether ``contact`` is up to date, and covers every joint."""
         return self._entries([each.valid for each in self._list("contacts", _NO_VERDICT)])
 
     @property
     def contact_joints(self) -> list[Any]:
-        """The names of the joints that are flagged."""
+        """The names of the joints on which a contact is detected."""
         describe = self._fields.model.describe
         names = [describe(each.joints)[0] for each in self._list("contacts", _NO_VERDICT)]
         return names[0] if self._is_single else names
 
     def columns(self) -> dict[str, Any]:
-        """Return all that ``mbeso replay`` would write, by its headings. pandas takes this."""
+        """Return the columns of ``mbeso replay``'s CSV file by heading, as pandas takes them."""
         found = {"time": self.time}
         for field, output in self._fields.outputs.items():
             found.update(zip(output.columns, self._table(field).T, strict=True))

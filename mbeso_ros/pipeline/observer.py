@@ -31,13 +31,14 @@ _OF_THE_NODE = ("latency", "deadline")
 
 
 class RobotObserver:
-    """All that the node and ``mbeso replay`` do, for readings that the caller brings.
+    """Estimates a robot's state and external torques in your own loop, without ROS.
 
-    It copies what it is given, and a call that is refused leaves it as it was. It is not safe to
-    call from several threads at once. ``copy.deepcopy`` gives an independent one.
+    The observer runs the same code as the node and ``mbeso replay``. It copies its arguments, and a
+    call that raises ``MbesoError`` leaves it unchanged. It is not safe to call from several threads
+    at once. ``copy.deepcopy`` gives an independent observer.
 
     Args:
-        parameters: By dotted name, such as ``{"model.type": "sea", ...}``.
+        parameters: The values by dotted name, such as ``{"model.type": "sea", ...}``.
     """
 
     _fields: Fields
@@ -59,39 +60,39 @@ class RobotObserver:
     def from_file(
         cls, path: str | Path, *, node: str = OBSERVER, urdf: str | Path | None = None
     ) -> RobotObserver:
-        """Read a parameter file.
+        """Build an observer from a parameter file.
 
         Args:
-            path: Of the file.
+            path: The parameter file.
             node: The node whose section is read.
-            urdf: A file in place of ``model.urdf``, which is needed if that names a topic.
+            urdf: A file in place of ``model.urdf``. It is needed if ``model.urdf`` names a topic.
         """
         return cls(file_settings(path, node, urdf))
 
     @property
     def position_names(self) -> list[str]:
-        """The signals that ``positions`` holds."""
+        """The names of the signals in the argument ``positions``, in order."""
         return list(self._config.measurement.signals)
 
     @property
     def effort_names(self) -> list[str]:
-        """The signals that ``efforts`` holds."""
+        """The names of the signals in the argument ``efforts``, in order."""
         return list(self._config.input.signals)
 
     @property
     def state_names(self) -> list[str]:
-        """Those of an estimate's ``state``."""
+        """The names of the entries of an estimate's ``state``."""
         return list(self._config.model.state_columns)
 
     @property
     def disturbance_names(self) -> list[str]:
-        """Those of an estimate's ``disturbance``."""
+        """The names of the entries of an estimate's ``disturbance``."""
         model = self._config.model
         return list(model.disturbance_names[model.published])
 
     @property
     def warnings(self) -> list[str]:
-        """What the node would log about this configuration."""
+        """The warnings that the node would log about this configuration."""
         return self._config.warnings
 
     def step(
@@ -101,17 +102,19 @@ class RobotObserver:
         efforts: ArrayLike | None = None,
         imu: Any = (),
     ) -> RobotEstimate | None:
-        """Take one row of a recording, and return the newest estimate.
+        """Take one sample, and return the newest estimate.
 
-        That is an earlier row's if this one is lost or held back. It is None before the first, and
-        once the newest is older than ``measurement.timeout``. Its ``control_wrench`` is zero once
-        it is older than ``control.timeout``.
+        If this sample is lost or held back, the result is the estimate of an earlier sample. The
+        result is None before the first estimate, and once the newest estimate is older than
+        ``measurement.timeout``. Its ``control_wrench`` is zero once the estimate is older than
+        ``control.timeout``.
 
         Args:
-            time: In seconds, from any origin.
+            time: The sample's time, from any origin [s].
             positions: The readings, unscaled. A NaN, or None, makes this a lost sample.
-            efforts: The same for the input. One that is NaN keeps its last value.
-            imu: A floating base's angular velocity and linear acceleration. None: nothing new.
+            efforts: The motors' efforts, unscaled. An effort that is NaN keeps its last value.
+            imu: A floating base's angular velocity and linear acceleration, or None if the IMU has
+                no new reading.
         """
         config = self._config
         clock = self._clock.after(time, config)
@@ -121,7 +124,11 @@ class RobotObserver:
     def update(
         self, time: float, positions: ArrayLike | None, imu: Any = ()
     ) -> RobotEstimate | None:
-        """The first half of ``step``, for a controller that needs the estimate for its effort."""
+        """Take the readings and return the estimate: the first half of ``step``.
+
+        Use ``update`` and then ``predict`` if your controller computes its effort from the
+        estimate.
+        """
         config = self._config
         clock = self._clock.after(time, config)
         return self._take(
@@ -147,7 +154,7 @@ class RobotObserver:
         return estimate, self._clock.stamp, joined(kept) if kept else None
 
     def predict(self, efforts: ArrayLike | None = None) -> None:
-        """The second half of ``step``: take the efforts that go with the last ``update``."""
+        """Take the efforts that go with the last ``update``: the second half of ``step``."""
         u = self._efforts(efforts)
         stamp = self._clock.stamp
         if not stamp:
@@ -163,12 +170,13 @@ class RobotObserver:
         imu: Any = (),
         finish: bool = True,
     ) -> RobotEstimate:
-        """Step through whole arrays, carrying on from here. Returns a row for each estimate.
+        """Step through a whole recording from the present state, and return all its estimates.
 
         Args:
-            times: One for each row. Lost samples get no estimate, so see the result's ``time``.
-            positions: A row for each sample.
-            efforts: The same.
+            times: The time of each sample [s]. A lost sample gets no estimate, so the result has
+                its own ``time``.
+            positions: The readings, with one row for each sample.
+            efforts: The efforts, with one row for each sample.
             imu: The angular velocities and the linear accelerations, each with such rows.
             finish: Whether the recording ends here, so that samples which wait are answered.
         """
@@ -202,9 +210,10 @@ class RobotObserver:
         return RobotEstimate(joined(kept) if kept else None, self._fields, is_single=False)
 
     def health(self) -> Report:
-        """Judge the rows since the last call, as ``/diagnostics`` would.
+        """Report on the samples since the last call, as ``/diagnostics`` would.
 
-        Returns a ``level`` (0 is fine, 1 a warning and 2 an error), a ``message`` and ``figures``.
+        The report has a ``level``, a ``message`` and ``figures``. Level 0 is fine, 1 is a warning
+        and 2 is an error.
         """
         report = (self._health or Health(self._pipeline, 0)).report(self._clock.stamp)
         figures = {k: each for k, each in report.figures.items() if not k.startswith(_OF_THE_NODE)}
@@ -213,7 +222,8 @@ class RobotObserver:
     def drift(self) -> dict[str, JointDrift]:
         """Return, by joint, whether its model still fits, what has changed, and its friction.
 
-        It is refused where drift is not watched, so that silence is never taken for a good fit.
+        Raises:
+            MbesoError: If drift is not monitored, so that silence is never taken for a good fit.
         """
         drifts = self._pipeline.status().drift
         if not drifts:
@@ -224,7 +234,7 @@ class RobotObserver:
     def tare(self) -> Array:
         """Take the mean disturbance of the last ``tare.window`` as zero, and return it.
 
-        After a tare during a contact, ``control_wrench`` is zero until that is undone.
+        After a tare during a contact, ``control_wrench`` is zero until the tare is undone.
         """
         if self._newest() is None:
             raise MbesoError("There is no estimate to tare. Step it first, and see health().")
@@ -239,15 +249,23 @@ class RobotObserver:
     def set_payload(
         self, mass: float, center: ArrayLike | None = None, frame: str | None = None
     ) -> None:
-        """Carry so many kg. The centre, in m, and the link stay as they were unless given."""
+        """Tell the model which payload the robot carries.
+
+        Args:
+            mass: The payload's mass [kg].
+            center: Its centre of mass [m]. None keeps the present one.
+            frame: The link that carries it. None keeps the present one.
+        """
         values = {"mass": mass, "center": center, "frame": frame}
         self.retune({f"model.payload_{k}": each for k, each in values.items() if each is not None})
 
     def weigh(self) -> Load:
-        """Weigh what the robot holds, by its last ``weighing.window``, and take that as payload.
+        """Estimate the payload from the last ``weighing.window`` of motion, and apply it.
 
-        Returns its ``mass``, ``center``, ``frame`` and ``deviation``. If the motion does not show
-        it, the refusal says why, and nothing changes.
+        The result has the payload's ``mass``, ``center``, ``frame`` and ``deviation``.
+
+        Raises:
+            MbesoError: If the motion does not show the payload. Nothing changes then.
         """
         if self._newest() is None:
             raise MbesoError("There is no estimate to weigh by. Step it first, and see health().")
@@ -255,11 +273,11 @@ class RobotObserver:
         return load
 
     def set_bandwidth(self, bandwidth: ArrayLike) -> None:
-        """Carry on at this speed, in rad/s."""
+        """Change the observer's bandwidth [rad/s], and keep its state."""
         self.retune({"observer.bandwidth": bandwidth})
 
     def retune(self, parameters: Mapping[str, Any]) -> None:
-        """Change any parameters that the node can change while it runs: all of them, or none."""
+        """Change live parameters, given by dotted name. If one is refused, none is changed."""
         settings = self._config.settings.retuned(plain_parameters(parameters))
         config = self._config.retuned(settings)
         fields = self._fields if config.design is self._config.design else Fields(config)

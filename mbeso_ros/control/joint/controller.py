@@ -20,17 +20,18 @@ from mbeso_ros.pipeline.observer import RobotObserver, file_settings, plain_para
 
 
 class JointController:
-    """Runs the torque loops that ``mbeso tune`` has designed.
+    """Controls the torque or the impedance of elastic joints, as ``mbeso tune`` has designed.
 
-    A call that is refused leaves it as it was. It is not safe to call from several threads at once.
+    A call that raises ``MbesoError`` leaves the controller unchanged. It is not safe to call from
+    several threads at once.
 
     Args:
-        parameters: Those of a tuned file, by dotted name.
+        parameters: The values of a tuned file, by dotted name.
 
     Attributes:
         observer: Screens the readings, and estimates the external torques. It is stepped with the
             efforts that ``step`` returns, so do not step it yourself.
-        estimate: Its newest, or None if it has none.
+        estimate: The observer's newest estimate, or None if there is none.
     """
 
     def __init__(self, parameters: Mapping[str, Any] | Settings) -> None:
@@ -62,7 +63,7 @@ class JointController:
 
     @property
     def position_names(self) -> list[str]:
-        """The signals that ``positions`` holds."""
+        """The names of the signals in the argument ``positions``, in order."""
         return self.observer.position_names
 
     @property
@@ -72,7 +73,7 @@ class JointController:
 
     @property
     def cause(self) -> str | None:
-        """Why it is not controlling, or None if it is."""
+        """Why the mode is not ``"controlling"``, or None if it is."""
         return self._state.cause.value if self._state.cause else None
 
     def step(
@@ -94,13 +95,13 @@ class JointController:
         is one number, or one for each joint.
 
         Args:
-            time: In seconds, from any origin. Call once in each ``sample_time``.
+            time: The sample's time, from any origin [s]. Call once in each ``sample_time``.
             positions: The readings, unscaled. Give None or NaN while none come.
-            torque: In N m.
-            position: In rad.
-            velocity: In rad/s.
-            stiffness: In N m/rad.
-            damping: In N m s/rad.
+            torque: The feedforward torque [N m].
+            position: The link's desired angle [rad].
+            velocity: The link's desired speed [rad/s].
+            stiffness: The stiffness of the impedance [N m/rad].
+            damping: The damping of the impedance [N m s/rad].
             imu: As for ``RobotObserver.step``, on a floating base.
         """
         reference = Reference(
@@ -116,7 +117,7 @@ class JointController:
         return efforts
 
     def resume(self) -> None:
-        """Control again after a fault, from the zeros and the turns that have been counted."""
+        """Control again after a fault, keeping the encoders' zeros and their counted turns."""
         self._state = self._loop.initial_state()
 
     def reset(self) -> None:
