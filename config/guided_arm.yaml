@@ -1,4 +1,5 @@
-# The elastic arm of arm.yaml gives way to pushes. `admittance.launch.py` runs it.
+# Hand guiding: the elastic arm of arm.yaml follows pushes on its hand, under admittance control.
+# `admittance.launch.py` runs it.
 /**:
   ros__parameters:
     sample_time: 0.002
@@ -14,18 +15,18 @@
       frames: [hand]
       force_only: [hand]
     observer:
-      bandwidth: 80.0
+      bandwidth: 80.0               # rad/s
     measurement:
-      resolution: 4.794e-05         # 17 bits
+      resolution: 4.794e-05         # rad: 17-bit encoders
     deviation:
-      floor: 0.02                   # N m
+      floor: 0.02                   # N m: the standard deviation of each estimate
     contact:
-      threshold: 0.4
+      threshold: 0.4                # N m
     control:
       frame: hand
     admittance:
-      mass: [5.0, 0.25]
-      damping: [200.0, 10.0]        # 10 N move the hand at 5 cm/s
+      mass: [5.0, 0.25]             # kg, and kg m^2
+      damping: [200.0, 10.0]        # N s/m, and N m s/rad: 10 N moves the hand at 5 cm/s
     simulation:
       resolution: 4.794e-05
       targets: ["waist = 0.2", "shoulder = 0.9", "elbow = -1.6"]    # until a controller takes over

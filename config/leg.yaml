@@ -1,6 +1,6 @@
 # Three series elastic joints in one node. The numbers are an illustration, not a real leg.
-# Each joint is modelled alone, so what its neighbours exert is part of its link's disturbance.
-# arm.yaml shows how a URDF takes that out.
+# Each joint is modelled alone, so the torques from its neighbours read as external torques.
+# arm.yaml shows how a URDF removes them.
 /**:
   ros__parameters:
     sample_time: 0.001

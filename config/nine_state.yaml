@@ -18,7 +18,7 @@
       C: "1 -2 0 0 0 0 0 0 0; 0 0 1 -0.8 0 0 0 0 0; 0 0 0 0 0 0 1 0 0"
       E: "4 1 0.5; 2 0.5 0.25; 0 0 0; 0 0 0; 0 0 0; 0.35 1.5 0.5; 0 0 0; 0.4 0.6 0.5; 0.4 0.6 0.5"
     observer:
-      eigenvalue: 0.0           # deadbeat: exact after 4 samples, and as noisy as can be
+      eigenvalue: 0.0           # deadbeat: exact after 4 samples, with the most noise
     # The default signals are y1/position, y2/position and y3/position on joint_states.
 
     simulation:

@@ -17,16 +17,16 @@
       link_damping: 0.3
     imu:
       frame: imu
-      noise: [0.002, 0.002, 0.002, 0.03, 0.03, 0.03]
+      noise: [0.002, 0.002, 0.002, 0.03, 0.03, 0.03]    # rad/s, and then m/s^2
     wrench:
       frames: [front_left_foot, front_right_foot, hind_left_foot, hind_right_foot, trunk]
       force_only: [front_left_foot, front_right_foot, hind_left_foot, hind_right_foot]
     contact:
       feet: [front_left_foot, front_right_foot, hind_left_foot, hind_right_foot]
     observer:
-      bandwidth: 150.0
+      bandwidth: 150.0              # rad/s
     simulation:
-      resolution: 4.794e-05         # 17 bits
+      resolution: 4.794e-05         # rad: 17-bit encoders
       imu_noise: [0.002, 0.002, 0.002, 0.03, 0.03, 0.03]
       targets:
         - "front_left_pitch = 0.7 + sine(size=0.09, frequency=3, start=0.5)"
@@ -37,5 +37,5 @@
         - "hind_left_knee = -1.4 + sine(size=0.18, frequency=3, start=0.5)"
         - "hind_right_pitch = 0.7 + sine(size=0.09, frequency=3, start=0.5)"
         - "hind_right_knee = -1.4 - sine(size=0.18, frequency=3, start=0.5)"
-      wrenches:                     # along the world's axes
+      wrenches:                     # N, along the world's axes
         - "trunk/force/z = step(size=-30, start=2, stop=3)"

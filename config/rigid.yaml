@@ -8,9 +8,9 @@
       joints: [axis]
       inertia: 95.1089          # kg
       damping: 203.5034         # N s/m
-      # coulomb_friction: 20.39 # N. Left out, dry friction shows in the estimate.
+      # coulomb_friction: 20.39 # N. Without it, the friction shows in the estimate.
     observer:
-      bandwidth: 100.0
+      bandwidth: 100.0          # rad/s
     measurement:
       signals: [axis/position]
     input:

@@ -12,12 +12,12 @@
       motor_damping: 1.375      # N m s/rad
       link_damping: 0.1         # N m s/rad
     observer:
-      bandwidth: 80.0           # rad/s: higher is quicker and noisier
+      bandwidth: 80.0           # rad/s: higher gives less lag and more noise
       trigger: timer            # or measurement, for the least latency
     measurement:
       topic: joint_states
       signals: [knee/position, knee_motor/position]
-      resolution: 4.8e-5        # rad: 17 bits. Only `mbeso check` uses it, to predict noise.
+      resolution: 4.8e-5        # rad: 17-bit encoders. `mbeso check` predicts the noise from it.
     input:
       topic: joint_commands
       signals: [knee_motor/effort]

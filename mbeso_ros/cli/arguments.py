@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser
+import textwrap
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from pathlib import Path
 
 from mbeso_ros import __version__
@@ -13,32 +14,72 @@ from mbeso_ros.cli.strict_parser import StrictParser
 _SUMMARIES = {
     "demo": "Run the observer against a simulated robot over ROS 2, and plot the result.",
     "simulate": "Write a recording of a simulated robot, to try the other commands on.",
-    "excite": "Write a motion from which a robot can be identified well. It moves nothing.",
+    "excite": "Plan a motion from which a robot can be identified well. This command does not move "
+    "the robot.",
     "init": "Write a first parameter file that names the joints and signals in a recording.",
     "identify": "Fit a robot's model to recordings of free motion, and write its parameter file.",
-    "check": "Show the lag, noise and contact sensitivity that a parameter file gives.",
+    "check": "Show the lag, noise and minimum detectable torque that a parameter file gives.",
     "replay": "Run the observer over a recording, without ROS, and compare it with a reference.",
     "tune": "Design the torque loop of identified elastic joints, and write their parameter file.",
     "export": "Write the observer, and a tuned controller, as C99.",
-    "studies": "Recompute the six studies of the paper.",
+    "studies": "Recompute the six simulation studies of the paper by Chen, Gao and Lin.",
 }
+# The command lines at the end of each command's help.
+_EXAMPLES = {
+    "demo": ["mbeso demo --arm --plot demo.png"],
+    "simulate": ["mbeso simulate sea --output motion.csv"],
+    "excite": ["mbeso excite --urdf arm.urdf --range 0.5 --output excitation.csv"],
+    "init": ["mbeso init motion.csv", "mbeso init motion_bag --urdf arm.urdf"],
+    "identify": ["mbeso identify motion.csv --config signals.yaml --output my_robot.yaml"],
+    "check": ["mbeso check my_robot.yaml", "mbeso check my_robot.yaml --step 5 --plot check.png"],
+    "replay": [
+        "mbeso replay pushes.csv --config my_robot.yaml --output torques.csv",
+        "mbeso replay pushes.csv --config my_robot.yaml --bandwidth 40 80 --plot a.png",
+    ],
+    "tune": ["mbeso tune my_robot.yaml --max-effort 30 --output tuned.yaml"],
+    "export": ["mbeso export tuned.yaml --output c --name knee"],
+    "studies": ["mbeso studies --output studies"],
+}
+# The end of ``mbeso --help``.
+_WORKFLOW = """the usual steps, from a recording of free motion:
+  mbeso init motion.csv
+  mbeso identify motion.csv --config signals.yaml --output my_robot.yaml
+  mbeso check my_robot.yaml
+  mbeso replay pushes.csv --config my_robot.yaml --plot torques.png
+
+`mbeso COMMAND --help` shows the options of a command."""
+# A command's description is wrapped to fit the narrowest usual terminal [characters].
+_HELP_WIDTH = 78
 
 
 def parser() -> ArgumentParser:
     """Return the parser of ``mbeso``."""
     top = StrictParser(
-        prog="mbeso", description="Estimate a robot's state and the unknown torques acting on it."
+        prog="mbeso",
+        description="Estimate a robot's state and the unknown torques acting on it.",
+        epilog=_WORKFLOW,
+        formatter_class=RawDescriptionHelpFormatter,
     )
     top.add_argument("--version", action="version", version=f"mbeso {__version__}")
     choices = top.add_subparsers(dest="command", required=True)
     commands = {
-        name: choices.add_parser(name, help=text, description=text)
+        name: choices.add_parser(
+            name,
+            help=text,
+            description=textwrap.fill(text, _HELP_WIDTH),
+            epilog="\n  ".join(["example:", *_EXAMPLES[name]]),
+            formatter_class=RawDescriptionHelpFormatter,
+        )
         for name, text in _SUMMARIES.items()
     }
     demo, simulate, excite, init, identify, check, replay, tune, export, studies = commands.values()
     for each in (init, identify):
         each.add_argument(
-            "recordings", type=Path, nargs="+", metavar="RECORDING", help="bags or CSV files"
+            "recordings",
+            type=Path,
+            nargs="+",
+            metavar="RECORDING",
+            help="one or more ROS bags or CSV files",
         )
     for each in (check, tune, export):
         each.add_argument("config", type=Path, metavar="CONFIG", help="the parameter file")
@@ -52,11 +93,12 @@ def parser() -> ArgumentParser:
             action="append",
             default=[],
             metavar="PATH",
-            help="a .msg file or a folder of them, for a type that the bag does not define",
+            help="a .msg file, or a folder of them, for a message type that the bag does not "
+            "define",
         )
     demo.add_argument("--duration", type=float, default=4.0, help="seconds to run (default: 4)")
     robots = demo.add_mutually_exclusive_group()
-    robots.add_argument("--arm", action="store_true", help="show a whole arm in place of one joint")
+    robots.add_argument("--arm", action="store_true", help="show a whole arm instead of one joint")
     robots.add_argument("--legs", action="store_true", help="show a quadruped that trots")
     robots.add_argument("--control", action="store_true", help="show an SEA's torque control")
     add_simulate(simulate)
@@ -87,14 +129,19 @@ def parser() -> ArgumentParser:
         each.add_argument(
             "--node",
             default="mbeso_observer",
-            help="the node whose section of the parameter file is read, with its namespace",
+            help="the node, with its namespace, whose section of the parameter file is read "
+            "(default: mbeso_observer)",
         )
     for each in (check, replay, identify, tune):
-        each.add_argument("--urdf", help="a path or package:// address, overriding model.urdf")
+        each.add_argument(
+            "--urdf", help="the path or package:// address of the URDF, overriding model.urdf"
+        )
     for each in (demo, excite, check, replay, identify, tune):
-        each.add_argument("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf to draw")
+        each.add_argument(
+            "--plot", type=Path, metavar="FILE", help="save a plot as a .png, .svg or .pdf file"
+        )
     for each in commands.values():
-        each.add_argument("--force", action="store_true", help="replace output that exists")
+        each.add_argument("--force", action="store_true", help="overwrite existing output files")
     return top
 
 
@@ -108,51 +155,65 @@ def _add_init(init: ArgumentParser) -> None:
     init.add_argument("--urdf", help="the robot's URDF or xacro file, if the recording has none")
     init.add_argument("--topic", help="the topic with the joints' positions, if there are several")
     init.add_argument(
-        "--input-topic", help="the topic with their effort, if there are several, or 'none'"
+        "--input-topic",
+        help="the topic with the motors' efforts, if there are several, or 'none' if the drives "
+        "report no effort",
     )
     init.add_argument("--joints", nargs="+", help="the joints to observe (default: all that move)")
     init.add_argument(
-        "--base", choices=["fixed", "floating"], help="default: floating with an IMU and feet"
+        "--base",
+        choices=["fixed", "floating"],
+        help="whether the robot's base can move (default: floating if there are an IMU and feet)",
     )
     init.add_argument("--imu-topic", help="the topic of the IMU, if there are several")
-    init.add_argument("--imu-frame", help="its link in the URDF, if that is not found")
-    init.add_argument("--feet", nargs="+", help="the links that touch the ground, if not found")
-    init.add_argument("--hand", metavar="LINK", help="the link whose wrench a controller is to get")
+    init.add_argument(
+        "--imu-frame", help="the IMU's link in the URDF, if it is not found automatically"
+    )
+    init.add_argument(
+        "--feet",
+        nargs="+",
+        help="the links that touch the ground, if they are not found automatically",
+    )
+    init.add_argument(
+        "--hand", metavar="LINK", help="the link whose wrench is sent to a force controller"
+    )
     init.add_argument(
         "--match",
         nargs="+",
         metavar="RECORDED=URDF",
-        help="the URDF's name for each recorded joint, or the word 'order'",
+        help="the URDF's name for each recorded joint, or the word 'order' to match the joints by "
+        "their order",
     )
     init.add_argument(
         "--columns",
         nargs="+",
         metavar="ROLE=HEADING",
-        help="what a CSV file's columns hold: link, motor, deflection, spring_torque or effort, "
-        "or JOINT/ROLE",
+        help="which column of a CSV file holds which signal. ROLE is link, motor, deflection, "
+        "spring_torque or effort. With several joints, write JOINT/ROLE",
     )
     init.add_argument(
         "--angle-unit",
         nargs="+",
         metavar="UNIT",
-        help="rad, deg, m, mm, or the counts in one turn of the joint (for a spring's torque, in "
-        "one N m); for all sensors, or for each",
+        help="the sensors' unit: rad, deg, m, mm, or the number of counts in one turn of the joint "
+        "(for a spring torque, the counts in 1 N m). Give one value, or one per sensor",
     )
     init.add_argument(
         "--effort-scale",
         type=float,
         nargs="+",
         metavar="TORQUE",
-        help="N m per unit of the effort, such as an ampere: at the joint, or at the motor if "
-        "there is a transmission; for all, or for each",
+        help="the torque in N m per unit of the recorded effort, such as per ampere. It is the "
+        "torque at the joint, or at the motor if there is a transmission. Give one value, or one "
+        "per joint",
     )
     init.add_argument(
         "--stiffness",
         type=float,
         nargs="+",
         metavar="K",
-        help="the springs' stiffness by their data sheet, in N m/rad, or N/m for a linear spring; "
-        "for all joints, or for each",
+        help="the springs' stiffness from their data sheet, in N m/rad, or in N/m for a linear "
+        "spring. Give one value, or one per joint",
     )
 
 
@@ -160,15 +221,22 @@ def _add_excite(excite: ArgumentParser) -> None:
     excite.add_argument("--urdf", required=True, help="the robot's URDF or xacro file")
     excite.add_argument("--joints", nargs="+", help="the joints to move (default: all but fingers)")
     for name, text in {
-        "pose": "where the motion starts and ends (default: as near to zero as the limits allow)",
-        "lower": "the least position (default: the URDF's, less a margin)",
-        "upper": "the greatest position (default: the URDF's, less a margin)",
-        "range": "how far a joint may go from the pose (default: half a turn)",
-        "max-speed": "per second (default: 80%% of the URDF's limit, and at most 2)",
-        "max-acceleration": "per second squared (default: four times the speed)",
+        "pose": "the pose in which the motion starts and ends, in rad or m (default: as near to "
+        "zero as the limits allow)",
+        "lower": "the lowest position, in rad or m (default: the URDF's limit, with a margin)",
+        "upper": "the highest position, in rad or m (default: the URDF's limit, with a margin)",
+        "range": "how far a joint may move from --pose, in rad or m (default: half a turn)",
+        "max-speed": "the speed limit, in rad/s or m/s (default: 80%% of the URDF's limit, and at "
+        "most 2)",
+        "max-acceleration": "the acceleration limit, in rad/s^2 or m/s^2 (default: four times the "
+        "speed limit)",
     }.items():
         excite.add_argument(
-            f"--{name}", type=float, nargs="+", metavar="RAD", help=f"{text}; for all, or for each"
+            f"--{name}",
+            type=float,
+            nargs="+",
+            metavar="VALUE",
+            help=f"{text}. Give one value, or one per joint",
         )
     excite.add_argument(
         "--gravity",
@@ -176,16 +244,30 @@ def _add_excite(excite: ArgumentParser) -> None:
         nargs=3,
         default=[0.0, 0.0, -9.81],
         metavar=("X", "Y", "Z"),
-        help="in the root link's axes, for the URDF's limits of effort (default: 0 0 -9.81)",
+        help="gravity in the root link's axes, in m/s^2, for checking the URDF's effort limits "
+        "(default: 0 0 -9.81)",
     )
-    excite.add_argument("--duration", type=float, default=30.0, help="seconds (default: 30)")
-    excite.add_argument("--rate", type=float, default=100.0, help="rows a second (default: 100)")
-    excite.add_argument("--seed", type=int, default=0, help="another number gives another motion")
+    excite.add_argument(
+        "--duration", type=float, default=30.0, help="the length of the motion, in s (default: 30)"
+    )
+    excite.add_argument(
+        "--rate",
+        type=float,
+        default=100.0,
+        help="the sample rate of the CSV file, in Hz (default: 100)",
+    )
+    excite.add_argument(
+        "--seed",
+        type=int,
+        default=0,
+        help="the random seed; each seed gives a different motion (default: 0)",
+    )
     excite.add_argument(
         "--output",
         type=Path,
         default=Path("excitation.csv"),
-        help="the CSV file; the goal and the plot go beside it (default: excitation.csv)",
+        help="the CSV file to write. The trajectory controller's goal and the plot are written "
+        "beside it (default: excitation.csv)",
     )
 
 
@@ -194,17 +276,21 @@ def _add_identify(identify: ArgumentParser) -> None:
         "--max-noise",
         type=float,
         metavar="TORQUE",
-        help="choose the bandwidth that keeps the estimates' standard deviation below this",
+        help="choose the highest bandwidth that keeps the estimates' noise below this standard "
+        "deviation, in N m or N",
     )
     identify.add_argument(
-        "--payload", action="store_true", help="fit only the mass and centre of a carried load"
+        "--payload",
+        action="store_true",
+        help="fit only the mass and the centre of mass of a payload",
     )
     identify.add_argument(
         "--reference",
         nargs="+",
         default=[],
         metavar="COLUMN",
-        help="an independent sensor of the external torque on the link, one for each joint",
+        help="the signal of an independent sensor of the external torque on the link, one per "
+        "joint",
     )
 
 
@@ -214,13 +300,14 @@ def _add_check(check: ArgumentParser) -> None:
         "--max-noise",
         type=float,
         metavar="TORQUE",
-        help="recommend the bandwidth that keeps the estimates' standard deviation below this",
+        help="recommend the highest bandwidth that keeps the estimates' noise below this standard "
+        "deviation, in N m or N",
     )
     check.add_argument(
         "--noise",
         type=float,
         nargs="+",
-        help="the sensors' standard deviation in rad, overriding measurement.noise",
+        help="the standard deviation of the sensors' noise, in rad, overriding measurement.noise",
     )
     check.add_argument(
         "--resolution",
@@ -232,16 +319,19 @@ def _add_check(check: ArgumentParser) -> None:
         "--wall",
         type=float,
         metavar="STIFFNESS",
-        help="show which admittance is stable against a wall of so many N/m",
+        help="show which admittance is stable against a wall of this stiffness, in N/m",
     )
     check.add_argument(
-        "--step", type=float, metavar="TORQUE", help="show how soon a push of this size is detected"
+        "--step",
+        type=float,
+        metavar="TORQUE",
+        help="show how soon a step of external torque of this size, in N m or N, is detected",
     )
 
 
 def _add_replay(replay: StrictParser) -> None:
     recording = replay.add_argument(
-        "recording", type=Path, metavar="RECORDING", help="a bag or a CSV file"
+        "recording", type=Path, metavar="RECORDING", help="a ROS bag or a CSV file"
     )
     # It may stand after the values of an option, where `settle_replay` finds it.
     recording.required = False
@@ -252,9 +342,14 @@ def _add_replay(replay: StrictParser) -> None:
         nargs="+",
         action="append",
         required=True,
-        help="the parameter file to read; several are compared, and the first is written",
+        help="the parameter file to read. Several files are compared, and --output gets the "
+        "estimates of the first",
     )
-    replay.add_argument("--output", type=Path, help="the .csv file or the bag to write, if any")
+    replay.add_argument(
+        "--output",
+        type=Path,
+        help="the .csv file or the bag to write the estimates to (default: none)",
+    )
     replay.add_argument(
         "--reference",
         nargs="+",
@@ -262,22 +357,23 @@ def _add_replay(replay: StrictParser) -> None:
         default=[],
         metavar="OUTPUT=COLUMN",
         help="compare an output with a sensor, as in disturbance/knee=torque_sensor or "
-        "wrench/tool0/force=/ft_sensor/wrench/force, or with known loads between given seconds, "
-        "as in disturbance/knee=0@0:2,-4.9@3:6",
+        "wrench/tool0/force=/ft_sensor/wrench/force. To compare with known loads, give each as "
+        "LOAD@START:STOP with times in s, as in disturbance/knee=0@0:2,-4.9@3:6",
     )
     replay.add_argument(
         "--bandwidth",
         type=float,
         nargs="+",
         action="extend",
-        help="rad/s, overriding the file; several are compared, and the first is written",
+        help="the observer's bandwidth in rad/s, overriding the file. Several values are compared, "
+        "and --output gets the estimates of the first",
     )
     replay.add_argument(
         "--tare",
         type=float,
         nargs=2,
         metavar=("START", "STOP"),
-        help="take the mean torque between these seconds since the first sample as zero",
+        help="subtract the mean estimate between these two times, in s since the first sample",
     )
     replay.add_argument(
         "--storage",
@@ -294,42 +390,54 @@ def _add_tune(tune: ArgumentParser) -> None:
         type=float,
         nargs="+",
         metavar="TORQUE",
-        help="the drive's limit in N m, or in N for a linear drive; for all joints, or for each "
-        "(default: input.limit)",
+        help="the drive's limit in N m, or in N for a linear drive. Give one value, or one per "
+        "joint (default: input.limit)",
     )
     tune.add_argument(
         "--max-noise",
         type=float,
         nargs="+",
         metavar="TORQUE",
-        help="the RMS effort that sensor noise may cause (default: 1%% of --max-effort)",
+        help="the RMS effort that sensor noise may cause, in N m or N (default: 1%% of "
+        "--max-effort)",
     )
     tune.add_argument(
         "--max-sensitivity",
         type=float,
         default=2.0,
         metavar="PEAK",
-        help="the peak of the sensitivity function, broken at the effort (default: 2)",
+        help="the largest allowed peak of the sensitivity function, with the loop broken at the "
+        "motor's effort. A lower peak is more robust (default: 2)",
     )
     tune.add_argument(
         "--load-inertia",
         type=float,
         nargs=2,
         metavar=("LOW", "HIGH"),
-        help="the loads to tolerate, in kg m^2 (default: from half the link's to a blocked output)",
+        help="the range of link inertias for which the loop must be robust, in kg m^2 (default: "
+        "from half the link's inertia to a blocked output)",
     )
     tune.add_argument(
         "--delay",
         type=float,
         metavar="SECONDS",
-        help="from a reading until its answer acts, if that differs from the identified delay",
+        help="the delay from a sensor reading until the resulting effort acts, in s (default: the "
+        "identified delay)",
     )
     tune.add_argument("--json", action="store_true", help="print the figures as JSON")
 
 
 def _add_export(export: ArgumentParser) -> None:
     export.add_argument(
-        "--output", type=Path, default=Path("c"), metavar="DIR", help="the folder (default: c)"
+        "--output",
+        type=Path,
+        default=Path("c"),
+        metavar="DIR",
+        help="the folder to write the C files to (default: c)",
     )
     export.add_argument("--float32", action="store_true", help="compute in single precision")
-    export.add_argument("--name", default="mbeso", help="the prefix of all names (default: mbeso)")
+    export.add_argument(
+        "--name",
+        default="mbeso",
+        help="the prefix of all C identifiers and file names (default: mbeso)",
+    )

@@ -20,7 +20,8 @@ from mbeso_ros.cli.figures import check_plot, figure, literal
 from mbeso_ros.cli.legs_report import base_lines, base_summary
 from mbeso_ros.cli.loop_plot import plot_loops
 from mbeso_ros.cli.loop_report import loop_lines, loop_summary
-from mbeso_ros.cli.tables import table
+from mbeso_ros.cli.tables import rounded, table, value_range
+from mbeso_ros.cli.terminal import say
 from mbeso_ros.cli.uncertainty_report import uncertainty_lines, uncertainty_summary
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.files import load_settings, with_urdf_option
@@ -34,15 +35,8 @@ from mbeso_ros.identification.placeholders import missing_keys, with_placeholder
 from mbeso_ros.simulation.simulator import Simulator
 
 _MOST_POINTS = 5000
-_COLUMNS = {
-    "lag": "lag (s)",
-    "settling_time": "2% settling (s)",
-    "error_bound": "error bound",
-    "overshoot": "overshoot",
-    "cross_talk": "cross-talk",
-    "noise": "noise",
-    "noise_gain": "noise gain",
-}
+# The matrix V0 is printed for at most so many disturbances. A wider one would not fit a terminal.
+_MOST_GAIN_COLUMNS = 8
 
 
 def run(arguments: Namespace) -> None:
@@ -89,7 +83,10 @@ def run(arguments: Namespace) -> None:
         plot_loops(config, arguments.plot, force=arguments.force)
     elif arguments.plot:
         _plot(config, arguments.plot, arguments.force)
-    print(json.dumps(summary, indent=2) if arguments.json else _text(summary))
+    if arguments.json:
+        print(json.dumps(summary, indent=2))
+    else:
+        say(_text(summary, config))
 
 
 def _describe_unfitted(settings: Settings, arguments: Namespace) -> None:
@@ -111,11 +108,15 @@ def _describe_unfitted(settings: Settings, arguments: Namespace) -> None:
     }
     text = (
         f"Model: {config.model.type} at {1 / config.sample_time:g} Hz. Measurements: "
-        f"{listing(config.measurement.signals, 64)}. Inputs: {listing(config.input.signals, 64)}.\n"
-        f"At {speed:g} rad/s the estimates will lag by about {config.design.lag.max():.3g} s.\n"
-        f"{advice}. Noise and contacts can be checked after that."
+        f"{listing(config.measurement.signals, 64)}. Inputs: "
+        f"{listing(config.input.signals, 64)}.\nAt {speed:g} rad/s the estimates will lag by "
+        f"about {rounded(1e3 * config.design.lag.max())} ms.\n{advice}. Noise and contacts "
+        "can be checked after that."
     )
-    print(json.dumps(known, indent=2) if arguments.json else text)
+    if arguments.json:
+        print(json.dumps(known, indent=2))
+    else:
+        say(text)
 
 
 def _noise(config: Config, design: ObserverDesign) -> Array:
@@ -124,67 +125,146 @@ def _noise(config: Config, design: ObserverDesign) -> Array:
     return config.model.disturbance_noise(design, noise)
 
 
-def _robot_lines(s: dict[str, Any]) -> list[str]:
-    if "robot" not in s:
-        return []
-    robot = s["robot"]
-    held = "floating" if "base" in s else "fixed"
-    locked = listing((f"{name} at {at:g}" for name, at in robot["locked"].items()), 32)
+def _text(summary: dict[str, Any], config: Config) -> str:
+    """Return the report: first what a user gets from the observer, and last how it is designed."""
+    unit = config.model.effort_unit
+    published = config.model.published
     lines = [
-        f"Robot: {robot['urdf']}, with '{robot['root']}' {held}. Locked joints: {locked}.",
-        "The observer runs on one unit mass per body, so lag and step response hold in every pose.",
-        f"Noise depends on the pose. The table has the worst of {robot['poses']}.",
+        *_headline(summary, unit, published),
+        "",
+        *_model_lines(summary),
+        "",
+        *_estimate_lines(summary, unit, published),
+        *detection_lines(summary.get("contact"), unit),
+        *uncertainty_lines(summary.get("uncertainty"), unit),
+        *base_lines(summary.get("base")),
+        *control_lines(summary.get("control")),
+        *loop_lines(summary.get("joint_control")),
+        *drift_lines(summary.get("drift")),
+        "",
+        *_design_lines(summary),
     ]
-    for frame, noise in s.get("wrench_noise", {}).items():
-        sizes = noise and f"{noise['force']:.3g} N and {noise['torque']:.3g} N m in the median pose"
-        lines.append(f"Wrench on {frame}: noise {sizes or 'unknown without that of the sensors'}.")
+    if summary["warnings"]:
+        lines += ["", *(f"Warning: {warning}" for warning in dict.fromkeys(summary["warnings"]))]
+    return "\n".join(lines)
+
+
+def _headline(summary: dict[str, Any], unit: str, published: slice) -> list[str]:
+    """Return the lag, the noise and the minimum detectable torque, each over all joints."""
+    noise = "unknown. Give --resolution or --noise, or run `mbeso identify`."
+    if summary["noise"] is not None:
+        noise = f"{value_range(summary['noise'][published])} {unit} (standard deviation)"
+    lines = [
+        f"Lag: {value_range([1e3 * lag for lag in summary['lag'][published]])} ms",
+        f"Noise: {noise}",
+    ]
+    if contact := summary.get("contact"):
+        lines.append(
+            f"Minimum detectable torque: {value_range(contact['sure_step'])} {unit}, "
+            f"detected within {rounded(1e3 * max(contact['sure_step_time']))} ms"
+        )
+    elif "base" not in summary:
+        lines.append("Minimum detectable torque: none, because contact.threshold is not set.")
+    if "recommended_bandwidth" in summary:
+        bandwidth = summary["recommended_bandwidth"]
+        lines.append(f"Highest bandwidth within --max-noise: {bandwidth:g} rad/s")
     return lines
 
 
-def _text(s: dict[str, Any]) -> str:
-    zeros = [
-        f"{complex(*zero):.5g}" if zero[1] else f"{zero[0]:.5g}" for zero in s["invariant_zeros"]
-    ]
-    used = ["yes" if name in s["sensors_used"] else "no" for name in s["measurements"]]
-    sensors = zip(s["measurements"], used, s["relative_degree"], s["eigenvalues"], strict=True)
-    columns = {title: s[key] for key, title in _COLUMNS.items() if s[key] is not None}
-    if s["delay"]:
-        columns = {"delay (samples)": s["delay"], **columns}
+def _model_lines(summary: dict[str, Any]) -> list[str]:
     lines = [
-        f"Model: {s['model']}, {s['states']} states at {1 / s['sample_time']:g} Hz. "
-        f"Inputs: {listing(s['inputs'])}.",
-        *s.get("drives", []),
-        table(["measurement", "used", "relative degree", "eigenvalue"], sensors),
+        f"Model: {summary['model']}, {summary['states']} states at "
+        f"{1 / summary['sample_time']:g} Hz. Inputs: {listing(summary['inputs'])}.",
+        *summary.get("drives", []),
     ]
-    if len(s["disturbances"]) <= 8:
-        rows = zip(s["measurements"], s["disturbance_gain"], strict=True)
-        lines += ["", table(["V0", *s["disturbances"]], ([name, *row] for name, row in rows))]
-    lines += [
-        "",
-        *(f"Observer: {kind}, because {reason}." for kind, reason in s["observer"].items()),
+    if robot := summary.get("robot"):
+        held = "floating" if "base" in summary else "fixed"
+        locked = listing((f"{name} at {at:g}" for name, at in robot["locked"].items()), 32)
+        lines.append(
+            f"Robot: {robot['urdf']}, with the root link '{robot['root']}' {held}. "
+            f"Locked joints: {locked}."
+        )
+    return lines
+
+
+def _estimate_lines(summary: dict[str, Any], unit: str, published: slice) -> list[str]:
+    columns = {
+        "disturbance": summary["disturbances"],
+        "lag (ms)": [1e3 * each for each in summary["lag"]],
+        "2% settling time (ms)": [1e3 * each for each in summary["settling_time"]],
+    }
+    key = ["- The lag is the time by which an estimate trails a slowly changing disturbance."]
+    if summary["noise"] is not None:
+        columns[f"noise ({unit})"] = summary["noise"]
+        key.append("- The noise is the standard deviation that sensor noise alone causes.")
+    if robot := summary.get("robot"):
+        key += [
+            "- The lag and the step response are the same in every pose.",
+            f"- Noise depends on the pose. This report gives the worst of {robot['poses']} poses.",
+        ]
+    for frame, noise in summary.get("wrench_noise", {}).items():
+        sizes = noise and f"{noise['force']:.3g} N and {noise['torque']:.3g} N m in the median pose"
+        key.append(f"Wrench on {frame}: noise {sizes or 'unknown without that of the sensors'}.")
+    rows = list(zip(*columns.values(), strict=True))[published]
+    return ["Estimates:", table(list(columns), rows), *key]
+
+
+def _design_lines(summary: dict[str, Any]) -> list[str]:
+    """Return what matters to someone who checks the observer against its equations."""
+    zeros = [
+        f"{complex(*zero):.5g}" if zero[1] else f"{zero[0]:.5g}"
+        for zero in summary["invariant_zeros"]
+    ]
+    exactness = "The estimate has no steady-state error, but it is not exact after a fixed delay."
+    if summary["exact"]:
+        exactness = (
+            "The observer is exact: with eigenvalue 0, it reconstructs any disturbance after the "
+            "delay below."
+        )
+    measurements = summary["measurements"]
+    used = ["yes" if name in summary["sensors_used"] else "no" for name in measurements]
+    sensors = zip(
+        measurements, used, summary["relative_degree"], summary["eigenvalues"], strict=True
+    )
+    lines = [
+        "Details of the design:",
+        *(f"Observer: {kind}, because {reason}." for kind, reason in summary["observer"].items()),
         f"Invariant zeros: {listing(dict.fromkeys(zeros), 8)}.",
-        "Exact: yes. With eigenvalue 0 it reconstructs any disturbance after the delay below."
-        if s["exact"]
-        else "Exact: no, so there is no fixed delay. It has no steady-state error.",
-        f"Conditioning: condition number {s['condition_number']:.3g}; the design meets its "
-        f"promised response to {s['deviation']:.1e}.",
+        exactness,
+        f"Conditioning: the condition number is {summary['condition_number']:.3g}, and rounding "
+        f"changes the designed response by {summary['deviation']:.1e}.",
         "",
-        table(["disturbance", *columns], zip(s["disturbances"], *columns.values(), strict=True)),
+        table(["measurement", "used", "relative degree", "discrete eigenvalue"], sensors),
         "",
-        "The error bound is per unit of change per sample; overshoot and cross-talk are per unit",
-        "step. Noise is the estimate's standard deviation; its gain is per unit of sensor noise.",
-        *_robot_lines(s),
-        *uncertainty_lines(s.get("uncertainty")),
-        *base_lines(s.get("base")),
-        *detection_lines(s.get("contact")),
-        *control_lines(s.get("control")),
-        *loop_lines(s.get("joint_control")),
-        *drift_lines(s.get("drift")),
-        *(f"Warning: {warning}" for warning in s["warnings"]),
+        *_response_lines(summary),
     ]
-    if "recommended_bandwidth" in s:
-        lines.append(f"Highest bandwidth within --max-noise: {s['recommended_bandwidth']:g} rad/s.")
-    return "\n".join(lines)
+    if len(summary["disturbances"]) <= _MOST_GAIN_COLUMNS:
+        gains = zip(measurements, summary["disturbance_gain"], strict=True)
+        lines += [
+            "",
+            "V0, the first response of each measurement to one unit of each disturbance:",
+            table(["measurement", *summary["disturbances"]], ([name, *row] for name, row in gains)),
+        ]
+    return lines
+
+
+def _response_lines(summary: dict[str, Any]) -> list[str]:
+    columns = {"disturbance": summary["disturbances"]}
+    if summary["delay"]:
+        columns["delay (samples)"] = summary["delay"]
+    columns |= {
+        "error bound (samples)": summary["error_bound"],
+        "overshoot": summary["overshoot"],
+        "cross-talk": summary["cross_talk"],
+        "noise gain": summary["noise_gain"],
+    }
+    return [
+        table(list(columns), zip(*columns.values(), strict=True)),
+        "- Without noise, the error is at most the error bound times the disturbance's largest "
+        "change per sample.",
+        "- Overshoot and cross-talk from other disturbances are fractions of a step.",
+        "- The noise gain is the estimate's standard deviation per unit of sensor noise.",
+    ]
 
 
 def _plot(config: Config, path: Path, force: bool) -> None:
@@ -211,5 +291,7 @@ def _plot(config: Config, path: Path, force: bool) -> None:
         for speed, lag, noise in list(zip(trade, lags, noises, strict=True))[::3]:
             bottom.annotate(f"{speed:.3g} rad/s", (lag[0], noise.max()), fontsize="small")
         bottom.loglog(design.lag, _noise(config, design), "ko", label="this design")
-        top.set(xlabel="time (s)", ylabel="estimate of a unit step")
-        bottom.set(xlabel="lag (s)", ylabel="noise" if known else "noise per unit of sensor noise")
+        top.set(title="Step response", xlabel="time (s)", ylabel="estimate / size of the step")
+        unit = config.model.effort_unit if known else "per unit of sensor noise"
+        bottom.set(title="Noise against lag, as the bandwidth varies", xlabel="lag (s)")
+        bottom.set_ylabel(f"standard deviation\n({unit})")

@@ -14,18 +14,13 @@ from mbeso_ros.errors import MbesoError, listing
 from mbeso_ros.recordings.contacts import ContactLog
 
 _MOST_LISTED = 200
-_COLUMNS = {
-    "threshold": "threshold",
-    "highest_threshold": "at its highest",
-    "sure_step": "sure step",
-    "sure_step_sliding": "while sliding",
-    "sure_step_time": "within (s)",
-}
-_ASSUMPTIONS = (
-    "A step of external torque that is at least the sure step is detected within the time shown.\n"
-    "This assumes that free motion raises no contact, that the robot stays within the fitted\n"
-    "motion or contact.top_speed, and that no sample is lost. Transport delays add to it. It is\n"
-    "no certified safety function. The step while sliding is found in 95% of brisk motion."
+_KEY = (
+    "- A step of external torque of at least the minimum detectable torque is detected within the "
+    "time shown, plus any transport delay.",
+    "- That holds if free motion raises no contact, if no sample is lost, and if the robot stays "
+    "within the identified motion or contact.top_speed.",
+    "- The torque that is detectable while sliding is detected during 95% of brisk motion.",
+    "- Contact detection is not a certified safety function.",
 )
 
 
@@ -53,19 +48,33 @@ def detection_summary(config: Config, step: float | None = None) -> dict[str, An
     return summary
 
 
-def detection_lines(summary: dict[str, Any] | None) -> list[str]:
-    """Return that summary for people."""
+def detection_lines(summary: dict[str, Any] | None, unit: str) -> list[str]:
+    """Return that summary for people. ``unit`` is that of the torques."""
     if summary is None:
         return []
-    columns = {title: summary[key] for key, title in _COLUMNS.items()}
-    notes = [_ASSUMPTIONS]
+    columns = {
+        "joint": summary["joints"],
+        f"minimum detectable\ntorque ({unit})": summary["sure_step"],
+        "detected\nwithin (ms)": [1e3 * each for each in summary["sure_step_time"]],
+        f"detectable while\nsliding ({unit})": summary["sure_step_sliding"],
+        f"lowest threshold\n({unit})": summary["threshold"],
+        f"highest threshold\n({unit})": summary["highest_threshold"],
+    }
+    rows = zip(*columns.values(), strict=True)
+    lines = ["", "Contact detection:", table(list(columns), rows), *_KEY]
     if "step" in summary:
-        step = f"step of {summary['step']:g}"
-        columns[f"{step}: within (s)"] = [each or "not sure" for each in summary["step_sure_time"]]
-        columns["at best (s)"] = [each or "never" for each in summary["step_best_time"]]
-        notes.append("The best time is that of a perfect model in slow, steady motion.")
-    rows = zip(summary["joints"], *columns.values(), strict=True)
-    return ["", table(["contact", *columns], rows), "", *notes]
+        sure = [1e3 * each if each else "not guaranteed" for each in summary["step_sure_time"]]
+        best = [1e3 * each if each else "never" for each in summary["step_best_time"]]
+        lines += [
+            "",
+            f"Time to detect a step of {summary['step']:g} {unit}:",
+            table(
+                ["joint", "at worst (ms)", "at best (ms)"],
+                zip(summary["joints"], sure, best, strict=True),
+            ),
+            "- The best time is that of a perfect model in slow, steady motion.",
+        ]
+    return lines
 
 
 def contact_lines(config: Config, log: ContactLog) -> list[str]:
@@ -75,12 +84,23 @@ def contact_lines(config: Config, log: ContactLog) -> list[str]:
         names, links = config.model.describe(tuple(sorted(event.joints)))
         times = (f"{event.start:.3f}", f"{event.stop - event.start:.3f}")
         rows.append([*times, event.peak, listing(names), *([listing(links)] if links else [])])
-    lines = [f"{len(log.events)} contact(s). {log.unjudged} samples had no valid verdict."]
+    lines = [
+        f"{len(log.events)} contact(s). Detection was not valid in {log.unjudged} samples (for "
+        "example, while the estimate settled)."
+    ]
     if rows:
-        header = ["start (s)", "length (s)", "peak", "joints", "furthest link"]
+        header = [
+            "start (s)",
+            "duration (s)",
+            f"peak ({config.model.effort_unit})",
+            "joints",
+            "furthest link",
+        ]
         lines.append(table(header[: len(rows[0])], rows))
     if len(log.events) > _MOST_LISTED:
-        lines.append(f"These are the first {_MOST_LISTED}. The output has them all.")
+        lines.append(
+            f"These are the first {_MOST_LISTED} contacts. The file of --output has them all."
+        )
     return lines
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from mbeso_ros.cli.tables import table
+from mbeso_ros.cli.tables import rounded, table
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.control import SLOPE
 from mbeso_ros.control.stability import WallLoop
@@ -18,18 +18,19 @@ _MASSES = (1.0, 2.0, 5.0, 10.0, 20.0, 50.0)
 # For each check, what is said if it is made, and what is said if it is not.
 _CHECKS = {
     "signals": (
-        "a frozen driver, an effort that stops, or a reading that leaps",
-        "A frozen driver or effort is not detected, since control.skipped_checks has signals.",
+        "a frozen driver, an effort that stops, or a reading that jumps",
+        "A frozen driver or effort is not detected, because control.skipped_checks lists "
+        "'signals'.",
     ),
     "springs": (
         "a motor that disagrees with its spring, as with a frozen encoder or a false zero",
-        "An encoder that freezes or slips in slow motion is not detected. That needs elastic "
-        "joints, their efforts and deviations.",
+        "An encoder that freezes or slips in slow motion is not detected. Detecting it needs "
+        "elastic joints, their efforts, and standard deviations (deviation.floor).",
     ),
     "contact_link": (
         "a push on another link",
         "A push on another link reads as one on the hand. Telling them apart needs a fixed base, "
-        "deviations, and more joints than the wrench has components.",
+        "standard deviations (deviation.floor), and more joints than the wrench has components.",
     ),
 }
 
@@ -75,21 +76,25 @@ def control_lines(s: dict[str, Any] | None) -> list[str]:
         return []
     lines = [
         "",
-        f"A controller gets the wrench on '{s['frame']}'. With admittance.delay, its loop lags by "
-        f"{s['lag']:.3g} s.",
+        f"Force control: the controller gets the wrench on '{s['frame']}'. Its loop lags by "
+        f"{rounded(1e3 * s['lag'])} ms, admittance.delay included.",
         f"The admittance of {s['mass']:g} kg and {s['damping']:g} N s/m is stable against a wall "
-        f"of up to {s['stiffest_wall']:.3g} N/m.",
+        f"of up to {rounded(s['stiffest_wall'])} N/m.",
     ]
     if s["wall"]:
         verdict = "stable" if s["wall"] < s["stiffest_wall"] else "NOT STABLE"
-        header = ["mass (kg)", "least damping (N s/m)", "advised"]
+        header = ["mass (kg)", "minimum damping (N s/m)", "recommended damping (N s/m)"]
         lines += [
-            f"Against {s['wall']:g} N/m it is {verdict}. That wall needs:",
+            f"Against a wall of {s['wall']:g} N/m it is {verdict}. That wall needs this damping:",
             table(header, (list(each.values()) for each in s["admittances"])),
-            "The advised damping also covers a light touch, where the dead band raises the gain.",
+            "The recommended damping also covers a light touch, where the dead band raises the "
+            "gain.",
         ]
     if s["checks"]:
-        lines.append(f"It gets zero during these faults, and for {s['recovery_time']:.2g} s after:")
+        lines.append(
+            "The controller gets a zero wrench during these faults, and for "
+            f"{s['recovery_time']:.2g} s afterwards:"
+        )
     lines += [f"- {_CHECKS[name][0]}" for name in s["checks"]]
     lines += [missing for name, (_, missing) in _CHECKS.items() if name not in s["checks"]]
     return lines

@@ -44,12 +44,12 @@ def drift_lines(summary: dict[str, Any] | None) -> list[str]:
     if not summary:
         return []
     if summary["obstacle"]:
-        return ["", f"Drift is not watched, because {summary['obstacle']}."]
+        return ["", f"Drift is not monitored, because {summary['obstacle']}."]
     lines = ["", *_monitor_lines(summary), _adaptation_line(summary)]
     if "friction_share" in summary:
         lines.append(
-            f"The joint controller feeds forward {summary['friction_share']:.0%} of the file's "
-            "friction, and never adapts that."
+            f"The joint controller feeds forward {summary['friction_share']:.0%} of the friction "
+            "in the parameter file. That feedforward is never adapted."
         )
     return lines
 
@@ -59,9 +59,9 @@ def _monitor_lines(summary: dict[str, Any]) -> list[str]:
         return ["Drift monitor: off. drift.monitor turns it on."]
     rows = zip(summary["joints"], summary["least_torque"], summary["coulomb_friction"], strict=True)
     return [
-        f"Drift monitor: on. It warns when a motor's estimate is beyond {summary['threshold']:g} "
-        f"deviations RMS, over about {summary['window']:g} s.",
-        table(["joint", "misfit named in motion (N m)", "Coulomb friction (N m)"], rows),
+        "Drift monitor: on. It warns when the RMS of a motor's disturbance estimate over about "
+        f"{summary['window']:g} s exceeds {summary['threshold']:g} standard deviations.",
+        table(["joint", "warning level in motion (N m RMS)", "Coulomb friction (N m)"], rows),
     ]
 
 
@@ -69,6 +69,7 @@ def _adaptation_line(summary: dict[str, Any]) -> str:
     if not summary["adapts_friction"]:
         return "Friction adaptation: off. drift.adapt_friction turns it on."
     return (
-        f"Friction adaptation: on, within {100 * summary['friction_limit']:g}% of the model's, at "
-        f"up to {100 * summary['friction_rate']:g}% a second. Only motors' estimates change."
+        f"Friction adaptation: on, within {100 * summary['friction_limit']:g}% of the model's "
+        f"friction, at up to {100 * summary['friction_rate']:g}% a second. Only the motors' "
+        "estimates change."
     )

@@ -15,8 +15,8 @@ _NO_EFFORT = (
     "springs or the encoders' zeros, and there is no drift monitor and no joint controller."
 )
 _REFERRED = (
-    "The motors' positions and torques are published as the joint sees them: a position divided "
-    "by the ratio, and a torque multiplied by it."
+    "The motors' positions and torques are published on the joint side: each position is divided "
+    "by the transmission ratio, and each torque is multiplied by it."
 )
 
 
@@ -44,11 +44,11 @@ def _of_motor(transmission: Transmission, motor: int, joints: list[str]) -> str:
         slopes = ratio * transmission.matrix[motor, joint] * (curve.survey.slope if curve else 1.0)
         sizes = dict.fromkeys(f"{each:.4g}" for each in (np.min(slopes), np.max(slopes)))
         parts.append(f"{' to '.join(sizes)} per rad of {joints[joint]}")
-    return f"moves by {listing(parts)}. Its ratio is {ratio:.6g}"
+    return f"moves by {listing(parts)}. Its transmission ratio is {ratio:.6g}"
 
 
 def _of_curve(curve: Curve) -> str:
-    text = f"holds from {curve.knots[0]:.3g} to {curve.knots[-1]:.3g} rad"
+    text = f"is valid from {curve.knots[0]:.3g} to {curve.knots[-1]:.3g} rad"
     angles = np.linspace(curve.knots[0], curve.knots[-1], SURVEY_POINTS)
     sizes = np.abs(curve.survey.slope)
     if sizes.min() < DEAD_CENTRE_SLOPE:

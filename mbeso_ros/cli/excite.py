@@ -15,6 +15,7 @@ from mbeso_ros.cli.description import described_robot, xacro_arguments
 from mbeso_ros.cli.figures import check_plot, figure, literal
 from mbeso_ros.cli.progress import progress_bar
 from mbeso_ros.cli.tables import table
+from mbeso_ros.cli.terminal import say
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.core.arrays import Array
@@ -30,7 +31,7 @@ from mbeso_ros.models.robots.source import relative_to
 from mbeso_ros.models.robots.urdf import FREE, Urdf
 from mbeso_ros.staging import check_target, staged
 
-_FIELDS = {"position": "rad or m", "velocity": "per s", "acceleration": "per s²"}
+_FIELDS = {"position": "rad or m", "velocity": "rad/s or m/s", "acceleration": "rad/s² or m/s²"}
 # Linux takes no longer argument on a command line [bytes].
 _LONGEST_ARGUMENT = 128 * 1024
 # The ros2 command, with its last argument read from a file. Humble's has no --stdin.
@@ -93,24 +94,33 @@ def run(arguments: Namespace) -> None:
         if plot:
             _plot(names, times, states, plot, force)
     peaks = (bounds.pose, states[0].min(0), states[0].max(0), *np.abs(states[1:]).max(1))
-    header_row = ["joint", "start and end", "least", "greatest", "top speed", "top acceleration"]
+    header_row = [
+        "joint",
+        "start and end\n(rad or m)",
+        "lowest\n(rad or m)",
+        "highest\n(rad or m)",
+        "peak speed\n(rad/s or m/s)",
+        "peak acceleration\n(rad/s^2 or m/s^2)",
+    ]
     print(table(header_row, zip(names, *(each.tolist() for each in peaks), strict=True)))
-    print(
-        f"A fit on it predicts other motion with {planned.doubt:.2g} times the error of one "
-        "instant."
-        + ("" if is_weighed else " The URDF has no masses, so no limit of effort was checked.")
+    say(
+        "A model that is identified from this motion is expected to predict the torques of other "
+        f"motion with an error of {planned.doubt:.2g} times the error of a single torque reading. "
+        "Lower is better."
+        + ("" if is_weighed else " The URDF has no masses, so the effort limits were not checked.")
     )
     print(f"Wrote {listing(filter(None, [output, goal, plot]))}.")
     if not plot:
         print(f"A plot needs matplotlib. {how_to_install('matplotlib')}")
-    print(_CAUTION)
-    print(
+    say("", _CAUTION, "")
+    say(
         f"The goal first takes {approach} s to reach the start pose from wherever the robot is. "
-        "That path is unchecked too, so bring the robot near the pose, and begin to record."
+        "That path is not checked either, so bring the robot near the start pose first. Then start "
+        "recording."
     )
-    print(
-        "Then send the goal to the trajectory controller that `ros2 control list_controllers` "
-        "shows as active. On a Universal Robot that is /scaled_joint_trajectory_controller."
+    say(
+        "Send the goal to the trajectory controller that `ros2 control list_controllers` shows as "
+        "active. On a Universal Robot that is /scaled_joint_trajectory_controller."
     )
     print("  controller=/joint_trajectory_controller")
     print(f"  {_send_command(goal, len(text.encode()))}")
@@ -155,6 +165,6 @@ def _plot(names: list[str], times: Array, states: Array, path: Path, force: bool
                 each.plot(
                     times, column, linewidth=1, label=literal(name) if each is axes[0] else None
                 )
-            each.set_ylabel(f"{field} ({unit})")
+            each.set_ylabel(f"{field}\n({unit})")
         axes[0].set_title("No collision has been checked")
         axes[-1].set_xlabel("time (s)")

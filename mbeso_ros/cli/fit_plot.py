@@ -41,21 +41,25 @@ def _draw_joint(row: list[Any], name: str, check: JointValidation) -> None:
     over_time.plot(effort.abscissa, effort.modelled, "C1", linewidth=0.7, label="predicted")
     error = effort.measured - effort.modelled
     over_time.plot(effort.abscissa, error, "C0", linewidth=0.7, label="residual")
-    title = f"{literal(name)}: fit {check.fit:.1%}, up to {check.band:.3g} Hz"
-    over_time.set(title=title, xlabel="time (s), with long gaps left out", ylabel="effort (N m)")
+    title = f"{literal(name)}: fit {check.fit:.1%}, shown up to {check.band:.3g} Hz"
+    over_time.set(title=title, xlabel="time (s), without long gaps", ylabel="effort (N m)")
 
     if spring := curves.spring_curve(check):
         _scatter(others[0], spring)
-        others[0].set(title="spring curve", xlabel="deflection (rad)", ylabel="torque (N m)")
+        others[0].set(title="spring curve", xlabel="deflection (rad)", ylabel="spring torque (N m)")
     _scatter(of_friction, curves.friction_curve(check))
-    of_friction.set(title="friction", xlabel="motor speed (rad/s)", ylabel="loss (N m)")
+    of_friction.set(title="friction", xlabel="motor speed (rad/s)", ylabel="friction torque (N m)")
 
     response = curves.frequency_response(check)
     of_frequency.set(title="frequency response", xlabel="frequency (Hz)")
-    of_frequency.set(ylabel="speed / effort (rad/s per N m)")
+    of_frequency.set(ylabel="speed / effort\n(rad/s per N m)")
     if (response.measured > 0).any():
-        of_frequency.loglog(response.abscissa, response.measured, "k.", markersize=3)
-        of_frequency.loglog(response.abscissa, response.modelled, "C1", linewidth=1)
+        of_frequency.loglog(
+            response.abscissa, response.measured, "k.", markersize=3, label="measured"
+        )
+        of_frequency.loglog(
+            response.abscissa, response.modelled, "C1", linewidth=1, label="predicted"
+        )
     else:
         of_frequency.text(0.5, 0.5, "The speed does not follow the effort.", ha="center")
 
@@ -65,7 +69,7 @@ def _draw_trunk(row: list[Any], wrenches: Any, period: float) -> None:
         forces = wrenches[:, :3]
         shown = smoothed(np.nan_to_num(forces), LEAST_SHOWN_BAND, period) + 0 * forces
         row[0].plot(np.arange(len(shown)) * period, shown, linewidth=0.8, label=["x", "y", "z"])
-    row[0].set(title="residual on the trunk", xlabel="time (s)", ylabel="force (N)")
+    row[0].set(title="unexplained force on the trunk", xlabel="time (s)", ylabel="force (N)")
     for unused in row[1:]:
         unused.set_axis_off()
 

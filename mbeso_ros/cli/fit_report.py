@@ -21,32 +21,42 @@ def fit_report(found: Identification) -> str:
     """Return the values, what to expect of the observer, and the notes."""
     config = Config(found.settings)
     order = {name: number for number, name in enumerate(PARAMETERS)}
+    unit = config.model.effort_unit
     lines = []
     for owner in dict.fromkeys(each.owner for each in found.values):
         values = [each for each in found.values if each.owner == owner]
         values.sort(key=lambda each: order[each.key])
         rows = [_row(each, config.model) for each in values]
-        lines += [found.verdict(owner), table(["", "value", "standard deviation", "unit"], rows)]
+        lines += [
+            found.verdict(owner),
+            table(["parameter", "value", "standard error", "unit"], rows),
+            "",
+        ]
     forces = found.validation.trunk[:, :3]
     if np.isfinite(forces).any():
         size = np.sqrt(np.nanmean((forces**2).sum(1)))
         lines.append(
-            f"The feet leave a force of {size:.3g} N RMS on the trunk, in the fitted motion."
+            f"In the recorded motion, a force of {size:.3g} N RMS on the trunk remains unexplained."
         )
-    lines.append(f"input.delay: {found.settings['input.delay']} sample(s)")
+    lines.append(f"Input delay (input.delay): {found.settings['input.delay']} sample(s)")
     lines.append(f"Recommended bandwidth: {found.bandwidth.text}")
     if found.false_torque:
-        header = ["", *(f"at {bandwidth:.4g} rad/s" for bandwidth in found.false_torque)]
+        header = ["disturbance", *(f"at {bandwidth:.4g} rad/s" for bandwidth in found.false_torque)]
         torques = found.false_torque.values()
         bodies = config.model.names[config.model.published]
         sizes = [[body, *(each[body] for each in torques)] for body in bodies]
-        unit = config.model.effort_unit
-        lines.append(f"False torque to expect in held-out motion of this kind, {unit} RMS:")
+        lines.append("")
+        lines.append(
+            f"False torque to expect when nothing touches the robot, by cross-validation ({unit} "
+            "RMS):"
+        )
         lines.append(table(header, sizes))
     lines += base_lines(base_summary(config))
-    lines += uncertainty_lines(uncertainty_summary(config))
-    lines += detection_lines(detection_summary(config))
-    return "\n".join([*lines, *(f"Note: {note}" for note in found.notes)])
+    lines += uncertainty_lines(uncertainty_summary(config), unit)
+    lines += detection_lines(detection_summary(config), unit)
+    if found.notes:
+        lines += ["", *(f"Note: {note}" for note in dict.fromkeys(found.notes))]
+    return "\n".join(lines)
 
 
 def _row(value: Value, model: Model) -> tuple[str, str, str, str]:
@@ -60,4 +70,5 @@ def _row(value: Value, model: Model) -> tuple[str, str, str, str]:
         error = f"{error} ({value.status.value})"
     elif value.status is not Status.FITTED:
         error = value.status.value
-    return value.name, f"{value.value:.6g}", error, units
+    # Adding zero turns -0.0 into 0.0.
+    return value.name, f"{value.value + 0.0:.6g}", error, units

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from mbeso_ros.cli.figures import check_plot
 from mbeso_ros.cli.fit_plot import plot_fit
 from mbeso_ros.cli.fit_report import fit_report
 from mbeso_ros.cli.progress import progress_bar
+from mbeso_ros.cli.terminal import say, warn
 from mbeso_ros.config.files import load_settings
 from mbeso_ros.identification.pipeline import identify
 from mbeso_ros.recordings.reading import recording_path
@@ -42,7 +42,6 @@ def run(arguments: Namespace) -> None:
         draft.write_text(found.file_text(output), "utf-8")
         if arguments.plot:
             plot_fit(found, arguments.plot, force=force)
-    print(fit_report(found), flush=True)
-    for warning in found.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    say(fit_report(found), "")
+    warn(found.warnings)
     print(f"Wrote {output}" + (f" and {arguments.plot}" if arguments.plot else ""))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import shlex
-import sys
 from argparse import Namespace
 from contextlib import ExitStack
 from dataclasses import fields, replace
@@ -14,6 +13,7 @@ from typing import Any
 
 from mbeso_ros.cli.description import described_robot, xacro_arguments
 from mbeso_ros.cli.progress import progress_bar
+from mbeso_ros.cli.terminal import say, warn
 from mbeso_ros.config.files import OBSERVER
 from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import PARAMETERS
@@ -70,8 +70,9 @@ def run(arguments: Namespace) -> None:
         guess.findings.append(f"URDF: {f'from the bag, saved as {copy}' if recorded else address}.")
     elif len(guess.values["model.joints"]) > 1:
         guess.warnings.append(
-            "There is no URDF, so each joint's link is modelled alone, and what one link's weight "
-            "and motion do to another reads as a torque. For an arm or a leg, give --urdf."
+            "There is no URDF, so each joint's link is modelled alone, and the torque that one "
+            "link's weight and motion exert on another reads as an external torque. For an arm or "
+            "a leg, give --urdf."
         )
     guess.values |= {"model.urdf": address, "model.xacro_arguments": macros}
     has_feet = bool(guess.values.get("contact.feet"))
@@ -93,9 +94,8 @@ def run(arguments: Namespace) -> None:
         draft.write_text(parameter_file(settings, heading, {}, output), "utf-8")
         if recorded:
             drafts.enter_context(staged(copy, force=force)).write_text(recorded, "utf-8")
-    print(*guess.findings, sep="\n", flush=True)
-    for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    say(*guess.findings)
+    warn(warnings)
     result = output.with_name("my_robot.yaml" if output.name != "my_robot.yaml" else "fitted.yaml")
     command = ["mbeso", "identify", *arguments.recordings, "--config", output, "--output", result]
     command += [word for each in arguments.msg for word in ("--msg", each)]

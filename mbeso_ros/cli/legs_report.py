@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mbeso_ros.cli.tables import table
+from mbeso_ros.cli.tables import rounded, table
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.feet import foot_thresholds
 from mbeso_ros.models.robots.model import RobotModel
@@ -71,16 +71,28 @@ def base_lines(summary: dict[str, Any] | None) -> list[str]:
         )
         for frame, deviations in summary["deviation"].items()
     ]
-    header = ["wrench", "noise (N)", "(N m)", "deviation (N)", "(N m)", "down from (N)", "up below"]
-    return [
-        "",
-        f"Floating base of {summary['weight']:.4g} N, with its IMU in '{summary['imu']}'. The "
-        f"wrenches lag by {summary['lag']:.3g} s, and wait {summary['wait']:g} s for the IMU.",
-        table(header, rows),
-        "These hold with bent knees. A foot's thresholds rise with the error that it shows in "
-        "the air.",
-        *(
-            ["The deviations are a guess until `mbeso identify` has fitted them."]
-            * (not summary["is_fitted"])
-        ),
+    header = [
+        "wrench on",
+        "force\nnoise (N)",
+        "torque\nnoise (N m)",
+        "force\nerror (N)",
+        "torque\nerror (N m)",
+        "touchdown\nabove (N)",
+        "lift-off\nbelow (N)",
     ]
+    timing = f"The wrenches lag by {rounded(1e3 * summary['lag'])} ms."
+    if summary["wait"]:
+        timing += f" They also wait {rounded(1e3 * summary['wait'])} ms for the IMU."
+    lines = [
+        "",
+        f"Floating base, with its IMU in '{summary['imu']}'. The robot weighs "
+        f"{summary['weight']:.4g} N.",
+        timing,
+        table(header, rows),
+        "- Noise and error are standard deviations, with bent knees. The error includes the "
+        "model's.",
+        "- A foot's thresholds rise with the false force that the foot shows in the air.",
+    ]
+    if not summary["is_fitted"]:
+        lines.append("- The errors are a guess until `mbeso identify` has fitted them.")
+    return lines

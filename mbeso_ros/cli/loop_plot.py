@@ -41,17 +41,19 @@ def _draw_responses(analysis: LoopAnalysis, tracking: Any, step: Any, seconds: f
         tracking.semilogx(hertz, 20 * np.log10(np.abs(analysis.tracking(joint))), label=name)
         step.plot(times, analysis.step_response(joint, len(times)), label=name)
     tracking.set(xlabel="frequency (Hz)", ylabel="torque / reference (dB)", ylim=(-30, 10))
-    step.set(xlabel="time (s)", ylabel="torque after a unit step")
+    step.set(xlabel="time (s)", ylabel="step response\n(torque / reference)")
 
 
 def _draw_impedance(analysis: LoopAnalysis, size: Any, phase: Any) -> None:
     hertz = analysis.problem.frequencies / (2 * math.pi)
-    for label, is_controlled in (("zero torque", True), ("no effort", False)):
+    for label, is_controlled in (("zero torque reference", True), ("motor off", False)):
         impedance = analysis.impedance(is_controlled=is_controlled)
         size.loglog(hertz, np.abs(impedance), label=label)
         phase.semilogx(hertz, np.degrees(np.angle(impedance)), label=label)
-    size.set(xlabel="frequency (Hz)", ylabel="impedance (N m s/rad)")
-    phase.set(xlabel="frequency (Hz)", ylabel="its phase (deg)", yticks=[-180, -90, 0, 90, 180])
+    size.set(xlabel="frequency (Hz)", ylabel="apparent impedance\n(N m s/rad)")
+    phase.set(
+        xlabel="frequency (Hz)", ylabel="impedance phase (deg)", yticks=[-180, -90, 0, 90, 180]
+    )
     if band := analysis.active_band():
         shade(
             phase,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mbeso_ros.cli.tables import table
+from mbeso_ros.cli.tables import rounded, table
 from mbeso_ros.config.config import Config
 from mbeso_ros.control.joint.analysis import LoopAnalysis, loop_analyses
 from mbeso_ros.control.joint.linear import Joint
@@ -18,12 +18,12 @@ _DAMPING_SHARES = (0.0, 0.03, 0.1, 0.3)
 STEP_LENGTH = 12.0
 # The columns of the table of loads: the key, the heading, and the factor to that heading's unit.
 _COLUMNS = (
-    ("bandwidth", "bandwidth (Hz)", 1 / (2 * math.pi)),
-    ("gain_margin", "gain up", 1.0),
-    ("lower_gain_margin", "gain down", 1.0),
-    ("phase_margin", "phase (deg)", 1.0),
-    ("delay_margin", "delay (ms)", 1000.0),
-    ("sensitivity", "sensitivity", 1.0),
+    ("bandwidth", "bandwidth\n(Hz)", 1 / (2 * math.pi)),
+    ("gain_margin", "upper gain\nmargin", 1.0),
+    ("lower_gain_margin", "lower gain\nmargin", 1.0),
+    ("phase_margin", "phase margin\n(deg)", 1.0),
+    ("delay_margin", "delay margin\n(ms)", 1000.0),
+    ("sensitivity", "peak\nsensitivity", 1.0),
 )
 
 
@@ -107,7 +107,9 @@ def loop_lines(summary: dict[str, Any] | None) -> list[str]:
             f"The torque loop of {name}, for a delay of {1000 * summary['delay']:.3g} ms:",
         ]
         if not joint["is_stable"]:
-            lines.append("It is NOT STABLE with some load. Run `mbeso tune` again.")
+            lines.append(
+                "The loop is NOT STABLE with at least one of the loads. Run `mbeso tune` again."
+            )
             continue
         lines += _margin_lines(joint) + _impedance_lines(joint)
     return lines
@@ -117,20 +119,22 @@ def _margin_lines(joint: dict[str, Any]) -> list[str]:
     def cell(figure: float | None, factor: float = 1.0) -> str:
         return "inf" if figure is None else f"{factor * figure:.3g}"
 
-    header = ["load", "kg m^2", *(heading for _, heading, _ in _COLUMNS)]
+    header = ["load", "inertia\n(kg m^2)", *(heading for _, heading, _ in _COLUMNS)]
     rows = (
         [name, cell(load["inertia"]), *(cell(load[key], factor) for key, _, factor in _COLUMNS)]
         for name, load in joint["loads"].items()
     )
     return [
         table(header, rows),
-        "Gain, phase and delay are the margins: the gain may go up or down by those factors.",
-        "A light link runs away from the spring, which is why its bandwidth is low.",
-        f"With any load, the motor's inertia off by {joint['motor_inertia_error']:.0%} and the "
-        f"stiffness by {joint['stiffness_error']:.0%},",
-        f"the sensitivity is at most {joint['sensitivity']:.3g}, and the effort's noise "
+        "- The gain margins are the factors by which the loop gain may rise or fall.",
+        "- A light load can lower the bandwidth, because the link accelerates away from the "
+        "spring.",
+        f"- A step that does not saturate the drive overshoots by up to {joint['overshoot']:.0%}.",
+        "",
+        f"Worst case over all loads, with errors of {joint['motor_inertia_error']:.0%} in the "
+        f"motor's inertia and {joint['stiffness_error']:.0%} in the stiffness:",
+        f"- The peak sensitivity is {joint['sensitivity']:.3g}, and the noise in the effort is "
         f"{joint['noise']:.3g} N m RMS.",
-        f"A step that does not saturate the drive overshoots by up to {joint['overshoot']:.0%}.",
     ]
 
 
@@ -138,31 +142,35 @@ def _impedance_lines(joint: dict[str, Any]) -> list[str]:
     controlled, uncontrolled = joint["impedance_at_1_hz"]
     lines = [
         "",
-        f"At zero torque and 1 Hz, the apparent impedance is {controlled:.2g} N m s/rad. With no "
-        f"effort it is {uncontrolled:.2g}.",
+        "With a torque reference of zero, the apparent impedance at 1 Hz is "
+        f"{rounded(controlled, 2)} N m s/rad. With the motor off, it is {rounded(uncontrolled, 2)} "
+        "N m s/rad.",
     ]
     if joint["active_band"] is None:
-        lines.append("It is passive, so every passive environment is safe.")
+        lines.append(
+            "The joint is passive, so it is stable in contact with every passive environment."
+        )
     else:
         lowest, highest = (each / (2 * math.pi) for each in joint["active_band"])
         lines += [
-            f"It is not passive from {lowest:.2g} to {highest:.2g} Hz. An environment is safe if "
-            "it does not resonate there,",
-            f"or if it has a damping of at least {joint['missing_damping']:.2g} N m s/rad.",
+            f"The joint is not passive from {rounded(lowest, 2)} to {rounded(highest, 2)} Hz.",
+            "Contact is stable if the environment does not resonate in that band, or if its "
+            f"damping is at least {rounded(joint['missing_damping'], 2)} N m s/rad.",
         ]
     if joint["unsafe_walls"]:
         softest, stiffest = joint["unsafe_walls"]
         lines.append(
-            f"The bare link is unstable on an undamped spring of {softest:.3g} to {stiffest:.3g} "
-            "N m/rad."
+            f"The bare link is unstable against an undamped spring of {rounded(softest)} to "
+            f"{rounded(stiffest)} N m/rad."
         )
     rows = (
         [f"{each['damping']:.3g}", f"{each['stiffness']:.3g}"] for each in joint["most_stiffness"]
     )
     return [
         *lines,
-        "With any load and those errors, it can render a damping of up to "
-        f"{joint['most_damping']:.3g} N m s/rad,",
-        "and these stiffnesses. Both are the edge of stability, so keep well below them.",
-        table(["damping (N m s/rad)", "greatest stiffness (N m/rad)"], rows),
+        "",
+        "Impedance control: in the worst case, the joint can render a damping of up to "
+        f"{rounded(joint['most_damping'])} N m s/rad, and the stiffnesses below.",
+        "These values are the limits of stability, so stay well below them.",
+        table(["damping (N m s/rad)", "maximum stiffness (N m/rad)"], rows),
     ]

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from mbeso_ros.cli.arguments import parser
+from mbeso_ros.cli.terminal import say
 from mbeso_ros.errors import MbesoError
 from mbeso_ros.extras import how_to_install
 from mbeso_ros.nodes.main import MISSING_ROS
@@ -37,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (MbesoError, OSError, ModuleNotFoundError) as error:
-        print(f"mbeso {arguments.command}: {_explain(error)}", file=sys.stderr)
+        say(f"mbeso {arguments.command}: {_explain(error)}", file=sys.stderr)
         return 1
     finally:
         gc.set_threshold(*thresholds)

@@ -40,7 +40,7 @@ def plot_comparison(comparison: Comparison, path: Path, *, force: bool) -> None:
     units = [unit_of(config, row[0].output) for row in rows]
 
     if len(rows) > MOST_ROWS:
-        heading = f"These are the first {len(rows)}." if len(rows) < len(by_output) else ""
+        heading = f"These are the first {len(rows)} outputs." if len(rows) < len(by_output) else ""
         with screen(path, len(rows), columns_for(len(rows)), heading, force=force) as axes:
             for each, row, unit in zip(axes, rows, units, strict=True):
                 _draw_signals(each, row, unit)
@@ -51,12 +51,12 @@ def plot_comparison(comparison: Comparison, path: Path, *, force: bool) -> None:
         for number, (row, unit) in enumerate(zip(rows, units, strict=True)):
             signals, errors, scatter = axes[3 * number : 3 * number + 3]
             _draw_signals(signals, row, unit)
-            _draw_errors(errors, row)
-            _draw_scatter(scatter, row)
+            _draw_errors(errors, row, unit)
+            _draw_scatter(scatter, row, unit)
             errors.set_xlim(signals.get_xlim())
         signals.set_xlabel(TIME_LABEL)
         errors.set_xlabel(TIME_LABEL)
-        scatter.set_xlabel("reference through the observer's lag")
+        scatter.set_xlabel("reference, with the observer's lag")
 
 
 def _pair(agreement: Agreement) -> Pair:
@@ -64,8 +64,12 @@ def _pair(agreement: Agreement) -> Pair:
     return agreement.pair
 
 
+def _bracketed(unit: str) -> str:
+    return f" ({unit})" if unit else ""
+
+
 def _draw_signals(axes: Any, row: Sequence[Agreement], unit: str) -> None:
-    title = row[0].output + (f" ({unit})" if unit else "") + f" and {row[0].reference}"
+    title = f"{row[0].output}{_bracketed(unit)} and {row[0].reference}"
     axes.set_title(literal(title), loc="left")
     for number, agreement in enumerate(row):
         pair = _pair(agreement)
@@ -75,23 +79,23 @@ def _draw_signals(axes: Any, row: Sequence[Agreement], unit: str) -> None:
     draw_curve(axes, curve_of(pair.time, pair.reference), color="k", label="reference")
 
 
-def _draw_errors(axes: Any, row: Sequence[Agreement]) -> None:
+def _draw_errors(axes: Any, row: Sequence[Agreement], unit: str) -> None:
     sizes = ", ".join(f"{each.lagged_rms_error:.3g}" for each in row)
-    axes.set_title(f"error without the observer's lag: {sizes} RMS", loc="left")
+    axes.set_title(f"error without the observer's lag{_bracketed(unit)}: {sizes} RMS", loc="left")
     for number, agreement in enumerate(row):
         pair = _pair(agreement)
         colour = f"C{number}"
         draw_curve(axes, curve_of(pair.time, pair.estimate - pair.lagged), color=colour)
         if pair.deviation is not None:
             reach = curve_of(pair.time, COVERING_SIGMAS * pair.deviation)
-            label = f"{COVERING_SIGMAS} deviations"
+            label = f"±{COVERING_SIGMAS} standard deviations"
             draw_band(axes, reach.time, -reach.high, reach.high, color=colour, label=label)
 
 
-def _draw_scatter(axes: Any, row: Sequence[Agreement]) -> None:
+def _draw_scatter(axes: Any, row: Sequence[Agreement], unit: str) -> None:
     gains = ", ".join("none" if each.gain is None else f"{each.gain:.3g}" for each in row)
     axes.set_title(f"gain {gains}", loc="left")
-    axes.set_ylabel("estimate")
+    axes.set_ylabel(f"estimate{_bracketed(unit)}")
     for number, agreement in enumerate(row):
         pair = _pair(agreement)
         colour = f"C{number}"

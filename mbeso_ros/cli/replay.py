@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,6 +12,7 @@ from mbeso_ros.cli.progress import progress_bar
 from mbeso_ros.cli.reference_plot import plot_comparison
 from mbeso_ros.cli.replay_plot import plot_replays
 from mbeso_ros.cli.replay_report import agreement_lines, replay_lines
+from mbeso_ros.cli.terminal import say, warn
 from mbeso_ros.comparison.candidates import Playback, files_read, load_candidates
 from mbeso_ros.comparison.compare import Sink, replay_candidates
 from mbeso_ros.comparison.references import parse_references
@@ -57,9 +57,8 @@ def run(arguments: Namespace) -> None:
         elif plot:
             plot_replays(comparison.replays, plot, force=force)
 
-    for warning in comparison.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
-    print(*replay_lines(comparison.replays), *agreement_lines(comparison.agreements), sep="\n")
+    warn(comparison.warnings)
+    say(*replay_lines(comparison.replays), *agreement_lines(comparison.agreements), "")
     if output and len(candidates) > 1:
         print(f"{output} holds the estimates of the first configuration, {candidates[0].name}.")
     if written := [str(each) for each in (output, plot) if each]:

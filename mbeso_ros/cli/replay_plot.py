@@ -198,7 +198,7 @@ def _draw_deviations(axes: Any, curves: Curves, output: str, colour: str) -> Non
     if deviation_of(output) in curves:
         curve = curves[output]
         reach = COVERING_SIGMAS * curves[deviation_of(output)].high
-        label = f"{COVERING_SIGMAS} deviations"
+        label = f"±{COVERING_SIGMAS} standard deviations"
         draw_band(
             axes, curve.time, curve.low - reach, curve.high + reach, color=colour, label=label
         )

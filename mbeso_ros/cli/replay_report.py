@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 
 from mbeso_ros.cli.contact_report import contact_lines
@@ -13,13 +12,12 @@ from mbeso_ros.errors import listing
 
 # What stands in a table for a figure that there is none of.
 NO_FIGURE = "-"
-# The key to a table is wrapped at so many characters.
-TEXT_WIDTH = 100
 
 _KEY = (
-    "estimate = gain * reference + offset, later by the lag; +- is a standard error. The RMS error "
-    "is that of the estimate as it is. For the last two columns, the reference is first delayed as "
-    "the observer delays a torque."
+    "- RMS values and offsets are in the output's own unit: N m for a torque, and N for a force.",
+    "- Gain, offset and lag fit estimate(t) = gain * reference(t - lag) + offset.",
+    "- The number after +- is a standard error.",
+    "- For the last two columns, the reference is first filtered with the observer's own lag.",
 )
 
 
@@ -27,11 +25,12 @@ def replay_lines(replays: Sequence[Replay]) -> list[str]:
     """Return the first replay's counts and contacts, and the estimates of all."""
     first = replays[0]
     lines = [f"With {first.name}:"] if len(replays) > 1 else []
-    lines += [_counts(first), _sizes(replays)]
+    lines += [_counts(first), "", _sizes(replays)]
     for replay in replays:
         if replay.tare is not None:
             lines.append(_tare(replay, is_named=len(replays) > 1))
     if first.config.settings.detects:
+        lines.append("")
         lines += [f"With {first.name}:"] if len(replays) > 1 else []
         lines += contact_lines(first.config, first.contacts)
     if len(replays) > 1:
@@ -43,12 +42,23 @@ def agreement_lines(agreements: Sequence[Agreement]) -> list[str]:
     """Return a row for each output and configuration, and the notes on them."""
     if not agreements:
         return []
-    header = ["output", "configuration", "reference", "samples", "its RMS", "gain", "offset"]
-    header += ["lag (ms)", "RMS error", "without lag", f"within {COVERING_SIGMAS} deviations"]
+    header = [
+        "output",
+        "configuration",
+        "reference",
+        "samples",
+        "reference\nRMS",
+        "gain",
+        "offset",
+        "lag (ms)",
+        "RMS\nerror",
+        "RMS error\nwithout lag",
+        f"within {COVERING_SIGMAS} standard\ndeviations",
+    ]
     rows = [header, *map(_row, agreements)]
     if not any(each.configuration for each in agreements):
         rows = [[row[0], *row[2:]] for row in rows]
-    lines = ["", table(rows[0], rows[1:]), "", textwrap.fill(_KEY, TEXT_WIDTH)]
+    lines = ["", "Comparison with the reference:", table(rows[0], rows[1:]), *_KEY]
 
     by_note: dict[str, list[str]] = {}
     for each in agreements:
@@ -61,14 +71,13 @@ def _counts(replay: Replay) -> str:
     counts = replay.outcome.counts
     rate = replay.summary.rate
     return (
-        f"{counts.measurements} samples{f' at {rate:.5g} Hz' if rate else ''}, "
-        f"{counts.estimates} estimates, {counts.inputs} inputs.\n"
-        f"lost {counts.lost}, late {counts.late}, invalid {counts.invalid}, duplicate "
-        f"{counts.duplicate}, restarts {counts.restarts}, late inputs {counts.late_inputs}, "
-        f"invalid inputs {counts.invalid_inputs}\n"
-        f"rejected {counts.rejected}, stale {counts.stale}, frozen {counts.frozen}, re-homed "
-        f"{counts.rehomed}, other clock {counts.other_clock}\n"
-        f"timing: {replay.outcome.timing}"
+        f"{counts.measurements} samples{f' at {rate:.5g} Hz' if rate else ''}, {counts.estimates} "
+        f"estimates, {counts.inputs} inputs.\nIrregular samples: lost {counts.lost}, late "
+        f"{counts.late}, invalid {counts.invalid}, duplicate {counts.duplicate}, restarts "
+        f"{counts.restarts}, late inputs {counts.late_inputs}, invalid inputs "
+        f"{counts.invalid_inputs}\nScreening: rejected {counts.rejected}, stale {counts.stale}, "
+        f"frozen {counts.frozen}, re-homed {counts.rehomed}, other clock {counts.other_clock}\n"
+        f"Sample timing: {replay.outcome.timing}"
     )
 
 
@@ -81,7 +90,8 @@ def _sizes(replays: Sequence[Replay]) -> str:
         for name, *figures in zip(*columns, strict=True):
             by_name.setdefault(name, []).append([f"{name} {replay.name}".strip(), *figures])
     rows = [row for alike in by_name.values() for row in alike]
-    return table(["disturbance", "mean", "RMS", "peak"], rows)
+    unit = replays[0].config.model.effort_unit
+    return f"Estimates ({unit}):\n" + table(["disturbance", "mean", "RMS", "peak"], rows)
 
 
 def _tare(replay: Replay, *, is_named: bool) -> str:
@@ -100,7 +110,14 @@ def _side_by_side(replays: Sequence[Replay]) -> str:
         if replay.config.settings.detects:
             contacts = [len(events), f"{sum(each.stop - each.start for each in events):.3f}"]
         rows.append([replay.name, counts.estimates, counts.rejected, counts.restarts, *contacts])
-    header = ["configuration", "estimates", "rejected", "restarts", "contacts", "in contact (s)"]
+    header = [
+        "configuration",
+        "estimates",
+        "rejected",
+        "restarts",
+        "contacts",
+        "time in contact (s)",
+    ]
     return table(header, rows)
 
 

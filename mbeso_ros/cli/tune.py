@@ -10,6 +10,7 @@ from pathlib import Path
 from mbeso_ros.cli.figures import check_plot
 from mbeso_ros.cli.loop_plot import plot_loops
 from mbeso_ros.cli.loop_report import loop_lines, loop_summary
+from mbeso_ros.cli.terminal import say
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.files import load_settings, with_urdf_option
 from mbeso_ros.config.writing import parameter_file
@@ -38,14 +39,17 @@ def run(arguments: Namespace) -> None:
     tuned = tune(settings, limits)
     config = Config(tuned)
     summary = loop_summary(config)
-    heading = [f"Tuned by mbeso from {arguments.config.name}. `mbeso check` gives its figures."]
+    heading = [
+        f"Tuned by mbeso from {arguments.config.name}. Run `mbeso check` on this file to see the "
+        "margins."
+    ]
     with staged(output, force=force) as draft:
         draft.write_text(parameter_file(tuned, heading, {}, output), "utf-8")
         if arguments.plot:
             plot_loops(config, arguments.plot, force=force)
 
     if arguments.delay is None and known_delay(settings) is None:
-        print(
+        say(
             "Warning: The file does not say how long a command takes to act, so the loop is "
             f"designed for {summary['delay']:g} s. If it takes longer, give --delay.",
             file=sys.stderr,
@@ -53,5 +57,5 @@ def run(arguments: Namespace) -> None:
     if arguments.json:
         print(json.dumps(summary, indent=2))
         return
-    print("\n".join(loop_lines(summary)).lstrip())
+    say("\n".join(loop_lines(summary)).lstrip(), "")
     print(f"Wrote {output}" + (f" and {arguments.plot}" if arguments.plot else ""))

@@ -13,11 +13,11 @@ from mbeso_ros.errors import listing
 from mbeso_ros.models.robots.model import RobotModel
 
 _COLUMNS = {
-    "lowest": "at its lowest",
-    "sliding": "sliding, at most",
+    "lowest": "lowest",
+    "sliding": "highest while\nsliding",
     "at_rest": "at rest",
-    "far_pose": "1 rad from the fitted poses",
-    "double_load": "at twice the fitted load",
+    "far_pose": "1 rad beyond the\nidentified poses",
+    "double_load": "at twice the\nidentified load",
 }
 
 
@@ -51,26 +51,29 @@ def uncertainty_summary(config: Config) -> dict[str, Any] | None:
     return summary
 
 
-def uncertainty_lines(summary: dict[str, Any] | None) -> list[str]:
-    """Return that summary for people."""
+def uncertainty_lines(summary: dict[str, Any] | None, unit: str) -> list[str]:
+    """Return that summary for people. ``unit`` is that of the torques."""
     if summary is None:
         return []
     rows = zip(summary["bodies"], *(summary[key] for key in _COLUMNS), strict=True)
-    lines = ["", table(["deviation", *_COLUMNS.values()], rows), ""]
+    lines = [
+        "",
+        f"Standard deviation of each estimate, with the model's errors ({unit}):",
+        table(["disturbance", *_COLUMNS.values()], rows),
+    ]
     if any(summary["top_load"]):
-        what = (
-            "loaded the springs to only" if summary["load"] == "spring" else "had efforts of up to"
-        )
+        what = "loaded the springs up to" if summary["load"] == "spring" else "had efforts of up to"
         loads = (
-            f"{size:.3g} on {name}"
+            f"{size:.3g} {unit} on {name}"
             for name, size in zip(summary["joints"], summary["top_load"], strict=True)
         )
         lines.append(
-            f"The fitted motion {what} {listing(loads, 64)}. Beyond that, the deviation grows."
+            f"The identified motion {what} {listing(loads, 64)}. The standard deviation grows "
+            "under higher loads."
         )
     for frame, (force, torque) in summary.get("wrenches", {}).items():
         lines.append(
-            f"Wrench on {frame}: deviation {force:.3g} N and {torque:.3g} N m while "
+            f"Wrench on {frame}: standard deviation {force:.3g} N and {torque:.3g} N m while "
             "sliding, in the median pose."
         )
     return lines

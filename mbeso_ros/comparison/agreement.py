@@ -171,10 +171,11 @@ def _note_on_sign(reference: Reference, pair: Pair) -> str:
     turned_error = _rms((pair.estimate[at] + pair.reference[at])[:, None])
     truth = reference.truth
     turned = truth[1:] if truth.startswith("-") else f"-{truth}"
-    cure = "Turn the loads' signs" if reference.loads else f"Write {reference.output}={turned}"
+    cure = "Reverse the loads' signs" if reference.loads else f"Write {reference.output}={turned}"
     return (
         "The reference has the opposite sign. The estimate is what the world exerts on the robot, "
-        f"and a sensor may read the reaction. {cure}, and the RMS error is {turned_error:.3g}."
+        f"and a sensor may read the reaction. {cure}, and the RMS error becomes "
+        f"{turned_error:.3g}."
     )
 
 

@@ -7,8 +7,8 @@ DRIFT = [
     Parameter(
         "drift.monitor",
         boolean,
-        "Warn when the model of an elastic joint no longer fits. It needs `deviation.floor` and "
-        "the motors' efforts, and changes no estimate.",
+        "Whether to warn when the model of an elastic joint no longer fits. The monitor needs "
+        "`deviation.floor` and the motors' efforts. It changes no estimate.",
         True,
         models=JOINTS,
         live=True,
@@ -16,8 +16,8 @@ DRIFT = [
     Parameter(
         "drift.threshold",
         number,
-        "The RMS of a motor's estimate, in standard deviations, from which its model no longer "
-        "fits.",
+        "The drift monitor warns when the RMS of a motor's disturbance estimate exceeds this many "
+        "standard deviations.",
         2.0,
         "positive, from 1e-7 to 1e7",
         models=JOINTS,
@@ -26,8 +26,8 @@ DRIFT = [
     Parameter(
         "drift.window",
         number,
-        "Time constant with which the monitor and the adaptation forget, in seconds. A longer one "
-        "is steadier and slower.",
+        "The time constant with which the drift monitor and the friction adaptation forget old "
+        "data, in s. A longer one is steadier and slower.",
         10.0,
         "positive and at most 86400",
         models=JOINTS,
@@ -36,8 +36,8 @@ DRIFT = [
     Parameter(
         "drift.adapt_friction",
         boolean,
-        "Let the friction of each elastic joint's motor follow its estimate. No link's estimate "
-        "changes.",
+        "Whether the friction of each elastic joint's motor is adapted online, from the motor's "
+        "disturbance estimate. The links' estimates do not change.",
         False,
         models=JOINTS,
         live=True,
@@ -45,7 +45,8 @@ DRIFT = [
     Parameter(
         "drift.friction_limit",
         number,
-        "The adapted friction differs from the model's by at most this share of it.",
+        "The largest difference between the adapted friction and the model's, as a fraction of the "
+        "model's friction.",
         0.5,
         "positive, from 1e-7 to 1e7",
         models=JOINTS,
@@ -54,7 +55,8 @@ DRIFT = [
     Parameter(
         "drift.friction_rate",
         number,
-        "The adapted friction changes by at most this share of the model's in a second of motion.",
+        "The largest change of the adapted friction in one second of motion, as a fraction of the "
+        "model's friction.",
         0.01,
         "positive, from 1e-7 to 1e7",
         models=JOINTS,
@@ -63,8 +65,9 @@ DRIFT = [
     Parameter(
         "simulation.drift",
         texts,
-        "Scripts: `<joint>/friction = <term> + ...` and `<joint>/stiffness`, each the change as a "
-        "share of the true value, and `<joint>/zero`, by which its motor reads too far, rad or m.",
+        "The simulated drift of the drives, as scripts. `<joint>/friction = <term> + ...` and "
+        "`<joint>/stiffness` give a change as a fraction of the true value. `<joint>/zero` gives "
+        "the amount by which the motor's encoder reads too high, in rad or m.",
         models=JOINTS,
     ),
 ]

@@ -16,25 +16,27 @@ JOINT_NODE = [
     _key(
         "joint_control.command_topic",
         text,
-        "Where the node [sends its efforts](joint-control-ros.md). Unset: it runs no controller.",
+        "The topic on which the node publishes the joint controller's efforts. If unset, the node "
+        "runs no joint controller.",
     ),
     _key(
         "joint_control.command_type",
         text,
-        "The message on that topic.",
+        "The message type of `joint_control.command_topic`.",
         "joint_state",
         choices=("joint_state", "float64_multi_array"),
     ),
     _key(
         "joint_control.reference_topic",
         text,
-        "A JointState with the desired position, velocity and torque of each joint.",
+        "The `JointState` topic with the desired position, velocity and torque of each joint.",
         "joint_references",
     ),
     _key(
         "joint_control.stiffness",
         numbers,
-        "That the node renders about the reference's position, N m/rad.",
+        "The stiffness that the impedance controller renders about the reference position, in N "
+        "m/rad.",
         0.0,
         "zero or positive",
         live=True,
@@ -42,7 +44,8 @@ JOINT_NODE = [
     _key(
         "joint_control.damping",
         numbers,
-        "That it renders about the reference's velocity, N m s/rad.",
+        "The damping that the impedance controller renders about the reference velocity, in N m "
+        "s/rad.",
         0.0,
         "zero or positive",
         live=True,
@@ -50,28 +53,33 @@ JOINT_NODE = [
     _key(
         "joint_control.reference_timeout",
         number,
-        "Seconds after which a joint's last reference is too old to follow.",
+        "The age beyond which a joint's last reference is too old to follow, in s.",
         0.1,
         _SECONDS,
     ),
     _key(
         "joint_control.max_age",
         number,
-        "Seconds after which an estimate is too old to act on. It is at least three sample times.",
+        "The age beyond which an estimate is too old for the joint controller to act on, in s. At "
+        "least three sample times are always allowed.",
         0.02,
         _SECONDS,
     ),
     _key(
         "joint_control.guard_timeout",
         number,
-        "Seconds of the observer's silence after which the guard commands zero. It is at least "
-        "three sample times.",
+        "The time without a message from the observer after which the guard node commands zero "
+        "effort, in s. At least three sample times are always allowed.",
         0.05,
         _SECONDS,
     ),
     _output(
         "outputs.total_disturbance",
-        description="Also give the [total disturbance](nodes.md#for-your-own-control-law).",
+        description="Whether to also output the total disturbance, for a control law of your own "
+        "such as ADRC.",
     ),
-    _output("outputs.acceleration", description="Also give each body's acceleration."),
+    _output(
+        "outputs.acceleration",
+        description="Whether to also output the estimated acceleration of each link and motor.",
+    ),
 ]

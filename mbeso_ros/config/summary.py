@@ -16,7 +16,9 @@ def short_summary(config: Config) -> str:
     """Return one line about the model and the observer, for a node's log."""
     design = config.design
     signals = config.measurement.signals
-    exactness = f"exact, delay {max(design.delay)}" if design.delay else "no steady-state error"
+    exactness = (
+        f"exact, delay {max(design.delay)} sample(s)" if design.delay else "no steady-state error"
+    )
     kind = "robot" if isinstance(config.model, RobotModel) else "model"
     names = config.model.disturbance_names[config.model.published]
     line = (

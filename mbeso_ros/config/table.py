@@ -36,32 +36,46 @@ _ROBOT = [
     Parameter(
         "model.urdf",
         text,
-        "The whole robot: a `.urdf` or `.xacro` path, relative to the parameter file, a "
-        "`package://` address, or `robot_description` for that topic.",
+        "The description of the whole robot: the path of a `.urdf` or `.xacro` file (relative to "
+        "the parameter file), a `package://` address, or `robot_description` to read it from that "
+        "topic.",
         models=JOINTS,
     ),
-    _of_robot("model.xacro_arguments", texts, "`name:=value` for each argument of a xacro file."),
+    _of_robot(
+        "model.xacro_arguments", texts, "The arguments of a xacro file, each as `name:=value`."
+    ),
     _of_robot(
         "model.locked_joints",
         texts,
-        "Joints that are not observed, and stand elsewhere than at zero.",
+        "The joints of the URDF that are not observed and are locked at a position other than "
+        "zero. `model.locked_positions` gives the positions.",
     ),
-    _of_robot("model.locked_positions", numbers, "Position of each locked joint, rad or m.", 0.0),
+    _of_robot(
+        "model.locked_positions",
+        numbers,
+        "The position of each joint of `model.locked_joints`, in rad or m.",
+        0.0,
+    ),
     _of_robot(
         "model.inertials",
         numbers,
-        "Replaces the URDF's inertia of each joint's link and all that is fixed to it: "
-        "mass, centre x y z, and ixx ixy ixz iyy iyz izz about the centre, in the link's axes.",
+        "Inertial parameters that replace those of the URDF. Each joint has ten values, for its "
+        "link and everything fixed to that link: the mass in kg, the centre of mass (x, y, z) in "
+        "m, and the inertia about that centre (ixx, ixy, ixz, iyy, iyz, izz) in kg m^2, all in the "
+        "link's axes.",
     ),
     _of_robot(
         "model.trunk_inertial",
         numbers,
-        "The same for a floating base and all that is fixed to it, in the root link's axes.",
+        "Inertial parameters that replace the URDF's for a floating base and everything fixed to "
+        "it: the mass in kg, the centre of mass (x, y, z) in m, and the inertia about that centre "
+        "(ixx, ixy, ixz, iyy, iyz, izz) in kg m^2, all in the root link's axes.",
     ),
     _of_robot(
         "model.gravity_vector",
         numbers,
-        "Gravity in the root link's axes, m/s^2. Zero if the driver's effort leaves gravity out.",
+        "The acceleration of gravity in the root link's axes, in m/s^2. Set it to zero if the "
+        "effort that the driver reports leaves gravity out.",
         [0.0, 0.0, -9.81],
     ),
 ]
@@ -71,29 +85,37 @@ _CONTACT = [
     Parameter(
         "contact.threshold",
         numbers,
-        "External torque that counts as a contact, N m or N. Setting it turns detection on.",
+        "The smallest external torque that counts as a contact, in N m or N. Setting it turns "
+        "contact detection on.",
         limit="positive",
     ),
     _optional(
         "contact.deviations",
-        "Added to the threshold per standard deviation of the sliding joint's estimate. It needs "
+        "The number of standard deviations of the estimate that are added to the contact "
+        "threshold. Friction at rest is left out of that standard deviation. It needs "
         "`deviation.floor`.",
         JOINTS,
     ),
-    _optional("contact.per_speed", "Added to the threshold per rad/s or m/s of the joint.", JOINTS),
+    _optional(
+        "contact.per_speed",
+        "The rise of the contact threshold with the joint's speed, in N m s/rad or N s/m.",
+        JOINTS,
+    ),
     Parameter(
         "contact.friction",
         numbers,
-        "Added to the threshold at rest and at reversals. Unset: `model.coulomb_friction` for "
-        "`rigid`, and 0 for `sea`, whose link does not feel its motor's friction.",
+        "The torque that is added to the contact threshold at rest and at reversals, in N m or N. "
+        "If unset, a `rigid` model uses `model.coulomb_friction`. An `sea` model uses 0, because "
+        "its link does not feel the motor's friction.",
         limit="zero or positive",
         models=JOINTS,
     ),
     Parameter(
         "contact.top_speed",
         numbers,
-        "Usual top speed, rad/s or m/s. `mbeso check` states what is detected up to it, and the "
-        "joints of a whole robot compare their speeds by it.",
+        "The usual top speed of each joint, in rad/s or m/s. `mbeso check` states the minimum "
+        "detectable torque up to this speed. On a whole robot, the joints' speeds are compared as "
+        "fractions of it.",
         1.0,
         "positive",
         models=JOINTS,
@@ -101,7 +123,7 @@ _CONTACT = [
     Parameter(
         "contact.release_time",
         number,
-        "Seconds below the threshold after which a contact has ended.",
+        "The time for which the torque must stay below the threshold before a contact ends, in s.",
         0.3,
         "positive",
     ),
@@ -112,37 +134,67 @@ _IMU = [
     _of_robot(
         "imu.frame",
         text,
-        "The link in whose axes the IMU of a floating base reads. It may be any link.",
+        "The link in whose axes the IMU of a floating base measures. It may be any link of the "
+        "URDF.",
     ),
-    _of_robot("imu.topic", text, "Where it comes from. It may be the measurement's topic.", "imu"),
+    _of_robot(
+        "imu.topic", text, "The topic of the IMU. It may be the same as `measurement.topic`.", "imu"
+    ),
     _of_robot(
         "imu.type",
         text,
-        "`<package>/msg/<Name>`. On the measurement's topic, the default stands for that topic's.",
+        "The message type of `imu.topic`, as `<package>/msg/<Name>`. If the IMU shares "
+        "`measurement.topic`, the default means the type of that topic.",
         "sensor_msgs/msg/Imu",
     ),
     _of_robot(
         "imu.signals",
         texts,
-        "Six paths into the message: the angular velocity, then the linear acceleration.",
+        "Six paths into the IMU's message: the angular velocity (x, y, z), and then the linear "
+        "acceleration (x, y, z).",
     ),
-    _of_robot("imu.scale", numbers, "Value = scale * reading + offset.", 1.0, "non-zero"),
-    _of_robot("imu.offset", numbers, "Added after scaling: minus the bias.", 0.0),
-    _of_robot("imu.noise", numbers, "Each signal's standard deviation.", 0.0, "zero or positive"),
     _of_robot(
-        "imu.limit", numbers, "Each signal's range. 0: it is found.", 0.0, "zero or positive"
+        "imu.scale",
+        numbers,
+        "The factor that converts each IMU reading to rad/s or m/s^2: value = scale * reading + "
+        "offset.",
+        1.0,
+        "non-zero",
+    ),
+    _of_robot(
+        "imu.offset",
+        numbers,
+        "The offset that is added to each IMU signal after scaling, in rad/s or m/s^2. It is the "
+        "negative of the sensor's bias.",
+        0.0,
+    ),
+    _of_robot(
+        "imu.noise",
+        numbers,
+        "The standard deviation of the noise of each IMU signal, in rad/s or m/s^2.",
+        0.0,
+        "zero or positive",
+    ),
+    _of_robot(
+        "imu.limit",
+        numbers,
+        "The measuring range of each IMU signal, at which the signal saturates. With 0, the range "
+        "is found from the readings.",
+        0.0,
+        "zero or positive",
     ),
     _of_robot(
         "imu.delay",
         number,
-        "Seconds by which its readings trail the joints'. Estimates wait for that.",
+        "The time by which the IMU's readings lag behind the joints' readings, in s. Each estimate "
+        "waits that long for the IMU.",
         0.0,
         "from -0.1 to 0.1",
     ),
     _of_robot(
         "imu.max_wait",
         number,
-        "Seconds that a measurement may wait for an overdue reading of it.",
+        "The longest time that a measurement waits for an overdue IMU reading, in s.",
         0.03,
         "from 0 to 1e9",
     ),
@@ -153,50 +205,70 @@ _DEVIATION = [
     Parameter(
         "deviation.floor",
         numbers,
-        "The part of each estimate's standard deviation that is always there, N m or N. Setting it "
-        "turns deviations on. All parts have a value per body, and add as squares.",
+        "The constant part of each estimate's standard deviation, in N m or N. Setting it turns "
+        "the standard deviations on. Each part has one value per body (link or motor), and the "
+        "parts add as squares.",
         limit="positive",
         models=JOINTS,
     ),
     *(
         _optional(f"deviation.{name}", description, JOINTS)
         for name, description in {
-            "at_rest": "The part while the joint is stuck.",
-            "when_slow": "The part while it is far below its top speed.",
-            "per_speed": "The part at its top speed.",
-            "per_limb_speed": "The part when all joints of its limb are at their top speeds.",
-            "per_limb_change": "The part when they all change by their top speeds within the lag.",
-            "per_load": "The part per unit of its load: its spring's torque, or else its effort.",
-            "per_overload": "The part per unit of load beyond `deviation.top_load`.",
-            "per_overspeed": "The part per top speed by which a joint exceeds that speed.",
-            "per_distance": "The part per radian from the fitted poses.",
-            "noise": "The sensors' noise that those parts include. Any more is added.",
-            "top_load": "Each joint's highest load in the fitted motion. 0: there is no limit.",
+            "at_rest": "The part of the standard deviation that applies while the joint is stuck, "
+            "in N m or N.",
+            "when_slow": "The part of the standard deviation that applies while the joint moves "
+            "far below its top speed, in N m or N.",
+            "per_speed": "The part of the standard deviation that grows with the joint's speed. "
+            "This is its size at `deviation.top_speed`, in N m or N.",
+            "per_limb_speed": "The part of the standard deviation that grows with the speed of the "
+            "whole limb. This is its size when all joints of the limb are at their top speeds, in "
+            "N m or N.",
+            "per_limb_change": "The part of the standard deviation that grows with the limb's "
+            "acceleration. This is its size when every joint's speed changes by its top speed "
+            "within the observer's lag, in N m or N.",
+            "per_load": "The part of the standard deviation that grows with the joint's load, as a "
+            "fraction of that load. The load is the spring torque, or the effort of a rigid joint.",
+            "per_overload": "The part of the standard deviation that grows with the load beyond "
+            "`deviation.top_load`, as a fraction of the excess.",
+            "per_overspeed": "The part of the standard deviation that grows with the speed beyond "
+            "`deviation.top_speed`. This is its size when the excess equals that speed, in N m or "
+            "N.",
+            "per_distance": "The part of the standard deviation that grows with the distance from "
+            "the identified poses, in N m or N per rad.",
+            "noise": "The sensor noise that the other parts of the standard deviation already "
+            "include, in N m or N. Any noise beyond it, as at a higher bandwidth, is added.",
+            "top_load": "The highest load of each joint in the identified motion, in N m or N. "
+            "With 0, no load counts as an overload.",
         }.items()
     ),
     _of_robot(
         "deviation.base",
         numbers,
-        "The model's error on a floating base: a force in N, and a torque in N m. Unset: a guess "
-        "from the robot's weight.",
+        "The standard deviation of the model's error on a floating base: a force in N and a torque "
+        "in N m. If unset, it is guessed from the robot's weight.",
         None,
         "positive",
     ),
     Parameter(
         "deviation.top_speed",
         numbers,
-        "Each joint's highest speed there.",
+        "The highest speed of each joint in the identified motion, in rad/s or m/s.",
         1.0,
         "positive",
         models=JOINTS,
     ),
     Parameter(
-        "deviation.poses", numbers, "Poses of that motion, one after the other.", models=JOINTS
+        "deviation.poses",
+        numbers,
+        "Poses that cover the identified motion, one after the other. Each pose has one position "
+        "per joint, in rad or m.",
+        models=JOINTS,
     ),
     Parameter(
         "deviation.reach",
         number,
-        "It went no further than this from one of them, rad.",
+        "The largest distance of the identified motion from the nearest pose of `deviation.poses`, "
+        "in rad.",
         0.0,
         "zero or positive",
         models=JOINTS,
@@ -204,16 +276,18 @@ _DEVIATION = [
     Parameter(
         "deviation.in_motion",
         numbers,
-        "Each body's deviation that was not passed for 95% of the time in which its joint had over "
-        "a fifth of its top speed. It only serves what `mbeso check` states.",
+        "The 95th percentile of each body's standard deviation while its joint moved at over a "
+        "fifth of its top speed, in N m or N. It only affects the figures that `mbeso check` "
+        "reports.",
         limit="zero or positive",
         models=JOINTS,
     ),
     Parameter(
         "deviation.highest",
         numbers,
-        "Each body's largest deviation in it, but for friction at rest. The sure steps rest on it. "
-        "Unset: all parts at once.",
+        "The largest standard deviation of each body in the identified motion, without friction at "
+        "rest, in N m or N. The minimum detectable torque is computed from it. If unset, all parts "
+        "are taken to act at once.",
         limit="positive",
         models=JOINTS,
     ),
@@ -223,101 +297,141 @@ _DEVIATION = [
 _PHYSICS = [
     *terms.PARAMETERS,
     *_ROBOT,
-    Parameter("model.A", matrix, "State matrix, n by n.", models=MATRIX),
-    Parameter("model.B", matrix, "Input matrix, n by m. Unset: no input.", models=MATRIX),
-    Parameter("model.C", matrix, "Output matrix, p by n.", models=MATRIX),
-    Parameter("model.E", matrix, "Disturbance matrix, n by q.", models=MATRIX),
+    Parameter("model.A", matrix, "The state matrix A, n by n, for n states.", models=MATRIX),
+    Parameter(
+        "model.B",
+        matrix,
+        "The input matrix B, n by m, for n states and m inputs. If unset, the plant has no input.",
+        models=MATRIX,
+    ),
+    Parameter(
+        "model.C",
+        matrix,
+        "The output matrix C, p by n, for p measurements and n states.",
+        models=MATRIX,
+    ),
+    Parameter(
+        "model.E",
+        matrix,
+        "The disturbance matrix E, n by q, for n states and q disturbances.",
+        models=MATRIX,
+    ),
 ]
 
 # Every parameter, in the order of the reference and of the files that are written.
 _TABLE = [
     Parameter(
-        "sample_time", number, "Seconds between measurements.", limit="positive, from 1e-7 to 1e7"
+        "sample_time",
+        number,
+        "The time between two measurements, in s.",
+        limit="positive, from 1e-7 to 1e7",
     ),
     Parameter(
         "config_file",
         text,
-        "A parameter file for the node to read. Direct parameters override it.",
+        "A parameter file for the node to read. Parameters that are set directly override the "
+        "file.",
     ),
-    Parameter("autostart", boolean, "Whether the observer configures and activates itself.", True),
+    Parameter(
+        "autostart",
+        boolean,
+        "Whether the observer node configures and activates itself when it starts.",
+        True,
+    ),
     Parameter(
         "executor",
         text,
-        "The executor that runs the node. `auto` takes `events` where rclpy has it.",
+        "The rclpy executor that runs the node. `auto` chooses `events` if rclpy has it.",
         "auto",
         choices=("auto", "events", "single_threaded"),
     ),
     Parameter(
         "realtime.priority",
         integer,
-        "SCHED_FIFO priority of all the observer's threads. 0: ordinary scheduling.",
+        "The SCHED_FIFO priority of all the observer's threads. 0 means ordinary scheduling.",
         0,
         "from 0 to 99",
     ),
     Parameter(
         "realtime.cpus",
         integers,
-        "The processors that the observer's threads may run on. Unset: all.",
+        "The processors on which the observer's threads may run. If unset, they may run on all.",
         limit="from 0 to 8191",
     ),
     Parameter(
         "realtime.lock_memory",
         boolean,
-        "Whether the observer's memory is kept from being paged out.",
+        "Whether the observer's memory is locked, so that it is never paged out.",
         False,
     ),
     Parameter(
         "realtime.deadline",
         number,
-        "Seconds from a measurement's arrival after which its estimate is counted as late, "
-        "with a warning. Unset: two sample times, with no warning.",
+        "The time after a measurement's arrival beyond which its estimate counts as late and "
+        "raises a warning, in s. If unset, the deadline is two sample times, and there is no "
+        "warning.",
         limit="positive and at most 86400",
         live=True,
     ),
-    Parameter("model.type", text, "The kind of plant.", choices=JOINTS + MATRIX),
+    Parameter(
+        "model.type",
+        text,
+        "The kind of plant: series elastic joints, rigid joints, or a linear state-space model in "
+        "discrete or continuous time.",
+        choices=JOINTS + MATRIX,
+    ),
     Parameter(
         "model.joints",
         texts,
-        f"The joints to observe, at most {MOST_JOINTS}.",
+        f"The names of the joints to observe, at most {MOST_JOINTS}.",
         models=JOINTS,
         most_entries=MOST_JOINTS,
     ),
     Parameter(
         "model.sensors",
         texts,
-        "The two sensors of each joint, in the order of its signals. A rigid joint has one: its "
-        "link's encoder, unless this is `[motor_position]`.",
+        "The two sensors of each elastic joint, in the order of its `measurement.signals`. A rigid "
+        "joint has one sensor. That is the link's encoder, unless this is `[motor_position]`.",
         list(SENSORS[:2]),
         choices=SENSORS,
         models=JOINTS,
     ),
     *TRANSMISSION,
     replace(
-        _of_robot("model.base", text, "A `floating` base may move, and needs an IMU.", "fixed"),
+        _of_robot(
+            "model.base",
+            text,
+            "Whether the robot's base is fixed or can move. A `floating` base needs an IMU.",
+            "fixed",
+        ),
         choices=("fixed", "floating"),
     ),
     *_PHYSICS,
     Parameter(
         "model.friction_velocity",
         numbers,
-        "Speed at which dry friction is fully compensated; none is below half of it. rad/s or m/s.",
+        "The speed from which Coulomb friction is fully compensated, in rad/s or m/s. Below half "
+        "of this speed, none is compensated.",
         0.01,
         "positive",
         models=JOINTS,
     ),
     Parameter(
-        "model.state_names", texts, "A name for each state. Unset: x1, x2, ...", models=MATRIX
+        "model.state_names",
+        texts,
+        "A name for each state. If unset, the names are x1, x2 and so on.",
+        models=MATRIX,
     ),
     Parameter(
         "model.disturbance_names",
         texts,
-        "A name for each disturbance. Unset: f1, f2, ...",
+        "A name for each disturbance. If unset, the names are f1, f2 and so on.",
         models=MATRIX,
     ),
     Parameter(
         "model.discretization",
         text,
-        "How the observer samples a continuous model.",
+        "How a continuous model is discretised: by a zero-order hold, or by Euler's method.",
         "zoh",
         choices=("zoh", "euler"),
         models=(*JOINTS, "continuous"),
@@ -325,26 +439,30 @@ _TABLE = [
     Parameter(
         "observer.bandwidth",
         numbers,
-        "Speed of the estimate in rad/s: one value, one per joint or one per measurement.",
+        "The observer's bandwidth, in rad/s. A higher bandwidth gives less lag and more noise. "
+        "Give one value, one per joint, or one per measurement.",
         limit="positive",
         live=True,
     ),
     Parameter(
         "observer.first_bandwidth",
         number,
-        "The speed until `mbeso identify` has chosen one, rad/s. `mbeso init` writes it.",
+        "The provisional bandwidth that `mbeso init` writes, in rad/s. It is used until `mbeso "
+        "identify` has chosen `observer.bandwidth`.",
         limit="positive",
     ),
     Parameter(
         "observer.eigenvalue",
         numbers,
-        "In place of the bandwidth: the discrete eigenvalue, from 0 (deadbeat) to below 1.",
+        "The observer's discrete eigenvalue, from 0 (deadbeat) to below 1. It is an alternative to "
+        "`observer.bandwidth`.",
         live=True,
     ),
     _of_robot(
         "observer.velocity_bandwidth",
         number,
-        "Speed of the filter behind the published velocity and the sign of friction, rad/s.",
+        "The bandwidth of the filter that gives a whole robot's published velocities and the "
+        "direction of its friction, in rad/s.",
         150.0,
         "positive",
         live=True,
@@ -352,28 +470,34 @@ _TABLE = [
     Parameter(
         "observer.trigger",
         text,
-        "Step in a timer at the sample rate, or as each measurement arrives (least latency).",
+        "When the observer steps: on a timer at the sample rate, or as each measurement arrives, "
+        "which has the least latency.",
         "timer",
         choices=("timer", "measurement"),
     ),
-    _of_robot("wrench.frames", texts, "Links whose external force and torque are published."),
+    _of_robot(
+        "wrench.frames",
+        texts,
+        "The links whose external wrench (force and torque) is estimated and published.",
+    ),
     _of_robot(
         "wrench.force_only",
         texts,
-        "The links of `wrench.frames` that are point contacts, with no torque.",
+        "The links of `wrench.frames` that are point contacts, which take a force but no torque.",
     ),
     _of_robot(
         "wrench.shrink",
         boolean,
-        "Whether a wrench that is no larger than its own deviation is drawn towards zero. It needs "
-        "`deviation.floor`.",
+        "Whether a wrench that is no larger than its own standard deviation is regularised towards "
+        "zero. It needs `deviation.floor`.",
         True,
     ),
     _of_robot(
         "wrench.singular_threshold",
         number,
-        "A direction that the joints feel with less than this share of the longest lever is "
-        "published as zero, and reported.",
+        "The threshold for a singular pose. If the joints feel a direction of the wrench with less "
+        "than this fraction of the longest lever arm, that direction is published as zero, and "
+        "reported.",
         0.02,
         "above 0 and below 1",
     ),
@@ -383,106 +507,165 @@ _TABLE = [
     _of_robot(
         "contact.feet",
         texts,
-        "Links of a floating robot that are meant to touch the ground. Each gets a flag, and "
-        "`~/contact` then means any other touch.",
+        "The links of a floating robot that are meant to touch the ground. Each foot gets its own "
+        "contact flag, and `~/contact` then reports any other contact.",
     ),
     Parameter(
         "tare.window",
         number,
-        "Seconds that `~/tare` averages over.",
+        "The time over which the `~/tare` service averages the estimates, in s.",
         0.2,
         "positive and at most 86400",
     ),
-    Parameter("measurement.topic", text, "Where the readings come from.", "joint_states"),
-    Parameter("measurement.type", text, "`joint_state`, or `<package>/msg/<Name>`.", "joint_state"),
+    Parameter("measurement.topic", text, "The topic of the sensors' readings.", "joint_states"),
+    Parameter(
+        "measurement.type",
+        text,
+        "The message type of `measurement.topic`: `joint_state`, or `<package>/msg/<Name>`.",
+        "joint_state",
+    ),
     Parameter(
         "measurement.signals",
         texts,
-        "`<joint>/<field>`, a path into the message or a CSV heading, per sensor. Unset: the "
-        "model's.",
+        "The signal of each sensor: `<joint>/<field>`, a path into the message, or the heading of "
+        "a CSV column. If unset, the model's default names are used.",
     ),
-    Parameter("measurement.scale", numbers, "Value = scale * reading + offset.", 1.0, "non-zero"),
-    Parameter("measurement.offset", numbers, "Added after scaling.", 0.0),
-    _optional("measurement.wrap", "Period of a reading that wraps around, unscaled. 0: none."),
-    _optional("measurement.noise", "Each sensor's standard deviation after scaling."),
-    _optional("measurement.resolution", "Each encoder's step after scaling."),
+    Parameter(
+        "measurement.scale",
+        numbers,
+        "The factor that converts each sensor's reading to SI units: value = scale * reading + "
+        "offset.",
+        1.0,
+        "non-zero",
+    ),
+    Parameter(
+        "measurement.offset",
+        numbers,
+        "The offset that is added to each sensor's reading after scaling.",
+        0.0,
+    ),
+    _optional(
+        "measurement.wrap",
+        "The period at which each sensor's reading wraps around, before scaling. 0 means that the "
+        "reading does not wrap.",
+    ),
+    _optional(
+        "measurement.noise",
+        "The standard deviation of each sensor's noise after scaling (in rad for an angle).",
+    ),
+    _optional("measurement.resolution", "The step of each encoder after scaling, in rad or m."),
     Parameter(
         "measurement.timing",
         text,
-        "`regular`: samples are taken evenly, and stamps only number them. `stamps`: each was "
-        "taken at its stamp. `auto`: whichever the readings bear out.",
+        "When the samples were taken. With `regular` they were taken at even intervals, and the "
+        "stamps only number them. With `stamps` each was taken at its stamp. `auto` chooses "
+        "whichever fits the readings.",
         "auto",
         choices=("auto", "regular", "stamps"),
     ),
     Parameter(
         "measurement.screening",
         boolean,
-        "Whether spikes, new zeros, repeated readings and a frozen driver are looked for.",
+        "Whether the readings are screened for outliers, re-homed encoders, repeated readings and "
+        "a frozen driver.",
         True,
     ),
     Parameter(
         "measurement.timeout",
         number,
-        "Seconds of gap beyond which the observer restarts. Unset: 0.1, or 10 samples if longer. "
-        "A gap of 100,000 samples always does.",
+        "The longest gap between measurements that is bridged, in s. After a longer gap, or one of "
+        "100,000 samples, the observer restarts. If unset, it is 0.1 s or 10 samples, whichever is "
+        "longer.",
         limit="positive and at most 86400",
     ),
     Parameter(
         "measurement.rate_tolerance",
         number,
-        "Fraction by which the rate may miss 1/sample_time before that is reported or, with a "
-        "discrete model, refused. Five times this without stamps.",
+        "The fraction by which the real rate may differ from 1 / `sample_time`. A larger "
+        "difference is reported, and a `discrete` model refuses it. Messages without stamps get "
+        "five times this tolerance.",
         0.02,
         "positive",
     ),
     Parameter(
-        "measurement.queue_size", integer, "Messages queued per topic.", 2000, "from 1 to 1000000"
+        "measurement.queue_size",
+        integer,
+        "The number of messages that are queued for each topic.",
+        2000,
+        "from 1 to 1000000",
     ),
     Parameter(
         "input.topic",
         text,
-        "Where the effort comes from. It may be the measurement's topic.",
+        "The topic of the motors' efforts. It may be the same as `measurement.topic`.",
         "joint_commands",
     ),
     Parameter(
         "input.type",
         text,
-        "`joint_state`, `float64_multi_array` or `<package>/msg/<Name>`. On the measurement's "
-        "topic, the default stands for that topic's type. `none`: the drives report no effort.",
+        "The message type of `input.topic`: `joint_state`, `float64_multi_array` or "
+        "`<package>/msg/<Name>`. If the input shares `measurement.topic`, the default means the "
+        "type of that topic. Use `none` if the drives report no effort.",
         "joint_state",
     ),
-    Parameter("input.signals", texts, "The same, or an index into an array, per input."),
-    Parameter("input.scale", numbers, "Value = scale * reading + offset.", 1.0, "non-zero"),
-    Parameter("input.offset", numbers, "Added after scaling.", 0.0),
+    Parameter(
+        "input.signals",
+        texts,
+        "The signal of each input: `<joint>/<field>`, a path into the message, an index into an "
+        "array, or the heading of a CSV column.",
+    ),
+    Parameter(
+        "input.scale",
+        numbers,
+        "The factor that converts each input's reading to N m or N: value = scale * reading + "
+        "offset.",
+        1.0,
+        "non-zero",
+    ),
+    Parameter(
+        "input.offset",
+        numbers,
+        "The offset that is added to each input after scaling, in N m or N.",
+        0.0,
+    ),
     _optional(
         "input.wrap",
-        "Period of an unsigned reading, unscaled. From half of it on, readings are negative.",
+        "The period of an input that is stored as an unsigned number, before scaling. Readings of "
+        "half this period or more are negative. 0 means that the input does not wrap.",
     ),
     _optional(
         "input.sign_bit",
-        "For a reading that is a magnitude with a sign bit: the value of that bit, unscaled, such "
-        "as 1024. Readings from it on are negative. 0: there is none.",
+        "For an input that is encoded as a magnitude with a sign bit, the value of that bit before "
+        "scaling, such as 1024. Readings of this value or more are negative. 0 means that there is "
+        "no sign bit.",
     ),
     Parameter(
         "input.delay",
         integer,
-        "Samples before an input acts. -1: it reports the interval that has just ended. Below -1: "
-        "it reports an earlier one, and estimates wait for it.",
+        "The number of samples from an input's message until the input acts. With -1, the message "
+        "reports the interval that has just ended. Below -1, it reports an earlier interval, and "
+        "each estimate waits for it.",
         0,
         "from -1000 to 1000",
     ),
-    _optional("input.limit", "The drive clips its effort to plus or minus this, scaled. 0: none."),
+    _optional(
+        "input.limit",
+        "The effort at which the drive saturates in either direction, after scaling, in N m or N. "
+        "0 means that there is no limit.",
+    ),
     Parameter(
         "input.timeout",
         number,
-        "Seconds of silence after which the input is zero. 0: it is held for ever.",
+        "The time without a message after which the input is taken as zero, in s. With 0, the last "
+        "input is held for ever.",
         0.0,
         "from 0 to 1e9",
     ),
     Parameter(
         "input.max_wait",
         number,
-        "Seconds that a measurement may wait for an overdue input of the interval before it.",
+        "The longest time that a measurement waits for an overdue input of the preceding interval, "
+        "in s.",
         0.01,
         "from 0 to 1e9",
     ),
@@ -493,14 +676,16 @@ _TABLE = [
     Parameter(
         "identification.delay",
         number,
-        "The fitted `input.delay` in seconds, before it was rounded. Only `mbeso tune` uses it.",
+        "The fitted input delay in s, before it was rounded to whole samples for `input.delay`. "
+        "Only `mbeso tune` uses it.",
         models=SEA,
     ),
     *(
         Parameter(
             f"identification.{key}_error",
             numbers,
-            f"The standard error of `model.{key}`, as a share of it. Only `mbeso tune` uses it.",
+            f"The standard error of `model.{key}`, as a fraction of its value. Only `mbeso tune` "
+            "uses it.",
             limit="zero or positive",
             models=SEA,
         )
@@ -509,61 +694,111 @@ _TABLE = [
     Parameter(
         "identification.spring_stiffness",
         numbers,
-        "The stiffness of a spring that a rigid model leaves out, N m/rad. From it, "
-        "`mbeso identify` states up to which frequency that model holds.",
+        "The stiffness of a spring that a rigid model leaves out, in N m/rad. `mbeso identify` "
+        "uses it to state up to which frequency the rigid model is valid.",
         limit="positive",
         models=RIGID,
     ),
     Parameter(
         "identification.fitted",
         texts,
-        "The keys that `mbeso identify` wrote, each with a checksum of its value. Identifying "
-        "again fits these anew, and holds all others, as well as any that has been edited since.",
+        "The parameters that `mbeso identify` fitted, each with a checksum of its value. "
+        "Identifying again refits these parameters, unless you have edited them. All other "
+        "parameters are held fixed.",
         models=JOINTS,
     ),
-    Parameter("simulation.inputs", texts, "Scripts: `<input> = <term> + <term> ...`."),
-    Parameter("simulation.disturbances", texts, "Scripts: `<disturbance> = <term> + ...`."),
+    Parameter(
+        "simulation.inputs",
+        texts,
+        "The simulated inputs over time, each as a script `<input> = <term> + <term> ...`.",
+    ),
+    Parameter(
+        "simulation.disturbances",
+        texts,
+        "The simulated disturbances over time, each as a script `<disturbance> = <term> + ...`.",
+    ),
     Parameter(
         "simulation.targets",
         texts,
-        "Scripts: `<joint> = <term> + ...`, the positions that a servo makes a whole robot follow.",
+        "The positions that a simulated servo makes a whole robot follow, each as a script "
+        "`<joint> = <term> + ...`.",
         models=JOINTS,
     ),
     Parameter(
         "simulation.wrenches",
         texts,
-        "Scripts: `<link>/force/x = <term> + ...`, up to `<link>/torque/z`, on a whole robot. They "
-        "act at the link's origin, along the root link's axes.",
+        "The simulated external wrenches on a whole robot, each as a script `<link>/force/x = "
+        "<term> + ...`, and likewise up to `<link>/torque/z`. They act at the link's origin, along "
+        "the root link's axes.",
         models=JOINTS,
     ),
     _of_robot(
         "simulation.base",
         texts,
-        "Scripts: `angular_velocity/x = <term> + ...`, up to `linear_acceleration/z`, in the IMU's "
-        "axes or, if joints move the IMU, in the trunk's. They move a floating base that has no "
-        "feet.",
+        "The simulated motion of a floating base that has no feet, as scripts `angular_velocity/x "
+        "= <term> + ...`, and likewise up to `linear_acceleration/z`. They are in the IMU's axes, "
+        "or in the trunk's axes if joints move the IMU.",
     ),
-    _of_robot("simulation.imu_noise", numbers, "Of each IMU signal.", 0.0, "zero or positive"),
-    _of_robot("simulation.imu_bias", numbers, "Of each IMU signal.", 0.0),
-    Parameter("simulation.command_topic", text, "Where a controller's commands come from."),
-    _of_robot("simulation.target_topic", text, "A `JointState` topic that replaces the targets."),
+    _of_robot(
+        "simulation.imu_noise",
+        numbers,
+        "The standard deviation of the noise on each simulated IMU signal, in rad/s or m/s^2.",
+        0.0,
+        "zero or positive",
+    ),
+    _of_robot(
+        "simulation.imu_bias",
+        numbers,
+        "The bias of each simulated IMU signal, in rad/s or m/s^2.",
+        0.0,
+    ),
+    Parameter(
+        "simulation.command_topic",
+        text,
+        "The topic on which the simulated plant receives a controller's commands.",
+    ),
+    _of_robot(
+        "simulation.target_topic",
+        text,
+        "A `JointState` topic whose positions replace `simulation.targets`.",
+    ),
     Parameter(
         "simulation.max_command_age",
         number,
-        "Seconds by which the plant may run ahead of the stamp of the controller's last command. "
-        "It then waits for the next, for up to 2 s. 0: it never waits.",
+        "How far the simulated plant may run ahead of the stamp of the controller's last command, "
+        "in s. The plant then waits for the next command, for up to 2 s. With 0, it never waits.",
         0.0,
         "from 0 to 1e9",
     ),
-    Parameter("simulation.initial_state", numbers, "One value, or one per state.", 0.0),
-    _optional("simulation.noise", "Standard deviation of white noise on each measurement."),
-    _optional("simulation.resolution", "Encoder step of each measurement. 0: none."),
-    Parameter("simulation.seed", integer, "Seed of the noise.", 0, "zero or positive"),
-    Parameter("simulation.duration", number, "Seconds to run. 0: no end.", 0.0, "from 0 to 1e9"),
+    Parameter(
+        "simulation.initial_state",
+        numbers,
+        "The initial state of the simulated plant: one value for all states, or one per state.",
+        0.0,
+    ),
+    _optional(
+        "simulation.noise",
+        "The standard deviation of the white noise on each simulated measurement.",
+    ),
+    _optional(
+        "simulation.resolution",
+        "The encoder step of each simulated measurement, in rad or m. 0 means no quantisation.",
+    ),
+    Parameter(
+        "simulation.seed", integer, "The seed of the simulated noise.", 0, "zero or positive"
+    ),
+    Parameter(
+        "simulation.duration",
+        number,
+        "The time for which the plant node runs, in s. With 0, it runs until it is stopped.",
+        0.0,
+        "from 0 to 1e9",
+    ),
     Parameter(
         "simulation.wait_for_subscribers",
         integer,
-        "Subscribers to the measurement and the input that must be there before time starts.",
+        "The number of subscribers to the measurement and the input that the plant node waits for "
+        "before the simulation starts.",
         0,
         "zero or positive",
     ),
@@ -571,7 +806,8 @@ _TABLE = [
         replace(
             each,
             name=f"simulation.{each.name}",
-            description=f"The true `{each.name}`, where it differs from the observer's.",
+            description=f"The value of `{each.name}` in the simulated plant, if it differs from "
+            "the model.",
             default=None,
             live=False,
             urdf=None,

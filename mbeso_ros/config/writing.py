@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import re
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,9 @@ from mbeso_ros.config.settings import Settings
 from mbeso_ros.config.table import PARAMETERS
 from mbeso_ros.models.robots.inertials import PER_BODY
 from mbeso_ros.models.robots.source import from_file
+
+# A description is wrapped to fit lines of this width [characters].
+LINE_WIDTH = 100
 
 
 def parameter_file(
@@ -28,7 +33,7 @@ def parameter_file(
     if path:
         named = settings.given.keys() & URDF_KEYS
         settings = settings.changed({key: from_file(settings[key], path) for key in named})
-    lines = [*(f"# {' '.join(line.split())}" for line in heading), "/**:", "  ros__parameters:"]
+    lines = [*map(_heading_comment, heading), "/**:", "  ros__parameters:"]
     lines += [f"    {name}: {value}" for name, value in settings.for_ros.items()]
     section = ""
     for name, parameter in PARAMETERS.items():
@@ -39,7 +44,9 @@ def parameter_file(
             section = own_section
             lines.append(f"    {section}:")
         indent = " " * (6 if section else 4)
-        comments = [parameter.description, *remarks.get(name, "").splitlines()]
+        width = LINE_WIDTH - len(f"{indent}# ")
+        comments = textwrap.wrap(parameter.description, width, break_on_hyphens=False)
+        comments += remarks.get(name, "").splitlines()
         lines += [f"{indent}# {comment}" for comment in comments]
         text = _text(settings[name])
         if name.endswith("model.inertials"):
@@ -48,6 +55,17 @@ def parameter_file(
             text = _rows(settings[name], len(settings["model.joints"]), indent)
         lines.append(f"{indent}{key}: {text}")
     return "\n".join(lines) + "\n"
+
+
+def _heading_comment(statement: str) -> str:
+    """Return a statement as a comment. A long one gets a line for each sentence.
+
+    No sentence is broken, because ``identification/provenance.py`` searches them for phrases.
+    """
+    comment = f"# {' '.join(statement.split())}"
+    if len(comment) <= LINE_WIDTH:
+        return comment
+    return re.sub(r"\. (?=[A-Z`])", ".\n#   ", comment)
 
 
 def _rows(values: list[float], width: int, indent: str) -> str:

@@ -17,14 +17,14 @@ _FRICTIONS = {
     "load_friction": ("friction under load", " N m per N m"),
 }
 _FRICTION_CURE = (
-    "Friction does not falsify the link's estimate: identify again at this temperature, or let it "
-    "follow with drift.adapt_friction, within drift.friction_limit."
+    "Friction does not bias the link's estimate: identify again at this temperature, or let the "
+    "friction adapt with drift.adapt_friction, within drift.friction_limit."
 )
 # The effect and the cure of each change.
 _CURES = {
     **dict.fromkeys(_FRICTIONS, _FRICTION_CURE),
     "stiffness": (
-        "A changed spring falsifies the link's estimate by that share of its load: run `mbeso "
+        "A changed spring biases the link's estimate by the same fraction of its load: run `mbeso "
         "identify` again. A changed torque constant (input.scale) looks the same."
     ),
     "zero": (

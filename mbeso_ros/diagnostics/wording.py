@@ -56,8 +56,8 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "sample_time. They were left out, so that each state is answered once."
     ),
     Kind.BURSTS: (
-        "{count} sample(s) {when} were stamped in bursts, and were dated evenly instead. If they "
-        "were really taken at their stamps, set measurement.timing to stamps."
+        "{count} sample(s) {when} were stamped in bursts, and were given evenly spaced times "
+        "instead. If they were really taken at their stamps, set measurement.timing to stamps."
     ),
     Kind.FROZEN: (
         "The driver seems frozen {when}: every reading on '{topic}' stopped dead from full motion, "
@@ -84,7 +84,7 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "call ~/reset."
     ),
     Kind.STALE: (
-        "Old readings of {signals} came under new stamps {when}. There the estimates of "
+        "Old readings of {signals} came under new stamps {when}. During that time the estimates of "
         "{estimates} are predictions."
     ),
     Kind.STOPPED: (
@@ -93,8 +93,9 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "are wrong."
     ),
     Kind.MISSING_COMMAND: (
-        "The joint moved {when} with no command for {signals}, which was taken as zero. There the "
-        "estimates of {estimates} include the drive's own effort. Start the commands first."
+        "The joint moved {when} with no command for {signals}, which was taken as zero. During "
+        "that time the estimates of {estimates} include the drive's own effort. Start the commands "
+        "first."
     ),
     Kind.ZERO_COMMAND: (
         "{signals} is always zero, though the joint moves {when}. If the drive is on, the "
@@ -107,66 +108,68 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "difference. If silence means zero effort, set input.timeout."
     ),
     Kind.SINGULAR: (
-        "The robot was near a singular pose in {count} sample(s) {when}. There the joints cannot "
-        "see all of the wrench, and the rest is published as zero. When last looked at, that "
+        "The robot was near a singular pose in {count} sample(s) {when}. In such a pose the joints "
+        "cannot see all of the wrench, and the rest is published as zero. Most recently, that "
         "affected {more_signals}."
     ),
     Kind.BRAKED: (
         "The effort is zero {when}, though the robot stands under its weight. Its brakes seem to "
-        "be on. There the estimates of {estimates} read what the brakes hold, and are no contact."
+        "be on. During that time the estimates of {estimates} read what the brakes hold, which is "
+        "not a contact."
     ),
     Kind.IMU_MISSING: (
-        "The IMU's readings are missing {when}. There the wrenches are wrong, and contacts are not "
-        "valid. Check imu.topic and its driver."
+        "The IMU's readings are missing {when}. During that time the wrenches are wrong, and "
+        "contacts are not valid. Check imu.topic and its driver."
     ),
     Kind.IMU_CLOCK: (
         "The IMU is stamped by another clock than the joints {when}, so its readings are placed by "
-        "their arrival. Stamp both by one clock."
+        "their arrival. Stamp both with the same clock."
     ),
     Kind.IMU_FROZEN: (
-        "The IMU is frozen {when}: it repeats one reading. There the wrenches are wrong, and "
-        "contacts are not valid. Check its driver."
+        "The IMU is frozen {when}: it repeats one reading. During that time the wrenches are "
+        "wrong, and contacts are not valid. Check its driver."
     ),
     Kind.IMU_SATURATED: (
-        "The IMU is saturated in {signals}, in {count} sample(s) {when}. There the wrenches are "
-        "wrong, and contacts are not valid. Choose a wider range in its driver."
+        "The IMU is saturated in {signals}, in {count} sample(s) {when}. During that time the "
+        "wrenches are wrong, and contacts are not valid. Choose a wider range in its driver."
     ),
     Kind.IMU_IN_G: (
-        "The IMU's accelerometer seems to read in g {when}. There the wrenches are wrong, and "
-        "contacts are not valid. Set imu.scale to [1, 1, 1, 9.81, 9.81, 9.81]."
+        "The IMU's accelerometer seems to read in g {when}. During that time the wrenches are "
+        "wrong, and contacts are not valid. Set imu.scale to [1, 1, 1, 9.81, 9.81, 9.81]."
     ),
     Kind.IMU_NO_GRAVITY: (
-        "The IMU's accelerometer seems to have gravity removed {when}. There the wrenches are "
-        "wrong, and contacts are not valid. Use its raw output, which reads 9.81 upward at rest."
+        "The IMU's accelerometer seems to have gravity removed {when}. During that time the "
+        "wrenches are wrong, and contacts are not valid. Use its raw output, which reads 9.81 "
+        "upward at rest."
     ),
     Kind.IMU_SCALE: (
-        "The IMU's accelerometer reads far more than gravity {when}. There the wrenches are wrong, "
-        "and contacts are not valid. Set imu.scale so that it is in m/s^2."
+        "The IMU's accelerometer reads far more than gravity {when}. During that time the wrenches "
+        "are wrong, and contacts are not valid. Set imu.scale so that it is in m/s^2."
     ),
     Kind.IMU_IN_DEGREES: (
-        "The IMU's gyro reads far more than the base turns {when}, as if in degrees. There the "
-        "wrenches are wrong, and contacts are not valid. Set the first three values of imu.scale "
-        "to 0.0174533."
+        "The IMU's gyro reads far more than the base turns {when}, as if in degrees. During that "
+        "time the wrenches are wrong, and contacts are not valid. Set the first three values of "
+        "imu.scale to 0.0174533."
     ),
     Kind.IMU_TURNED: (
         "The IMU disagrees with its frame {when}: its axes are turned, or gravity has the wrong "
-        "sign. There the wrenches are wrong, and contacts are not valid. Check imu.frame, and that "
-        "link's origin in the URDF."
+        "sign. During that time the wrenches are wrong, and contacts are not valid. Check "
+        "imu.frame, and that link's origin in the URDF."
     ),
     Kind.NEW_POSE: (
         "The robot has left the motion that it was fitted on {when}: the pose of {signals} is far "
-        "from all that were recorded. The deviations have grown with that. To do better, identify "
-        "with such motion too."
+        "from all that were recorded. The standard deviations have grown accordingly. To reduce "
+        "them, identify again with a recording that includes such motion."
     ),
     Kind.NEW_SPEED: (
         "The robot has left the motion that it was fitted on {when}: the speed of {signals} is far "
-        "above deviation.top_speed. The deviations have grown with that. To do better, identify "
-        "with such motion too."
+        "above deviation.top_speed. The standard deviations have grown accordingly. To reduce "
+        "them, identify again with a recording that includes such motion."
     ),
     Kind.NEW_LOAD: (
         "The robot has left the motion that it was fitted on {when}: the load on {signals} is far "
-        "above deviation.top_load. The deviations have grown with that. To do better, identify "
-        "with such motion too."
+        "above deviation.top_load. The standard deviations have grown accordingly. To reduce them, "
+        "identify again with a recording that includes such motion."
     ),
     Kind.OUTSIDE_TRANSMISSION: (
         "{signals} left the range of model.transmission_curves {when}, or came too near a dead "
@@ -176,7 +179,7 @@ TEMPLATES: dict[Kind | Condition, str] = {
     Kind.DRIVER_STUCK: (
         "The driver seems frozen {when}: every reading and every effort on '{topic}' repeats to "
         "the last bit, so the controller gets zero. Check the driver and its bus. For a simulation "
-        "without noise, add signals to control.skipped_checks."
+        "without noise, add 'signals' to control.skipped_checks."
     ),
     Kind.READING_STUCK: (
         "The encoder of {signals} seems frozen {when}: it stopped dead from motion, so the "
@@ -199,25 +202,25 @@ TEMPLATES: dict[Kind | Condition, str] = {
     Kind.ZERO_UNCONFIRMED: (
         "The zero of {signals} is not confirmed {when}. It jumped, as in a re-homing or after a "
         "frozen driver, and a push is read since. The controller gets zero until the robot reads "
-        "as untouched. Let go of it. If nothing touches it, check the encoder's zero and call "
-        "~/reset."
+        "as untouched. Let go of the robot. If nothing touches it, check the encoder's zero and "
+        "call ~/reset."
     ),
     Kind.CHANGED_UNSEEN: (
         "The wrench differs {when} from that before a gap or a restart, in which an encoder's zero "
         "may have moved. The controller gets zero until the robot reads as untouched. Let go of "
-        "it. If nothing touches it, check the encoders' zeros and call ~/reset."
+        "the robot. If nothing touches it, check the encoders' zeros and call ~/reset."
     ),
     Kind.TARE_OUTDATED: (
         "A new wrench is read {when}, since the tare was cleared or the model changed under it. "
-        "The controller gets zero until the robot reads as untouched. Let go of it, and call "
-        "~/tare."
+        "The controller gets zero until the robot reads as untouched. Let go of the robot, and "
+        "call ~/tare."
     ),
     Condition.WAITING_FOR_MEASUREMENTS: "Waiting for measurements.",
     Condition.NO_READING: "No reading has come.",
     Condition.MEASUREMENT_MISSING: "{reason}",
     Condition.UNPAIRED_STAMPS: (
         "The signals on '{topic}' come in separate messages whose stamps are too far apart to be "
-        "paired. Stamp them by one clock."
+        "paired. Stamp them with the same clock."
     ),
     Condition.RATE_REFUSED: "{reason}",
     Condition.MEASUREMENTS_STOPPED: "Measurements on '{topic}' have stopped. Check its publisher.",
@@ -244,15 +247,16 @@ TEMPLATES: dict[Kind | Condition, str] = {
     ),
     Condition.UNOBSERVABLE_WRENCH: "{reason}",
     Condition.SINGULAR_LIMB: (
-        "A limb was near a singular pose, such as a straight knee, in {count} sample(s) {when}. "
-        "There the joints cannot tell a load on it from one on the trunk, as the deviations show."
+        "A limb was near a singular pose, such as a straight knee, in {count} sample(s) {when}. In "
+        "such a pose the joints cannot tell a load on it from one on the trunk, as the standard "
+        "deviations show."
     ),
     Condition.MISFIT: (
         "The model no longer fits {more_signals}, {when}: the motor's estimate has an error "
         "that no push on a link causes. {misfits}"
     ),
     Condition.PAST_MISFIT: (
-        "The model did not fit {more_signals} {when}, and fits again since. {misfits}"
+        "The model did not fit {more_signals} {when}, but has fitted again since. {misfits}"
     ),
     Condition.FRICTION_ADAPTED: (
         "The friction of {more_signals} has drifted, and the motor's estimate has adapted to it. "
@@ -299,8 +303,8 @@ TEMPLATES: dict[Kind | Condition, str] = {
     ),
     Condition.WAITING_FOR_GUARD: "Waiting for the guard of '{topic}', which gets zeros until then.",
     Condition.GUARD_MISSING: (
-        "No guard is running for '{topic}', so that gets only zeros. Start guard_node, with the "
-        "same control.topic and in the same namespace."
+        "No guard is running for '{topic}', so that topic gets only zeros. Start guard_node, with "
+        "the same control.topic and in the same namespace."
     ),
     Condition.SECOND_OBSERVER: (
         "A second observer, {signals}, also publishes '{topic}', so both send zero. Stop one of "
@@ -347,8 +351,8 @@ TEMPLATES: dict[Kind | Condition, str] = {
         "joint_control.stiffness and joint_control.damping."
     ),
     Condition.COMMAND_UNGUARDED: (
-        "No guard is running for '{topic}', so that gets only zeros. Start guard_node, with the "
-        "same joint_control.command_topic and in the same namespace."
+        "No guard is running for '{topic}', so that topic gets only zeros. Start guard_node, with "
+        "the same joint_control.command_topic and in the same namespace."
     ),
     Condition.GUARD_INTERRUPTED: (
         "For a moment no guard answered this observer alone, so '{topic}' got zeros. If that "

@@ -48,14 +48,16 @@ class Recommendation:
         """The same for people."""
         if self.lowered_to:
             return (
-                f"{self.lowered_to:g} rad/s. The sensors' noise would allow {self.by_noise:g}, but "
-                "other fast errors would then rule the estimate."
+                f"{self.lowered_to:g} rad/s. Sensor noise would allow {self.by_noise:g} rad/s, but "
+                "other high-frequency errors would then dominate the estimate."
             )
         text = f"{self.by_noise:g} rad/s"
         if self.max_noise is not None:
             limits = dict.fromkeys(f"{f(self.max_noise):.2g}" for f in (np.min, np.max))
-            text += f", for noise below {' to '.join(limits)} in each estimate"
-        return f"{text}." + " The speed that was given is kept." * self.is_given
+            text += (
+                f", which keeps the noise of each estimate below {' to '.join(limits)} (N m or N)"
+            )
+        return f"{text}." + " The bandwidth in the parameter file is kept." * self.is_given
 
 
 def usual_bandwidth(sample_time: float, *, has_feet: bool) -> float:

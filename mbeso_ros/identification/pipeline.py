@@ -117,7 +117,10 @@ def identify(
     held = set(sources.settings.given)
     model = _fit_model(sources, settings, stages, payload_only=payload)
     if fitted_before and not payload:
-        text = "The values that were fitted before are fitted anew. Those that were given are held."
+        text = (
+            "The values that were fitted before are fitted anew. The values that you gave are held "
+            "fixed."
+        )
         model.findings.insert(0, note(Kind.REFITTED, text))
     found = _accept(model, sources, max_noise)
     added = [key for key in found.settings.given if key not in held]
@@ -228,8 +231,8 @@ def _fit_unless_no_efforts(
             shapes=transmissions.shapes,
         )
     text = (
-        "Without efforts, the ground's force cannot be told from a mass, so only the noise is "
-        "fitted."
+        "Without efforts, the ground's force cannot be distinguished from a mass, so only the "
+        "noise is fitted."
     )
     count = len(settings["model.joints"])
     return RobotFit(
@@ -303,11 +306,12 @@ def _notes_on_supports(
         blocked = joints[fit.blocked.any(0)]
         where = listing(np.array(names)[fit.blocked.any(1)])
         text = (
-            f"The output of {listing(blocked)} is blocked in {where}, which gives the spring's law."
+            f"The output of {listing(blocked)} is blocked in {where}, which gives the spring's "
+            "torque-deflection curve."
         )
         if not has_reference:
             text += (
-                " Without --reference, that law is only as right as the motor's effort is, and "
+                " Without --reference, that curve is only as accurate as the motor's effort, and "
                 "friction in the gear counts as hysteresis."
             )
         found.append(note(Kind.BLOCKED, text, blocked))

@@ -60,15 +60,24 @@ class Identification:
 
     @property
     def warnings(self) -> list[str]:
-        """The texts of the findings that say why a figure may be wrong."""
-        return [each.text for each in self.findings if each.level is Level.WARNING]
+        """The texts of the findings that say why a figure may be wrong, each only once."""
+        texts = dict.fromkeys(each.text for each in self.findings if each.level is Level.WARNING)
+        # A warning about the configuration comes again from each recording, after its name.
+        repeats = tuple(f": {text}" for text in texts)
+        return [text for text in texts if not text.endswith(repeats)]
+
+    @property
+    def _torque_unit(self) -> str:
+        """A rigid joint may be prismatic."""
+        return "N m" if self.settings["model.type"] == "sea" else "N m or N"
 
     def verdict(self, owner: str) -> str:
         """Return one line on how well a joint's effort is predicted."""
         if (check := self.validation.joints.get(owner)) is None:
             return f"{owner}:"
-        figures = f"fit {check.fit:.1%} (RMS error {check.rms_error:.3g})"
-        return f"{owner}: {figures} on data that was held out."
+        unit = self._torque_unit
+        figures = f"fit {check.fit:.1%} (1 - NRMSE), RMS error {check.rms_error:.3g} {unit}"
+        return f"{owner}: {figures}, for the effort in cross-validation."
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the parameter file. With ``force``, it may replace one that exists."""
@@ -81,7 +90,10 @@ class Identification:
         heading += map(self.verdict, self.validation.joints)
         for bandwidth, sizes in list(self.false_torque.items())[:1]:
             torques = ", ".join(f"{body} {size:.3g}" for body, size in sizes.items())
-            heading.append(f"False torque to expect at {bandwidth:.4g} rad/s, RMS: {torques}")
+            heading.append(
+                f"False torque to expect at {bandwidth:.4g} rad/s ({self._torque_unit} RMS): "
+                f"{torques}"
+            )
         heading += [*self.notes, *(f"Warning: {each}" for each in self.warnings)]
 
         remarks = {"observer.bandwidth": f"Recommended: {self.bandwidth.text}"}

@@ -54,7 +54,7 @@ def rigid_limit(joints: Sequence[str], resonance: float | None) -> str:
     """Return in words how far the rigid model holds, for the links' resonance if known [Hz]."""
     said = (
         f"Only the motor of {listing(joints)} has an encoder, so the model is rigid. If there is a "
-        f"spring, that holds within {TOLERATED_ERROR:.0%} up to"
+        f"spring, the rigid model holds within {TOLERATED_ERROR:.0%} up to"
     )
     if resonance is None:
         return (

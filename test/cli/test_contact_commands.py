@@ -64,7 +64,7 @@ def test_check_states_what_is_detected_and_how_soon(mbeso):
     assert stated["sure_step_time"] == pytest.approx([5.32 / 60], abs=0.002)
     assert stated["step_sure_time"] == pytest.approx([2.67 / 60], abs=0.002)
     said = mbeso("check", path, "--step", 1)
-    assert "not sure" in said and "no certified safety function" in said
+    assert "not guaranteed" in said and "not a certified safety function" in said
     plain = write_config("plain.yaml", VALUES, contact__threshold=None)
     assert "contact" not in mbeso("check", plain, "--json")
     assert "needs contact.threshold" in mbeso("check", plain, "--step", 1, fails=True)

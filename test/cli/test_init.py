@@ -238,7 +238,7 @@ def test_a_real_arm_goes_from_its_recordings_to_estimates_with_no_file_edited(mb
     folder = data_dir / "arms/lwr4"
     said = mbeso("init", folder / "run1.csv", "--urdf", folder / "robot.urdf")
     mbeso(*shlex.split(said.splitlines()[-1])[1:])
-    assert "sure step" in mbeso("check", "my_robot.yaml")
+    assert "Minimum detectable torque" in mbeso("check", "my_robot.yaml")
     assert "0 contact(s)" in mbeso(
         "replay", folder / "run3.csv", "--config", "my_robot.yaml", "--output", "out.csv"
     )

@@ -219,7 +219,7 @@ def test_half_a_differential_is_refused(mbeso):
         (" -30.0 ", " 0 ", "has a reduction of zero"),
         (" -30.0 ", " 1,5 ", "'1,5', which is no finite number"),
         ("/SimpleTransmission", "/Harmonic", "only these are known"),
-        ('joint name="waist" role', 'joint name="wrist" role', "no independent joint"),
+        ('joint name="waist" role', 'joint name="wrist" role', "not an independent joint"),
     ],
 )
 def test_a_tag_that_is_wrong_is_named_and_not_used(mbeso, old, new, cause):

@@ -86,7 +86,7 @@ def test_the_opposite_sign_is_named_with_a_cure_that_works():
     found = against(-push(TIME))
     assert found.gain == pytest.approx(-1, abs=0.003) and found.rms_error > 4
     assert found.lag == pytest.approx(LAG, abs=0.001)
-    assert f"Write {KNEE}=-sensor, and the RMS error is" in found.notes[0]
+    assert f"Write {KNEE}=-sensor, and the RMS error becomes" in found.notes[0]
     assert_perfect(against(-push(TIME), "-sensor"))
     assert_perfect(against(-push(TIME) / 0.25, "-0.25*sensor"))
 

@@ -52,7 +52,11 @@ def test_a_chirp_gives_the_sea_and_a_commented_file(from_file):
     assert_is_the_sea(settings)
     assert settings["input.delay"] == 0 and not Config(settings).model.losses
     assert Config(settings).design.noise(resolution=TICK).max() == pytest.approx(0.002, rel=0.05)
-    assert "N m/rad" in text and "held out" in text and "predicted" in Path("fit.svg").read_text()
+    assert (
+        "N m/rad" in text
+        and "cross-validation" in text
+        and "predicted" in Path("fit.svg").read_text()
+    )
     written = Path("new.yaml").read_text()
     noise = yaml.safe_load(written)["/**"]["ros__parameters"]["measurement"]["noise"]
     assert "+/-" in written and noise == pytest.approx([TICK / 12**0.5] * 2, rel=0.02)

@@ -128,7 +128,7 @@ def test_a_real_arm_is_predicted_in_motion_that_the_fit_did_not_see(name, steps,
         assert settings["model.damping"][:3] == pytest.approx([8.05, 5.53, 1.97], rel=0.1)
         assert settings["model.coulomb_friction"][:3] == pytest.approx([7.14, 8.26, 6.34], rel=0.1)
     if restamped:
-        assert settings["input.delay"] == 0 and "gains too little" in said
+        assert settings["input.delay"] == 0 and "improves the fit too little" in said
     if name == "pendulum":
         assert "inertias are corrected" in said
 

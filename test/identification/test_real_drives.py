@@ -104,7 +104,7 @@ def test_a_load_that_the_recording_never_had_is_named_and_within_the_deviation(m
     recorded("fit.csv", LEVEL, 12, swinging, drive=real_springs([300], [35]))
     said = fitted(mbeso, LEVEL)
     assert float(re.search(r"backlash of (\S+)", said)[1]) == pytest.approx(0.002, rel=0.3)
-    assert float(re.search(r"loaded the springs to only (\S+)", said)[1]) < 10
+    assert float(re.search(r"loaded the springs up to (\S+)", said)[1]) < 10
     load = {"torques": lambda t: [35 * min(t, 1), 0], "drive": real_springs([300], [35])}
     recorded("other.csv", LEVEL, 4, lambda t: np.zeros(1), **load)
     table = replayed(mbeso, "other.csv", "new.yaml")

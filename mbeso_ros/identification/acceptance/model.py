@@ -71,7 +71,10 @@ def check_model(solution: Solution, validation: Validation, *, is_guessed: bool)
     findings += _check_weight(solution, validation)
     findings += _check_efforts(solution, validation)
     if solution.unfitted_ratio > MOST_UNFITTED_RATIO:
-        text = f"The fit leaves {solution.unfitted_ratio:.2g} times the unfitted model's error."
+        text = (
+            f"The fitted model's error is {solution.unfitted_ratio:.2g} times the unfitted model's "
+            "error."
+        )
         findings.append(error(Kind.POOR_FIT, f"{text} {CHECK}"))
     return findings + _check_determined(solution) + _check_spring_zeros(solution, validation)
 
@@ -91,7 +94,7 @@ def _check_springs(solution: Solution) -> list[Finding]:
         )
     advice = (
         f"Give the data sheet's value with `mbeso init --stiffness`, or as model.stiffness. {how}, "
-        "or wind it against a blocked output."
+        "or load the spring against a blocked output."
     )
     if (undetermined := ~(errors < UNDETERMINED_GAIN)).any():
         text = (
@@ -103,7 +106,7 @@ def _check_springs(solution: Solution) -> list[Finding]:
     implausible = ~has_plausible_slope(problem, solution.values, deflection_range(problem))
     if implausible.any():
         text = (
-            f"The spring's law of {listing(names[implausible])} is not plausible: its quadratic "
+            f"The spring curve of {listing(names[implausible])} is not plausible: its quadratic "
             "and cubic terms all but cancel its stiffness, or dwarf it, under the recorded load. "
             "Remove model.stiffness_quadratic and model.stiffness_cubic, or correct them."
         )
@@ -252,9 +255,9 @@ def _check_determined(solution: Solution) -> list[Finding]:
     ]
     if parts:
         text = (
-            f"The recording does not determine {'; '.join(parts)}. These stay at their prior, or "
-            "at the least inertia that the observer can work with. The deviations grow in motion "
-            "that would show them."
+            f"The recording does not determine {'; '.join(parts)}. These keep their prior values, "
+            "or get the smallest inertia that the observer can work with. The standard deviations "
+            "grow in motion that depends on them."
         )
         findings.append(note(Kind.UNDETERMINED, text))
     if problem.tables.is_supported.any() or problem.tables.blocked.any():

@@ -71,7 +71,7 @@ class Recordings:
             if settings["sample_time"] is None:
                 period = find_sample_time(self._cached[-1], sources)
                 settings = settings.changed({"sample_time": period})
-                text = f"sample_time is {period:g} s ({1 / period:.5g} Hz), going by {name}."
+                text = f"sample_time is {period:g} s ({1 / period:.5g} Hz), as measured in {name}."
                 self.findings.append(note(Kind.SAMPLE_TIME, text))
         self.settings, doubts = with_raw_faults(settings, self._cached)
         self.findings += [warning(Kind.UNITS, text) for text in doubts]

@@ -123,7 +123,8 @@ def _contact_rule(
     at_rest = (stuck_friction + breakaway) * updates.stuck - OVERLAP * deviations * sliding
     passes = (sizes > least + deviations * sliding + np.maximum(at_rest, 0)).any(1)
     text = (
-        f"{passes.mean():.2%} of the recording passes the contact thresholds, far above the rest. "
-        "`mbeso replay` lists when. If nothing touched the robot then, raise contact.deviations."
+        f"{passes.mean():.2%} of the recording exceeds the contact thresholds, with torques far "
+        "above the rest. `mbeso replay` lists those times. If nothing touched the robot then, "
+        "raise contact.deviations."
     )
     return rule, [warning(Kind.THRESHOLDS, text)] if passes.any() else []

@@ -195,8 +195,9 @@ def scale_finding(
         return error(Kind.SCALE, text, joints)
     if is_proven:
         text = (
-            f"{said} No other masses explain that, so input.scale is written as {scales}. It is "
-            "only as right as the URDF's masses are. Check the drives' torque constants and gears."
+            f"{said} No other masses explain that, so input.scale is written as {scales}. That "
+            "scale is only as accurate as the URDF's masses. Check the drives' torque constants "
+            "and gears."
         )
         return warning(Kind.SCALE, text, joints)
     causes = f"Either its scale is wrong, and input.scale: {scales} would fit, or the masses are."
@@ -208,8 +209,8 @@ def scale_finding(
         return error(Kind.SCALE, text, joints)
     text = (
         f"{said} {causes} This file takes the effort as it is, so in the first case every push "
-        "reads wrong by as much. To tell which, let the robot carry a known weight, and see what "
-        "`mbeso identify --payload` makes of it."
+        "reads wrong by as much. To tell which, let the robot carry a known weight, and compare "
+        "that weight with the result of `mbeso identify --payload`."
     )
     return warning(Kind.SCALE, text, joints)
 

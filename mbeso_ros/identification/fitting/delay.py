@@ -45,7 +45,7 @@ def choose_delay(estimates: Sequence[DelayEstimate]) -> tuple[int, list[Finding]
     delay, standard_error = mean_delay(estimates)
     if abs(delay) <= SIGNIFICANT * standard_error:
         text = f"input.delay is {delay:.1f} +/- {standard_error:.1f} samples, and is left at 0."
-        return 0, [note(Kind.DELAY, f"{text} Faster motion would settle it.")] * (
+        return 0, [note(Kind.DELAY, f"{text} A recording of faster motion would determine it.")] * (
             standard_error > 1
         )
     whole = round(delay)
@@ -54,13 +54,17 @@ def choose_delay(estimates: Sequence[DelayEstimate]) -> tuple[int, list[Finding]
         if improvement < np.log(WORTH_WAITING if whole < 0 else WORTH_HAVING):
             what_for = " to make each estimate wait for it" if whole < 0 else ""
             text = (
-                f"input.delay {whole} fits best, but gains too little{what_for}. It is left at 0."
+                f"input.delay {whole} fits best, but improves the fit too little{what_for}. It is "
+                "left at 0."
             )
             return 0, [note(Kind.DELAY, text)]
     if abs(delay) > estimates[0].reach - 1:
-        text = f"input.delay is at the end of its search, {delay:.0f}. If it is more, give it."
+        text = (
+            f"input.delay is at the end of its search range, {delay:.0f} samples. If the delay is "
+            "longer, set input.delay yourself."
+        )
         return whole, [warning(Kind.DELAY, text)]
     if standard_error > 1:
         text = f"input.delay is {delay:.1f} +/- {standard_error:.1f} samples."
-        return whole, [note(Kind.DELAY, f"{text} Faster motion would settle it.")]
+        return whole, [note(Kind.DELAY, f"{text} A recording of faster motion would determine it.")]
     return whole, []

@@ -51,8 +51,8 @@ def gain_errors(
     pairs = zip(names, shown[is_contradicted], stiffness[is_contradicted], strict=True)
     sizes = listing(f"{ours:.3g} for {name}, not {given:.3g}" for name, ours, given in pairs)
     text = (
-        f"The recording shows a stiffness of {sizes}. "
-        "The one that was given is kept, and the deviations allow for the difference. Either it is "
-        "wrong, or the effort's scale is. Remove model.stiffness to have it fitted."
+        f"The recording shows a stiffness of {sizes}. The stiffness that you gave is kept, and the "
+        "standard deviations allow for the difference. Either that stiffness is wrong, or the "
+        "effort's scale is. Remove model.stiffness to have it fitted."
     )
     return is_contradicted * shares, [warning(Kind.STIFFNESS, text, names)]

@@ -116,7 +116,10 @@ class ModelFit:
         chosen = 0
         if len(in_bands) > 1:
             chosen = best_of([each.cross_validated(validation) for each in in_bands])
-            text = f"The band up to {self._bands[chosen]:g} Hz was fitted, which predicts best."
+            text = (
+                f"The band up to {self._bands[chosen]:g} Hz was fitted, because that band predicts "
+                "best in cross-validation."
+            )
             self._findings.append(note(Kind.BAND, text))
         fit = in_bands[chosen]
         if fit.free[unknowns["links"]].any():
@@ -248,9 +251,9 @@ class ModelFit:
             else f"The legs of {listing(names)}"
         )
         text = (
-            f"{which} never left the ground, so their losses cannot be told "
-            "from the feet's loads. They and the links stay as they were. Record some steps to "
-            "fit them."
+            f"{which} never left the ground, so their friction cannot be distinguished from the "
+            "feet's loads. The friction and the links keep their previous values. Record some "
+            "steps to fit them."
         )
         self._findings.append(note(Kind.NEVER_LIFTED, text, names))
         return hidden
@@ -337,7 +340,9 @@ class ModelFit:
         of_prior = validation.squares_by_fold(np.tile(unfitted.values, (FOLDS, 1)))
         of_prior = of_prior[validation.is_fitted]
         if Improvement.of(of_prior, fit.cross_validated(validation)).is_clear(WORSE_THAN_PRIOR):
-            text = "No fitted value predicts held-out motion better, so all stay at their prior."
+            text = (
+                "No fitted value predicts held-out motion better, so all keep their prior values."
+            )
             self._findings = [each for each in self._findings if each.kind is not Kind.INERTIAS]
             self._findings.append(note(Kind.UNDETERMINED, text))
             return unfitted, 1.0

@@ -53,7 +53,8 @@ def with_best_link_weight(
         candidates = [fit.with_link_weight(weight) for weight in GUESSED_LINK_WEIGHTS]
         text = (
             "The URDF's inertias are no guide, so the links are fitted from its kinematics alone. "
-            "They are written as model.inertials. They predict torques, and are no true masses."
+            "They are written as model.inertials. These values predict the torques, but they are "
+            "not the true masses."
         )
         best = best_of([each.cross_validated(validation) for each in candidates])
         return candidates[best], note(Kind.INERTIAS, text)
@@ -77,12 +78,15 @@ def with_best_link_weight(
     least_correction = LEAST_CORRECTION_OF_LEGS if problem.tables.feet else LEAST_CORRECTION
     if not shortfalls[0].is_clear(least_correction, 1.0):
         chosen = 0
-    text = "The URDF's inertias are kept, because fitted ones predict held-out motion no better."
+    text = (
+        "The URDF's inertias are kept, because fitted inertias predict no better in "
+        "cross-validation."
+    )
     if chosen:
         share = math.exp(-Improvement.of(scores[chosen], scores[0]).log_ratio)
         text = (
-            f"The links' inertias are corrected, which leaves {share:.0%} of the held-out error "
-            "that the URDF's own leave. They are written as model.inertials."
+            "The links' inertias are corrected, which reduces the cross-validation error to "
+            f"{share:.0%} of that with the URDF's inertias. They are written as model.inertials."
         )
     return candidates[chosen], note(Kind.INERTIAS, text)
 

@@ -103,9 +103,9 @@ def add_no_input(contents: Contents, guess: Guess) -> None:
     guess.values["input.type"] = NO_EFFORT
     guess.warnings.append(
         "The recording has no effort, or one that is always zero, so only the link's torque is "
-        "estimated, from the spring. These are lost: the motor's estimate, drift detection, "
-        "friction adaptation, the joint controller, and the controller's check of the motor's "
-        "balance. So a spring that softens, or a zero that slips, reads as a push."
+        "estimated, from the spring. The following are not available: the motor's estimate, drift "
+        "detection, friction adaptation, the joint controller, and the controller's check of the "
+        "motor's balance. So a spring that softens, or a zero that slips, reads as a push."
         + (" If a column does hold it, say which with --columns." if contents.others else "")
     )
 
@@ -165,6 +165,7 @@ def _doubts(offer: _Offer, joints: Sequence[RecordedJoint]) -> list[str]:
         s.rpartition("/")[0] == j.name != j.driven[0] for s, j in zip(signals, joints, strict=True)
     ):
         found.append(
-            "The effort bears the link's name. It must be the motor's, and not the spring's."
+            "The effort bears the link's name. Check that it is the motor's effort, and not the "
+            "spring's torque."
         )
     return found

@@ -67,7 +67,7 @@ def guess_settings(contents: Contents, urdf: Urdf | None, choices: Choices, read
             guess.values[key] = [headings.get(each, each) for each in guess.values[key]]
         readings = read(guess.values)
         guess.values["sample_time"] = readings.period
-        guess.findings.append(f"Rate: {1 / readings.period:.5g} Hz.")
+        guess.findings.append(f"Sample rate: {1 / readings.period:.5g} Hz.")
         findings, warnings = revise(
             clues, add_units(guess, joints, efforts, readings, urdf, choices)
         )

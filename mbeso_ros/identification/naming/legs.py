@@ -126,7 +126,7 @@ def _imu_link(topic: Topic, urdf: Urdf, joints: Collection[str], root: str, gues
         others = [each for each in named if each != link]
         guess.warnings.append(
             f"The recording does not name its IMU's link, so that is taken to be '{link}'. If it "
-            f"is another{f', such as {listing(others)}' if others else ''}, give --imu-frame."
+            f"is another link{f', such as {listing(others)}' if others else ''}, give --imu-frame."
         )
     return link
 

@@ -94,9 +94,10 @@ def scale_motor(
         if has_no_unit:
             raise _counts_error(motor)
         guess.findings.append(
-            f"{motor.signal} is no multiple of its link's angle, as behind a lever or a "
-            "differential. It keeps its own unit, and `mbeso identify` will find the transmission. "
-            "The effort must be the force or the torque along that signal, in N if it is in m."
+            f"{motor.signal} is not proportional to its link's angle, as is usual behind a lever "
+            "or a differential. It keeps its own unit, and `mbeso identify` will find the "
+            "transmission. The effort must be the force or the torque along that signal, in N if "
+            "it is in m."
         )
         return
     design = np.column_stack([turned, load])
@@ -110,9 +111,9 @@ def scale_motor(
             guess.warnings.append(
                 f"{motor.signal} covers {ratio:g} times the range of its link, so it seems to be "
                 "measured before the gear, and measurement.scale undoes that. The ratio must be "
-                "exact. If the gear's is another, correct that scale or give --angle-unit. The "
-                "effort has to be at the joint too: if it is the motor's own torque, multiply it "
-                "by that ratio with --effort-scale."
+                "exact. If the gear's ratio is different, correct that scale or give --angle-unit. "
+                "The effort has to be at the joint too: if it is the motor's own torque, multiply "
+                "it by that ratio with --effort-scale."
             )
     motor.set_offset(float(np.mean(angle - motor.scale * turned - slope[1] * load)))
 

@@ -12,7 +12,7 @@ from mbeso_ros.models.robots.urdf import FREE, Urdf
 from mbeso_ros.recordings.survey import Contents, Topic
 
 # Why a joint may be left out...
-_NOT_IN_URDF = "is no independent joint of the URDF"
+_NOT_IN_URDF = "is not an independent joint of the URDF"
 _AT_REST = "stands still"
 _OTHER_SENSORS = "has other sensors than the elastic joints"
 _FINGER = "is a gripper's, and is mimicked or has no effort"
@@ -104,7 +104,8 @@ def _lock(
     moving = [n for n, (low, high) in ranges.items() if high - low > STILL and n not in fingers]
     if moving:
         guess.warnings.append(
-            f"{listing(moving)} moved, but will be modelled as locked. That reads as a torque."
+            f"{listing(moving)} moved, but will be modelled as locked. That motion will read as an "
+            "external torque."
         )
     if free := [name for name, joint in urdf.joints.items() if joint.kind in FREE]:
         guess.findings.append(f"The URDF's free joint {listing(free)} is locked.")

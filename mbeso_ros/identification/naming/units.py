@@ -298,8 +298,8 @@ def _warn_without_link(
     if ambiguous:
         guess.warnings.append(
             f"{listing(ambiguous)} wraps several times in one turn of its joint, so it does not "
-            "say where the link stands, or what that weighs. Start every run within the same turn "
-            "of the motor, or record a position that counts the turns."
+            "say where the link stands, or what gravity torque acts on it. Start every run within "
+            "the same turn of the motor, or record a position that counts the turns."
         )
 
 

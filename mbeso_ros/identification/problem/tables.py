@@ -56,8 +56,8 @@ class Tables:
         if self.feet and (wheels := self.feet.wheels()):
             text = (
                 f"{listing(wheels)} lie on the axes of their last joints, as wheels do. The ground "
-                "acts on a wheel's rim, which this model lacks, so a fit would be wrong. "
-                "If they are no wheels, name links at the points of contact in contact.feet."
+                "acts on a wheel's rim, which this model lacks, so a fit would be wrong. If they "
+                "are not wheels, name links at the points of contact in contact.feet."
             )
             raise IdentificationError(error(Kind.CONFIGURATION, text))
         self.hangs = False

@@ -69,7 +69,10 @@ def refined(
         if (gain_errors > SURE_GAIN).any():
             errors[at] = np.maximum(errors[at], solution.standard_errors[at])
             gain_errors = np.maximum(gain_errors, solution.gain_errors)
-    text = "The sensors' noise is most of what is left, so the values are those of a spectral fit."
+    text = (
+        "Sensor noise dominates the residual, so the values were refined by a spectral fit (in the "
+        "frequency domain)."
+    )
     return replace(
         solution,
         values=likelihood.values,

@@ -9,8 +9,8 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import UNSIGNED, Motion, Place, Trial, key
 from mbeso_ros.parameter import SEA
 
-_WIDTH_TEXT = "The whole play between the motor and the spring, rad."
-_CENTER_TEXT = "The deflection that is read in the middle of that play, rad."
+_WIDTH_TEXT = "The total backlash between the motor and the spring, in rad."
+_CENTER_TEXT = "The deflection that is read in the middle of the backlash, in rad."
 
 
 class Backlash(Trial):

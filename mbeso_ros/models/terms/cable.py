@@ -8,9 +8,13 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import TORQUE, UNSIGNED, Motion, Place, Trial, Wave, key
 
 _STIFFNESS_TEXT = (
-    "Torque that a cable, a hose or a counterbalance takes per unit of the joint's angle."
+    "The stiffness of a cable, a hose or a counterbalance that pulls on the joint, in N m/rad or "
+    "N/m."
 )
-_CURVE_TEXT = "It also takes this times sin(angle - `cable_angle`), N m or N."
+_CURVE_TEXT = (
+    "The amplitude of a torque from a cable, a hose or a counterbalance that follows sin(angle - "
+    "`cable_angle`), in N m or N."
+)
 
 
 class Cable(Trial):
@@ -53,7 +57,10 @@ TERMS = [
         Place.LINK,
         key("cable_torque", _CURVE_TEXT, TORQUE, limit=UNSIGNED, urdf=True),
         key(
-            "cable_angle", "Angle at which that curve rises through zero.", ("rad", "m"), urdf=True
+            "cable_angle",
+            "The joint angle at which the torque of `cable_torque` rises through zero, in rad.",
+            ("rad", "m"),
+            urdf=True,
         ),
     ),
 ]

@@ -10,7 +10,7 @@ from mbeso_ros.models.terms.term import TORQUE, UNSIGNED, Motion, Place, Term, k
 # The corners of ``direction``: speeds in shares of the full speed, and the friction's share there.
 _SPEEDS = np.array([-1, -0.5, 0.5, 1])
 _SHARES = np.array([-1.0, 0, 0, 1])
-_TEXT = "Known dry friction on the motor, N m or N."
+_TEXT = "The Coulomb friction of the motor, in N m or N."
 
 
 class DryFriction(Term):

@@ -14,13 +14,15 @@ from mbeso_ros.models.terms.term import UNSIGNED, Motion, Place, Trial, Wave, ke
 from mbeso_ros.parameter import SEA
 
 _SIZE_TEXT = (
-    "The deflection reads too high by this times sin(link angle - `eccentricity_phase`), rad."
+    "The amplitude of an encoder error that repeats once per turn, in rad. The deflection reads "
+    "too high by this times sin(link angle - `eccentricity_phase`)."
 )
-_PHASE_TEXT = "The link's angle at which that error rises through zero, rad."
+_PHASE_TEXT = "The link angle at which the error of `eccentricity` rises through zero, in rad."
 _SECOND_SIZE_TEXT = (
-    "The deflection reads too high by this times sin(2 link angle - `ellipticity_phase`), rad."
+    "The amplitude of an encoder error that repeats twice per turn, in rad. The deflection reads "
+    "too high by this times sin(2 * link angle - `ellipticity_phase`)."
 )
-_SECOND_PHASE_TEXT = "The phase of that error, rad."
+_SECOND_PHASE_TEXT = "The phase of the encoder error of `ellipticity`, in rad."
 
 
 class Eccentricity(Wave, Trial):

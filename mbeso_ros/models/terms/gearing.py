@@ -28,10 +28,13 @@ from mbeso_ros.parameter import RIGID, Parameter
 from mbeso_ros.values import texts
 
 _key = partial(key, limit=UNSIGNED, models=RIGID, urdf=True)
-_SHAFTS_TEXT = "For each shaft that turns with several joints, its angle: `wrist_1 + wrist_2`."
-_INERTIA_TEXT = "Inertia of each geared shaft, kg m^2."
-_DAMPING_TEXT = "Viscous friction of each geared shaft, N m s/rad."
-_FRICTION_TEXT = "Dry friction of each geared shaft, N m."
+_SHAFTS_TEXT = (
+    "The shafts that turn with several joints, as in a geared wrist. Each is given by its angle as "
+    "a sum of the joints' angles, such as `wrist_1 + wrist_2`."
+)
+_INERTIA_TEXT = "The inertia of each shaft of `geared_joints`, in kg m^2."
+_DAMPING_TEXT = "The viscous friction of each shaft of `geared_joints`, in N m s/rad."
+_FRICTION_TEXT = "The Coulomb friction of each shaft of `geared_joints`, in N m."
 PARAMETERS = [Parameter("model.geared_joints", texts, _SHAFTS_TEXT, models=RIGID, urdf=True)]
 TERMS = [
     Inertia(Place.SHAFT, _key("geared_inertia", _INERTIA_TEXT, INERTIA)),

@@ -8,8 +8,8 @@ from mbeso_ros.parameter import RIGID, SEA
 INERTIA = ("kg m^2", "kg")
 _link_key = partial(key, units=INERTIA, default=None, limit="positive", urdf=False)
 _ROTOR_TEXT = (
-    "Motor inertia seen from the joint side of the gear, kg m^2, or the motor's own if it has a "
-    "`model.transmission`. Optional for `rigid`, where it adds to the link's."
+    "The motor's inertia on the joint side of the gear, in kg m^2. With `model.transmission`, it "
+    "is on the motor's own side. In a `rigid` model it is optional, and adds to the link's."
 )
 
 
@@ -21,6 +21,18 @@ class Inertia(Term):
 
 TERMS = [
     Inertia(Place.MOTOR, key("motor_inertia", _ROTOR_TEXT, INERTIA, default=None, limit=UNSIGNED)),
-    Inertia(Place.LINK, _link_key("link_inertia", "Link inertia, kg m^2.", models=SEA)),
-    Inertia(Place.LINK, _link_key("inertia", "Inertia in kg m^2, or mass in kg.", models=RIGID)),
+    Inertia(
+        Place.LINK,
+        _link_key(
+            "link_inertia", "The link's inertia about the joint's axis, in kg m^2.", models=SEA
+        ),
+    ),
+    Inertia(
+        Place.LINK,
+        _link_key(
+            "inertia",
+            "The inertia of a rigid joint in kg m^2, or the mass of a linear axis in kg.",
+            models=RIGID,
+        ),
+    ),
 ]

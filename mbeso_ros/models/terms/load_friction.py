@@ -12,8 +12,14 @@ from mbeso_ros.models.terms.viscous_friction import motor_damping
 # The largest friction coefficient that a fit may return [1]. A gear that loses more is nearly
 # self-locking, and its effort then shows little of its load.
 _MAX_COEFFICIENT = 0.6
-_EFFORT_TEXT = "Dry friction per unit of the motor's effort, less this friction itself."
-_LOAD_TEXT = "Dry friction per unit of the gear's load: the motor's effort less all its friction."
+_EFFORT_TEXT = (
+    "Coulomb friction that grows with the motor's effort. It is this fraction of the effort that "
+    "remains after this friction itself is subtracted."
+)
+_LOAD_TEXT = (
+    "Coulomb friction that grows with the gear's load, as a fraction of that load. The load is the "
+    "motor's effort minus all of its friction."
+)
 
 
 class EffortFriction(Trial):

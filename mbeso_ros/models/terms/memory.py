@@ -96,8 +96,8 @@ class Presliding(Stops):
     def words(self, given: Mapping[str, float]) -> str:
         share = sum(given[name] for name in self.names) / (given["coulomb_friction"] + 1e-300)
         return (
-            f"friction has a memory (presliding). {share:.0%} of it is held at rest, and turns "
-            f"round over about {2 * given['presliding_width']:.2g} rad or m"
+            f"friction has a memory (presliding). {share:.0%} of it is held at rest, and reverses "
+            f"over about {2 * given['presliding_width']:.2g} rad or m"
         )
 
 
@@ -159,19 +159,25 @@ def _sliders(angle: Array, width: Array, first: Array, restarts: Array) -> Array
 
 
 def _keys(name: str, what: str, **more: Any) -> list[Parameter]:
-    texts = {"": f"{what} `{name}_width`, N m or N.", "_short": "The same over a third of that."}
-    texts["_long"] = "The same over three times that."
+    travels = {"": "", "_short": "a third of ", "_long": "three times "}
+    texts = {
+        end: f"{what}, in N m or N. This part builds up over {travel}`{name}_width`."
+        for end, travel in travels.items()
+    }
     return [key(name + end, text, TORQUE, limit=UNSIGNED, **more) for end, text in texts.items()]
 
 
 def _width(name: str, **more: Any) -> list[Parameter]:
-    text = f"Travel over which `{name}` goes from none to all, rad or m."
+    text = f"The travel over which `{name}` builds up from zero to its full size, in rad or m."
     return [key(f"{name}_width", text, _ANGLE, limit=UNSIGNED, **more)]
 
 
-_HELD = "The part of `coulomb_friction` that is held at rest, and builds up over"
-_LOOP = "Half the height of the spring's hysteresis loop, built up over"
-_PER_LOAD = "Half the height of a hysteresis loop per radian of deflection, N m/rad."
+_HELD = "Presliding friction: a part of `coulomb_friction` that the joint holds at rest"
+_LOOP = "Half the height of the spring's hysteresis loop"
+_PER_LOAD = (
+    "Half the height of a hysteresis loop that grows with the spring's load, in N m per rad of "
+    "deflection."
+)
 TERMS = [
     Presliding(Place.MOTOR, *_keys("presliding", _HELD), shapes=_width("presliding")),
     Hysteresis(

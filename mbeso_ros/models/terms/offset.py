@@ -9,10 +9,13 @@ from mbeso_ros.models.terms.term import TORQUE, Motion, Place, Term, key
 from mbeso_ros.parameter import SEA
 
 _OF_MOTOR = (
-    "A constant part of the effort that moves nothing: a bias of the drive, or half the "
-    "difference between dry friction forward and backward. N m or N."
+    "A constant part of the effort that moves nothing, in N m or N. It is a bias of the drive, or "
+    "half the difference between the forward and the backward Coulomb friction."
 )
-_OF_LINK = "A constant torque that the link loses: a load, or an error in the spring's zero. N m."
+_OF_LINK = (
+    "A constant torque that is subtracted from the link's torque, in N m. It is a constant load, "
+    "or an error in the spring's zero."
+)
 
 
 class Offset(Term):

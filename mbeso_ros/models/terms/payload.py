@@ -17,25 +17,34 @@ from mbeso_ros.values import number, numbers, text
 
 _key = partial(Parameter, models=JOINTS, live=True, urdf=True)
 PARAMETERS = [
-    _key("model.payload_mass", number, "A carried mass, kg.", 0.0, UNSIGNED, units=("kg",)),
+    _key(
+        "model.payload_mass",
+        number,
+        "The mass of the payload, in kg.",
+        0.0,
+        UNSIGNED,
+        units=("kg",),
+    ),
     _key(
         "model.payload_center",
         numbers,
-        "Position of the payload in its link, m.",
+        "The payload's centre of mass (x, y, z) in the link that carries it, in m.",
         [0.0, 0.0, 0.0],
         units=("m",),
     ),
     _key(
         "model.payload_inertia",
         numbers,
-        "The payload's ixx ixy ixz iyy iyz izz about its centre, in its link's axes, kg m^2.",
+        "The payload's inertia (ixx, ixy, ixz, iyy, iyz, izz) about its centre of mass, in the "
+        "axes of the link that carries it, in kg m^2.",
         0.0,
         units=("kg m^2",),
     ),
     _key(
         "model.payload_frame",
         text,
-        "The link that carries the payload. Unset: the one that a chain's last joint moves.",
+        "The link that carries the payload. If unset, it is the link that the last joint of the "
+        "chain moves.",
     ),
 ]
 

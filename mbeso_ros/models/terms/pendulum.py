@@ -7,8 +7,8 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import UNSIGNED, Motion, Place, Wave, key
 
-_SIZE_TEXT = "Known pendulum load on the link: m g l, N m."
-_ANGLE_TEXT = "Angle at which the link hangs at rest, rad."
+_SIZE_TEXT = "The gravity torque m g l on the link when the link is horizontal, in N m."
+_ANGLE_TEXT = "The joint angle at which the link hangs straight down, in rad."
 
 
 class Pendulum(Wave):

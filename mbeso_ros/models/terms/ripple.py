@@ -7,9 +7,12 @@ import numpy as np
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import TORQUE, UNSIGNED, Motion, Place, Trial, Wave, key
 
-_SIZE_TEXT = "The motor loses this times sin(`ripple_order` angle - `ripple_phase`), N m or N."
-_PHASE_TEXT = "The phase of the ripple, rad."
-_ORDER_TEXT = "Periods of the ripple in one turn of the joint."
+_SIZE_TEXT = (
+    "The amplitude of the gear's torque ripple, in N m or N. The motor loses this times "
+    "sin(`ripple_order` * angle - `ripple_phase`)."
+)
+_PHASE_TEXT = "The phase of the torque ripple, in rad."
+_ORDER_TEXT = "The number of periods of the torque ripple in one turn of the joint."
 # The lowest order that is searched [periods per turn]. Slower waves resemble gravity or a cable.
 _LOWEST_ORDER = 6
 # The highest order that is searched [periods per turn]. It sets the width of the angle's bins.

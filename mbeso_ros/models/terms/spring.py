@@ -6,7 +6,9 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import Place, Term, key
 from mbeso_ros.parameter import SEA
 
-_TEXT = "Spring stiffness, N m/rad, or N/m for a linear spring before a transmission."
+_TEXT = (
+    "The spring's stiffness, in N m/rad. For a linear spring before a transmission, it is in N/m."
+)
 _UNITS = ("N m/rad", "N/m")
 
 

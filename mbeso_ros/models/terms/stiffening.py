@@ -9,11 +9,11 @@ from mbeso_ros.core.arrays import Array
 from mbeso_ros.models.terms.term import UNSIGNED, Motion, Place, Trial, key
 from mbeso_ros.parameter import SEA
 
-_TEXT = "Spring torque per {} of the deflection, {}. Negative if the spring softens."
+_TEXT = "The spring torque per {} of the deflection, in {}. It is negative if the spring softens."
 _RANGE = key(
     "stiffness_range",
-    "Beyond this deflection, in rad, the quadratic and cubic terms go on as straight lines. "
-    "0: they never do.",
+    "The deflection beyond which the spring's quadratic and cubic terms continue as straight "
+    "lines, in rad. With 0, they never do.",
     ("rad", "m"),
     limit=UNSIGNED,
     models=SEA,
@@ -60,7 +60,7 @@ class Quadratic(Trial):
 
     def words(self, given: Mapping[str, float]) -> str:
         change = "stiffens" if given[self.name] > 0 else "softens"
-        return f"the spring {change} as it is wound"
+        return f"the spring {change} under load"
 
 
 class Cubic(Quadratic):

@@ -13,9 +13,10 @@ from mbeso_ros.parameter import RIGID, SEA
 # A fitted asymmetry below this fraction of the damping [1] is too small to be worth a term.
 _LEAST_ASYMMETRY = 0.05
 _ASYMMETRY_TEXT = (
-    "Added to the motor's viscous friction going forward, and subtracted going backward."
+    "The asymmetry of the motor's viscous friction, in N m s/rad or N s/m. It is added in forward "
+    "motion, and subtracted in backward motion."
 )
-_DAMPING_TEXT = "Viscous friction of the {}, N m s/rad."
+_DAMPING_TEXT = "The viscous friction of the {}, in N m s/rad."
 _key = partial(key, units=DAMPING, limit=UNSIGNED)
 
 
@@ -57,7 +58,10 @@ TERMS = [
     ViscousFriction(Place.MOTOR, _key("motor_damping", _DAMPING_TEXT.format("motor"), models=SEA)),
     ViscousFriction(Place.LINK, _key("link_damping", _DAMPING_TEXT.format("link"), models=SEA)),
     ViscousFriction(
-        Place.MOTOR, _key("damping", "Viscous friction, N m s/rad or N s/m.", models=RIGID)
+        Place.MOTOR,
+        _key(
+            "damping", "The viscous friction of a rigid joint, in N m s/rad or N s/m.", models=RIGID
+        ),
     ),
     Asymmetry(Place.MOTOR, key("damping_asymmetry", _ASYMMETRY_TEXT, DAMPING)),
 ]

@@ -149,7 +149,7 @@ def test_adaptation_that_cannot_work_is_refused(parameters, reason, mbeso):
 
 def test_check_states_the_bounds_and_export_refuses(mbeso):
     write_config("knee.yaml", PARAMETERS, drift__adapt_friction=True)
-    assert "within 50% of the model's, at up to 1% a second" in mbeso("check", "knee.yaml")
+    assert "within 50% of the model's friction, at up to 1% a second" in mbeso("check", "knee.yaml")
     assert "the C keeps the model's" in mbeso("export", "knee.yaml", "--output", "c", fails=True)
 
 
