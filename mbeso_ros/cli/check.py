@@ -164,7 +164,9 @@ def _headline(summary: dict[str, Any], unit: str, published: slice) -> list[str]
             f"detected within {rounded(1e3 * max(contact['sure_step_time']))} ms"
         )
     elif "base" not in summary:
-        lines.append("Minimum detectable torque: none, because contact.threshold is not set.")
+        lines.append(
+            "Minimum detectable torque: contact detection is off (contact.threshold is not set)."
+        )
     if "recommended_bandwidth" in summary:
         bandwidth = summary["recommended_bandwidth"]
         lines.append(f"Highest bandwidth within --max-noise: {bandwidth:g} rad/s")
@@ -289,9 +291,10 @@ def _plot(config: Config, path: Path, force: bool) -> None:
             top.step(shown * period, steps[shown, i], where="post", label=name)
             bottom.loglog(lags[:, i], noises[:, i], label=name)
         for speed, lag, noise in list(zip(trade, lags, noises, strict=True))[::3]:
-            bottom.annotate(f"{speed:.3g} rad/s", (lag[0], noise.max()), fontsize="small")
+            bottom.annotate(f"{rounded(speed)} rad/s", (lag[0], noise.max()), fontsize="small")
         bottom.loglog(design.lag, _noise(config, design), "ko", label="this design")
         top.set(title="Step response", xlabel="time (s)", ylabel="estimate / size of the step")
         unit = config.model.effort_unit if known else "per unit of sensor noise"
         bottom.set(title="Noise against lag, as the bandwidth varies", xlabel="lag (s)")
+        bottom.margins(0.12)
         bottom.set_ylabel(f"standard deviation\n({unit})")

@@ -104,9 +104,9 @@ def run(arguments: Namespace) -> None:
     ]
     print(table(header_row, zip(names, *(each.tolist() for each in peaks), strict=True)))
     say(
-        "A model that is identified from this motion is expected to predict the torques of other "
-        f"motion with an error of {planned.doubt:.2g} times the error of a single torque reading. "
-        "Lower is better."
+        f"Excitation index: {planned.doubt:.2g} (lower is better). It is the expected torque error "
+        "of the identified model in other motion, relative to the error of a single torque "
+        "reading."
         + ("" if is_weighed else " The URDF has no masses, so the effort limits were not checked.")
     )
     print(f"Wrote {listing(filter(None, [output, goal, plot]))}.")

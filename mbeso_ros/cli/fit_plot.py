@@ -36,23 +36,31 @@ def plot_fit(found: Identification, path: Path, *, force: bool) -> None:
 
 def _draw_joint(row: list[Any], name: str, check: JointValidation) -> None:
     over_time, *others, of_friction, of_frequency = row
+    # A rigid joint may be prismatic.
+    is_rigid = check.deflection is None
+    torque = "N m or N" if is_rigid else "N m"
+    speed = "rad/s or m/s" if is_rigid else "rad/s"
+    mobility = "rad/s per N m, or m/s per N" if is_rigid else "rad/s per N m"
+
     effort = _thinned(curves.residual(check))
     over_time.plot(effort.abscissa, effort.measured, "k", linewidth=1.2, label="measured")
     over_time.plot(effort.abscissa, effort.modelled, "C1", linewidth=0.7, label="predicted")
     error = effort.measured - effort.modelled
     over_time.plot(effort.abscissa, error, "C0", linewidth=0.7, label="residual")
     title = f"{literal(name)}: fit {check.fit:.1%}, shown up to {check.band:.3g} Hz"
-    over_time.set(title=title, xlabel="time (s), without long gaps", ylabel="effort (N m)")
+    over_time.set(title=title, xlabel="time (s), without long gaps", ylabel=f"effort ({torque})")
 
     if spring := curves.spring_curve(check):
         _scatter(others[0], spring)
         others[0].set(title="spring curve", xlabel="deflection (rad)", ylabel="spring torque (N m)")
     _scatter(of_friction, curves.friction_curve(check))
-    of_friction.set(title="friction", xlabel="motor speed (rad/s)", ylabel="friction torque (N m)")
+    of_friction.set(
+        title="friction", xlabel=f"motor speed ({speed})", ylabel=f"friction ({torque})"
+    )
 
     response = curves.frequency_response(check)
     of_frequency.set(title="frequency response", xlabel="frequency (Hz)")
-    of_frequency.set(ylabel="speed / effort\n(rad/s per N m)")
+    of_frequency.set(ylabel=f"speed / effort\n({mobility})")
     if (response.measured > 0).any():
         of_frequency.loglog(
             response.abscissa, response.measured, "k.", markersize=3, label="measured"

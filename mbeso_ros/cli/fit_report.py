@@ -6,7 +6,7 @@ import numpy as np
 
 from mbeso_ros.cli.contact_report import detection_lines, detection_summary
 from mbeso_ros.cli.legs_report import base_lines, base_summary
-from mbeso_ros.cli.tables import table
+from mbeso_ros.cli.tables import rounded, table
 from mbeso_ros.cli.uncertainty_report import uncertainty_lines, uncertainty_summary
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.table import PARAMETERS
@@ -65,7 +65,7 @@ def _row(value: Value, model: Model) -> tuple[str, str, str, str]:
     is_own_unit = value.key in DRIVE_KEYS and model.mechanism.transmission.is_given
     may_slide = is_own_unit or not model.mechanism.elastic
     units = " or ".join(PARAMETERS[value.key].units[: 2 if may_slide else 1])
-    error = f"{value.standard_error:.2g}"
+    error = rounded(value.standard_error, 2)
     if value.status in (Status.NOT_DETECTED, Status.UNDETERMINED):
         error = f"{error} ({value.status.value})"
     elif value.status is not Status.FITTED:

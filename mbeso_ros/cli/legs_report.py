@@ -89,8 +89,8 @@ def base_lines(summary: dict[str, Any] | None) -> list[str]:
         f"{summary['weight']:.4g} N.",
         timing,
         table(header, rows),
-        "- Noise and error are standard deviations, with bent knees. The error includes the "
-        "model's.",
+        "- Noise and error are standard deviations, in a pose with bent knees. The error also "
+        "includes the errors of the model.",
         "- A foot's thresholds rise with the false force that the foot shows in the air.",
     ]
     if not summary["is_fitted"]:

@@ -38,8 +38,10 @@ def _draw_responses(analysis: LoopAnalysis, tracking: Any, step: Any, seconds: f
     hertz = problem.frequencies / (2 * math.pi)
     times = np.arange(0, seconds, problem.sample_time)
     for name, joint in shown_loads(analysis).items():
-        tracking.semilogx(hertz, 20 * np.log10(np.abs(analysis.tracking(joint))), label=name)
-        step.plot(times, analysis.step_response(joint, len(times)), label=name)
+        tracking.semilogx(
+            hertz, 20 * np.log10(np.abs(analysis.tracking(joint))), label=f"load: {name}"
+        )
+        step.plot(times, analysis.step_response(joint, len(times)), label=f"load: {name}")
     tracking.set(xlabel="frequency (Hz)", ylabel="torque / reference (dB)", ylim=(-30, 10))
     step.set(xlabel="time (s)", ylabel="step response\n(torque / reference)")
 

@@ -56,7 +56,7 @@ def plot_comparison(comparison: Comparison, path: Path, *, force: bool) -> None:
             errors.set_xlim(signals.get_xlim())
         signals.set_xlabel(TIME_LABEL)
         errors.set_xlabel(TIME_LABEL)
-        scatter.set_xlabel("reference, with the observer's lag")
+        scatter.set_xlabel(f"reference with the observer's lag{_bracketed(unit)}")
 
 
 def _pair(agreement: Agreement) -> Pair:
