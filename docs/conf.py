@@ -19,7 +19,7 @@ extensions = [
 # rosdoc2 adds an index.rst and a copy of the README to the sources. Both are left out, so that
 # its site is the one that `make docs` builds.
 source_suffix = {".md": "markdown"}
-exclude_patterns = ["standard_docs", "sphinx_output"]
+exclude_patterns = ["README.md", "standard_docs", "sphinx_output"]
 rosdoc2_settings = {
     "enable_intersphinx": False,
     "automatically_extend_intersphinx_mapping": False,

@@ -9,6 +9,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+import yaml
 
 from mbeso_ros.cli.arguments import parser
 from mbeso_ros.config.config import Config, load_config
@@ -99,8 +100,15 @@ def test_a_whole_parameter_file_is_accepted(code, mbeso):
     mbeso("check", "robot.yaml")
 
 
+@pytest.mark.parametrize("code", examples("yaml", lambda _, code: code.startswith("    ")))
+def test_a_part_of_a_parameter_file_names_what_exists(code):
+    for section, values in yaml.safe_load(code).items():
+        for key in values if section != "qos_overrides" else ():
+            assert any(f"{name}.".startswith(f"{section}.{key}.") for name in PARAMETERS), key
+
+
 def test_the_configuration_examples_fit_together(mbeso):
-    pages = ("configuration.md", "contacts.md", "drift.md", "nodes.md")
+    pages = ("configuration.md", "contacts.md", "nodes.md")
     Path("robot.yaml").write_text("".join(code for page in pages for code in blocks(page, "yaml")))
     assert "knee_drive/position" in mbeso("check", "robot.yaml")
 
