@@ -4,4 +4,4 @@
     simulation:
       seed: 1
       wrenches:                     # N, along the world's axes
-        - "trunk/force/z = step(size=-30, start=3, stop=4)"
+        - "trunk/force/z = step(size=-30, start=2, stop=3)"
