@@ -200,6 +200,17 @@ def test_beyond_its_range_a_curve_goes_on_as_in_python_and_the_observer_says_so(
     assert "knee: from -0.3 to 0.3" in (workshop.folder / "mbeso.h").read_text()
 
 
+def test_between_two_encoders_it_differs_from_python_only_while_it_says_so(workshop):
+    settings = settings_of(CRANK, None, CRANK.transmission(reach=0.3))
+    times, readings, efforts = record(CRANK, 1.6)
+    expected = RobotObserver(settings).run(times, readings, efforts).disturbance[SETTLED:]
+    workshop.export(settings)
+    found = workshop.driver("-DREPORTS_RANGE")("o", readings, efforts)[SETTLED:]
+    is_flagged = found[:, -1] == 1
+    assert is_flagged[0] and not is_flagged[-1]
+    assert np.abs(found[:, 5:7] - expected)[~is_flagged].max() < TOLERANCE[False]
+
+
 def test_well_beyond_the_range_the_controller_only_damps_until_the_joint_is_back(workshop):
     settings = settings_of(CRANK, None, CRANK.transmission(reach=0.3) | tuning(workshop, CRANK))
     controller = JointController(settings)

@@ -15,8 +15,9 @@
 @curve_ranges@
  *
  * Beyond those, a curve goes on along its tangent, which a real linkage does not. The estimate is
- * then wrong, and is neither withdrawn nor limited: check observer.is_beyond_range. Nothing here
- * says that an estimate is poor near a dead centre, or keeps a joint within its range.
+ * then wrong, and is not withdrawn, limited or corrected from the effort, so check
+ * observer.is_beyond_range. Nothing here keeps a joint within its range, or says that an estimate
+ * is less certain near a dead centre.
 //# end
  */
 
