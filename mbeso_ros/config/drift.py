@@ -58,7 +58,7 @@ def drift_obstacle(config: Config) -> str | None:
         return "without an effort there is no motor's estimate, which tells drift from a push"
     # A floating base guesses its deviations, but says nothing of its motors with that.
     if config.settings["deviation.floor"] is None:
-        return "the file has no deviations to judge by until `mbeso identify` has written them"
+        return "the file has no standard deviations until `mbeso identify` has written them"
     return None
 
 

@@ -300,8 +300,9 @@ def test_the_command_prints_the_librarys_figures_for_each_file_and_writes_the_fi
     assert all(f"<!-- {label} -->" in drawn for label in (*files, "reference"))
 
 
-def test_the_manuals_example_prints_what_it_says(capsys):
-    (code,) = re.findall("```python\n(.*?)```", (ROOT / "docs/replay.md").read_text(), re.DOTALL)
+@pytest.mark.parametrize("page", ["replay.md", "comparison.md"])
+def test_the_manuals_example_prints_what_it_says(page, capsys):
+    (code,) = re.findall("```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
     exec(code, {})
     assert code.endswith(f"# {capsys.readouterr().out}")
 

@@ -1,6 +1,7 @@
-"""The terms of the physics. Each file here is found by itself, and is all that a term needs.
+"""The terms of the physics. Each file here is found by itself, and needs no registration.
 
-A file lists its ``TERMS``, and as ``PARAMETERS`` any keys that are not those of a ``Term``.
+A file lists its ``TERMS``, and as ``PARAMETERS`` any keys that are not those of a ``Term``. A key
+on a motor or a spring must have a unit that ``transmissions/referring.py`` knows.
 """
 
 from importlib import import_module

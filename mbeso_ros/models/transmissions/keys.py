@@ -10,16 +10,17 @@ TRANSMISSION = [
     Parameter(
         SUMS,
         texts,
-        "For each motor that does not drive its joint directly, its position while its spring is "
-        "relaxed: `pitch_motor = 2 * pitch + roll`. That motor's signals and values, and its "
-        "spring's, are then in its own units.",
+        "One line for each motor that does not drive its joint directly. The line gives the "
+        "motor's position while its spring is relaxed, as in `pitch_motor = 2 * pitch + roll`. "
+        "The signals and the parameters of that motor and its spring are in the motor's own units.",
         models=JOINTS,
     ),
     Parameter(
         CURVES,
         texts,
-        "For each joint behind a linkage, the curve that stands for its angle in "
-        "`model.transmission`: `knee = crank(...)`, `lever(...)`, `four_bar(...)` or `table(...)`.",
+        "One line for each joint that is driven through a linkage: `knee = crank(...)`, "
+        "`lever(...)`, `four_bar(...)` or `table(...)`. That curve replaces the joint's angle in "
+        "`model.transmission`.",
         models=JOINTS,
     ),
 ]
