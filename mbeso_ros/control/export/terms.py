@@ -95,8 +95,6 @@ def terms_filling(config: Config, precision: Precision) -> Filling:
         "term_declarations": "\n".join(declarations),
         "joints": structs(model.joints, members),
         "motor_damping": damping_key(model),
-        # Efforts that no drive reports keep their places in u, as zeros.
-        "first_loss": "MBESO_EFFORTS" if config.has_effort else "JOINTS",
         "speed_share": precision.number(sample_time / (sample_time + model.smoothing)),
     }
     return Filling(flags, texts)

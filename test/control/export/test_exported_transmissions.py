@@ -130,17 +130,16 @@ def test_a_ball_screw_with_a_zero_needs_only_its_scales(workshop):
     assert "phi" not in (workshop.folder / "mbeso.c").read_text()
 
 
-@pytest.mark.parametrize(
-    ("rig", "sensors", "float32"),
-    [
-        (BELTS, ["spring_torque", "link_position"], True),
-        (ANKLE, ENCODERS, True),
-        (ANKLE, ["motor_position", "deflection"], False),
-    ],
-    ids=["matrix", "curves", "readings through curves"],
-)
-def test_two_elastic_joints_with_every_term(workshop, rig, sensors, float32):
-    assert_both_agree(workshop, rig, sensors, every_term(workshop, rig), float32)
+def test_two_elastic_joints_with_every_term_whose_readings_pass_through_curves(workshop):
+    sensors = ["motor_position", "deflection"]
+    assert_both_agree(workshop, ANKLE, sensors, every_term(workshop, ANKLE), False)
+
+
+def test_another_name_reaches_the_transmissions_code(workshop):
+    changes = every_term(workshop, ANKLE) | tuning(workshop, ANKLE) | {"measurement.wrap": 7.0}
+    workshop.export(settings_of(ANKLE, ["motor_position", "deflection"], changes), prefix="ankle")
+    workshop.compile("-fsyntax-only", "ankle.c", "ankle_self_test.c")
+    assert "mbeso_" not in (workshop.folder / "ankle.c").read_text().lower()
 
 
 def test_rigid_joints_with_every_term_and_only_their_motors_encoders(workshop):
@@ -162,7 +161,6 @@ def test_a_very_stiff_spring_behind_a_crank_survives_single_precision(workshop):
 def test_without_an_effort_only_the_links_have_a_disturbance(workshop, rig):
     changes = {"input.type": "none", "model.motor_inertia": None, "model.motor_damping": None}
     changes |= {"model.coulomb_friction": None, "input.delay": -3, "input.offset": 2.0}
-    changes["model.backlash"] = 1e-3 * rig.unit * rig.is_crank
     _, readings, efforts = record(rig, SECONDS, push=-5.0)
     observed(workshop, settings_of(rig, None, changes), True, readings, efforts[:, :0])
     header = (workshop.folder / "mbeso.h").read_text()

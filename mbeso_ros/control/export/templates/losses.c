@@ -58,7 +58,12 @@ static void add_losses(mbeso_observer *observer, const double *steady)
     for (int joint = 0; joint < JOINTS; joint++) {
         const joint_motion motion = motion_of(observer, joint, steady);
         const joint_losses lost = losses_at(&joints[joint], &motion, &observer->memory[joint]);
-        real *on_bodies = &observer->input[@first_loss@ + BODIES_PER_JOINT * joint];
+//# if has_efforts
+        real *on_bodies = &observer->input[MBESO_EFFORTS + BODIES_PER_JOINT * joint];
+//# else
+        /* Efforts that no drive reports keep their places in u, as zeros. */
+        real *on_bodies = &observer->input[JOINTS + BODIES_PER_JOINT * joint];
+//# end
 //# if elastic
         on_bodies[0] = lost.spring - lost.link;
         on_bodies[1] = -lost.spring - lost.motor;

@@ -7,7 +7,7 @@ enum {
 static const struct {
     double center; /* q = center + swing x [rad or m]. */
     double swing;
-    double curve[COEFFICIENTS]; /* g(q), nearly, as a polynomial in x. Its highest power is first. */
+    double curve[COEFFICIENTS]; /* g(q), nearly, as a polynomial in x, from its highest power. */
     double deflection; /* The size of its spring's, in the observer's test [rad]. */
 } links[JOINTS] = {
 @test_links@

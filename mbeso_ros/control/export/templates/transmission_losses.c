@@ -6,6 +6,7 @@
  * steady estimate of the disturbance has -w, in double precision.
  */
 
+/* u has an effort for each joint, and then an entry for each body. */
 enum { BODIES = BODIES_PER_JOINT * JOINTS };
 
 /* What a body does in the middle of an interval. */
@@ -217,7 +218,7 @@ static void add_losses(mbeso_observer *observer, double *steady)
 //# end
 
     for (int body = 0; body < BODIES; body++) {
-        observer->input[@first_loss@ + body] = (real)(w[body] - observer->body[body].torque);
+        observer->input[JOINTS + body] = (real)(w[body] - observer->body[body].torque);
         observer->body[body].torque = w[body];
     }
     for (int i = 0; i < MBESO_DISTURBANCES; i++) {
@@ -244,6 +245,6 @@ static void start_losses(mbeso_observer *observer)
     add_losses(observer, observer->steady);
 //# end
     for (int body = 0; body < BODIES; body++) {
-        observer->input[@first_loss@ + body] = 0;
+        observer->input[JOINTS + body] = 0;
     }
 }
