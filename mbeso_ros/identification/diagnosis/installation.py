@@ -274,7 +274,9 @@ def _estimate_scales(trial: Trial) -> _Scales | None:
     """Return None if no joint shows its scale.
 
     Fitted links give the ratios between the joints' scales. They cannot give the level that all
-    share, so that is taken from a fit with the URDF's links as they are.
+    share, so that is taken from a fit with the URDF's links as they are. On legs, the trunk's mass
+    gives a second opinion. Light legs in a short swing may show little, and a trunk may carry a
+    load, so the efforts are blamed only as far as both agree.
     """
     at = trial.problem.unknowns["effort_scale"]
     relative_errors = trial.standard_errors[at] / np.abs(trial["effort_scale"])
@@ -282,7 +284,10 @@ def _estimate_scales(trial: Trial) -> _Scales | None:
     if not is_shown.any():
         return None
     links = trial.problem.unknowns["links"]
-    of_urdf = trial.holding(links, trial.fit.prior.mean[links])["effort_scale"]
+    trunk = trial.problem.unknowns["trunk"]
+    held = [links, np.r_[links, trunk]] if trial.fit.free[trunk].any() else [links]
+    opinions = [trial.holding(each, trial.fit.prior.mean[each])["effort_scale"] for each in held]
+    of_urdf = min(opinions, key=lambda scales: abs(np.median(np.log(scales[is_shown]))))
     level = np.median((of_urdf / trial["effort_scale"])[is_shown])
     factors = trial["effort_scale"] * np.where(trial.fit.free[at], level, 1.0)
 
