@@ -15,6 +15,9 @@ from mbeso_ros.identification.fitting.solution import JointValidation
 FRAME_TIME = 2.0
 # It is shown where the effort and the speed have at least this coherence.
 LEAST_COHERENCE = 0.5
+# It is shown over the fitted band, and at least up to this frequency [Hz]. Where nothing drives a
+# joint, the effort only answers the sensors' noise, and the response is the servo's inverse.
+LEAST_SHOWN_FREQUENCY = 16.0
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,8 @@ def frequency_response(check: JointValidation) -> Curve:
     with_model = csd(effort, effort + check.effort_error, rate, nperseg=length)[1] + 1e-300
     coherence = np.abs(with_speed) ** 2 / (power * welch(speed, rate, nperseg=length)[1] + 1e-300)
     shown = np.where(coherence > LEAST_COHERENCE, np.abs(with_speed), np.nan)
-    at = (frequencies > 0) & (frequencies < 0.25 / check.period)
+    highest = min(max(check.band, LEAST_SHOWN_FREQUENCY), 0.25 / check.period)
+    at = (frequencies > 0) & (frequencies < highest)
     return Curve(frequencies[at], (shown / power)[at], (shown / np.abs(with_model))[at])
 
 
