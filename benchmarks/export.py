@@ -37,6 +37,11 @@ TERMS = {
     "model.hysteresis_width": 2e-3,
     "model.stiffness_cubic": 2e4,
 }
+# A crank whose range lies about the 600 rad at which ``export.c`` moves the link and the motor.
+CRANK = {
+    "model.transmission": ["j0_motor = j0 + 599.1585"],
+    "model.transmission_curves": ["j0 = crank(radius=1, angle=-600, lower=599, upper=601)"],
+}
 TUNING = {
     "joint_control.bandwidth": 90.0,
     "joint_control.damping_ratio": 0.5,
@@ -49,8 +54,10 @@ TUNING = {
 CASES = {
     "observer, linear": {},
     "observer, nine terms": TERMS,
+    "observer, nine terms and a crank": TERMS | CRANK,
     "controller, linear": TUNING,
     "controller, nine terms": TERMS | TUNING,
+    "controller, nine terms and a crank": TERMS | CRANK | TUNING,
 }
 
 

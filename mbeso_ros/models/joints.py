@@ -198,7 +198,10 @@ class JointModel(Model):
         """Return the torque that holds each link up, for the bodies' positions."""
 
     def first_turns(self, y: Array, wrap: Array) -> Array:
-        """A spring is never wound by half a turn of its sensor."""
+        """A link is in its curve's range, and no spring is wound by half a turn of its sensor."""
+        y = y.copy()
+        for index, middle in self.range_middles(wrap).items():
+            y[index] += wrap[index] * np.round((middle - y[index]) / wrap[index])
         if not self._springs:
             return y
         if not (
@@ -219,6 +222,22 @@ class JointModel(Model):
             if period[moved]:
                 pair[moved] += period[moved] * np.round((near - pair[moved]) / period[moved])
         return pairs.ravel()
+
+    def range_middles(self, wrap: Array) -> dict[int, float]:
+        """Return the middle of each curve's range [rad], by the index of its link's encoder.
+
+        Only encoders count that wrap, with a period that is longer than that range.
+        """
+        sensors = self.mechanism.sensors
+        if "link_position" not in sensors:
+            return {}
+        middles = {}
+        for joint, curve in self.mechanism.transmission.curves.items():
+            index = len(sensors) * joint + sensors.index("link_position")
+            lower, upper = curve.knots[[0, -1]]
+            if wrap[index] > upper - lower:
+                middles[index] = float(lower + upper) / 2
+        return middles
 
     def _motors_near_links(self, y: Array, wrap: Array) -> Array:
         """Put each motor's encoder on the turn on which its spring is wound the least."""

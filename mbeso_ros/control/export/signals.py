@@ -14,7 +14,7 @@ from mbeso_ros.control.export.syntax import (
     index_comment,
     structs,
 )
-from mbeso_ros.control.export.transmission import turns_by_transmission
+from mbeso_ros.control.export.transmission import has_transmission, turns_by_transmission
 from mbeso_ros.models.joints import JointModel
 from mbeso_ros.models.mechanism import SPRING_SENSORS
 
@@ -48,7 +48,8 @@ def signals_filling(config: Config, precision: Precision) -> Filling:
         for index in range(len(names))
     ]
     delay = config.input_delay if names else 0
-    first_turns = _first_turns(config)
+    link_turns = _link_turns(config)
+    first_turns = link_turns + _pair_turns(config)
     is_scaled = np.any(measurement.scale != 1) or measurement.offset.any()
     flags = flags_where(
         has_efforts=names,
@@ -56,7 +57,8 @@ def signals_filling(config: Config, precision: Precision) -> Filling:
         wraps=config.wrap.any(),
         has_sensor_table=is_scaled or config.wrap.any(),
         has_first_turns=first_turns,
-        turns_by_pairs=first_turns,
+        has_link_turns=link_turns,
+        turns_by_statements=first_turns and not turns_by_transmission(config),
         has_unsigned_efforts=config.input_wrap.any() or config.input_sign_bit.any(),
         efforts_come_late=delay < 0,
     )
@@ -74,15 +76,22 @@ def signals_filling(config: Config, precision: Precision) -> Filling:
     return Filling(flags, texts)
 
 
-def _first_turns(config: Config) -> list[str]:
-    """Return the statements that do ``JointModel.first_turns``, where that needs no phi(q)."""
+def _link_turns(config: Config) -> list[str]:
+    """Return the statements that put each link within its curve's range."""
+    model = config.model
+    middles = model.range_middles(config.wrap) if isinstance(model, JointModel) else {}
+    return [_turn(index, DOUBLE.number(middle)) for index, middle in middles.items()]
+
+
+def _pair_turns(config: Config) -> list[str]:
+    """Return those that do the rest of ``JointModel.first_turns``, unless that needs phi(q)."""
     model = config.model
     if not (isinstance(model, JointModel) and model.mechanism.elastic):
         return []
-    if turns_by_transmission(model):
-        return []
     kinds = model.mechanism.sensors
     on_spring = [number for number, kind in enumerate(kinds) if kind in SPRING_SENSORS]
+    if has_transmission(model) and not on_spring:
+        return []
     statements = []
     for joint, periods in enumerate(config.wrap.reshape(-1, 2)):
         if on_spring:
@@ -93,7 +102,10 @@ def _first_turns(config: Config) -> list[str]:
             moved = int(periods[1] > 0 and not 0 < periods[0] < periods[1])
             near = f"y[{2 * joint + 1 - moved}]"
         if periods[moved]:
-            index = 2 * joint + moved
-            call = f"nearest_turn(y[{index}], {near}, sensors[{index}].wrap)"
-            statements.append(f"{INDENT}y[{index}] = {call};")
+            statements.append(_turn(2 * joint + moved, near))
     return statements
+
+
+def _turn(index: int, near: str) -> str:
+    """Return the statement that puts a reading on the turn that is nearest to a value."""
+    return f"{INDENT}y[{index}] = nearest_turn(y[{index}], {near}, sensors[{index}].wrap);"

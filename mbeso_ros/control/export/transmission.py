@@ -36,10 +36,15 @@ def has_transmission(model: Model) -> bool:
     return isinstance(model, JointModel) and not model.mechanism.transmission.is_direct
 
 
-def turns_by_transmission(model: JointModel) -> bool:
+def turns_by_transmission(config: Config) -> bool:
     """Whether a motor's first turn follows from phi(q), as in ``JointModel.first_turns``."""
-    has_two_encoders = set(model.mechanism.sensors) == {"link_position", "motor_position"}
-    return has_two_encoders and has_transmission(model)
+    model = config.model
+    if not (isinstance(model, JointModel) and has_transmission(model)):
+        return False
+    sensors = model.mechanism.sensors
+    if set(sensors) != {"link_position", "motor_position"}:
+        return False
+    return bool(config.wrap[sensors.index("motor_position") :: 2].any())
 
 
 def transmission_filling(config: Config, precision: Precision) -> Filling:
@@ -55,7 +60,7 @@ def transmission_filling(config: Config, precision: Precision) -> Filling:
     transmission = mechanism.transmission
     sensors = mechanism.sensors
     motor_sensor = sensors.index("motor_position") if "motor_position" in sensors else 0
-    chooses_turns = turns_by_transmission(model) and config.wrap[motor_sensor::2].any()
+    chooses_turns = turns_by_transmission(config)
     needs_code = mechanism.elastic or model.losses
     flags = flags_where(
         transmission=True,

@@ -34,6 +34,7 @@ TOLERANCE = {False: 1e-6, True: 1e-3}
 BOTH_PRECISIONS = pytest.mark.parametrize("float32", [False, True], ids=["double", "float"])
 SECONDS = 1.2
 SETTLED = 600
+TURN = 2 * np.pi
 KEYWORDS = ("torque", "position", "velocity", "stiffness", "damping")
 # The value of MBESO_BEYOND_RANGE.
 BEYOND_RANGE = -1
@@ -169,15 +170,16 @@ def test_without_an_effort_only_the_links_have_a_disturbance(workshop, rig):
 
 @pytest.mark.parametrize("sensors", [ENCODERS, ["deflection", "link_position"]], ids="+".join)
 def test_wrapping_encoders_start_on_the_right_turn_and_lost_samples_are_bridged(workshop, sensors):
-    # The motor's side wraps every 2 mm, and starts several of those from zero.
+    # The motor's side wraps every 2 mm, and starts several of those from zero. The link starts
+    # below zero, so that its first reading is far beyond the curve's range.
     wrap = 0.002
     on_motor = int(sensors == ENCODERS)
-    wraps = [0.0, wrap] if on_motor else [wrap, 0.0]
+    wraps = [TURN, wrap] if on_motor else [wrap, TURN]
     settings = settings_of(CRANK, sensors, {"measurement.wrap": wraps})
     _, readings, efforts = record(CRANK, 1.6, sensors=sensors)
-    readings = readings[400:]
-    efforts = efforts[400:]
-    readings[:, on_motor] %= wrap
+    # The plant is symmetric, so this is its motion the other way.
+    readings = -readings[400:] % wraps
+    efforts = -efforts[400:]
     call = observed(workshop, settings, False, readings, efforts)
     sound = call("o", readings, efforts)
     readings[800:810] = np.nan

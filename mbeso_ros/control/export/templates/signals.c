@@ -32,7 +32,7 @@ static void unwrap(double *y, const double *last, const real *change_per_sample,
 }
 
 //# end
-//# if turns_by_pairs
+//# if turns_by_statements
 /* Put the first readings on turns that fit together. No spring is wound by half a turn. */
 static void choose_first_turns(double *y)
 {

@@ -72,6 +72,10 @@ static void choose_first_turns(double *y)
     double angles[JOINTS];
     shape shapes[JOINTS];
     double ends[JOINTS];
+//# if has_link_turns
+    /* Each link stands within its curve's range. */
+@first_turns@
+//# end
     link_angles_of(y, angles);
     find_pose(angles, shapes, ends);
     for (int joint = 0; joint < JOINTS; joint++) {
