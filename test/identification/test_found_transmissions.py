@@ -64,15 +64,15 @@ def test_a_direct_drive_gets_none_even_if_its_spring_is_soft(stiffness):
     assert not [key for key in found.parameters if "transmission" in key]
 
 
-def test_gentle_motion_does_not_tell_a_linkage_from_the_spring_until_that_is_given():
+def test_gentle_motion_gives_a_linkage_whether_or_not_the_stiffness_is_given():
     columns = columns_of(CRANK, chirp=0.0)
     noise = np.random.default_rng(0).normal(0, 30, len(columns["time"]))
     columns["knee_motor/effort"] = columns["knee_motor/effort"] + noise
-    with pytest.raises(MbesoError, match="does not determine the stiffness"):
-        identify(columns, CRANK.signals())
-    stiffness = {"model.stiffness": CRANK.stiffness / CRANK.unit**2}
-    found = identify(columns, CRANK.signals() | stiffness)
-    assert worst_error(CRANK, found).max() < 0.15
+    stiffness = CRANK.stiffness / CRANK.unit**2
+    for given in ({}, {"model.stiffness": stiffness}):
+        found = identify(columns, CRANK.signals() | given)
+        assert found.parameters["model.stiffness"] == pytest.approx(stiffness, rel=0.02)
+        assert worst_error(CRANK, found).max() < 0.15
 
 
 @pytest.mark.sweep

@@ -175,3 +175,10 @@ def test_what_the_recording_cannot_determine_is_named(make, message):
     measured, inputs = make()
     with pytest.raises(MbesoError, match=message):
         identified(blank(measurement__scale=1.0), quantised(measured), inputs)
+
+
+@pytest.mark.parametrize("frequency", [1, 2])
+def test_rounding_errors_of_a_noise_free_sine_are_no_evidence_of_a_stiffness(frequency):
+    measured, inputs = record(simulation__inputs=f"knee_motor = sine(size=5, {frequency=})")
+    with pytest.raises(MbesoError, match="does not determine the stiffness"):
+        identified(blank(), measured[2000:], inputs[2000:])

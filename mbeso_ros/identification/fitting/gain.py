@@ -6,6 +6,7 @@ import numpy as np
 
 from mbeso_ros.core.arrays import Array
 from mbeso_ros.errors import listing
+from mbeso_ros.identification.data.filters import rms
 from mbeso_ros.identification.findings import Finding, Kind, warning
 from mbeso_ros.identification.fitting.uncertainty import working_slopes
 from mbeso_ros.identification.problem.fit import Fit
@@ -15,6 +16,9 @@ from mbeso_ros.identification.problem.problem import Problem
 CONTRADICTED_SHARE = 0.1
 # ... and by this many standard errors.
 CONTRADICTED_ERRORS = 3.0
+# No drive reports its effort to better than this share. A closer fit is that of a noise-free
+# simulation, where rounding errors can pass for evidence of a stiffness.
+LEAST_ERROR_SHARE = 1e-4
 
 
 def gain_errors(
@@ -35,7 +39,7 @@ def gain_errors(
         return np.zeros(len(problem.model.joints)), []
     stiffness = all_free.values[at]
     if all_free.free[at].all():
-        return standard_errors[at] / stiffness, []
+        return standard_errors[at] / stiffness * _too_close_by(problem, all_free), []
 
     freed = all_free.freeing(at, stiffness).solved()
     shown = freed.values[at]
@@ -56,3 +60,10 @@ def gain_errors(
         "effort's scale is. Remove model.stiffness to have it fitted."
     )
     return is_contradicted * shares, [warning(Kind.STIFFNESS, text, names)]
+
+
+def _too_close_by(problem: Problem, fit: Fit) -> float:
+    """Return the factor by which the fit's error is below that of any real drive, or else 1."""
+    effort = rms(problem.effort(fit.values), problem.weight).max()
+    left = fit.data.errors(fit.values)[fit.data.is_fitted].max(initial=0)
+    return float(max(LEAST_ERROR_SHARE * effort / (left + 1e-300), 1.0))

@@ -83,7 +83,8 @@ class MotorFit:
     Attributes:
         curves: g_j, for each joint that moves it.
         sure_ranges: For each of those, the lowest and the highest angle at which it is believed.
-        error: The RMS of the position that is left unexplained, by cross-validation.
+        error: The RMS of the position that is left unexplained, by cross-validation, in the
+            motor's own unit.
     """
 
     curves: dict[int, Harmonics]
@@ -175,7 +176,8 @@ class MotorRegression:
         # A joint's curve can only be judged once the other joints are in, so each is chosen again.
         for joint in list(terms) if len(terms) > 1 else ():
             terms = self._with_best_terms(terms, joint)
-        return self._fit(terms) if LEAST_IMPROVEMENT * self._error(terms) < direct else None
+        is_clear = LEAST_IMPROVEMENT * self._error(terms) < direct
+        return self._fit(terms) if is_clear and self._follows_joints(terms) else None
 
     def factors_of(self, curves: Mapping[int, Harmonics]) -> tuple[Array, float, float]:
         """Fit the motor as a sum of given curves. Return their factors, its zero and the error."""
@@ -225,6 +227,16 @@ class MotorRegression:
 
     def _error(self, terms: Terms) -> float:
         return self._cross_validated(self._design(terms), self._target)
+
+    def _follows_joints(self, terms: Terms) -> bool:
+        """Whether the fit moves the motor with the joints, and winds its spring far less.
+
+        At a single frequency, theta'' is proportional to theta. The "deflection" can then explain
+        the motor's whole motion, with any ratio.
+        """
+        values = _least_squares(self._design(terms), self._target)
+        deflection = self._drive @ values[-self._drive.shape[1] :]
+        return bool(np.ptp(deflection) < MOST_DEFLECTION_SHARE * np.ptp(self._target - deflection))
 
     def _with_best_terms(self, terms: Terms, joint: int) -> Terms:
         errors = np.array([self._error(terms | {joint: each}) for each in CANDIDATES])
