@@ -52,8 +52,6 @@ class ImuWatch:
 
     def __init__(self, config: Config) -> None:
         assert config.base
-        # The model is reached through this, since a copy of the pipeline builds its own.
-        self._config = config
         body = config.base.body
         self.episodes = {kind: Episode() for kind in _KINDS}
         self._has_feet = bool(config.base.feet)
@@ -80,6 +78,10 @@ class ImuWatch:
         self._up_in_base = -body.linkage.gravity_vector @ body.base_pose[:3, :3]
         self._up: list[float] = self._up_in_base.tolist()
         self._gravity = GravityCheck(checks_tilt=not self._has_feet)
+        # Only the tilt of an IMU beyond some joints needs the kinematics. They are reached through
+        # a Config, whose copy builds a work space of its own. No retune changes them.
+        needs_kinematics = config.base.mount and not self._has_feet
+        self._mounted = config if needs_kinematics else None
         self._pending: list[Sequence[float]] = []
         self._pending_seconds = 0.0
 
@@ -165,9 +167,9 @@ class ImuWatch:
         count = len(self._pending)
         means = [sum(column) / count for column in zip(*self._pending, strict=True)]
         gravity = self._gravity
-        model = self._config.model
-        assert isinstance(model, RobotModel) and model.base
-        if model.base.mount and gravity.checks_tilt:
+        if self._mounted:
+            model = self._mounted.model
+            assert isinstance(model, RobotModel) and model.base and model.base.mount
             positions = model.body_positions(np.array([sample.readings]))
             rotation = model.base.mount.rotations(positions[:, model.mechanism.links])[0]
             self._up = self._up_in_base.dot(rotation).tolist()
