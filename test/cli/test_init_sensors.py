@@ -225,7 +225,7 @@ def test_springs_without_an_effort_need_their_stiffness(mbeso, effort):
     assert "only the link's torque" in said and "drift detection" in said
 
 
-def test_a_measured_torque_or_a_urdf_s_weight_does_instead_and_a_rigid_joint_is_refused(mbeso):
+def test_a_measured_torque_does_instead_but_no_urdf_and_a_rigid_joint_is_refused(mbeso):
     assert init(mbeso, columns(SHORT, [MOTOR, TORQUE]))[0]["input.type"] == "none"
     for kind in (LINK, MOTOR):
         said = init(mbeso, columns(SHORT, [kind]), "--stiffness", 600, fails=True)
@@ -233,7 +233,10 @@ def test_a_measured_torque_or_a_urdf_s_weight_does_instead_and_a_rigid_joint_is_
     run = arm(0.5)
     Path("arm.urdf").write_text(ARM)
     found = columns(run, [LINK, MOTOR], ARM_JOINTS)
-    assert init(mbeso, found, "--urdf", "arm.urdf", time=run.time)[0]["input.type"] == "none"
+    said = init(mbeso, found, "--urdf", "arm.urdf", time=run.time, fails=True)
+    assert "with --stiffness" in said
+    settings, _ = init(mbeso, found, "--urdf", "arm.urdf", "--stiffness", 600, time=run.time)
+    assert settings["input.type"] == "none"
 
 
 @pytest.mark.parametrize("topic", ["/forward_position_controller/commands", "/drive/commands"])

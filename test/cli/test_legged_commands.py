@@ -22,6 +22,7 @@ from mbeso_ros import RobotObserver
 from mbeso_ros.config.config import Config
 from mbeso_ros.config.files import load_settings
 from mbeso_ros.config.settings import Settings
+from mbeso_ros.examples.catalog import example_settings
 from mbeso_ros.simulation.simulator import Simulator
 from support.bags import write_bag, write_config
 from support.streams import NO_ROSBAGS, ROOT
@@ -192,3 +193,15 @@ def test_the_loads_on_a_real_icubs_feet_follow_from_the_total_wrench(mbeso, data
 
 def test_frames_with_token_masses_are_no_placeholders_beside_true_links(data_dir):
     assert not RobotObserver(anymal(data_dir).parameters()).warnings
+
+
+@pytest.mark.sweep
+def test_a_short_walk_is_no_reason_to_rescale_the_efforts(mbeso):
+    true = example_settings("quadruped").given
+    later = [each.replace("start=1", "start=2") for each in true["simulation.targets"]]
+    write_config("true.yaml", true | {"simulation.targets": later})
+    mbeso("simulate", "true.yaml", "--output", "walk.csv", "--duration", 5)
+    urdf = true["model.urdf"]
+    mbeso("init", "walk.csv", "--urdf", urdf, "--stiffness", 300, "--output", "a.yaml")
+    mbeso("identify", "walk.csv", "--config", "a.yaml", "--output", "b.yaml")
+    assert "input.scale" not in load_settings("b.yaml").given
