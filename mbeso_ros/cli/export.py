@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import shlex
-import sys
 from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
+from mbeso_ros.cli.terminal import warn
 from mbeso_ros.config.files import load_settings
 from mbeso_ros.control.export.sources import c_sources, exportable_config, file_names
 from mbeso_ros.errors import MbesoError
@@ -26,8 +26,7 @@ def run(arguments: Namespace) -> None:
     )
     _write(folder, sources, force=arguments.force)
 
-    for warning in config.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    warn(config.warnings)
     header, source, self_test = paths
     contents = "the observer and the controller" if config.joint_control else "the observer"
     precision = "single" if arguments.float32 else "double"

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mbeso_ros.config.files import OBSERVER, read_parameters
-from mbeso_ros.errors import MbesoError
+from mbeso_ros.examples.catalog import shipped_file
 
 # The spring torque that ``--control`` holds [N m].
 HELD_TORQUE = 3.0
@@ -95,12 +94,7 @@ def control_parameters() -> dict[str, Any]:
 
 def _shipped(name: str) -> dict[str, Any]:
     """Return a file's parameters, from the source tree or from where the package is installed."""
-    folders = ("config", "share/mbeso_ros/config")
-    files = (parent / each / name for parent in Path(__file__).parents for each in folders)
-    file = next((each for each in files if each.exists()), None)
-    if file is None:
-        raise MbesoError(f"The package's config/{name} is missing. Install mbeso_ros again.")
-    return read_parameters(file, OBSERVER)
+    return read_parameters(shipped_file(name), OBSERVER)
 
 
 def legs_scene() -> Scene:

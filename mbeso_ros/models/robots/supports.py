@@ -103,7 +103,7 @@ class FloatingBaseWrenches(WrenchProblem):
         if unseen:
             warning = (
                 f"The joints can see only {len(self.solved) - unseen} of the {len(self.solved)} "
-                "directions of the wrenches. The deviations say which they cannot."
+                "directions of the wrenches. The other directions get a large standard deviation."
             )
             if self.blind:
                 warning += (
