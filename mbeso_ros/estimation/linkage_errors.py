@@ -13,12 +13,13 @@ and a spring of the stiffness k turns it into a false torque that soon dwarfs an
     e = k c d^2 / 2
 
 The motor's estimate shows this false torque, since the effort does not balance it. If that estimate
-has the deviation m, the share of it that is best taken for the false torque is::
+has the deviation sigma, the share of it that is best taken for the false torque is::
 
-    w = e^2 / (e^2 + m^2)
+    w = e^2 / (e^2 + sigma^2)
 
 That share is taken out of the spring's torque and of both estimates, which leaves an error of
-``m sqrt(w)``. Far beyond the range, the joint is thus observed from its effort, as a rigid one is.
+``sigma sqrt(w)``. Far beyond the range, the joint is thus observed from its effort, as a rigid
+one is.
 """
 
 from __future__ import annotations
@@ -50,7 +51,7 @@ class LinkageErrors:
         self._transmission = mechanism.transmission
         self._shares = np.abs(mechanism.transmission.matrix)
         self._stiffness = np.zeros(len(model.joints))
-        # m, for each motor [N m].
+        # sigma, for each motor [N m].
         self._motor_errors = np.ones(len(model.joints))
         if mechanism.elastic and not SPRING_SENSORS & set(mechanism.sensors):
             self._stiffness = mechanism.values["stiffness"]

@@ -213,7 +213,9 @@ class Losses:
     def _of_curves(self, bent: Bent, q: Array, v: Array, a: Array, effort: Array) -> Array:
         """Return what the drives take through the linkages, less what the matrices say they do.
 
-        With the drives' own matrices, their constant losses c and their efforts u, they take::
+        K is the springs' stiffness matrix, and D and M are the drives' damping and inertia
+        matrices. B takes the efforts u to the bodies. With their constant losses c, the drives
+        take::
 
             taken(q, v, a) = K q + D v + M a + c - B u
 

@@ -126,6 +126,7 @@ class Mechanism:
             self._read(term, values)
         self._check_presliding()
         if not (self.has_effort or self.values["motor_inertia"].all()):
+            # If any motor's inertia is zero, those of all motors are replaced.
             seconds = _UNKNOWN_MOTOR_SAMPLES * values.required("sample_time")
             self.values["motor_inertia"] = self.values["stiffness"] * seconds**2
 
@@ -145,7 +146,8 @@ class Mechanism:
     def senses_through_curves(self) -> bool:
         """Whether the readings are no linear function of ``q``.
 
-        They then are ``sensing`` times the bent positions, but for a link's own encoder.
+        The readings then are ``sensing`` times the positions, with g(q) in the place of each link's
+        angle q. The exception is a link's encoder, which reads q itself.
         """
         has_own_encoders = set(self.sensors) == {"link_position", "motor_position"}
         return self.is_curved and not (has_own_encoders or self.sensors == ["link_position"])

@@ -5,10 +5,12 @@ This is best-subset regression. Each subset of the changes is fitted, and leaves
 
     r^2 - r_all^2  <=  max(r_all^2, min(1, link's variance, NEGLIGIBLE_SHARE^2 r_none^2))
 
-So what it leaves out is no more than what no change explains, or is within the deviations of both
-the motor and the link, and small against the misfit. Of the smallest sufficient subsets, all that
-fit about equally well are kept. There are several where the motion cannot tell them apart, as a
-constant load cannot tell the stiffness from a zero.
+Here "link's variance" is ``(link's deviation / motor's deviation)^2``.
+
+What such a subset leaves out is no more than what no change explains, or is within the deviations
+of both the motor and the link, and small against the misfit. Of the smallest sufficient subsets,
+all that fit about equally well are kept. There are several where the motion cannot tell them apart,
+as a constant load cannot tell the stiffness from a zero.
 """
 
 from __future__ import annotations

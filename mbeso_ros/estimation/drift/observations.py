@@ -46,7 +46,9 @@ class Snapshot(NamedTuple):
 
     Attributes:
         span: The time since the snapshot before [s]. It is infinite if none leads up to this one.
-        upset: The joints whose estimate has not meant what it should since then.
+        upset: The joints that have been upset since then. A joint is upset while its estimate
+            settles, while brakes hold the robot, and while its effort is missing or invalid. Its
+            motor's estimate then says nothing about drift.
     """
 
     stamp: int

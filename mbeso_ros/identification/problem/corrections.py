@@ -81,6 +81,7 @@ class Corrections:
         transmission = self._transmission
         matrix = transmission.matrix.copy()
         constants = np.zeros(len(matrix))
+        # The tables hold the normalised curves [rad]. The sums' factors carry the motors' units.
         tables = {
             joint: curve.at(curve.knots).value for joint, curve in transmission.curves.items()
         }
@@ -100,6 +101,8 @@ class Corrections:
         factors = matrix * transmission.ratios[:, None]
         zeros = transmission.zeros + constants * transmission.ratios
         joints = self._joints
+        # ``shapes`` names every joint with a transmission, curved or not, and each motor that such
+        # a joint moves has an unknown. So these are all the motors that have a sum.
         motors = sorted({motor for motor in self._motors if motor is not None})
         return {
             SUMS: [f"{joints[m]}_motor = {sum_text(factors[m], zeros[m], joints)}" for m in motors],

@@ -2,7 +2,10 @@
 
 A flat foot takes six components from the ground. A leg of five joints feels only five of them: with
 no ankle roll, a sideways force with a matching roll torque loads no joint. The trunk's wrench is
-unknown too, so the IMU does not settle it either. With a basis N of those blind directions, every
+unknown too, so the IMU does not settle it either.
+
+Let w hold the unknown components of the wrenches. The Jacobian J has a row for each of them and a
+column for each torque, so the torques are ``J^T w``. With a basis N of the blind directions, every
 
     w + N c        with J^T N = 0
 
@@ -110,7 +113,10 @@ class BlindDirections:
         return np.asarray(eigenvectors[..., : self.count] / self._levers[:, None])
 
     def filler(self, basis: Array) -> Array:
-        """Return what makes ``J W J^T`` invertible, and changes no direction that is seen."""
+        """Return what makes ``J W J^T`` invertible, and changes no direction that is seen.
+
+        W is the diagonal matrix of the torques' weights in the caller's least-squares problem.
+        """
         dual = basis * self._levers[:, None] ** 2
         return np.asarray(dual @ dual.swapaxes(-1, -2))
 
@@ -147,7 +153,10 @@ class BlindDirections:
         return np.asarray(basis @ _solved(information, basis.swapaxes(-1, -2)))
 
     def _gram(self, rows: Array) -> Array:
-        """Return ``J U J^T`` in like units. A pose that is not finite gives a zero matrix."""
+        """Return ``J U J^T`` in like units. A pose that is not finite gives a zero matrix.
+
+        U is the diagonal matrix of ``unit_weights``.
+        """
         scaled = rows / self._levers[:, None]
         gram = (scaled * self._unit_weights) @ scaled.swapaxes(-1, -2)
         return np.where(np.isfinite(gram), gram, 0.0)

@@ -90,8 +90,9 @@ class ImuMount:
     def to_base(self, poses: Array) -> Array:
         """Return, for each pose, the matrix T from the IMU's twist and q' to the base's twist.
 
-        The IMU's twist is in its own axes, and the base's in the base's. With the IMU's Jacobian
-        ``[B, J]`` and its rotation R::
+        A twist is ``[linear, angular]``. The IMU's twist is in its own axes, and the base's in the
+        base's. The IMU's Jacobian is ``[B, J]``, where B holds the base's six columns and J the
+        joints'. With the IMU's rotation R::
 
             T = B^-1 [diag(R, R), -J]
 

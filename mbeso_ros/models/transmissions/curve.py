@@ -79,10 +79,11 @@ class Curve:
         return Curve(self.knots, (values - offset) / ratio), ratio, offset
 
     def invertible_part(self) -> Curve | None:
-        """Return a normalised curve without the dead centres at the ends of its range.
+        """Return this normalised curve, trimmed of any dead centres at the ends of its range.
 
-        Its tangents then take the place of those, so that its inverse has a bounded slope. Returns
-        None if there is a dead centre within the range, since a value then has several angles.
+        The trimmed curve keeps its scale, and is not normalised again. Its tangents take the place
+        of the dead centres, so that its inverse has a bounded slope. Returns None if there is a
+        dead centre within the range, since a value then has several angles.
         """
         is_steep = self.survey.slope >= DEAD_CENTRE_SLOPE
         if is_steep.all():

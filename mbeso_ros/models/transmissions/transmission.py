@@ -13,9 +13,13 @@ is *referred to the joint*, as is usual behind a gear. With the motor's ``ratio`
 
     referred position = (own position - zero) / ratio        referred effort = own effort * ratio
 
-The ratio is chosen so that the largest entry in the motor's row of R is 1 or -1, and each curve so
-that its RMS slope is 1. A plain gear or ball screw then leaves a direct drive, and every threshold
-that is in radians or newton metres holds behind any transmission.
+Each curve is scaled to an RMS slope of 1, and shifted to equal q in the middle of its range. The
+scale goes into R, and the shift into the zeros. The ratio is then the largest magnitude in the
+motor's row of R, and that row is divided by it. So every threshold that is in radians or newton
+metres holds behind any transmission.
+
+A plain gear or ball screw leaves a direct drive. A reversing one keeps its sign and leaves R = -1,
+so the referred position of its motor is opposite to the joint's angle.
 """
 
 from __future__ import annotations
