@@ -1,6 +1,7 @@
 """The actuator that is measured, and how results are compared and shown."""
 
 import atexit
+import os
 import shutil
 import subprocess
 import sys
@@ -18,7 +19,8 @@ from mbeso_ros.config.files import load_settings
 from mbeso_ros.config.writing import parameter_file
 from mbeso_ros.nodes.processes import running
 
-ROUNDS = 5
+# How often the contenders take turns. Fewer rounds give a quicker run, and a less certain median.
+ROUNDS = int(os.environ.get("MBESO_BENCH_ROUNDS", "5"))
 ROOT, RELEASE = Path(__file__).parents[1], "d5464cb"
 
 
