@@ -55,6 +55,13 @@ def test_each_change_is_named_with_its_size(drive, expected):
     assert explanations(observer) == [pytest.approx(expected, rel=0.1)]
 
 
+def test_the_manuals_correction_of_a_moved_zero_restores_the_fit():
+    recording = recorded(Drive(zero=constant(-0.0005)))
+    shift = explanations(observed(recording))[0]["zero"] / STIFFNESS
+    for offsets in ([0.0, -shift], [shift, 0.0]):
+        assert observed(recording, measurement__offset=offsets).drift()["knee"].explanations is None
+
+
 def test_a_spring_that_falsifies_the_link_is_named_within_a_motors_wide_deviation():
     wide = {"deviation__floor": [0.02, 0.5]}
     observer = observed(recorded(Drive(stiffness=constant(0.97)), 12), **wide)
