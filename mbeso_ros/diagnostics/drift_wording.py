@@ -10,6 +10,8 @@ from mbeso_ros.estimation.drift.report import Change, JointDrift
 _MOST_JOINTS = 6
 # The most explanations that are offered for one joint.
 _MOST_EXPLANATIONS = 3
+# A fall by more than this share leaves a friction or a stiffness that is clearly negative.
+_IMPOSSIBLE_FALL = 1.5
 # Each kind of friction in words, with the unit of its size.
 _FRICTIONS = {
     "coulomb_friction": ("Coulomb friction", " N m"),
@@ -32,6 +34,10 @@ _CURES = {
         "untouched robot. A bias of the effort (model.effort_offset) looks the same."
     ),
 }
+_IMPOSSIBLE_CURE = (
+    "No friction or stiffness is negative, so that is no drift: check the order of the signals, "
+    "their signs and their units."
+)
 _AMBIGUOUS_CURE = "To tell such causes apart, move the joint both ways under a changing load."
 _UNEXPLAINED_CURE = (
     "Where the cause is not clear, check the encoders, input.limit and input.delay, and run `mbeso "
@@ -46,7 +52,10 @@ def misfits(drifts: Sequence[JointDrift]) -> str:
     for drift in drifts[:_MOST_JOINTS]:
         explanations = (drift.explanations or ())[:_MOST_EXPLANATIONS]
         options = [_changes(each) for each in explanations]
-        cures += [_CURES[change.name] for each in explanations for change in each]
+        if explanations and any(map(_is_impossible, explanations[0])):
+            cures.append(_IMPOSSIBLE_CURE)
+        else:
+            cures += [_CURES[change.name] for each in explanations for change in each]
         if not options:
             sentences.append(f"On {drift.joint}, no friction, spring or zero explains it.")
             cures.append(_UNEXPLAINED_CURE)
@@ -67,6 +76,10 @@ def adapted(drifts: Sequence[JointDrift]) -> str:
             limit = ", which is at drift.friction_limit" if friction.is_at_limit else ""
             sentences.append(f"On {drift.joint}, {_changes(friction.changes)}{limit}.")
     return " ".join(sentences)
+
+
+def _is_impossible(change: Change) -> bool:
+    return change.share is not None and change.share < -_IMPOSSIBLE_FALL
 
 
 def _changes(changes: Sequence[Change]) -> str:

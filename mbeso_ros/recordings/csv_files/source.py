@@ -117,7 +117,7 @@ class CsvFile:
         for signal, column, scale in zip(source.signals, found, source.scale.tolist(), strict=True):
             if column is None:
                 hint = headings.hint(signal, taken)
-                advice = f"Check {source.key}.signals and its topic."
+                advice = f"Check {source.key}.signals, or let `mbeso init` name the columns."
                 if source.key == REFERENCE:
                     hint = suggestion(signal, headings.cells)
                     advice = "Name one of those."

@@ -62,6 +62,13 @@ def test_the_manuals_correction_of_a_moved_zero_restores_the_fit():
         assert observed(recording, measurement__offset=offsets).drift()["knee"].explanations is None
 
 
+def test_a_reversed_effort_is_not_taken_for_friction_that_should_adapt():
+    times, readings, efforts = recorded(Drive(push=constant(0.0)))
+    message = observed((times, readings, -efforts)).health().message
+    assert "check the order of the signals, their signs" in message
+    assert "adapt" not in message
+
+
 def test_a_spring_that_falsifies_the_link_is_named_within_a_motors_wide_deviation():
     wide = {"deviation__floor": [0.02, 0.5]}
     observer = observed(recorded(Drive(stiffness=constant(0.97)), 12), **wide)
