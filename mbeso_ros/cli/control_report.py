@@ -43,7 +43,10 @@ def control_summary(config: Config, wall: float | None) -> dict[str, Any] | None
         config = Config(config.settings.changed({"control.frame": config.wrench_frames[0]}))
     if not (control := config.control):
         if wall:
-            raise MbesoError("--wall needs a wrench. Set wrench.frames and control.frame.")
+            raise MbesoError(
+                "--wall needs a wrench, and this file has none. Run `mbeso init` again with --hand "
+                "LINK, and then `mbeso identify`. That sets wrench.frames and control.frame."
+            )
         return None
     loop = WallLoop(config)
     mass = control.mass[0]

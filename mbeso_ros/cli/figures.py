@@ -13,6 +13,8 @@ from mbeso_ros.staging import check_target, staged
 _FORMATS = (".png", ".svg", ".pdf", ".jpg")
 # A legend longer than this hides the curves.
 _LEGEND_ENTRIES = 16
+# More intervals on a horizontal axis make long labels, such as -0.0025, run together.
+_MOST_TICKS = 5
 
 
 def check_plot(path: Path | None, *, force: bool, keep: Iterable[Path] = ()) -> None:
@@ -52,6 +54,8 @@ def figure(
     yield axes
     for each in axes:
         each.grid(alpha=0.3)
+        if each.get_xscale() == "linear":
+            each.locator_params(axis="x", nbins=_MOST_TICKS)
         entries = len(each.get_legend_handles_labels()[1])
         if 0 < entries <= _LEGEND_ENTRIES:
             each.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))

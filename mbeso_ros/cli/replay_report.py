@@ -91,6 +91,8 @@ def _sizes(replays: Sequence[Replay]) -> str:
             by_name.setdefault(name, []).append([f"{name} {replay.name}".strip(), *figures])
     rows = [row for alike in by_name.values() for row in alike]
     unit = replays[0].config.model.effort_unit
+    if replays[0].config.wrench_frames:
+        unit += "; forces in N"
     return f"Estimates ({unit}):\n" + table(["disturbance", "mean", "RMS", "peak"], rows)
 
 

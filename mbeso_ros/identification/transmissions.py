@@ -54,8 +54,9 @@ class Transmissions:
 def find_transmissions(settings: Settings, recordings: Sequence[Traces]) -> Transmissions:
     """Return the transmissions that the encoders show, unless the settings have any.
 
-    Motors that all follow some joint at 1:1 have none. If they count the other way, or follow
-    another joint than their own, that is left to the diagnosis of the wiring.
+    Motors that all follow some joint at 1:1 have none. If they count the other way than their
+    links, that is refused. If they follow another joint, that is left to the diagnosis of the
+    wiring.
     """
     model = reading_config(settings).model
     assert isinstance(model, JointModel)
@@ -75,6 +76,8 @@ def find_transmissions(settings: Settings, recordings: Sequence[Traces]) -> Tran
     if not mechanism.has_effort:
         _require_direct(model, regressions)
         return nothing
+    if opposed := [motor for motor, each in enumerate(regressions) if each.is_opposed]:
+        raise IdentificationError(_opposed_encoders(settings, model, recordings, opposed))
     fits = {motor: fit for motor, each in enumerate(regressions) if (fit := each.best())}
     fits = {motor: fit for motor, fit in fits.items() if not fit.is_one_to_one}
     if not fits:
@@ -98,6 +101,39 @@ def find_transmissions(settings: Settings, recordings: Sequence[Traces]) -> Tran
         )
         raise IdentificationError(error(Kind.TRANSMISSION, text)) from None
     return found
+
+
+def _opposed_encoders(
+    settings: Settings, model: JointModel, recordings: Sequence[Traces], joints: Sequence[int]
+) -> Finding:
+    """Return the refusal of joints whose two encoders count in opposite directions.
+
+    A motor does work against friction, so its encoder is the one to keep if it counts the way
+    that the effort pushes, on average.
+    """
+    sensors = model.mechanism.sensors
+    signs = np.ones((len(model.joints), len(sensors)))
+    for joint in joints:
+        column = len(sensors) * joint + sensors.index("motor_position")
+        work = 0.0
+        for each in recordings:
+            is_whole = each.valid[1:] & each.valid[:-1]
+            steps = np.diff(each.measurements[:, column])[is_whole]
+            work += float(steps @ each.efforts[1:, joint][is_whole])
+        signs[joint, sensors.index("link_position" if work > 0 else "motor_position")] = -1
+    config = reading_config(settings)
+    cures = [
+        f"{key}: {(values * signs.ravel() + 0.0).tolist()}"
+        for key in ("measurement.scale", "measurement.offset")
+        if (values := config.per_measurement(key)).any()
+    ]
+    names = [model.joints[joint] for joint in joints]
+    text = (
+        f"The link's and the motor's encoder of {listing(names)} count in opposite directions, so "
+        f"one has the wrong sign. {', '.join(cures)} would fit. If a gear reverses the motion, "
+        f"give {SUMS} instead."
+    )
+    return error(Kind.SIGN, text, names)
 
 
 def _require_direct(model: JointModel, regressions: Sequence[MotorRegression]) -> None:

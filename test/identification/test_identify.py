@@ -177,6 +177,15 @@ def test_what_the_recording_cannot_determine_is_named(make, message):
         identified(blank(measurement__scale=1.0), quantised(measured), inputs)
 
 
+@pytest.mark.parametrize("signs", [[-1.0, 1.0], [1.0, -1.0]], ids=["link", "motor"])
+@pytest.mark.parametrize("given", [{}, {"model.stiffness": SEA["stiffness"]}], ids=["", "given"])
+def test_one_reversed_encoder_of_two_is_named_with_its_cure(signs, given):
+    settings = blank(measurement__scale=1.0).changed(given)
+    with pytest.raises(MbesoError, match="count in opposite directions") as refusal:
+        identified(settings, quantised(Y) * signs, U)
+    assert f"measurement.scale: {signs} would fit" in str(refusal.value)
+
+
 @pytest.mark.parametrize("frequency", [1, 2])
 def test_rounding_errors_of_a_noise_free_sine_are_no_evidence_of_a_stiffness(frequency):
     measured, inputs = record(simulation__inputs=f"knee_motor = sine(size=5, {frequency=})")

@@ -64,6 +64,9 @@ ENCODER_SLOPE = 0.04
 DIRECT_SHARE = 0.002
 # In free motion, even a soft spring is wound by less than this share of its link's travel.
 MOST_DEFLECTION_SHARE = 0.5
+# Two encoders count in opposite directions if their sum varies by less than this share of the
+# link's travel. That leaves room for the spring's deflection.
+OPPOSED_SHARE = 0.2
 # A curve is believed beyond its recorded range while its standard error is below this many times
 # the error that the fit leaves within that range...
 SURE_FACTOR = 3.0
@@ -149,6 +152,14 @@ class MotorRegression:
         if len(angle) < FEWEST_ROWS or np.ptp(angle) < LEAST_TRAVEL:
             return False
         return bool(np.ptp(self._target - angle) > MOST_DEFLECTION_SHARE * np.ptp(angle))
+
+    @property
+    def is_opposed(self) -> bool:
+        """Whether the motor follows its link at about 1:1, but the other way round."""
+        angle = self.angles[:, self._motor]
+        if len(angle) < FEWEST_ROWS or np.ptp(angle) < LEAST_TRAVEL:
+            return False
+        return bool(np.ptp(self._target + angle) < OPPOSED_SHARE * np.ptp(angle))
 
     def best(self) -> MotorFit | None:
         """Return the kinematics, or None if the direct drive stands."""

@@ -114,7 +114,8 @@ class FloatingBaseWrenches(WrenchProblem):
         if hidden := [f for f in on_short_limbs if f in frames and f not in force_only]:
             self.warnings.append(
                 f"The joints cannot see a torque on {listing(hidden)} beside the force, so it is "
-                "published as zero. If these are point contacts, say so in wrench.force_only."
+                "published as zero, and a part of a real force may be lost with it. "
+                "If these are point contacts, say so in wrench.force_only."
             )
 
     def weights(self, deviations: Array) -> Array:
