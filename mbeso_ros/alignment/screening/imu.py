@@ -80,7 +80,8 @@ class ImuWatch:
         self._gravity = GravityCheck(checks_tilt=not self._has_feet)
         # Only the tilt of an IMU beyond some joints needs the kinematics. They are reached through
         # a Config, whose copy builds a work space of its own. No retune changes them.
-        needs_kinematics = config.base.mount and not self._has_feet
+        assert isinstance(config.model, RobotModel) and config.model.base
+        needs_kinematics = config.model.base.mount and not self._has_feet
         self._mounted = config if needs_kinematics else None
         self._pending: list[Sequence[float]] = []
         self._pending_seconds = 0.0
