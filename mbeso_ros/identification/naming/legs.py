@@ -41,6 +41,8 @@ def imu_topic(
         return None
     if chosen := choices.imu_topic:
         topics = [each for each in topics if each.name.lstrip("/") == chosen.lstrip("/")]
+    if topics and not urdf:
+        raise MbesoError("A floating base needs the robot's description. Give it with --urdf.")
     if not (urdf and topics):
         found = listing(each.name for each in contents.topics.values() if each.has_imu)
         raise MbesoError(
