@@ -29,6 +29,7 @@ def main() -> None:
         "arithmetic": arithmetic.against_peers,
         "joints": arithmetic.with_many_joints,
         "loop": loop.against_a_users_loop,
+        "monitor": loop.cost_of_watching_drift,
         "replay": replay.against_reading,
         "hour": replay.an_hour,
         "identify": identify.an_arm,

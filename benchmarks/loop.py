@@ -11,6 +11,7 @@ import pinocchio as pin
 from benchmarks.common import alternate, compare, seconds
 from benchmarks.identified import COULOMB_FRICTION, VISCOUS_FRICTION, Identified, identified_arm
 from mbeso_ros import RobotObserver
+from mbeso_ros.estimation.drift.observations import BATCH_TIME
 
 Step = Callable[[float, np.ndarray, np.ndarray], tuple]
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -95,3 +96,23 @@ def against_a_users_loop() -> None:
         )
         compare(f"`step`, seven {name} joints", step, textbook, "µs")
         compare("`run` on the same", run, textbook, "µs")
+
+
+def cost_of_watching_drift() -> None:
+    """The elastic arm without the drift monitor, with it, and with friction adapting too."""
+    arm = identified_arm()
+    rows = [each[: _SETTLING + _TIMED] for each in arm.rows()]
+    samples = list(zip(rows[0].tolist(), *rows[1:], strict=True))
+
+    def stepping(changes: dict[str, bool]) -> tuple[float, float]:
+        """Return the mean time of a step, and that of the steps that complete a batch [µs]."""
+        observer = RobotObserver(arm.settings.changed(changes))
+        times = np.array([seconds(partial(observer.step, *each)) for each in samples])[_SETTLING:]
+        batches = round(_TIMED * arm.settings["sample_time"] / BATCH_TIME)
+        return 1e6 * times.mean(), 1e6 * float(np.median(np.sort(times)[-batches:]))
+
+    choices = [{"drift.monitor": False}, {}, {"drift.adapt_friction": True}]
+    without, *others = alternate(*(partial(stepping, each) for each in choices), rounds=5)
+    for name, times in zip(["the monitor", "adaptation too"], others, strict=True):
+        compare(f"`step` with {name}, against without", times[:, 0], without[:, 0], "µs")
+        compare("Its slowest steps, as many as there are batches", times[:, 1], without[:, 1], "µs")
