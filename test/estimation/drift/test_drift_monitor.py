@@ -224,7 +224,7 @@ def test_a_tare_and_a_retune_keep_the_finding_and_a_reset_forgets_it():
     ("changes", "reason"),
     [
         ({"drift.monitor": False}, "drift.monitor is false"),
-        ({"deviation.floor": None}, "no deviations"),
+        ({"deviation.floor": None}, "no standard deviations"),
         ({"input.type": "none"}, "without an effort"),
     ],
 )

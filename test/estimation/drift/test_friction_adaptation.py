@@ -134,7 +134,7 @@ RIGID = {
     ("parameters", "reason"),
     [
         (RIGID, "only an elastic joint"),
-        (PARAMETERS | {"deviation.floor": None}, "no deviations"),
+        (PARAMETERS | {"deviation.floor": None}, "no standard deviations"),
         (PARAMETERS | {"input.type": "none"}, "without an effort"),
         (PARAMETERS | {"model.coulomb_friction": 0.0, "model.motor_damping": 0.0}, "no motor has"),
     ],
