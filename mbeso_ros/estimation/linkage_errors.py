@@ -64,14 +64,18 @@ class LinkageErrors:
         mechanism = self._mechanism
         pose = estimates.position[:, mechanism.links]
         distances = self._transmission.beyond_range(pose)
-        if not (self._stiffness.any() and distances.any()):
+        if not self._stiffness.any():
+            return
+        if estimates.spring_excess is None:
+            # Every block gets this field, whether or not it leaves the range.
+            estimates.spring_excess = np.zeros(pose.shape)
+        if not distances.any():
             return
         false_torques = self._false_shares(distances) * estimates.disturbance[:, mechanism.motors]
         on_bodies = false_torques.dot(mechanism.axes[Place.SPRING])
         on_bodies *= mechanism.bent(estimates.position).slope
         estimates.disturbance = estimates.disturbance - on_bodies
-        excess = estimates.spring_excess
-        estimates.spring_excess = -false_torques if excess is None else excess - false_torques
+        estimates.spring_excess = estimates.spring_excess - false_torques
 
     def widened(self, variance: Array, readings: Array, loads: Array) -> Array:
         """Return the variance of each body's estimate [(N m)^2]. Each array has a row per update.
