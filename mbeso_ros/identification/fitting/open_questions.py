@@ -179,4 +179,10 @@ def _least_inertia(solution: Solution, term: Term) -> Array:
     speeds = smoothed(problem.gather(lambda m: m.speeds), ACCELERATION_BAND, problem.period)
     briskness = rms(speeds, problem.weight) * _rms_accelerations(problem) ** 2
     friction = solution.values[problem.unknowns["coulomb_friction"]]
-    return np.asarray(np.maximum(friction * np.cbrt(period / briskness), errors))
+    least = np.maximum(friction * np.cbrt(period / briskness), errors)
+    if model.mechanism.is_curved:
+        return np.asarray(least)
+    # Behind a constant ratio, the rotors' inertia may have been fitted in place of the link's.
+    rotors = solution.values[problem.unknowns["motor_inertia"]]
+    at_joints = rotors @ model.mechanism.transmission.matrix**2
+    return np.asarray(np.where(at_joints > least, LEAST_ROTOR_SHARE * at_joints, least))
