@@ -95,6 +95,9 @@ def assert_same(first, second, garbage=False):
             # A wrench's normal equations magnify rounding, and so does a reading of 1e13.
             is_solved = field.name in ("wrench", "wrench_deviation", "control")
             tolerance = (1e-6 if is_solved else 1e-9) * (1000 if garbage else 1) * size
+            if garbage and field.name == "deviation":
+                # Rounding decides whether such a reading counts as rest. Either value is huge.
+                other = np.where(np.minimum(one, other) > 1e12, one, other)
             np.testing.assert_allclose(one, other, rtol=0, atol=tolerance, err_msg=field.name)
         else:
             assert list(one or ()) == list(other or ()), field.name
