@@ -16,8 +16,9 @@ _SECONDS = 3
 
 
 def _for_both(settings: Settings) -> Config:
-    """The release does not know the list of fitted keys, which changes no estimate."""
-    return Config(settings.changed({"identification.fitted": None}))
+    """The release does not know what a fit notes about itself, which changes no estimate."""
+    notes = [key for key in settings.given if key.startswith("identification.")]
+    return Config(settings.changed(dict.fromkeys(notes)))
 
 
 def _cost(kind: str, config: Config) -> tuple[float, float]:
