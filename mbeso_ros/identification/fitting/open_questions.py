@@ -180,7 +180,7 @@ def _least_inertia(solution: Solution, term: Term) -> Array:
     briskness = rms(speeds, problem.weight) * _rms_accelerations(problem) ** 2
     friction = solution.values[problem.unknowns["coulomb_friction"]]
     least = np.maximum(friction * np.cbrt(period / briskness), errors)
-    if model.mechanism.is_curved:
+    if model.mechanism.is_curved or model.mechanism.transmission.is_direct:
         return np.asarray(least)
     # Behind a constant ratio, the rotors' inertia may have been fitted in place of the link's.
     rotors = solution.values[problem.unknowns["motor_inertia"]]
